@@ -1,0 +1,1 @@
+"""Instances, plans, incidents, the rules and their checker, and the file formats."""

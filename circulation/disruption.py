@@ -1,0 +1,211 @@
+"""The day as it stands after incidents: the changed timetable, and the units that are out."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple, NoReturn
+
+from circulation import incident as events
+from circulation.blockage import blocked, closed_sections, delayed
+from circulation.clock import Seconds, format_time
+from circulation.errors import InputError, suggest
+from circulation.instance import Crew, Instance, Trip
+from circulation.plan import HandledIncident, Rotation
+
+
+class Failure(NamedTuple):
+    """A unit takes no trip that leaves in a period. `depot` is where its day begins."""
+
+    unit: str
+    type: str
+    depot: str
+    since: int
+    until: float
+
+
+@dataclass(frozen=True)
+class Day:
+    """An instance with the incidents so far applied. With none, `now` is before everything."""
+
+    instance: Instance
+    now: int = -1
+    failures: tuple[Failure, ...] = ()
+    base: tuple[Rotation, ...] = ()
+    """The rotations that the latest incident met."""
+    cancelled: dict[str, Trip] = field(default_factory=dict)
+
+    @property
+    def disrupted(self) -> bool:
+        """Whether the rules of rescheduling apply."""
+        return self.now >= 0
+
+
+def day_of(instance: Instance, incidents: Sequence[HandledIncident] = ()) -> Day:
+    """Apply incidents in turn. An event that cannot be applied is an `InputError`."""
+    day = Day(instance)
+    for incident in incidents:
+        day = _Amendment(day, incident).apply()
+    return day
+
+
+class _Amendment:
+    """Applies one incident's events, in their order."""
+
+    def __init__(self, day: Day, incident: HandledIncident) -> None:
+        self.day, self.incident, self.now = day, incident, incident.now
+        self.before = {trip.id: trip for trip in day.instance.trips}
+        self.trips = dict(self.before)
+        self.cancelled = dict(day.cancelled)
+        self.shifts = list(day.instance.crew)
+        self.failures = list(day.failures)
+        self.types = [unit_type.id for unit_type in day.instance.unit_types]
+        self.place = "now"
+        self.said: dict[tuple[str, str], str] = {}
+
+    def apply(self) -> Day:
+        if self.now < self.day.now:
+            self.refuse(f"the plan was already rescheduled at {format_time(self.day.now)}")
+        # Blockages and crew limits act on the timetable as the other events leave it.
+        order = {"blockage": 1, "crew": 2}
+        numbered = sorted(enumerate(self.incident.events, 1), key=lambda e: order.get(e[1].kind, 0))
+        for number, event in numbered:
+            self.place = f"event {number} ({event.kind})"
+            until = getattr(event, "until", None)
+            if until is not None and until <= self.now:
+                self.refuse(f"until ({format_time(until)}) is not after now")
+            getattr(self, event.kind)(event)
+        changes = {"trips": tuple(self.trips.values()), "crew": tuple(self.shifts)}
+        return replace(
+            self.day,
+            instance=self.day.instance.model_copy(update=changes),
+            now=self.now,
+            failures=tuple(self.failures),
+            base=self.incident.base,
+            cancelled=self.cancelled,
+        )
+
+    def refuse(self, cause: str) -> NoReturn:
+        raise InputError(f"{self.place}: {cause}")
+
+    def know(self, what: str, name: str, known: Collection[str]) -> None:
+        if name not in known:
+            self.refuse(f"unknown {what} {name!r}{suggest(name, known)}")
+
+    def once(self, what: str, name: str) -> None:
+        if (what, name) in self.said:
+            self.refuse(f"{self.said[what, name]} already says what happens to {name}")
+        self.said[what, name] = self.place
+
+    def trip(self, name: str, ahead: bool = True) -> Trip:
+        if name in self.cancelled:
+            self.refuse(f"trip {name} is cancelled")
+        self.know("trip", name, self.trips)
+        trip = self.trips[name]
+        if ahead and trip.departure < self.now:
+            self.refuse(f"trip {trip.label()} left before now ({format_time(self.now)})")
+        return trip
+
+    def unit_failure(self, event: events.UnitFailure) -> None:
+        units = {f.unit: (f.type, f.depot) for f in self.failures}
+        for rotation in self.incident.base:
+            first = next(iter(rotation.trips), "")
+            if first in self.before:
+                units[rotation.unit] = rotation.type, self.before[first].origin
+        self.know("unit", event.unit, units)
+        self.once("unit", event.unit)
+        # The latest word on a unit replaces what an earlier incident expected.
+        self.failures = [
+            f._replace(until=min(f.until, self.now)) if f.unit == event.unit else f
+            for f in self.failures
+        ]
+        until = inf if event.until is None else event.until
+        self.failures.append(Failure(event.unit, *units[event.unit], self.now, until))
+
+    def delay(self, event: events.Delay) -> None:
+        trip = self.trip(event.trip, ahead=False)
+        self.once("running", trip.id)
+        late = delayed(trip, round(event.minutes * 60), self.now)
+        if late.arrival < self.now:
+            self.refuse(f"trip {trip.label()} has arrived by now, even with this delay")
+        for rotation in self.incident.base:
+            for first, second in pairwise(rotation.trips):
+                left = second in self.before and self.before[second].departure < self.now
+                if first == trip.id and left:
+                    self.refuse(f"its unit {rotation.unit} has since left on trip {second}")
+        self.trips[trip.id] = late
+
+    def cancellation(self, event: events.Cancellation) -> None:
+        self.once("running", event.trip)
+        trip = self.trip(event.trip)
+        if ("demand", trip.id) in self.said:
+            self.refuse(f"{self.said['demand', trip.id]} gives new demand for {trip.id}")
+        self.cancelled[trip.id] = self.trips.pop(trip.id)
+
+    def extra_trip(self, event: events.ExtraTrip) -> None:
+        trip = event.trip
+        if trip.id in self.trips or trip.id in self.cancelled:
+            self.refuse(f"the timetable already has a trip {trip.id}")
+        if trip.arrival == trip.departure:
+            self.refuse(f"trip {trip.id} takes no time")
+        for station in (trip.origin, trip.destination):
+            self.know("station", station, self.stations())
+        for name in trip.types or ():
+            self.know("unit type", name, self.types)
+        self.trips[trip.id] = trip
+        self.trip(trip.id)
+
+    def demand(self, event: events.Demand) -> None:
+        if event.trip is not None:
+            hit = [self.trip(event.trip)]
+            self.once("demand", event.trip)
+        else:
+            self.know("line", event.line or "", {t.line for t in self.before.values() if t.line})
+            opens, closes = event.period(self.now)
+            on_line = (trip for trip in self.trips.values() if trip.line == event.line)
+            hit = [trip for trip in on_line if opens <= trip.departure < closes]
+        totals = event.model_dump(include={"passengers", "bikes"}, exclude_none=True)
+        self.trips.update((trip.id, trip.model_copy(update=totals)) for trip in hit)
+
+    def blockage(self, event: events.Blockage) -> None:
+        for station in event.between or [event.station or ""]:
+            self.know("station", station, self.stations())
+        sections = closed_sections(event.between, self.before.values()) if event.between else set()
+        if event.between and not sections:
+            self.refuse(f"no trip calls at both {' and '.join(event.between)}")
+        for trip in list(self.trips.values()):
+            if left := blocked(trip, event, sections, self.now):
+                self.trips[trip.id] = left
+            else:
+                self.cancelled[trip.id] = self.trips.pop(trip.id)
+
+    def crew(self, event: events.CrewShortage) -> None:
+        self.know("crew base", event.base, {t.crew_base or "" for t in self.before.values()})
+        for name in event.types or ():
+            self.know("unit type", name, self.types)
+        opens, closes = event.period(self.now)
+        if event.fewer is None:
+            # The number of trains under way rises only when one leaves.
+            leaving = {t.departure for t in self.trips.values() if t.crew_base == event.base}
+            self.shifts += [
+                Crew(base=event.base, time=Seconds(time), max=event.max, types=event.types)
+                for time in sorted({opens, *leaving})
+                if opens <= time < closes
+            ]
+            return
+        lowered = {
+            row: crew.model_copy(update={"min": 0, "max": max(0, crew.max - event.fewer)})
+            for row, crew in enumerate(self.shifts)
+            if (crew.base, set(crew.types or ())) == (event.base, set(event.types or ()))
+            and crew.max is not None
+            and opens <= crew.time < closes
+        }
+        if not lowered:
+            self.refuse(f"{event.base} has no crew limit to lower in that period; give max instead")
+        self.shifts = [lowered.get(row, crew) for row, crew in enumerate(self.shifts)]
+
+    def stations(self) -> set[str]:
+        trips = self.before.values()
+        ends = {station for trip in trips for station in (trip.origin, trip.destination)}
+        depots = {depot.station for depot in self.day.instance.depots}
+        return ends | depots | {call.station for trip in trips for call in trip.via}

@@ -1,0 +1,1 @@
+"""Reading and writing: JSON, spreadsheets, GTFS feeds and exported tables."""

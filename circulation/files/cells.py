@@ -1,0 +1,94 @@
+"""The value that a person meant by a cell. Where that is not clear, a `ValueError` says why."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import datetime, time, timedelta
+from typing import Any
+
+from circulation.clock import format_time
+
+_YES = {"true", "yes", "y", "1", "x", "tak", "prawda", "wahr", "ja"}
+_NO = {"false", "no", "n", "0", "nie", "fałsz", "falsch", "nein"}
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"[+-]?\d{1,3}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_TWELVE_HOUR = re.compile(r"(1[0-2]|0?[1-9])(:\d\d(?::\d\d)?)\s*([ap])\.?m\.?", re.IGNORECASE)
+_SEPARATORS = r"[|,;]"
+
+
+def text(value: Any) -> str:
+    """A name. Excel turns 101 into a number, which is harmless, and 1-2 into a date, which is not."""
+    if isinstance(value, datetime | time | timedelta | bool):
+        raise ValueError(f"Excel has turned this name into {value}; format the column as text")
+    whole = isinstance(value, float) and value.is_integer()
+    return unicodedata.normalize("NFC", str(int(value) if whole else value))
+
+
+def names(value: Any) -> list[str]:
+    """Names with |, commas or semicolons between them; or a JSON list, for awkward names."""
+    if (whole := text(value)).startswith("["):
+        return [text(name) for name in json.loads(whole)]
+    return [name.strip() for name in re.split(_SEPARATORS, whole) if name.strip()]
+
+
+def names_cell(values: Iterable[str]) -> str:
+    """What `names` reads back."""
+    listed = list(values)
+    plain = listed and not any(re.search(_SEPARATORS, n) or n.startswith("[") for n in listed)
+    return ", ".join(listed) if plain else json.dumps(listed, ensure_ascii=False)
+
+
+def flag(value: Any) -> bool:
+    """Yes or no."""
+    word = str(value).casefold().removesuffix(".0")
+    if word not in _YES | _NO:
+        raise ValueError(f"{value!r} is neither yes nor no")
+    return word in _YES
+
+
+def clock(value: Any) -> str:
+    """A time of the service day, from text or from one of Excel's three kinds of time cell."""
+    if isinstance(value, time):
+        value = datetime.combine(datetime.min, value) - datetime.min
+    elif isinstance(value, datetime):
+        if value.year > 1904:
+            raise ValueError(f"{value} has a date; give the time alone, past 24:00 if need be")
+        value -= datetime(1904, 1, 1) if value.year == 1904 else datetime(1899, 12, 31)
+    if isinstance(value, timedelta):
+        return format_time(round(value.total_seconds()))
+    if match := _TWELVE_HOUR.fullmatch(str(value)):
+        return f"{int(match[1]) % 12 + 12 * (match[3] in 'pP')}{match[2]}"
+    return str(value)
+
+
+def decimal_mark(values: Iterable[Any]) -> str | None:
+    """The decimal mark that these numbers use, if they show it."""
+    marks = {
+        match[1]
+        for value in values
+        if isinstance(value, str)
+        and not _EITHER_WAY.fullmatch(value)
+        and not re.search(r"([.,]).*\1", value)
+        and (match := re.search(r"\d([.,])\d+$", value))
+    }
+    return marks.pop() if len(marks) == 1 else None
+
+
+def number(value: Any, mark: str | None) -> int | float:
+    """A number with either decimal mark. `mark` settles a case like 1,250."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
+    digits = re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", str(value)).replace("\N{MINUS SIGN}", "-")
+    if (either := _EITHER_WAY.fullmatch(digits)) and mark is None:
+        whole, part = digits.split(either[1])
+        raise ValueError(
+            f"{value!r} could be {whole}{part} or a fraction; write {whole}{part} or {digits}0"
+        )
+    if (grouped := _GROUPED.fullmatch(digits)) and not digits.lstrip("+-").startswith("0"):
+        if not either or either[1] != mark:
+            digits = digits.replace(grouped[1], "")
+    if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", digits):
+        raise ValueError(f"{value!r} is not a number")
+    result = float(digits.replace(",", "."))
+    return int(result) if result.is_integer() else result

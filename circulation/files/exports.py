@@ -1,0 +1,44 @@
+"""A plan as tables: one row per unit, per trip, and per unit on a trip."""
+
+from datetime import timedelta
+from typing import Any
+
+from circulation.assessment import assessed, checker_for
+from circulation.files.sheets import Grid
+from circulation.instance import Instance, Trip
+from circulation.plan import Plan, trains
+
+_TRIP = ["trip", "line", "origin", "departure", "destination", "arrival", "km"]
+
+
+def _trip_cells(trip: Trip) -> list[Any]:
+    leaves, arrives = timedelta(seconds=trip.departure), timedelta(seconds=trip.arrival)
+    return [trip.id, trip.line, trip.origin, leaves, trip.destination, arrives, trip.km]
+
+
+def plan_grids(instance: Instance, plan: Plan) -> dict[str, Grid]:
+    """The tables of a valid plan, each with its header first."""
+    plan = assessed(instance, plan)
+    checker, on = checker_for(instance, plan), trains(plan.rotations)
+    units: list[list[Any]] = [["unit", "type", "from", "out", "to", "in", "trips", "km", "cost"]]
+    duties: list[list[Any]] = [["unit", "type", "order", *_TRIP, "coupled_with"]]
+    for rotation in (rotation for rotation in plan.rotations if rotation.trips):
+        name, day = [rotation.unit, rotation.type], [checker.trips[t] for t in rotation.trips]
+        ends = [*_trip_cells(day[0])[2:4], *_trip_cells(day[-1])[4:6]]
+        km, cost = sum(trip.km for trip in day), checker.cost([rotation])
+        units.append([*name, *ends, len(day), round(km, 3), round(cost, 2)])
+        for order, trip in enumerate(day, 1):
+            partner = next((other.unit for other in on[trip.id] if other is not rotation), None)
+            duties.append([*name, order, *_trip_cells(trip), partner])
+    trips = [[*_TRIP, "type", "unit", "second_unit", "passengers", "seats", "bikes", "bike_places"]]
+    for trip in sorted(checker.trips.values(), key=lambda trip: trip.departure):
+        train = on.get(trip.id, [])
+        kinds = [checker.types[rotation.type] for rotation in train]
+        seats, places = sum(kind.seats for kind in kinds), sum(kind.bikes for kind in kinds)
+        who = [*(kind.id for kind in kinds[:1]), *(r.unit for r in train), None, None, None][:3]
+        trips.append([*_trip_cells(trip), *who, trip.passengers, seats, trip.bikes, places])
+    grids: dict[str, Grid] = {"per_unit": units, "per_trip": trips, "rotations": duties}
+    if plan.instructions:
+        steps = ([timedelta(seconds=i.time), i.station, i.kind, i.text] for i in plan.instructions)
+        grids["instructions"] = [["time", "station", "kind", "text"], *steps]
+    return grids

@@ -1,0 +1,87 @@
+"""A sheet as rows of named fields: finding its header, and reading each cell by its column."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from circulation.errors import InputError, suggest
+from circulation.files import cells
+from circulation.files.sheets import Sheet
+
+Kind = Literal["text", "names", "flag", "time", "count", "number", "raw"]
+Columns = Mapping[str, Kind]
+
+_HEADER_WITHIN = 20
+_READERS: dict[Kind, Callable[[Any], Any]] = {
+    "text": cells.text,
+    "names": cells.names,
+    "flag": cells.flag,
+    "time": cells.clock,
+    "raw": lambda cell: cell,
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows without their empty cells, and where each came from."""
+
+    label: str
+    rows: list[dict[str, Any]]
+    numbers: list[int]
+
+    def place(self, row: int, column: object = None) -> str:
+        """A row or a cell, as an error names it."""
+        where = f"{self.label}, row {self.numbers[row]}"
+        return where if column is None else f"{where}, {column}"
+
+
+def key(heading: Any) -> str:
+    """A heading without its case and spacing."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(heading).strip())
+    return re.sub(r"[\s_.\-]+", "_", spaced.casefold()).strip("_")
+
+
+def value_of(cell: Any, kind: Kind, mark: str | None, delimiter: str) -> Any:
+    """A cell's value. With no decimal mark in sight, only a comma-separated file implies one."""
+    if kind in _READERS:
+        return _READERS[kind](cell)
+    return cells.number(cell, mark or ("." if delimiter == "," and kind == "number" else None))
+
+
+def read_table(sheet: Sheet, columns: Columns) -> Table:
+    """The rows below a sheet's header. Titles above it are passed over."""
+    if not sheet.rows:
+        return Table(sheet.label, [], [])
+    first = list(sheet.rows)[:_HEADER_WITHIN]
+    top = max(first, key=lambda n: len({key(cell) for cell in sheet.rows[n]} & columns.keys()))
+    header = [key(cell) for cell in sheet.rows[top]]
+    if not columns.keys() & set(header):
+        raise InputError(f"{sheet.label}: no header row; the columns are {', '.join(columns)}")
+    for written, name in zip(sheet.rows[top], header, strict=True):
+        if name and name not in columns:
+            hint = suggest(name, columns) or f"; the columns are {', '.join(columns)}"
+            raise InputError(f"{sheet.label}, row {top}: unknown column {written!r}{hint}")
+        if name and header.count(name) > 1:
+            raise InputError(f"{sheet.label}, row {top}: the column {name} is there twice")
+    for number in first:
+        filled = sum(cell != "" for cell in sheet.rows[number])
+        if number < top and filled >= max(3, 0.6 * len(header)):
+            raise InputError(f"{sheet.label}, row {number}: this looks like data above the header")
+    body = {number: row for number, row in sheet.rows.items() if number > top}
+    numeric = [n for n, name in enumerate(header) if columns.get(name) in ("count", "number")]
+    mark = cells.decimal_mark(row[n] for row in body.values() for n in numeric if n < len(row))
+    table = Table(sheet.label, [{} for _ in body], list(body))
+    for position, row in enumerate(body.values()):
+        for column, cell in enumerate(row):
+            name = header[column] if column < len(header) else ""
+            if cell != "" and not name:
+                raise InputError(f"{table.place(position)}: {cell!r} is under no column heading")
+            try:
+                if cell != "":
+                    table.rows[position][name] = value_of(
+                        cell, columns[name], mark, sheet.delimiter
+                    )
+            except ValueError as error:
+                raise InputError(f"{table.place(position, name)}: {error}") from None
+    return table

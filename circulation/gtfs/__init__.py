@@ -1,0 +1,1 @@
+"""GTFS feeds: a day of one as an instance, and a plan written back as blocks."""

@@ -1,0 +1,53 @@
+"""Names for units, kept from an earlier plan wherever they can be."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
+
+from circulation.plan import Rotation
+
+
+def named(
+    days: Sequence[tuple[str, tuple[str, ...]]],
+    earlier: Sequence[Rotation],
+    taken: Iterable[str] = (),
+    fits: Callable[[Rotation, tuple[str, ...]], bool] = lambda *_: True,
+) -> tuple[Rotation, ...]:
+    """Give each (type, trips) the earlier unit of its type that it most resembles, or a new one."""
+    ran: dict[tuple[str, str], list[int]] = {}
+    for number, rotation in enumerate(earlier):
+        for trip in rotation.trips:
+            ran.setdefault((rotation.type, trip), []).append(number)
+    shared = Counter(
+        (day, number)
+        for day, (unit_type, trips) in enumerate(days)
+        for trip in trips
+        for number in ran.get((unit_type, trip), ())
+    )
+    likely = sorted(shared, key=lambda k: (days[k[0]][1] != earlier[k[1]].trips, -shared[k]))
+    names: dict[int, str] = {}
+    rest = (
+        (day, number)
+        for day, (unit_type, _) in enumerate(days)
+        if day not in names
+        for number, rotation in enumerate(earlier)
+        if rotation.type == unit_type
+    )
+    used = set(taken)
+    for matches in (likely, rest):
+        for day, number in matches:
+            rotation = earlier[number]
+            if day not in names and rotation.unit not in used and fits(rotation, days[day][1]):
+                names[day] = rotation.unit
+                used.add(rotation.unit)
+    used.update(rotation.unit for rotation in earlier)
+    numbers = {unit_type: count(1) for unit_type, _ in days}
+    for day, (unit_type, _) in enumerate(days):
+        while day not in names:
+            if (name := f"{unit_type}-{next(numbers[unit_type])}") not in used:
+                names[day] = name
+                used.add(name)
+    return tuple(
+        Rotation.model_construct(unit=names[day], type=unit_type, trips=trips)
+        for day, (unit_type, trips) in enumerate(days)
+    )

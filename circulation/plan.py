@@ -1,0 +1,109 @@
+"""A plan: which unit runs which trips."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Literal
+
+from circulation.clock import Time
+from circulation.incident import Incident
+from circulation.record import Explicit, Format, Name, Record
+
+
+class Rotation(Record):
+    """The trips that one unit runs in the day, in order."""
+
+    unit: Name
+    type: Name
+    trips: tuple[Name, ...]
+
+
+class HandledIncident(Incident):
+    """An incident, with the rotations that were in force when it came."""
+
+    base: tuple[Rotation, ...]
+
+
+class Instruction(Record):
+    """One thing for the dispatcher to do or know."""
+
+    time: Time
+    kind: Literal[
+        "failure",
+        "cancelled",
+        "cut_short",
+        "reserve",
+        "take",
+        "couple",
+        "split",
+        "uncovered",
+        "end",
+    ]
+    station: str
+    units: tuple[str, ...] = ()
+    trip: str | None = None
+    text: str
+
+
+class Gain(Record):
+    """A step in the search: when the objective fell, and who found it."""
+
+    seconds: float
+    objective: float
+    gain: float
+    solver: str
+    neighbourhood: str
+    bound: float | None = None
+    repaired: bool = False
+    state: str = ""
+
+
+class Plan(Explicit):
+    """Rotations, and what is known about them."""
+
+    always = ("bound", "status", "uncovered")
+
+    format: Format
+    instance: str | None = None
+    alpha: float | None = None
+    objective: float | None = None
+    bound: float | None = None
+    status: Literal["optimal", "feasible"] = "feasible"
+    seal: str | None = None
+    """Ties `bound` to the instance and α that it was proven for."""
+    uncovered: tuple[Name, ...] = ()
+    uncovered_is_least: bool | None = None
+    rotations: tuple[Rotation, ...]
+    incidents: tuple[HandledIncident, ...] = ()
+    instructions: tuple[Instruction, ...] = ()
+    history: tuple[Gain, ...] = ()
+    alternatives: tuple["Plan", ...] = ()
+
+    def chosen(self, number: int) -> "Plan":
+        """Plan 1, which is this one, or an alternative from 2 on, as a plan in its own right."""
+        return self if number == 1 else self.alternatives[number - 2]
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the objective that is not proven necessary."""
+        return gap(self.objective, self.bound)
+
+
+def gap(objective: float | None, bound: float | None) -> float | None:
+    """The share of an objective that lies above a lower bound."""
+    if objective is None or bound is None:
+        return None
+    return max(0.0, (objective - bound) / objective) if objective else 0.0
+
+
+def trains(rotations: Iterable[Rotation]) -> dict[str, list[Rotation]]:
+    """The units on each trip that is run."""
+    on: dict[str, list[Rotation]] = {}
+    for rotation in rotations:
+        for trip in rotation.trips:
+            on.setdefault(trip, []).append(rotation)
+    return on
+
+
+def turns(rotations: Iterable[Rotation]) -> set[tuple[str, str]]:
+    """Each pair of trips that a unit runs one straight after the other."""
+    return {turn for rotation in rotations for turn in pairwise(rotation.trips)}
