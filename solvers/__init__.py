@@ -1,0 +1,1 @@
+"""The master ILP with its formulations, and QUBO samplers behind dimod's interface."""

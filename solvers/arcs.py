@@ -1,0 +1,158 @@
+"""The paper's formulation: one binary for each way of handing units from legs to legs."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from math import comb, inf
+from typing import NamedTuple
+
+from circulation.problem import Composition, Link, Problem, Roster, chain, compositions, links
+from solvers.formulation import Formulation
+
+
+class Arc(NamedTuple):
+    """A hand-over of one unit, or of two: coupling, staying coupled, or splitting."""
+
+    type: str
+    sources: tuple[int | None, ...]
+    targets: tuple[int | None, ...]
+    """For each unit, the leg that it comes off and the leg that it takes. `None` is the depot."""
+
+
+class _Neighbours(NamedTuple):
+    """The legs that a unit of one type can run next to one leg."""
+
+    singles_before: list[int]
+    singles_after: list[int]
+    pairs_before: list[int]
+
+
+class Arcs(Formulation):
+    """The reference model. With `crowded`, arcs that break capacity are kept and listed."""
+
+    def __init__(self, problem: Problem, crowded: bool = False) -> None:
+        super().__init__(problem)
+        self.arcs = list(_arcs(problem, crowded))
+        self.overcrowding: list[int] = []
+        balance: dict[tuple[int, str], dict[int, float]] = defaultdict(dict)
+        exits: dict[int, dict[int, float]] = defaultdict(dict)
+        for arc in self.arcs:
+            column = self.program.column()
+            for target, units in Counter(arc.targets).items():
+                if target is not None:
+                    composition = Composition(arc.type, units)
+                    self.runs[target].setdefault(composition, {})[column] = 1
+                    balance[target, arc.type][column] = units
+                    if composition not in problem.legs[target].costs:
+                        self.overcrowding.append(column)
+            for source, units in Counter(arc.sources).items():
+                if source is not None:
+                    balance[source, arc.type][column] = -units
+                    exits[source][column] = 1
+            self._price(column, arc)
+        self._add_cover()
+        for terms in balance.values():
+            self.program.row(terms, 0, 0, "flow")
+        for terms in exits.values():
+            self.program.row(terms, -inf, 1, "flow")
+        self._add_limits()
+
+    def _price(self, column: int, arc: Arc) -> None:
+        problem = self.problem
+        for (source, target), units in Counter(zip(arc.sources, arc.targets, strict=True)).items():
+            if source is not None and target is None:
+                self.usage["in", problem.legs[source].destination, arc.type][column] = units
+            elif source is None and target is not None:
+                if origin := problem.legs[target].origin:
+                    self._count_start(column, origin, arc.type, units)
+            elif (source, target) not in problem.planned_turns:
+                self.program.costs[column] += problem.turn_cost
+
+    def roster(self, values: Sequence[float]) -> Roster:
+        handovers: list[Link] = [
+            (arc.type, source, target)
+            for arc, value in zip(self.arcs, values, strict=False)
+            if value > 0.5
+            for source, target in zip(arc.sources, arc.targets, strict=True)
+        ]
+        return chain(self.problem, handovers)
+
+    def values(self, roster: Roster) -> list[float]:
+        pairs = {leg for leg, run in compositions(roster).items() if run.units == 2}
+        grouped: dict[object, list[Link]] = defaultdict(list)
+        for link in links(roster):
+            _, source, target = link
+            side = ("on", target) if target in pairs else ("off", source) if source in pairs else 0
+            grouped[side or link].append(link)
+        columns = {arc: column for column, arc in enumerate(self.arcs)}
+        chosen = []
+        for group in grouped.values():
+            _, sources, targets = zip(*group, strict=True)
+            chosen.append(columns[Arc(group[0][0], _ordered(sources), _ordered(targets))])
+        return self.program.complete(chosen)
+
+
+def _ordered(legs: Sequence[int | None]) -> tuple[int | None, ...]:
+    return tuple(sorted(legs, key=lambda leg: -1 if leg is None else leg))
+
+
+def _runs(problem: Problem, crowded: bool) -> Iterator[tuple[int, Composition, _Neighbours]]:
+    """Each leg and composition, with the legs that can come before and after it."""
+    options: list[Mapping[Composition, float]] = [
+        {**leg.costs, **leg.crowded} if crowded else leg.costs for leg in problem.legs
+    ]
+    leaving: dict[str | None, list[int]] = defaultdict(list)
+    for index, leg in enumerate(problem.legs):
+        leaving[leg.origin].append(index)
+    after = [
+        [other for other in leaving[leg.destination] if problem.can_turn(index, other)]
+        for index, leg in enumerate(problem.legs)
+    ]
+    before: list[list[int]] = [[] for _ in after]
+    for index, followers in enumerate(after):
+        for other in followers:
+            before[other].append(index)
+    for index, choices in enumerate(options):
+        for composition in choices:
+            single, pair = Composition(composition.type, 1), Composition(composition.type, 2)
+            alone = composition.units == 1
+            near = _Neighbours(
+                [
+                    other
+                    for other in before[index]
+                    if single in options[other] and (alone or not problem.legs[other].half)
+                ],
+                [other for other in after[index] if single in options[other]],
+                [other for other in before[index] if pair in options[other]],
+            )
+            yield index, composition, near
+
+
+def _arcs(problem: Problem, crowded: bool) -> Iterator[Arc]:
+    for index, (unit_type, units), near in _runs(problem, crowded):
+        leg, own = problem.legs[index], (index,) * units
+        starts = leg.origin is None or problem.can_start(leg.origin, unit_type)
+        ends = problem.can_end(leg.destination, unit_type)
+        sources: list[int | None] = [*([None] * starts), *near.singles_before]
+        targets: list[int | None] = [*([None] * ends), *near.singles_after]
+        yield from (Arc(unit_type, group, own) for group in combinations(sources, units))
+        if ends:
+            yield Arc(unit_type, own, (None,) * units)
+        if units == 2:
+            if starts:
+                yield Arc(unit_type, (None, None), own)
+            yield from (Arc(unit_type, (other, other), own) for other in near.pairs_before)
+            yield from (Arc(unit_type, own, group) for group in combinations(targets, 2))
+
+
+def count_arcs(problem: Problem, crowded: bool = False) -> int:
+    """An upper estimate of the number of arcs, without listing them."""
+    return sum(
+        len(near.singles_before) + 2
+        if composition.units == 1
+        else comb(len(near.singles_before) + 1, 2)
+        + comb(len(near.singles_after) + 1, 2)
+        + len(near.pairs_before)
+        + 2
+        for _, composition, near in _runs(problem, crowded)
+    )

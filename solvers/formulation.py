@@ -1,0 +1,57 @@
+"""What every formulation shares: the cover rows, and the depot, fleet and crew limits."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
+from math import inf
+
+from circulation.problem import Composition, Limit, Problem, Roster
+from solvers.program import Program, Terms, scaled, total
+
+
+class Formulation(ABC):
+    """A problem as a program, and the way between rosters and the program's values."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.program = Program()
+        self.runs: list[dict[Composition, Terms]] = [{} for _ in problem.legs]
+        """For each leg and composition, an expression that is 1 when that runs the leg."""
+        self.usage: dict[Limit, Terms] = defaultdict(dict)
+
+    @abstractmethod
+    def roster(self, values: Sequence[float]) -> Roster:
+        """The roster that a solution of the program stands for."""
+
+    @abstractmethod
+    def values(self, roster: Roster) -> list[float]:
+        """The solution of the program that stands for a roster."""
+
+    def _count_start(self, column: int, station: str, unit_type: str, units: int = 1) -> None:
+        self.program.costs[column] += units * self.problem.unit_costs[unit_type]
+        self.usage["out", station, unit_type][column] = units
+        self.usage["fleet", "", unit_type][column] = units
+
+    def _add_cover(self) -> None:
+        for leg, runs in zip(self.problem.legs, self.runs, strict=True):
+            covered = total(*runs.values())
+            self.program.row(covered, 1 if leg.skip == inf else 0, 1, "cover")
+            if 0 < leg.skip < inf:
+                self.program.overflow(scaled(covered, -1), -1, leg.skip, "skip")
+            for composition, terms in runs.items():
+                prices = leg.costs if composition in leg.costs else leg.crowded
+                self.program.charge(terms, prices[composition])
+                for row in leg.crews:
+                    if weight := self.problem.crews[row].weight(composition):
+                        self.usage["crew", str(row), ""].update(scaled(terms, weight))
+
+    def _add_limits(self) -> None:
+        for limit in {**self.problem.limits, **self.usage}:
+            least, most = self.problem.range(limit)
+            terms = self.usage.get(limit, {})
+            rule = "crew" if limit[0] == "crew" else "depot"
+            if limit[0] == "in" and self.problem.stray_cost < inf:
+                self.program.overflow(terms, most, self.problem.stray_cost, rule)
+                self.program.overflow(scaled(terms, -1), -least, self.problem.stray_cost, rule)
+            elif least > 0 or most < sum(w * self.program.uppers[c] for c, w in terms.items()):
+                self.program.row(terms, least if least > 0 else -inf, most, rule)

@@ -1,0 +1,18 @@
+"""The formulations, by name."""
+
+from circulation.errors import InputError
+from circulation.problem import Problem
+from solvers.arcs import Arcs, count_arcs
+from solvers.formulation import Formulation
+from solvers.pooled import Pooled
+
+MOST_ARCS = 3_000_000
+
+
+def formulate(problem: Problem, name: str) -> Formulation:
+    """Build "pooled" or "arcs"; the latter only if it would fit in memory."""
+    if name == "pooled":
+        return Pooled(problem)
+    if (arcs := count_arcs(problem)) > MOST_ARCS:
+        raise InputError(f"formulation arcs would need about {arcs:,} variables here; use pooled")
+    return Arcs(problem)

@@ -1,0 +1,1 @@
+"""QUBO samplers behind dimod's `Sampler` interface, one file per back end."""

@@ -1,0 +1,35 @@
+"""From what the user names to a back end."""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+from circulation.errors import InputError, suggest
+from solvers.samplers import local
+from solvers.samplers.backend import Backend
+
+_MODULES = {
+    "dwave": "dwave_qpu",
+    "dwave-hybrid": "dwave_leap",
+    "dwave-sim": "dwave_sim",
+    "veloxq": "veloxq",
+}
+
+
+def backend_for(solver: Any, options: Mapping[str, Any]) -> Backend:
+    """Resolve a name, an import path or a sampler. Faults in the set-up are reported now."""
+    if isinstance(solver, Backend):
+        return solver
+    if not isinstance(solver, str):
+        return local.by_object(solver, options)
+    if solver in local.NAMES:
+        return local.built_in(solver, options)
+    if ":" in solver:
+        return local.by_path(solver, options)
+    if solver not in _MODULES:
+        names = ["auto", "scip", *local.NAMES, *_MODULES]
+        hint = suggest(solver, names) or f"; choose {', '.join(names)} or module:Sampler"
+        raise InputError(f"unknown solver {solver!r}{hint}")
+    found = importlib.import_module(f"solvers.samplers.{_MODULES[solver]}")
+    backend: Backend = found.backend(dict(options))
+    return backend

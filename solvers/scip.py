@@ -1,0 +1,168 @@
+"""SCIP, on any program."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any, Literal
+
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING
+
+from solvers.program import Program
+
+Emphasis = Literal["default", "default_first", "proof", "quick"]
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard SCIP tries, and when it gives up."""
+
+    emphasis: Emphasis = "default"
+    seconds: float = inf
+    patience: float = inf
+    """Seconds that may pass without a better bound."""
+    target: float = -inf
+    """A cost that is good enough."""
+    seed: int = 0
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Solutions, best first, and a lower bound that is infinite if there can be none."""
+
+    solutions: list[list[float]]
+    bound: float
+    finished: bool
+    work: float
+    """A repeatable stand-in for the seconds that the solve took."""
+
+
+_PARAMETERS: dict[Emphasis, dict[str, float]] = {
+    "default": {},
+    "proof": {"misc/usesymmetry": 0},
+    "default_first": {"limits/bestsol": 1},
+    "quick": {
+        "presolving/maxrestarts": 0,
+        "misc/usesymmetry": 0,
+        "limits/stallnodes": 200,
+        "branching/relpscost/maxreliable": 1,
+        "branching/relpscost/inititer": 50,
+    },
+}
+
+
+def load(program: Program) -> tuple[Any, list[Any]]:
+    """A SCIP model of a program, and its variables."""
+    model: Any = pyscipopt.Model()
+    model.hideOutput()
+    variables = [
+        model.addVar(
+            ub=None if upper == inf else upper,
+            obj=cost,
+            vtype="C" if not integer else "B" if upper == 1 else "I",
+        )
+        for cost, upper, integer in zip(program.costs, program.uppers, program.integer, strict=True)
+    ]
+    nothing = pyscipopt.Expr()
+    for number, row in enumerate(program.rows):
+        least, most = (None if abs(side) == inf else side for side in (row.least, row.most))
+        constraint = model.addCons(pyscipopt.ExprCons(nothing, least, most), f"{row.rule}{number}")
+        for column, weight in row.terms.items():
+            model.addCoefLinear(constraint, variables[column], weight)
+    return model, variables
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """What passes between a running solve and its caller."""
+
+    found: Callable[[list[float]], None] = lambda _: None
+    bounded: Callable[[float], None] = lambda _: None
+    better: Callable[[], Sequence[float] | None] | None = None
+    """Asked now and then for a solution that was found elsewhere."""
+
+
+class _Importer(pyscipopt.Heur):
+    """Hands SCIP the solutions found elsewhere, as a heuristic would."""
+
+    def __init__(self, poll: Callable[[], None]) -> None:
+        self.poll = poll
+
+    def heurexec(self, heurtiming: Any, nodeinfeasible: Any) -> dict[str, Any]:
+        self.poll()
+        return {"result": pyscipopt.SCIP_RESULT.DIDNOTFIND}
+
+
+def solve(
+    program: Program,
+    effort: Effort,
+    start: Sequence[float] | None = None,
+    pool: int = 1,
+    exchange: Exchange | None = None,
+) -> Answer:
+    """Minimise a program, and return up to `pool` solutions."""
+    deadline, talk = time.monotonic() + effort.seconds, exchange or Exchange()
+    model, variables = load(program)
+    _tune(model, effort)
+
+    def read(solution: Any) -> list[float]:
+        return [model.getSolVal(solution, variable) for variable in variables]
+
+    def offer(values: Sequence[float] | None) -> None:
+        if values is not None:
+            solution = model.createOrigSol()
+            for variable, value in zip(variables, values, strict=True):
+                model.setSolVal(solution, variable, value)
+            model.addSol(solution)
+
+    def allow_time(used: float) -> None:
+        # SCIP cannot be interrupted inside an LP, but its LP solver does heed the time limit.
+        left = min(effort.patience, max(0.0, deadline - time.monotonic()))
+        model.setParam("limits/time", min(used + left, model.infinity()))
+
+    def on_event(_: Any, event: Any) -> None:
+        kind = event.getType()
+        if effort.stop.is_set():
+            model.interruptSolve()
+        if kind == SCIP_EVENTTYPE.BESTSOLFOUND and exchange:
+            talk.found(read(model.getBestSol()))
+        if kind == SCIP_EVENTTYPE.DUALBOUNDIMPROVED:
+            # The bound is not read here: a node cut short by a limit is briefly left out of it.
+            allow_time(model.getSolvingTime())
+        if kind == SCIP_EVENTTYPE.NODEFOCUSED:
+            talk.bounded(model.getDualbound())
+
+    offer(start)
+    events = ("BESTSOLFOUND", "DUALBOUNDIMPROVED", "LPSOLVED", "NODEFOCUSED", "PRESOLVEROUND")
+    model.attachEventHandlerCallback(on_event, [getattr(SCIP_EVENTTYPE, name) for name in events])
+    if (better := talk.better) is not None:
+        when = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
+        model.includeHeur(_Importer(lambda: offer(better())), "search", "", "Y", timingmask=when)
+    allow_time(0.0)
+    model.optimizeNogil()
+    status, bound = model.getStatus(), model.getDualbound()
+    searched = model.getStage() >= pyscipopt.SCIP_STAGE.SOLVING
+    answer = Answer(
+        [read(solution) for solution in model.getSols()[:pool]],
+        inf if status == "infeasible" else -inf if model.isInfinity(abs(bound)) else bound,
+        status in ("optimal", "infeasible"),
+        len(variables) / 10_000 + (model.getNLPIterations() / 8000 if searched else 0),
+    )
+    model.free()
+    return answer
+
+
+def _tune(model: Any, effort: Effort) -> None:
+    if effort.emphasis in ("proof", "quick"):
+        model.setPresolve(SCIP_PARAMSETTING.FAST)
+        model.setHeuristics(SCIP_PARAMSETTING.FAST)
+    if effort.emphasis == "quick":
+        model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setParams(_PARAMETERS[effort.emphasis])
+    if effort.target > -inf:
+        model.setParam("limits/primal", effort.target)
+    model.setParam("misc/catchctrlc", False)
+    model.setParam("randomization/randomseedshift", effort.seed % 2**30)
