@@ -1,0 +1,1 @@
+"""Carving neighbourhoods, encoding them as QUBOs, decoding samples and stitching."""

@@ -1,0 +1,116 @@
+"""The compact QUBO: one bit per rewiring, so that all zeros is the roster as it stands."""
+
+import random
+from math import inf
+
+import numpy as np
+
+from circulation.problem import Problem, Roster
+from solvers.highs import Floats
+from subproblems.moves import reshuffled
+from subproblems.neighbourhood import Rewiring
+from subproblems.pricing import Shortlist, shortlist
+from subproblems.qubo import Bits, Penalty, Qubo, Reading
+
+_MARGIN = 0.5
+"""As a share of the LP's gain. At 1 no invalid state beats the start; less anneals better."""
+
+
+class CompactQubo(Qubo):
+    """Rewirings that share no unit may be combined, as far as the limits allow.
+
+    A rewiring may break a limit that another makes room in; finding such sets is the sampler's
+    work. Each limit's penalty is its LP price plus one margin. A state that breaks a limit then
+    costs at least the LP's optimum plus the margin, with coefficients no wider than the costs.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        start: Roster,
+        variables: int = 150,
+        seed: int = 0,
+        leeway: float = 0.0,
+    ) -> None:
+        rng = random.Random(seed)
+        self.start = reshuffled(problem, start, rng)
+        self._list = listed = shortlist(problem, self.start, variables, rng, leeway)
+        self._chosen = _fitting(listed, variables)
+        self._changes, self._effects = listed.costs[self._chosen], listed.effects[self._chosen]
+        costs, penalties = self._changes.copy(), []
+        lowest, highest = _reach(self._effects, listed.teams)
+        for row in np.flatnonzero((lowest < listed.least) | (highest > listed.most)):
+            effect, fine = self._effects[:, row], listed.fines[row]
+            weight = (
+                fine if fine < inf else abs(listed.prices[row]) + _MARGIN * (listed.hope + leeway)
+            )
+            least, most = max(listed.least[row], lowest[row]), min(listed.most[row], highest[row])
+            if least < most:
+                terms = {int(bit): float(effect[bit]) for bit in np.flatnonzero(effect)}
+                penalties.append(Penalty(terms, least, weight, _worths(most - least), or_next=True))
+            else:
+                # At most one end of the row's reach is allowed: each step from it costs alike.
+                costs += weight * effect * (1 if least == lowest[row] else -1)
+        super().__init__(costs, penalties)
+        self.bqm.remove_interactions_from([k for k, v in self.bqm.quadratic.items() if not v])
+        nothing = dict(enumerate(self.sample_of([])))
+        self.bqm.offset += problem.cost(start) - self.bqm.energy(nothing)
+
+    def decode(self, bits: Bits) -> Reading:
+        chosen = np.flatnonzero(bits[: len(self._changes)])
+        hard = (self._list.fines == inf) & self._effects.any(axis=0)
+        effects, least, most = self._effects[:, hard], self._list.least[hard], self._list.most[hard]
+
+        def excess(sums: Floats) -> Floats:
+            return (np.maximum(0, sums - most) + np.maximum(0, least - sums)).sum(axis=-1)  # type: ignore[no-any-return]
+
+        # Repair only ever drops a rewiring, so it cannot bring in one that the sampler left out.
+        sampled = len(chosen)
+        while len(chosen) and excess(sums := effects[chosen].sum(axis=0)):
+            worst = np.lexsort((-self._changes[chosen], excess(sums - effects[chosen])))[0]
+            chosen = np.delete(chosen, worst)
+        made = [self._list.rewirings[self._chosen[bit]] for bit in chosen]
+        removed, added = sum((r.removed for r in made), ()), sum((r.added for r in made), ())
+        roster = Rewiring(removed, added).applied_to(self.start)
+        return Reading("valid" if len(chosen) == sampled else "repaired", roster)
+
+
+def _reach(effects: Floats, teams: int) -> tuple[Floats, Floats]:
+    """How far each row can move down and up, given that each team is rewired at most once."""
+    lowest, highest = np.zeros(effects.shape[1]), np.zeros(effects.shape[1])
+    left = np.ones(len(effects), bool)
+    while left.any():
+        rivals = left & (effects[:, effects[left, :teams].sum(axis=0).argmax()] > 0)
+        lowest += effects[rivals].min(axis=0, initial=0)
+        highest += effects[rivals].max(axis=0, initial=0)
+        left &= ~rivals
+    highest[:teams] = effects[:, :teams].sum(axis=0)
+    return lowest, highest
+
+
+def _worths(width: float) -> list[int]:
+    """The fewest slack bits that count up to one less than a range's width."""
+    worths: list[int] = []
+    while (left := int(width) - 1 - sum(worths)) > 0:
+        worths.append(min(left, 2 ** len(worths)))
+    return worths
+
+
+def _fitting(listed: Shortlist, variables: int) -> list[int]:
+    """The best rewirings that fit the budget with their slack bits, less any that cannot be made."""
+    chosen, hard = np.arange(len(listed.costs)), listed.fines == inf
+    while True:
+        effects = listed.effects[chosen]
+        lowest, highest = _reach(effects, listed.teams)
+        # With all the room that others could make, does it still break a limit?
+        over = (effects > 0) & (effects + lowest > listed.most)
+        under = (effects < 0) & (effects + highest < listed.least)
+        if (stuck := (over | under)[:, hard].any(axis=1)).any():
+            chosen = chosen[~stuck]
+            continue
+        widths = np.minimum(listed.most, highest) - np.maximum(listed.least, lowest)
+        binding = (lowest < listed.least) | (highest > listed.most)
+        spare = variables - len(chosen) - sum(len(_worths(width)) for width in widths[binding])
+        if spare >= 0:
+            return list(chosen)
+        chosen = chosen[: len(chosen) + min(-1, spare // 2)]

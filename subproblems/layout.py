@@ -1,0 +1,130 @@
+"""A roster as carvers see it: where units meet, and where a change is most wanted."""
+
+import random
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from heapq import heappop, heappush
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple
+
+import networkx as nx
+
+from circulation.problem import Problem, Roster, compositions
+from solvers.guide import Guide
+
+_ANY_LEG = 0.2
+"""The weight of a leg that the LP has nothing against, beside regrets of 1 and more."""
+
+
+class Stay(NamedTuple):
+    """A unit stands ready at a station. In a depot, one end is infinite."""
+
+    since: float
+    until: float
+    unit: int
+
+
+class Layout:
+    """A roster, and what is worth knowing about it before carving."""
+
+    def __init__(self, problem: Problem, roster: Roster, guide: Guide | None = None) -> None:
+        self.problem, self.roster, self.guide = problem, roster, guide
+        self.runs = compositions(roster)
+
+    @cached_property
+    def stays(self) -> dict[str, list[Stay]]:
+        """The stays at each station, in order of time."""
+        stays: dict[str, list[Stay]] = defaultdict(list)
+        legs = self.problem.legs
+        for unit, duty in enumerate(self.roster):
+            if origin := legs[duty.legs[0]].origin:
+                stays[origin].append(Stay(-inf, legs[duty.legs[0]].departure, unit))
+            for first, second in pairwise((*duty.legs, None)):
+                if first is not None:
+                    station = legs[first].destination
+                    ready = legs[first].arrival + self.problem.turns[station][0]
+                    until = inf if second is None else legs[second].departure
+                    stays[station].append(Stay(ready, until, unit))
+        return {station: sorted(found) for station, found in stays.items()}
+
+    @cached_property
+    def meetings(self) -> "nx.Graph[int]":
+        """Units, joined where they stand at one station together and so could swap."""
+        weights: dict[tuple[int, int], float] = defaultdict(float)
+        for stays in self.stays.values():
+            present: list[Stay] = []
+            for stay in stays:
+                present = [other for other in present if other.until >= stay.since]
+                for other in present:
+                    overnight = stay.since == -inf or stay.until == other.until == inf
+                    pair = min(stay.unit, other.unit), max(stay.unit, other.unit)
+                    weights[pair] += 0.3 if overnight else 1
+                present.append(stay)
+        graph: nx.Graph[int] = nx.Graph()
+        graph.add_nodes_from(range(len(self.roster)))
+        graph.add_weighted_edges_from((a, b, weight) for (a, b), weight in weights.items())
+        return graph
+
+    @cached_property
+    def trouble(self) -> list[int]:
+        """Legs that should run and do not; failing those, legs around a miss or a change."""
+        problem = self.problem
+        if unrun := [i for i, leg in enumerate(problem.legs) if leg.skip and i not in self.runs]:
+            return unrun
+        return self.unsettled
+
+    @cached_property
+    def unsettled(self) -> list[int]:
+        """Last legs that end where a depot limit is missed, and legs after an unplanned turn."""
+        problem, found = self.problem, []
+        if problem.stray_cost < inf:
+            missed = {station for _, station, _ in problem.misses(problem.usage(self.roster))}
+            ends = (duty.legs[-1] for duty in self.roster)
+            found += [leg for leg in ends if problem.legs[leg].destination in missed]
+        if problem.turn_cost:
+            turns = (turn for duty in self.roster for turn in pairwise(duty.legs))
+            found += [turn[1] for turn in turns if turn not in problem.planned_turns]
+        return found
+
+    def pick_leg(self, rng: random.Random, among: Collection[int] = ()) -> int:
+        """A leg to carve around: one in trouble if any is, else by how much the LP dislikes it."""
+        if self.trouble:
+            return rng.choice(
+                self.trouble if rng.random() < 0.7 else self.unsettled or self.trouble
+            )
+        legs = list(among or self.runs or range(len(self.problem.legs)))
+        if self.guide is None:
+            return rng.choice(legs)
+        regrets = self.guide.regrets
+        weights = [_ANY_LEG + (regrets[i][self.runs[i]] if i in self.runs else 0) for i in legs]
+        return rng.choices(legs, weights)[0]
+
+    def units_near(self, index: int) -> list[int]:
+        """The units that stand at either end of a leg, nearest in time first."""
+        leg = self.problem.legs[index]
+        ends = ((leg.origin, leg.departure), (leg.destination, leg.arrival))
+        distances = [
+            (index not in self.roster[s.unit].legs, max(0, s.since - time, time - s.until), s.unit)
+            for station, time in ends
+            for s in self.stays.get(station or "", [])
+        ]
+        return list(dict.fromkeys(unit for *_, unit in sorted(distances)))
+
+    def spread(
+        self, seeds: Iterable[int], rng: random.Random, among: Collection[int] | None = None
+    ) -> Iterable[int]:
+        """Units outward from the seeds, those that meet the chosen ones most coming first."""
+        pull = dict.fromkeys(range(len(self.roster)) if among is None else among, 0.0)
+        queue = sorted((-rng.random() * 0.01, unit) for unit in pull)
+        for rank, unit in enumerate(seeds):
+            heappush(queue, (rank - 1e9, unit))
+        while queue:
+            if pull.pop(unit := heappop(queue)[1], None) is None:
+                continue
+            yield unit
+            for other, meeting in self.meetings[unit].items():
+                if other in pull:
+                    pull[other] += meeting["weight"] * rng.uniform(0.3, 1.7)
+                    heappush(queue, (-pull[other], other))
