@@ -1,0 +1,46 @@
+"""railstitch: plan railway rolling stock with an ILP master and QUBO neighbourhoods.
+
+The names here are the public API. Everything else may change between releases.
+"""
+
+from circulation.assessment import check
+from circulation.checker import Fault
+from circulation.errors import InputError, NoPlanError, RailstitchError
+from circulation.files.instances import read_instance, write_instance
+from circulation.generator import generate
+from circulation.gtfs.importing import import_gtfs
+from circulation.incident import Incident
+from circulation.instance import Instance
+from circulation.plan import Plan
+from orchestrator.planning import improve, plan, reschedule
+from orchestrator.reports import report
+from orchestrator.search.result import Result
+from orchestrator.storage import read_incident, read_plan, tables, write_plan
+from subproblems.layout import Layout
+from subproblems.neighbourhood import Neighbourhood
+
+__all__ = [
+    "Fault",
+    "Incident",
+    "InputError",
+    "Instance",
+    "Layout",
+    "Neighbourhood",
+    "NoPlanError",
+    "Plan",
+    "RailstitchError",
+    "Result",
+    "check",
+    "generate",
+    "import_gtfs",
+    "improve",
+    "plan",
+    "read_incident",
+    "read_instance",
+    "read_plan",
+    "report",
+    "reschedule",
+    "tables",
+    "write_instance",
+    "write_plan",
+]

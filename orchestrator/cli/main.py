@@ -1,0 +1,60 @@
+"""The entry point: commands, exit statuses, and errors without tracebacks."""
+
+import os
+import sys
+import threading
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from circulation.errors import NoPlanError, RailstitchError
+from orchestrator.cli import converting, research, searching
+from orchestrator.cli.terminal import note, say
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
+for commands in (searching, converting, research):
+    app.add_typer(commands.app)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"railstitch {version('railstitch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan railway rolling stock with an ILP master and QUBO neighbourhoods."""
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    try:
+        app(arguments, prog_name="railstitch")
+    except SystemExit as done:
+        return int(done.code or 0)
+    except RailstitchError as error:
+        note(f"railstitch: {error}")
+        return 1 if isinstance(error, NoPlanError) else 2
+    return 0
+
+
+def main() -> None:
+    """The `railstitch` command."""
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    status = run()
+    if threading.active_count() > 1:
+        # A solver may be deep in an LP, where it can neither be stopped nor survive shutdown.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -1,0 +1,223 @@
+"""The commands that search: plan, improve and reschedule; and check."""
+
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import psutil
+import typer
+
+from circulation import assessment
+from circulation.errors import InputError, NoPlanError, count
+from circulation.files.disk import blaming, ensure_writable, make_folder
+from circulation.files.documents import read_json, validated, write_json
+from circulation.files.instances import read_instance
+from circulation.incident import Incident
+from circulation.instance import Instance
+from circulation.plan import Plan
+from circulation.record import FORMAT
+from orchestrator import planning
+from orchestrator.cli import flags as shared
+from orchestrator.cli.flags import Alpha, InstanceFile, Output, PlanFile, with_search_flags
+from orchestrator.cli.summary import show_figures, show_result
+from orchestrator.cli.terminal import say, ticker
+from orchestrator.options import Options
+from orchestrator.search.loop import Watch
+from orchestrator.search.result import Result
+
+app = typer.Typer()
+Record = Annotated[
+    Path | None, typer.Option(help="A folder for the run's record: a row for each subproblem.")
+]
+_MOST_FAULTS = 100
+
+
+def _command_start() -> float:
+    """When this process began, since the time limit counts its imports too."""
+    age = time.time() - psutil.Process(os.getpid()).create_time()
+    return time.monotonic() - (age if 0 <= age <= time.process_time() + 3 else time.process_time())
+
+
+class _Run:
+    """What the three searching commands do alike."""
+
+    def __init__(
+        self,
+        source: Path,
+        output: Path,
+        record: Path | None,
+        flags: dict[str, Any],
+        *inputs: Path | None,
+    ) -> None:
+        self.started, self.stop = _command_start(), shared.stop_on_signals()
+        self.options, self.output, self.record = shared.options_of(flags), output, record
+        self.instance = read_instance(source).with_rules(self.options.alpha)
+        ensure_writable(output, [source, *inputs])
+        if record:
+            ensure_writable(make_folder(record) / "runs.csv")
+
+    def read_plan(self, path: Path, choose: int) -> Plan:
+        return read_valid_plan(self.instance, path, choose)
+
+    def search(self, run: Callable[[Options, Watch], Result]) -> None:
+        with ticker() as show:
+            watch = Watch(lambda plan: write_json(plan, self.output), show, self.stop, self.started)
+            result = run(self.options, watch)
+        write_json(result.plan, self.output)
+        if self.record:
+            from orchestrator.experiments.records import write_record
+
+            write_record(result, self.record, self.options)
+        show_result(self.instance, result)
+        say(f"Wrote {self.output}")
+        if result.failure:
+            raise InputError(result.failure)
+
+
+def read_valid_plan(instance: Instance, path: Path, choose: int = 1) -> Plan:
+    """A plan from a file, or one of its alternatives, checked and with its figures recomputed."""
+    stored = read_json(Plan, path)
+    with blaming(path):
+        if not 1 <= choose <= 1 + len(stored.alternatives):
+            raise InputError(f"there is no plan {choose}; it holds {1 + len(stored.alternatives)}")
+        return assessment.assessed(instance, stored).chosen(choose)
+
+
+Choose = Annotated[
+    int, typer.Option(help="Which of the file's alternatives to take; 1 is the best.")
+]
+
+
+@app.command()
+@with_search_flags()
+def plan(instance: InstanceFile, output: Output, record: Record = None, *, flags: Any) -> None:
+    """Plan a day."""
+    run = _Run(instance, output, record, flags)
+    try:
+        run.search(lambda options, watch: planning.run_plan(run.instance, options, watch))
+    except NoPlanError as error:
+        raise NoPlanError(f"{instance}: {error}") from None
+
+
+@app.command()
+@with_search_flags()
+def improve(
+    instance: InstanceFile,
+    plan: PlanFile,
+    output: Output,
+    choose: Choose = 1,
+    record: Record = None,
+    *,
+    flags: Any,
+) -> None:
+    """Make a valid plan cheaper."""
+    run = _Run(instance, output, record, flags)
+    start = run.read_plan(plan, choose)
+    run.search(lambda options, watch: planning.run_improve(run.instance, start, options, watch))
+
+
+def _events(help_text: str) -> Any:
+    return typer.Option(help=f"{help_text} May be repeated.", rich_help_panel="Incident")
+
+
+@app.command()
+@with_search_flags()
+def reschedule(
+    instance: InstanceFile,
+    plan: PlanFile,
+    output: Output,
+    incident: Annotated[
+        Path | None, typer.Argument(metavar="[INCIDENT]", help="An incident's JSON file.")
+    ] = None,
+    now: Annotated[str | None, typer.Option(help="HH:MM.", rich_help_panel="Incident")] = None,
+    fail: Annotated[list[str] | None, _events("UNIT, or UNIT=HH:MM if it will be back.")] = None,
+    delay: Annotated[list[str] | None, _events("TRIP=MINUTES.")] = None,
+    cancel: Annotated[list[str] | None, _events("TRIP.")] = None,
+    block: Annotated[list[str] | None, _events("STATION=HH:MM or A..B=HH:MM, until then.")] = None,
+    choose: Choose = 1,
+    record: Record = None,
+    *,
+    flags: Any,
+) -> None:
+    """Mend a plan after an incident, with as little change as possible."""
+    flags = {"time_limit": planning.RESCHEDULING_SECONDS, **flags}
+    run = _Run(instance, output, record, flags, incident)
+    base = run.read_plan(plan, choose)
+    typed = _typed_events(fail or [], delay or [], cancel or [], block or [])
+    happened = _incident(incident, now, typed)
+    with blaming(incident or "the incident"):
+        brief = planning.incident_brief(run.instance, base, happened)
+    run.search(lambda options, watch: planning.run_reschedule(brief, options, watch))
+
+
+def _typed_events(
+    failures: list[str], delays: list[str], cancellations: list[str], blockages: list[str]
+) -> list[dict[str, Any]]:
+    events: list[dict[str, Any]] = []
+    for unit, _, until in (text.partition("=") for text in failures):
+        events.append({"kind": "unit_failure", "unit": unit, "until": until or None})
+    events += [
+        {"kind": "delay", "trip": t, "minutes": m} for t, m in shared.pairs("--delay", delays)
+    ]
+    events += [{"kind": "cancellation", "trip": trip} for trip in cancellations]
+    for place, _, until in (text.partition("=") for text in blockages):
+        where = {"between": place.split("..")} if ".." in place else {"station": place}
+        events.append({"kind": "blockage", **where, "until": until or None})
+    return events
+
+
+def _incident(path: Path | None, now: str | None, typed: list[dict[str, Any]]) -> Incident:
+    """The incident in a file, with any typed events added to it."""
+    if path is None and (now is None or not typed):
+        raise InputError(
+            "give an incident file, or --now with --fail, --delay, --cancel or --block"
+        )
+    data = read_json(Incident, path).model_dump(mode="json") if path else {"format": FORMAT}
+    data |= {"events": [*data.get("events", []), *typed]} | ({"now": now} if now else {})
+    with blaming(path or "the incident"):
+        return validated(Incident, data)
+
+
+@app.command()
+def check(
+    instance: InstanceFile,
+    plan: Annotated[Path | None, typer.Argument(metavar="[PLAN]", help="A plan to check.")] = None,
+    alpha: Alpha = None,
+    time_limit: Annotated[float, typer.Option(help="Seconds to look for a valid plan.")] = 60,
+) -> None:
+    """Check a plan against the rules; or an instance, and whether it can be planned at all."""
+    options = shared.options_of({"alpha": alpha, "time_limit": time_limit})
+    day = read_instance(instance).with_rules(options.alpha)
+    if plan is None:
+        _check_instance(instance, day, options)
+        return
+    stored = read_json(Plan, plan)
+    with blaming(plan):
+        faults = assessment.check(day, stored)
+    if faults:
+        say(f"{plan}: {count(len(faults), 'fault')}")
+        for fault in faults[:_MOST_FAULTS]:
+            say(f"  {fault}")
+        if len(faults) > _MOST_FAULTS:
+            say(f"  and {len(faults) - _MOST_FAULTS} more")
+        raise typer.Exit(1)
+    say(f"{plan}: valid")
+    show_figures(assessment.checker_for(day, stored), assessment.assessed(day, stored))
+
+
+def _check_instance(path: Path, day: Instance, options: Options) -> None:
+    sizes = (
+        (len(day.trips), "trip"),
+        (len(day.unit_types), "unit type"),
+        (len(day.depots), "depot row"),
+    )
+    say(f"{path}: {', '.join(count(*size) for size in sizes)}")
+    first_plan = options.model_copy(update={"workers": 0, "iterations": 0})
+    try:
+        result = planning.run_plan(day, first_plan, Watch(stop=shared.stop_on_signals()))
+    except NoPlanError as error:
+        say(f"Infeasible: {error}" if error.infeasible else f"Well formed, but {error}.")
+        raise typer.Exit(1) from None
+    say(f"A valid plan exists, with {count(len(result.plan.rotations), 'unit')}.")

@@ -1,0 +1,71 @@
+"""What a command says when it is done."""
+
+from circulation.assessment import checker_for, score, units_by_type
+from circulation.checker import Checker
+from circulation.clock import format_time
+from circulation.errors import count
+from circulation.instance import Instance
+from circulation.plan import Plan
+from orchestrator.cli.terminal import figure, percent, say, table
+from orchestrator.comparison import compare
+from orchestrator.search.result import Result
+
+
+def show_figures(checker: Checker, plan: Plan) -> None:
+    """A plan's headline figures."""
+    units = units_by_type(plan)
+    by_type = ", ".join(f"{name}: {number}" for name, number in units.items())
+    rows = [
+        ("Units", f"{sum(units.values())} ({by_type})"),
+        ("Cost", f"{checker.cost(plan.rotations):.2f}"),
+        ("Objective", f"{figure(plan.objective)} at α = {checker.instance.rules.alpha:g}"),
+    ]
+    if checker.day.disrupted:
+        figures = score(checker, plan.rotations)
+        proof = "proven least" if plan.uncovered_is_least else "not proven least"
+        trips = f" ({proof}): {', '.join(plan.uncovered)}" if plan.uncovered else ""
+        rows[:0] = [
+            ("Uncovered", f"{count(figures.uncovered, 'trip')}{trips}"),
+            ("Misplaced", f"{count(figures.misplaced, 'unit')} outside the depot limits at night"),
+            ("Changes", str(figures.changes)),
+        ]
+    elif plan.bound is not None:
+        rows.append(("Bound", f"{figure(plan.bound)} (gap {percent(plan.gap)})"))
+    table([*rows, ("Status", plan.status)], indent="")
+
+
+def _show_instructions(plan: Plan) -> None:
+    table([(format_time(step.time), step.station, step.text) for step in plan.instructions])
+    if not plan.instructions:
+        say("  Nothing changes.")
+
+
+def show_result(instance: Instance, result: Result) -> None:
+    """Instructions if there are any, the figures, who gained what, and the alternatives."""
+    plan = result.plan
+    checker = checker_for(instance, plan)
+    if plan.incidents:
+        say(f"From {format_time(checker.day.now)}:")
+        _show_instructions(plan)
+        say()
+    show_figures(checker, plan)
+    tried = count(len(result.subproblems), "subproblem")
+    say(f"\nStopped after {result.seconds:.1f} s and {tried}: {result.stopped}.")
+    if result.paid_calls:
+        say(f"Spent {count(result.paid_calls, 'paid call')} and {result.qpu_seconds:.3f} QPU s.")
+    first, *steps = plan.history
+    if plan.incidents:
+        finders = dict.fromkeys(f"{step.solver} ({step.neighbourhood})" for step in steps)
+        say(f"Improved by: {', '.join(finders) or 'nobody; the first answer stood'}.")
+    else:
+        say(f"Start: {figure(first.objective)} ({first.solver}) at {first.seconds:.1f} s.")
+        if gains := sorted(result.gains.items(), key=lambda item: -item[1]):
+            table([("solver", "neighbourhood", "gain"), *((*who, figure(g)) for who, g in gains)])
+        if repaired := sum(step.gain for step in steps if step.repaired):
+            say(f"Of the gain, {figure(repaired)} came from samples that needed repair.")
+    if plan.alternatives:
+        say("\nAlternatives:")
+        table(compare(checker, plan))
+    for number, option in enumerate(plan.alternatives if plan.incidents else (), 2):
+        say(f"\nPlan {number}:")
+        _show_instructions(option)

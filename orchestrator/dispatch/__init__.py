@@ -1,0 +1,1 @@
+"""Running jobs: in threads of this process, or through Ray."""

@@ -1,0 +1,92 @@
+"""Starting, talking to and ending the relay process, which holds the connection to Ray."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing import Pipe
+from pathlib import Path
+from typing import Any
+
+from orchestrator.dispatch.processes import end_descendants
+
+_SOCKET_ROOM = 25
+"""Ray's socket paths must fit in 107 bytes, which leaves this much for the temporary folder."""
+
+
+def _environment(folder: Path, address: str | None) -> dict[str, str]:
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        "OMP_NUM_THREADS": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    if address is None or address.startswith(("127.", "localhost")):
+        # Without this, Ray finds its own address by opening a socket towards a public DNS server.
+        environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+    if address is None:
+        # Ray asks cloud metadata services where it runs unless this file is in its home. A home
+        # of its own also keeps its access token out of the user's.
+        (folder / "ray_bootstrap_config.yaml").write_text("{}")
+        environment["HOME"] = str(folder)
+        for name in ("RAY_ADDRESS", "DWAVE_API_TOKEN", "VELOX_TOKEN"):
+            environment.pop(name, None)
+    return environment
+
+
+class RayLink:
+    """A local Ray on loopback, or a cluster. Messages from it go to `receive`, on a thread."""
+
+    def __init__(
+        self,
+        workers: int | None,
+        address: str | None,
+        modules: list[str],
+        receive: Callable[..., None],
+    ) -> None:
+        roomy = len(tempfile.gettempdir()) <= _SOCKET_ROOM
+        self._folder = Path(tempfile.mkdtemp(prefix="rs", dir=None if roomy else "/tmp"))
+        self._connection, theirs = Pipe()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "orchestrator.dispatch.relay", str(theirs.fileno())],
+            pass_fds=[theirs.fileno()],
+            env=_environment(self._folder, address),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        theirs.close()
+        setup = {"workers": workers, "address": address, "modules": modules}
+        self._connection.send({**setup, "folder": str(self._folder)})
+        self._reader = threading.Thread(target=self._read, args=(receive,), daemon=True)
+        self._reader.start()
+
+    def _read(self, receive: Callable[..., None]) -> None:
+        try:
+            while True:
+                receive(*self._connection.recv())
+        except (EOFError, OSError):
+            receive("failed", "its driver process ended")
+
+    def send(self, *order: Any) -> None:
+        """Give the relay an order. If it is gone, the reader has reported that."""
+        with suppress(OSError):
+            self._connection.send(order)
+
+    def close(self) -> None:
+        """End every process that this link started, and remove their files."""
+        self._process.send_signal(signal.SIGSTOP)
+        end_descendants(self._process.pid)
+        self._process.kill()
+        self._process.wait()
+        self._reader.join(1)
+        self._connection.close()
+        shutil.rmtree(self._folder, ignore_errors=True)

@@ -1,0 +1,26 @@
+"""What runs inside a Ray worker."""
+
+import importlib
+import pickle
+import threading
+from typing import Any
+
+import ray
+
+_shared: dict[Any, Any] = {}
+
+
+def run(payload: bytes, references: list[Any]) -> bytes:
+    """Call `function(*shared, argument, stop)`. Each shared object is fetched once per worker."""
+    function, argument = pickle.loads(payload)
+    for reference in references:
+        if reference not in _shared:
+            _shared[reference] = pickle.loads(ray.get(reference))
+    result = function(*(_shared[r] for r in references), argument, threading.Event())
+    return pickle.dumps((result, ray.get_runtime_context().get_node_id()[:8]))
+
+
+def warm_up(modules: list[str]) -> None:
+    """Import what jobs will need, so that the first ones do not miss their deadlines."""
+    for module in modules:
+        importlib.import_module(module)

@@ -1,0 +1,29 @@
+"""A plan as one self-contained HTML page."""
+
+from importlib.resources import files
+from typing import Any
+
+from circulation.assessment import assessed
+from circulation.files.disk import StrPath, write_atomically
+from circulation.instance import Instance
+from circulation.plan import Plan
+from orchestrator.reports.content import content
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill one of the pages. Every value is escaped, and `asset` gives a file's text."""
+    import jinja2
+    from markupsafe import Markup
+
+    folder = files(__name__) / "page"
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.globals["asset"] = lambda name: Markup((folder / name).read_text("utf-8"))
+    return environment.from_string((folder / template).read_text("utf-8")).render(**values)
+
+
+def report(instance: Instance, plan: Plan, path: StrPath) -> None:
+    """Write the page for a valid plan, at the α that the plan was made for."""
+    instance = instance.with_rules(plan.alpha)
+    write_atomically(path, render("report.html", **content(instance, assessed(instance, plan))))

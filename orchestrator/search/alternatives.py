@@ -1,0 +1,135 @@
+"""Plans that differ in substance: collecting them, and going out to find more."""
+
+import random
+import time
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from math import inf
+
+from circulation.problem import Problem, Roster, compositions
+from orchestrator.search.brief import Brief
+from solvers import scip
+from solvers.pooled import Pooled
+from solvers.program import Terms, scaled, total
+from subproblems.carvers import within_budget
+from subproblems.layout import Layout
+from subproblems.neighbourhood import Neighbourhood, Subproblem, carve
+
+Traits = frozenset[Hashable]
+_ROOM = 400
+_SIZE = 110
+
+
+def _outline(problem: Problem, roster: Roster) -> Traits:
+    """What a dispatcher weighs: units out of and into depots, pairs, and legs left unrun."""
+    run = compositions(roster)
+    depots = (item for item in problem.usage(roster).items() if item[0][0] in ("out", "in"))
+    pairs = (("pair", leg) for leg, c in run.items() if c.units == 2 and problem.legs[leg].origin)
+    unrun = (("unrun", i) for i, leg in enumerate(problem.legs) if i not in run and leg.origin)
+    return frozenset((*depots, *pairs, *unrun))
+
+
+def _detail(problem: Problem, roster: Roster) -> Traits:
+    """The outline, and the type on each leg. Swaps between like units change neither."""
+    runs = (item for item in compositions(roster).items() if problem.legs[item[0]].origin)
+    return _outline(problem, roster).union(runs)
+
+
+class Shelf:
+    """The cheapest valid roster seen of each substance."""
+
+    def __init__(self, brief: Brief, wanted: int) -> None:
+        self.problem, self.wanted = brief.problem, wanted
+        self.first: Roster = ()
+        """The roster that the search was given, if any."""
+        self._kept: dict[Traits, tuple[float, Roster]] = {}
+
+    def add(self, roster: Roster, cost: float) -> None:
+        """Keep a checked roster, unless a cheaper one has its substance."""
+        if self.wanted > 1:
+            detail = _detail(self.problem, roster)
+            self._kept[detail] = min(self._kept.get(detail, (inf, ())), (cost, roster))
+            if len(self._kept) > _ROOM:
+                del self._kept[max(self._kept, key=self._kept.__getitem__)]
+
+    def others(self, best: Roster) -> list[Roster]:
+        """The alternatives to show: first those of a new outline, then those of new types."""
+        if self.wanted == 1:
+            return []
+        given = _detail(self.problem, self.first)
+        chosen = {_detail(self.problem, best): best}
+        ranked = sorted(self._kept, key=self._kept.__getitem__)
+        for strict in (True, False):
+            for detail in ranked:
+                roster = self._kept[detail][1]
+                if len(chosen) == self.wanted or detail in chosen:
+                    continue
+                outline = _outline(self.problem, roster)
+                # A chosen plan with one needless change more is not a choice worth showing.
+                padded = any(
+                    other ^ given <= detail ^ given != other ^ given
+                    for other in chosen
+                    if other != given
+                )
+                seen = any(outline == _outline(self.problem, other) for other in chosen.values())
+                if not (strict and (seen or padded)):
+                    chosen[detail] = roster
+        return sorted(list(chosen.values())[1:], key=self.problem.cost)
+
+
+def next_best(problem: Problem, known: Sequence[Roster], effort: scip.Effort) -> Roster | None:
+    """The best roster that runs some leg differently from each known one."""
+    formulation = Pooled(problem)
+    for roster in known:
+        run = compositions(roster)
+        same = [
+            formulation.runs[leg][run[leg]] if leg in run else scaled(total(*runs.values()), -1)
+            for leg, runs in enumerate(formulation.runs)
+            if problem.legs[leg].origin
+        ]
+        trips = sum(problem.legs[leg].origin is not None for leg in run)
+        formulation.program.row(total(*same), -inf, trips - 1, "differ")
+    answer = scip.solve(formulation.program, effort)
+    return formulation.roster(answer.solutions[0]) if answer.solutions else None
+
+
+def detours(problem: Problem, best: Roster, given: Roster, effort: scip.Effort) -> Iterator[Roster]:
+    """Forbid one thing that the best roster relies on, re-solve around it, and yield SCIP's pool."""
+    until, rng = time.monotonic() + effort.seconds, random.Random(effort.seed)
+    layout = Layout(problem, best)
+    changed = [unit for unit, duty in enumerate(best) if duty not in given] or range(len(best))
+    choices = [
+        ("unrun", leg) for leg, it in enumerate(problem.legs) if it.skip and leg not in layout.runs
+    ]
+    choices += [(what, unit) for unit in changed for what in ("out", "in", "pair")]
+    for what, number in rng.sample(choices, len(choices)):
+        if (left := until - time.monotonic()) <= 0 or effort.stop.is_set():
+            return
+        seeds = layout.units_near(number)[:3] if what == "unrun" else [number]
+        related = [unit for unit in changed if len(changed) < 8]
+        units = within_budget(layout, layout.spread([*seeds, *related], rng), _SIZE)
+        part = carve(problem, best, Neighbourhood("alternative", units))
+        formulation = Pooled(part.problem)
+        if ban := _ban(
+            formulation, part, what, (number,) if what == "unrun" else best[number].legs
+        ):
+            formulation.program.row(ban[0], -inf, ban[1], "ban")
+            quick = replace(effort, emphasis="quick", seconds=left)
+            for values in scip.solve(formulation.program, quick, pool=3).solutions:
+                yield part.rewiring(formulation.roster(values)).applied_to(best) or best
+
+
+def _ban(
+    formulation: Pooled, part: Subproblem, what: str, day: tuple[int, ...]
+) -> tuple[Terms, float] | None:
+    """An expression and the most that it may be, if a day is to do without one of its traits."""
+    legs = tuple(part.members.index((leg,)) for leg in day)
+    problem, run = part.problem, compositions(part.start)
+    if what == "unrun":
+        return scaled(total(*formulation.runs[legs[0]].values()), -1), -1
+    if what == "pair":
+        coupled = [leg for leg in legs if run[leg].units == 2 and problem.legs[leg].origin]
+        return (formulation.runs[coupled[0]][run[coupled[0]]], 0) if coupled else None
+    station = problem.legs[legs[0]].origin if what == "out" else problem.legs[legs[-1]].destination
+    limit = what, station or "", run[legs[0]].type
+    return (formulation.usage[limit], problem.usage(part.start)[limit] - 1) if station else None

@@ -1,0 +1,39 @@
+"""Plans and incidents from and to files, and plans as data frames."""
+
+from typing import TYPE_CHECKING
+
+from circulation.assessment import assessed
+from circulation.files.disk import StrPath, blaming
+from circulation.files.documents import read_json, write_json
+from circulation.files.exports import plan_grids
+from circulation.incident import Incident
+from circulation.instance import Instance
+from circulation.plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_plan(path: StrPath, instance: Instance | None = None) -> Plan:
+    """Read a plan. Given its instance, the plan must be valid, and its figures are recomputed."""
+    plan = read_json(Plan, path)
+    with blaming(path):
+        return plan if instance is None else assessed(instance, plan)
+
+
+def write_plan(plan: Plan, path: StrPath) -> None:
+    """Write a plan as JSON, replacing the file in one step."""
+    write_json(plan, path)
+
+
+def read_incident(path: StrPath) -> Incident:
+    """Read an incident."""
+    return read_json(Incident, path)
+
+
+def tables(instance: Instance, plan: Plan) -> "dict[str, pd.DataFrame]":
+    """A valid plan as data frames: `per_unit`, `per_trip`, `rotations` and any `instructions`."""
+    import pandas as pd
+
+    grids = plan_grids(instance, plan).items()
+    return {name: pd.DataFrame(list(rows), columns=list(header)) for name, (header, *rows) in grids}
