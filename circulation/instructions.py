@@ -37,7 +37,7 @@ class Briefing:
         self.trips, self.earlier = checker.trips, {t.id: t for t in before.instance.trips}
         self.base = {rotation.unit: rotation for rotation in self.day.base if rotation.trips}
         self.was, self.now_on = _names(self.day.base), _names(rotations)
-        self.failures = [f for f in self.day.failures[len(before.failures) :]]
+        self.failures = self.day.failures[len(before.failures) :]
 
     def instructions(self) -> tuple[Instruction, ...]:
         """Everything to do or know, in time order."""
@@ -102,7 +102,7 @@ class Briefing:
                 elif owner:
                     text += f" in place of {owner}"
                     if position > first:
-                        text += f", and the next {count(position - first, 'trip')} of that rotation"
+                        text += f", and {count(position - first, 'more trip')} of that rotation"
                 kind = "reserve" if reserve else "take"
                 yield _say(trip.departure, kind, trip.origin, [unit], trip.id, text)
 

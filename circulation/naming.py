@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
-from circulation.plan import Rotation
+from circulation.plan import Rotation, trains
 
 
 def named(
@@ -51,3 +51,27 @@ def named(
         Rotation.model_construct(unit=names[day], type=unit_type, trips=trips)
         for day, (unit_type, trips) in enumerate(days)
     )
+
+
+def untangled(
+    rotations: Sequence[Rotation], earlier: Sequence[Rotation], ahead: Sequence[str]
+) -> tuple[Rotation, ...]:
+    """Let each half of a pair go on with its own earlier day, where both choices are the same plan.
+
+    `ahead` lists the trips that may still be touched, in time order.
+    """
+    own = {rotation.unit: set(rotation.trips) for rotation in earlier}
+    days = {rotation.unit: rotation.trips for rotation in rotations}
+    on = trains(rotations)
+    for trip in (trip for trip in ahead if len(on.get(trip, ())) == 2):
+        a, b = (unit for unit, day in days.items() if trip in day)
+        (head_a, tail_a), (head_b, tail_b) = (
+            (days[unit][:cut], days[unit][cut:])
+            for unit in (a, b)
+            for cut in [days[unit].index(trip)]
+        )
+        own_a, own_b = own.get(a, set()), own.get(b, set())
+        kept = len(own_a.intersection(tail_a)) + len(own_b.intersection(tail_b))
+        if len(own_a.intersection(tail_b)) + len(own_b.intersection(tail_a)) > kept:
+            days[a], days[b] = head_a + tail_b, head_b + tail_a
+    return tuple(r.model_copy(update={"trips": days[r.unit]}) for r in rotations)

@@ -32,6 +32,7 @@ class Remainder:
         self.day, self._whole = day, problem_of(day.instance)
         self._index = {trip.id: index for index, trip in enumerate(day.instance.trips)}
         ahead = [trip for trip in day.instance.trips if trip.departure >= day.now]
+        ahead.sort(key=lambda trip: trip.departure)
         self.trips = [trip.id for trip in ahead]
         self._leg = {trip: leg for leg, trip in enumerate(self.trips)}
         gone = self._index.keys() - self._leg.keys()

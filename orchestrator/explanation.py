@@ -24,15 +24,15 @@ _SEARCH_SECONDS = 10.0
 def impossible_trips(instance: Instance, problem: Problem) -> list[str]:
     """The trips that no type can run, each with its cause."""
     lines = [
-        f"No unit type can run trip {trip.label()}: {_shortfall(instance, trip, bool(leg.crowded))}."
+        f"No unit type can run trip {trip.label()}: {_shortfall(instance, trip)}."
         for trip, leg in zip(instance.trips, problem.legs, strict=True)
         if not leg.costs and not trip.optional
     ]
     return _shortened(lines)
 
 
-def _shortfall(instance: Instance, trip: Trip, any_allowed: bool) -> str:
-    if not any_allowed:
+def _shortfall(instance: Instance, trip: Trip) -> str:
+    if trip.types == ():
         return "its list of types is empty"
     rules, seats, bikes = instance.rules, 0, 0
     for kind in instance.unit_types:
@@ -126,17 +126,20 @@ class _Witness:
     def _line(self, limit: Limit, by: int) -> str:
         (what, where, name), used = limit, self.used[limit]
         side, verdict = ("max", f"{by} short") if by > 0 else ("min", f"{-by} too high")
+        need = "must" if by > 0 else "can"
         if what == "crew":
             crew = self.instance.crew[int(where)]
             counted = count(used, "unit" if crew.per_unit else "train")
-            can = "must" if by > 0 else "can"
-            return f"The {side} of {crew.label()} is {used - by}, which is {verdict}: {counted} {can} be under way."
+            return (
+                f"The {side} of {crew.label()} is {used - by}, which is {verdict}: "
+                f"{counted} {need} be under way."
+            )
         units = f"{count(used, 'unit')} of type {name}"
         if limit in self.problem.limits:
-            need = "must" if by > 0 else "can"
+            verb = "start" if what == "out" else "end"
             return (
                 f"The depot at {where} has {side}_{what} {used - by} for type {name}, which is "
-                f"{verdict}: {count(used, 'unit')} {need} {'start' if what == 'out' else 'end'} the day there."
+                f"{verdict}: {count(used, 'unit')} {need} {verb} the day there."
             )
         trips = ", ".join(self.trips[limit][:3])
         if what == "in":
@@ -167,6 +170,6 @@ def _estimate(instance: Instance, problem: Problem, used: dict[Limit, float]) ->
         amount = ceil(sum(places.values()) - 1e-3)
         worst = ", ".join(sorted(places, key=lambda place: -places[place])[:4])
         if what == "fleet":
-            yield f"{_fleet_total(instance, amount, False)} More of these types would help: {worst}."
+            yield f"{_fleet_total(instance, amount, False)} Most wanted: {worst}."
         else:
             yield f"{heads[what]} by at least {amount}, most of all: {worst}."

@@ -5,9 +5,9 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from circulation.errors import suggest
+from circulation.errors import InputError
 from circulation.record import Record, refuse
-from subproblems.carvers import CARVERS, Carver
+from subproblems.carvers import CARVERS, Carver, carver_for
 
 
 class Options(Record):
@@ -25,7 +25,7 @@ class Options(Record):
     formulation: Literal["pooled", "arcs"] = "pooled"
     first_max_turn: float | None = Field(None, ge=0)
     neighbourhoods: tuple[Any, ...] = Field(tuple(CARVERS), min_length=1)
-    """Names of carvers, or carvers."""
+    """Carvers, their names, or their import paths."""
     size: int | None = Field(None, ge=2)
     encoding: Literal["compact", "arcs"] = "compact"
     penalties: tuple[float, ...] | None = None
@@ -44,10 +44,10 @@ class Options(Record):
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
-        for carver in self.neighbourhoods:
-            if not callable(carver) and carver not in tuple(CARVERS):
-                hint = suggest(str(carver), CARVERS) or f"; choose from {', '.join(CARVERS)}"
-                refuse(f"unknown kind {carver!r}{hint}", "neighbourhoods")
+        try:
+            _ = self.carvers
+        except InputError as error:
+            refuse(str(error), "neighbourhoods")
         if self.penalties is not None:
             if len(self.penalties) != 5 or min(self.penalties) < 0:
                 refuse("give five weights, λ1 to λ5, none below 0", "penalties")
@@ -62,12 +62,7 @@ class Options(Record):
     @property
     def carvers(self) -> dict[str, Carver]:
         """The carvers, by name."""
-        return {
-            (c if isinstance(c, str) else getattr(c, "__name__", type(c).__name__)): (
-                CARVERS[c] if isinstance(c, str) else c
-            )
-            for c in self.neighbourhoods
-        }
+        return dict(map(carver_for, self.neighbourhoods))
 
     @property
     def repeatable(self) -> bool:

@@ -10,7 +10,7 @@ from circulation.disruption import day_of
 from circulation.errors import count
 from circulation.instance import Instance
 from circulation.instructions import Briefing
-from circulation.naming import named
+from circulation.naming import named, untangled
 from circulation.plan import Gain, HandledIncident, Plan, Rotation
 from circulation.problem import Problem, Roster, compositions
 from circulation.record import FORMAT
@@ -73,11 +73,12 @@ class IncidentBrief(Brief):
             ahead += named(group, [planned.get(rotation.unit, rotation) for rotation in blank])
         whole = {r.unit: (r.type, remainder.past[r.unit]) for r in base}
         whole |= {r.unit: (r.type, remainder.past.get(r.unit, ()) + r.trips) for r in ahead}
-        return tuple(
+        rotations = [
             Rotation.model_construct(unit=unit, type=unit_type, trips=trips)
             for unit, (unit_type, trips) in whole.items()
             if trips
-        )
+        ]
+        return untangled(rotations, base, remainder.trips)
 
     def objective(self, roster: Roster, cost: float) -> float:
         return self.checker.objective(self.rotations(roster))

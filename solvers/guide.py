@@ -1,7 +1,8 @@
 """What the LP relaxation says about each composition, and the problems that this narrows."""
 
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
 
@@ -57,14 +58,32 @@ class Guide:
         )
 
 
+def guides(
+    problem: Problem, until: float = inf, stop: threading.Event | None = None
+) -> Iterator[Guide]:
+    """Ever tighter guides: the relaxation's, then one for each round of coupling cuts.
+
+    There is none if the relaxation is infeasible, or not solved by `until` on the monotonic clock.
+    """
+    formulation = Pooled(problem)
+    while True:
+        matrix = highs.Matrix.of(formulation.program)
+        relaxation = highs.relax(matrix, until - time.monotonic(), stop)
+        if not relaxation.solved:
+            return
+        yield _guide(formulation, relaxation)
+        if not formulation.strengthen(relaxation.values.tolist()):
+            return
+
+
 def guide_for(
     problem: Problem, seconds: float = inf, stop: threading.Event | None = None
 ) -> Guide | None:
-    """Solve the relaxation. `None` if it is infeasible or was not solved in time."""
-    formulation = Pooled(problem)
-    relaxation = highs.relax(highs.Matrix.of(formulation.program), seconds, stop)
-    if not relaxation.solved:
-        return None
+    """The first of `guides`."""
+    return next(guides(problem, time.monotonic() + seconds, stop), None)
+
+
+def _guide(formulation: Pooled, relaxation: highs.Relaxation) -> Guide:
     reduced = relaxation.reduced_costs.tolist()
     raw = [{c: evaluate(terms, reduced) for c, terms in runs.items()} for runs in formulation.runs]
     floors = [min(leg.values(), default=0.0) for leg in raw]

@@ -61,7 +61,7 @@ class Relaxation:
 
 
 def _load(matrix: Matrix, seconds: float, stop: threading.Event | None, **options: Any) -> Any:
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs: Any = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
     highs.setOptionValue("time_limit", max(0.01, float(seconds)))
@@ -134,10 +134,13 @@ def search(
     stop: threading.Event | None = None,
     seed: int = 0,
     first_only: bool = False,
+    interior: bool = True,
 ) -> float:
-    """Run HiGHS's branch and bound with interior point LPs, and return its lower bound."""
-    options = {"mip_lp_solver": "ipx", "mip_rel_gap": 0.0, "random_seed": seed % 2**31}
+    """HiGHS's branch and bound, with interior point LPs or not, and return its lower bound."""
+    options = {"mip_rel_gap": 0.0, "random_seed": seed % 2**31}
     highs = _load(Matrix.of(program), seconds, stop, **options)
+    if interior:
+        highs.setOptionValue("mip_lp_solver", "ipx")
     if first_only:
         highs.setOptionValue("mip_max_improving_sols", 1)
     whole = np.flatnonzero(program.integer).astype(np.int32)

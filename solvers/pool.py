@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import NamedTuple
 
 from solvers.program import Program, Terms, evaluate, scaled, total
@@ -15,14 +16,28 @@ class Supply(NamedTuple):
     expiry: float
     leg: int | None
     amount: Terms
+    single: bool = False
+    """Whether there is never more than one unit."""
+    spare: Terms | None = None
+    """For the halves of a pair: `amount` less one, where the pair splits here."""
 
 
 class Demand(NamedTuple):
-    """Units that leave at a time, on a leg or into the depot."""
+    """Units that leave at a time, on a leg or into the depot. The rest is as in `Supply`."""
 
     time: float
     leg: int | None
     amount: Terms
+    single: bool = False
+    spare: Terms | None = None
+
+
+class _Step(NamedTuple):
+    """A supply or a demand, and the stock before and after it."""
+
+    event: Supply | Demand
+    before: Terms
+    after: Terms
 
 
 @dataclass
@@ -36,17 +51,39 @@ class Pool:
 
     supplies: list[Supply] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
+    _steps: list[_Step] = field(default_factory=list)
 
     def constrain(self, program: Program) -> None:
         """Add the rows that make the pool's flows matchable."""
-        taken = [(demand.time, demand.amount) for demand in self.demands]
-        left = _stock(program, [(s.ready, s.amount) for s in self.supplies], taken)
-        program.row(left, 0, 0, "flow")
+        taken: list[tuple[float, Supply | Demand]] = [(d.time, d) for d in self.demands]
+        paired = any(s.spare for s in self.supplies) or any(d.spare for d in self.demands)
+        ready = [(supply.ready, supply) for supply in self.supplies]
+        program.row(_stock(program, ready, taken, self._steps if paired else None), 0, 0, "flow")
         end = max((demand.time for demand in self.demands), default=0)
-        if due := [(s.expiry, s.amount) for s in self.supplies if s.expiry < end]:
+        if due := [(supply.expiry, supply) for supply in self.supplies if supply.expiry < end]:
             last = max(time for time, _ in due)
-            ahead = _stock(program, [event for event in taken if event[0] <= last], due)
-            program.row(ahead, 0, float("inf"), "flow")
+            program.row(_stock(program, [e for e in taken if e[0] <= last], due), 0, inf, "flow")
+
+    def cuts(self, values: Sequence[float]) -> Iterator[Terms]:
+        """Expressions that no roster makes negative, and that these LP values do.
+
+        The LP likes to run half a pair, made from one whole unit or handing one on. But one
+        arrival gives a pair at most one of its units, so the other was in stock before that
+        arrival or came after it; and likewise, in reverse, for a pair that splits.
+        """
+        for position, (pair, _, _) in enumerate(self._steps):
+            if pair.spare is None or evaluate(pair.spare, values) < 1e-3:
+                continue
+            forms, others = isinstance(pair, Demand), scaled(pair.spare, -1)
+            for step in reversed(self._steps[:position]) if forms else self._steps[position + 1 :]:
+                if isinstance(step.event, Demand) == forms:
+                    continue
+                cut = total(others, step.before if forms else step.after)
+                if step.event.single and evaluate(cut, values) < -1e-3:
+                    yield cut
+                others = total(others, step.event.amount)
+                if evaluate(others, values) >= 0:
+                    break
 
     def match(self, values: Sequence[float]) -> Iterator[tuple[int | None, int | None]]:
         """The legs that each unit, or pair, goes between."""
@@ -59,16 +96,21 @@ class Pool:
 
 
 def _stock(
-    program: Program, gains: list[tuple[float, Terms]], losses: list[tuple[float, Terms]]
+    program: Program,
+    gains: Sequence[tuple[float, Supply | Demand]],
+    losses: Sequence[tuple[float, Supply | Demand]],
+    steps: list[_Step] | None = None,
 ) -> Terms:
     """Keep a running balance from going negative, and return its final value."""
-    events = [(time, False, amount) for time, amount in gains]
-    events += [(time, True, scaled(amount, -1)) for time, amount in losses]
-    run: list[Terms] = []
+    events = [(time, False, event) for time, event in gains]
+    events += [(time, True, event) for time, event in losses]
+    stock: Terms = {}
     falling = False
-    for _, loss, amount in sorted(events, key=lambda event: event[:2]):
+    for _, loss, event in sorted(events, key=lambda entry: entry[:2]):
         if falling and not loss:
-            run = [{program.define(total(*run), "flow", 2 * len(events)): 1}]
-        run.append(amount)
-        falling = loss
-    return total(*run)
+            stock = {program.define(stock, "flow", 2 * len(events)): 1}
+        before, falling = stock, loss
+        stock = total(stock, scaled(event.amount, -1) if loss else event.amount)
+        if steps is not None:
+            steps.append(_Step(event, before, stock))
+    return stock

@@ -33,6 +33,12 @@ class _Port:
     upper: int
     ways: dict[Hashable, Terms] = field(default_factory=dict)
 
+    def through(self, way: str) -> tuple[Terms, bool, Terms | None]:
+        """What goes one way, as the last three fields of a supply or a demand."""
+        if self.upper == 1:
+            return self.ways[way], True, None
+        return self.ways[way], False, total(self.ways[way], scaled(self.amount, -0.5))
+
 
 class Pooled(Formulation):
     """Same optimum as `Arcs`, at a size that does not grow with the longest turn."""
@@ -90,6 +96,10 @@ class Pooled(Formulation):
         night = last + 1
         starts, ends = problem.can_start(station, unit_type), problem.can_end(station, unit_type)
 
+        def only_one(way: str) -> bool:
+            strict = way == "out" or problem.stray_cost == inf
+            return strict and problem.range((way, station, unit_type))[1] == 1
+
         for port in departures:
             at_dawn = starts and port.kind != "intact" and port.time <= dawn
             ways = [
@@ -101,7 +111,7 @@ class Pooled(Formulation):
             from_depot = starts and port.kind != "intact" and not at_dawn
             self._share(port, [*ways, "depot"] if from_depot else ways)
             for way in ways:
-                pools[way].demands.append(Demand(port.time, port.leg, port.ways[way]))
+                pools[way].demands.append(Demand(port.time, port.leg, *port.through(way)))
                 self.program.charge(port.ways[way], problem.turn_cost)
             if from_depot:
                 self._direct.append(((unit_type, None, port.leg), port.ways["depot"]))
@@ -114,22 +124,27 @@ class Pooled(Formulation):
             to_depot = ends and port.kind != "intact" and not at_night
             self._share(port, [*ways, "depot"] if to_depot else ways)
             if ways:
-                supply = Supply(min(ready, night), expiry, port.leg, port.ways[port.kind])
+                supply = Supply(min(ready, night), expiry, port.leg, *port.through(port.kind))
                 pools[port.kind].supplies.append(
                     supply._replace(expiry=night) if at_night else supply
                 )
 
+        # A depot with room for one unit cannot supply, or take, both halves of a pair.
+        for way, ports in (("out", departures), ("in", arrivals)):
+            for port in ports if only_one(way) else ():
+                if "depot" in port.ways and (spare := port.through("depot")[2]):
+                    self.program.row(spare, -inf, 0, "flow")
         out = total(*(port.ways.get("depot", {}) for port in departures))
         back = total(*(port.ways.get("depot", {}) for port in arrivals))
         if starts and departures:
             column = self._column(("dawn", station, unit_type), 2 * len(departures))
             self.program.costs[column] -= problem.turn_cost
-            pools["single"].supplies.append(Supply(-inf, dawn, None, {column: 1}))
+            pools["single"].supplies.append(Supply(-inf, dawn, None, {column: 1}, only_one("out")))
             out[column] = 1
         for kind, pool in pools.items():
             if ends and kind != "intact" and pool.supplies:
                 column = self._column(("night", station, unit_type, kind), 2 * len(arrivals))
-                pool.demands.append(Demand(night, None, {column: 1}))
+                pool.demands.append(Demand(night, None, {column: 1}, only_one("in")))
                 back[column] = 1
             if pool.supplies or pool.demands:
                 pool.constrain(self.program)
@@ -188,6 +203,13 @@ class Pooled(Formulation):
             port.ways[way] = {self._column(key, port.upper): 1}
         self.program.row(total(*port.ways.values(), scaled(port.amount, -1)), 0, 0, "flow")
 
+    def strengthen(self, values: Sequence[float]) -> int:
+        """Add the coupling cuts that an LP solution breaks, and return their number."""
+        cuts = [cut for _, _, pool in self._pools for cut in pool.cuts(values)]
+        for cut in cuts:
+            self.program.row(cut, 0, inf, "cut")
+        return len(cuts)
+
     def roster(self, values: Sequence[float]) -> Roster:
         handovers: list[Link] = []
         for link, terms in self._direct:
@@ -225,7 +247,8 @@ class Pooled(Formulation):
                 port = ("off", first, unit_type, off)
                 queue = [(*port, off), ("night", legs[first].destination, unit_type, off)]
             direct = (*port, "depot") in self._columns or port in self._only_depot
-            return ([(*port, "depot")] if direct else queue) * units
+            way: list[Hashable] = [(*port, "depot")] if direct else queue
+            return way * units
         steps: list[Hashable] = []
         if units == 2:
             off = on = "intact"

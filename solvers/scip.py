@@ -40,16 +40,22 @@ class Answer:
     """A repeatable stand-in for the seconds that the solve took."""
 
 
-_PARAMETERS: dict[Emphasis, dict[str, float]] = {
+_LEAN = {
+    "misc/usesymmetry": 0,
+    "separating/aggregation/freq": -1,
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/inititer": 50,
+}
+_PARAMETERS: dict[Emphasis, dict[str, int]] = {
     "default": {},
-    "proof": {"misc/usesymmetry": 0},
     "default_first": {"limits/bestsol": 1},
+    "proof": {**_LEAN, "separating/maxroundsroot": 10},
     "quick": {
+        **_LEAN,
         "presolving/maxrestarts": 0,
-        "misc/usesymmetry": 0,
+        "separating/maxroundsroot": 5,
+        "separating/maxrounds": 0,
         "limits/stallnodes": 200,
-        "branching/relpscost/maxreliable": 1,
-        "branching/relpscost/inititer": 50,
     },
 }
 
@@ -160,7 +166,7 @@ def _tune(model: Any, effort: Effort) -> None:
         model.setPresolve(SCIP_PARAMSETTING.FAST)
         model.setHeuristics(SCIP_PARAMSETTING.FAST)
     if effort.emphasis == "quick":
-        model.setSeparating(SCIP_PARAMSETTING.OFF)
+        model.setSeparating(SCIP_PARAMSETTING.FAST)
     model.setParams(_PARAMETERS[effort.emphasis])
     if effort.target > -inf:
         model.setParam("limits/primal", effort.target)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from math import inf
 
+from circulation.errors import InputError, suggest
+from solvers.plugins import imported
 from subproblems.layout import Layout
 from subproblems.neighbourhood import Neighbourhood
 
@@ -64,3 +66,14 @@ def types(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
 
 
 CARVERS: dict[str, Carver] = {"window": window, "hotspot": hotspot, "types": types}
+
+
+def carver_for(given: object) -> tuple[str, Carver]:
+    """A carver and its name, from either of them or from `module:function`."""
+    found = imported(given) if isinstance(given, str) and ":" in given else given
+    if callable(found):
+        return getattr(found, "__name__", type(found).__name__), found
+    if (name := str(given)) not in CARVERS:
+        hint = suggest(name, CARVERS) or f"; choose from {', '.join(CARVERS)}"
+        raise InputError(f"unknown kind {name!r}{hint}")
+    return name, CARVERS[name]

@@ -57,7 +57,7 @@ class CompactQubo(Qubo):
         self.bqm.offset += problem.cost(start) - self.bqm.energy(nothing)
 
     def decode(self, bits: Bits) -> Reading:
-        chosen = np.flatnonzero(bits[: len(self._changes)])
+        chosen = np.flatnonzero(bits[: self.choices])
         hard = (self._list.fines == inf) & self._effects.any(axis=0)
         effects, least, most = self._effects[:, hard], self._list.least[hard], self._list.most[hard]
 
@@ -97,7 +97,7 @@ def _worths(width: float) -> list[int]:
 
 
 def _fitting(listed: Shortlist, variables: int) -> list[int]:
-    """The best rewirings that fit the budget with their slack bits, less any that cannot be made."""
+    """The best rewirings that can be made and that fit the budget with their slack bits."""
     chosen, hard = np.arange(len(listed.costs)), listed.fines == inf
     while True:
         effects = listed.effects[chosen]

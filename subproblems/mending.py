@@ -17,7 +17,7 @@ _MOST_FAILURES = 25
 
 
 def mend(problem: Problem, draft: Roster, guide: Guide | None, effort: scip.Effort) -> Roster:
-    """Re-solve growing neighbourhoods around what is missing, until nothing is or it seems futile."""
+    """Re-solve growing neighbourhoods around what is missing, for as long as that helps."""
     deadline = time.monotonic() + effort.seconds
     elastic, rng = problem.elastic(), random.Random(effort.seed)
     size, failures = 70.0, 0

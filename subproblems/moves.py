@@ -134,9 +134,9 @@ class Splicer:
             tails = [m for m in range(len(guest) + 1) if (k, m) in crossings or m == len(guest)]
             for j, m in product(heads, tails):
                 spare = all(self.problem.legs[leg].skip < float("inf") for leg in guest[j:m])
-                if guest and j <= m and spare:
-                    if self._joins(guest[:j], ride) and self._joins(ride, guest[m:]):
-                        yield guest[:j] + ride + guest[m:], guest[j:m]
+                fits = self._joins(guest[:j], ride) and self._joins(ride, guest[m:])
+                if guest and j <= m and spare and fits:
+                    yield guest[:j] + ride + guest[m:], guest[j:m]
 
 
 class Moves:

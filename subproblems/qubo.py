@@ -44,8 +44,10 @@ class Qubo(ABC):
 
     def __init__(self, costs: Floats, penalties: Sequence[Penalty]) -> None:
         self._costs, self._penalties = costs, penalties
+        self.choices = len(costs)
+        """The number of costed bits."""
         self.bqm = bqm = dimod.BinaryQuadraticModel("BINARY")
-        bqm.add_linear_from_array(costs)
+        bqm.add_linear_from_array(costs.tolist())
         for penalty in penalties:
             slack = [(bit, -worth) for bit, worth in enumerate(penalty.worths, bqm.num_variables)]
             bqm.add_linear_from((bit, 0.0) for bit, _ in slack)
@@ -62,7 +64,7 @@ class Qubo(ABC):
 
     def sample_of(self, chosen: Iterable[int]) -> Bits:
         """The sample with these costed bits set, and the slack bits that cost the least."""
-        bits, first = np.zeros(self.bqm.num_variables, np.int8), len(self._costs)
+        bits, first = np.zeros(self.bqm.num_variables, np.int8), self.choices
         bits[list(chosen)] = 1
         for penalty in self._penalties:
             room = sum(w * int(bits[bit]) for bit, w in penalty.terms.items()) - penalty.least
@@ -91,5 +93,5 @@ class Qubo(ABC):
                     row[program.column(cost, integer=False)] = sign
             program.row(row, penalty.least, most, "penalty")
         answer = scip.solve(program, effort)
-        values = answer.solutions[0][: len(self._costs)] if answer.solutions else []
+        values = answer.solutions[0][: self.choices] if answer.solutions else []
         return self.sample_of(bit for bit, on in enumerate(values) if on > 0.5), answer.finished

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import dimod
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from circulation.problem import Problem, Roster
 from solvers.samplers.backend import Backend, Deadline
@@ -24,6 +24,15 @@ class Samples(NamedTuple):
     counts: NDArray[np.int64]
     energies: NDArray[np.float64]
 
+    @classmethod
+    def of(cls, bqm: dimod.BinaryQuadraticModel, rows: Bits, drawn: ArrayLike) -> "Samples":
+        """Rows of bits, merged and sorted."""
+        bits, which = np.unique(rows, axis=0, return_inverse=True)
+        counts = np.bincount(which.ravel(), drawn).astype(np.int64)
+        energies = bqm.energies((bits, list(bqm.variables)))
+        best = np.argsort(energies, kind="stable")
+        return cls(bits[best], counts[best], energies[best])
+
 
 class Draw(NamedTuple):
     """A valid roster that samples stand for."""
@@ -31,7 +40,7 @@ class Draw(NamedTuple):
     cost: float
     repaired: bool
     roster: Roster
-    count: int  # type: ignore[assignment]
+    times: int
 
 
 def checked(bqm: dimod.BinaryQuadraticModel, answer: dimod.SampleSet) -> Samples:
@@ -44,11 +53,7 @@ def checked(bqm: dimod.BinaryQuadraticModel, answer: dimod.SampleSet) -> Samples
     values, drawn = answer.record.sample[:, order], answer.record.num_occurrences
     if not np.isin(values, list(answer.vartype.value)).all() or (drawn < 1).any():
         raise ValueError("malformed answer: its values are not bits")
-    bits, which = np.unique((values > 0).astype(np.int8), axis=0, return_inverse=True)
-    counts = np.bincount(which.ravel(), drawn).astype(np.int64)
-    energies = bqm.energies((bits, list(bqm.variables)))
-    best = np.argsort(energies, kind="stable")
-    return Samples(bits[best], counts[best], energies[best])
+    return Samples.of(bqm, (values > 0).astype(np.int8), drawn)
 
 
 def sampled(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from math import inf
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from circulation.problem import Problem, Roster
 from solvers import scip
@@ -42,6 +42,8 @@ class Job:
     """How far costs are shaken, to lead the search out of a local optimum."""
     leeway: float = 0.0
     """How much worse than the start a rewiring may be and still enter a compact QUBO."""
+    control: Literal["optimum", "ground state"] | None = None
+    """Have SCIP solve the subproblem, or its QUBO, to proven optimality."""
 
 
 class Candidate(NamedTuple):
@@ -56,6 +58,8 @@ class Outcome:
     """Candidates, best first, and the figures of the work."""
 
     candidates: list[Candidate] = field(default_factory=list)
+    draws: list[tuple[float, bool, int]] = field(default_factory=list)
+    """For each valid roster among the samples: its gain, whether repaired, and how often drawn."""
     finished: bool = True
     too_large: bool = False
     called: bool = False
@@ -82,10 +86,10 @@ def solve(problem: Problem, guide: Guide | None, job: Job, stop: threading.Event
         with outcome.timing("carve"):
             part = carve(problem, job.roster, job.neighbourhood)
         outcome.figures.update(units=len(part.start), legs=len(part.members))
-        if job.backend is None:
+        if job.backend is None and job.control != "ground state":
             _by_scip(part, guide, job, deadline, outcome)
         else:
-            _by_sampler(part, job, job.backend, deadline, outcome)
+            _by_qubo(part, job, deadline, outcome)
     except DoesNotFitError as error:
         outcome.too_large, outcome.called, outcome.figures["note"] = True, False, str(error)
     except Exception as error:
@@ -102,7 +106,8 @@ def _by_scip(
         if guide and job.latitude < inf:
             problem = guide.narrowed(problem, job.latitude, part.start, part.members)
         formulation = Pooled(problem)
-    effort = scip.Effort("quick", deadline.left(), seed=job.seed, stop=deadline.stop)
+    emphasis: scip.Emphasis = "default" if job.control else "quick"
+    effort = scip.Effort(emphasis, deadline.left(), seed=job.seed, stop=deadline.stop)
     with outcome.timing("sample"):
         answer = scip.solve(formulation.program, effort, formulation.values(part.start), job.keep)
     outcome.finished, outcome.work = answer.finished, answer.work
@@ -111,10 +116,8 @@ def _by_scip(
     outcome.candidates = [Candidate(part.rewiring(roster)) for roster in rosters]
 
 
-def _by_sampler(
-    part: Subproblem, job: Job, backend: Backend, deadline: Deadline, outcome: Outcome
-) -> None:
-    from subproblems.sampling import read, sampled
+def _by_qubo(part: Subproblem, job: Job, deadline: Deadline, outcome: Outcome) -> None:
+    from subproblems.sampling import Samples, read, sampled
 
     problem = _shaken(part.problem, job.noise, job.seed) if job.noise else part.problem
     with outcome.timing("encode"):
@@ -123,11 +126,18 @@ def _by_sampler(
     if not qubo.bqm.num_variables:
         return
     outcome.called, outcome.work = True, 0.05 + qubo.bqm.num_interactions / 20_000
-    samples = sampled(qubo, backend, job.seed, deadline, outcome.figures)
+    if job.backend:
+        samples = sampled(qubo, job.backend, job.seed, deadline, outcome.figures)
+    else:
+        with outcome.timing("sample"):
+            effort = scip.Effort(seconds=deadline.left(), stop=deadline.stop)
+            bits, outcome.finished = qubo.ground_state(effort)
+        samples = Samples.of(qubo.bqm, bits[None], [1])
     with outcome.timing("decode"):
         draws = read(qubo, problem, samples, outcome.figures)
     rewirings = (Candidate(part.rewiring(draw.roster), draw.repaired) for draw in draws[: job.keep])
-    outcome.candidates = list(rewirings)
+    outcome.candidates, before = list(rewirings), problem.cost(part.start)
+    outcome.draws = [(before - draw.cost, draw.repaired, draw.times) for draw in draws]
 
 
 def encode(problem: Problem, start: Roster, job: Job) -> "Qubo":

@@ -12,13 +12,13 @@ from circulation.clock import format_time
 _YES = {"true", "yes", "y", "1", "x", "tak", "prawda", "wahr", "ja"}
 _NO = {"false", "no", "n", "0", "nie", "fałsz", "falsch", "nein"}
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_GROUPED = re.compile(r"[+-]?\d{1,3}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _TWELVE_HOUR = re.compile(r"(1[0-2]|0?[1-9])(:\d\d(?::\d\d)?)\s*([ap])\.?m\.?", re.IGNORECASE)
 _SEPARATORS = r"[|,;]"
 
 
 def text(value: Any) -> str:
-    """A name. Excel turns 101 into a number, which is harmless, and 1-2 into a date, which is not."""
+    """A name. Excel turns 101 into a number, which is harmless, but 1-2 into a date."""
     if isinstance(value, datetime | time | timedelta | bool):
         raise ValueError(f"Excel has turned this name into {value}; format the column as text")
     whole = isinstance(value, float) and value.is_integer()
@@ -85,9 +85,8 @@ def number(value: Any, mark: str | None) -> int | float:
         raise ValueError(
             f"{value!r} could be {whole}{part} or a fraction; write {whole}{part} or {digits}0"
         )
-    if (grouped := _GROUPED.fullmatch(digits)) and not digits.lstrip("+-").startswith("0"):
-        if not either or either[1] != mark:
-            digits = digits.replace(grouped[1], "")
+    if (grouped := _GROUPED.fullmatch(digits)) and not (either and either[1] == mark):
+        digits = digits.replace(grouped[1], "")
     if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", digits):
         raise ValueError(f"{value!r} is not a number")
     result = float(digits.replace(",", "."))

@@ -30,7 +30,9 @@ def plan_grids(instance: Instance, plan: Plan) -> dict[str, Grid]:
         for order, trip in enumerate(day, 1):
             partner = next((other.unit for other in on[trip.id] if other is not rotation), None)
             duties.append([*name, order, *_trip_cells(trip), partner])
-    trips = [[*_TRIP, "type", "unit", "second_unit", "passengers", "seats", "bikes", "bike_places"]]
+    trips: list[list[Any]] = [
+        [*_TRIP, "type", "unit", "second_unit", "passengers", "seats", "bikes", "bike_places"]
+    ]
     for trip in sorted(checker.trips.values(), key=lambda trip: trip.departure):
         train = on.get(trip.id, [])
         kinds = [checker.types[rotation.type] for rotation in train]

@@ -31,8 +31,8 @@ class Calendar:
             for row in feed.rows("calendar.txt", *columns, optional=True)
         ]
         self._exceptions: dict[date, dict[str, bool]] = {}
-        columns = ("service_id", "date", "exception_type")
-        for row in feed.rows("calendar_dates.txt", *columns, optional=True):
+        needed = ("service_id", "date", "exception_type")
+        for row in feed.rows("calendar_dates.txt", *needed, optional=True):
             added = row["exception_type"] == "1"
             self._exceptions.setdefault(_date(row, "date"), {})[row["service_id"]] = added
 

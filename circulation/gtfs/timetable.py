@@ -45,7 +45,7 @@ def _time(row: Row, column: str) -> int | None:
 def _filled(values: list[Any], along: list[float]) -> list[float]:
     """Blanks between known values, in proportion to the distance."""
     known = [(x, value) for x, value in zip(along, values, strict=True) if value is not None]
-    between = np.interp(along, *zip(*known, strict=True))  # type: ignore[call-overload]
+    between = np.interp(along, *zip(*known, strict=True))
     return [
         float(guess) if value is None else value
         for value, guess in zip(values, between, strict=True)
@@ -89,8 +89,8 @@ def _run(row: Row, calls: list[Row], stops: Mapping[str, Stop]) -> _Run:
             settled = max(departures[position - 1], min(arrivals[position], departures[position]))
             arrivals[position] = departures[position] = settled
     marks = [call.number("shape_dist_traveled") for call in calls]
-    marks[0] = marks[0] or 0.0
-    measured = _filled(marks, along) if (marks[-1] or 0) > marks[0] else None
+    marks[0] = first = marks[0] or 0.0
+    measured = _filled(marks, along) if (marks[-1] or 0) > first else None
     guess = along if located else [_KM_PER_SECOND * max(0, t - departures[0]) for t in arrivals]
     return _Run(row, places, arrivals, departures, measured, guess)
 
@@ -161,4 +161,4 @@ def read_trips(
             trips.append((run.row, {"id": name, **ends, **times, "km": last["km"], "via": via}))
             if len(trips) > MAX_TRIPS:
                 raise InputError(f"the day has over {MAX_TRIPS:,} trips, which is the limit")
-    return sorted(trips, key=lambda trip: (trip[1]["departure"], trip[1]["id"]))  # type: ignore[return-value]
+    return sorted(trips, key=lambda trip: (trip[1]["departure"], trip[1]["id"]))

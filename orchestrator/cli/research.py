@@ -58,13 +58,15 @@ def qubo(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A folder to export to.")
     ] = None,
-    neighbourhood: Annotated[str, typer.Option(help="window, hotspot or types.")] = "hotspot",
+    neighbourhood: Annotated[
+        str, typer.Option(help="Kinds; the seed picks one.")
+    ] = "window,hotspot,types",
     states: Annotated[int, typer.Option(help="With --solver, how many plans to list.")] = 10,
     *,
     flags: Any,
 ) -> None:
     """Build one QUBO: give its size, export it, or sample it and list its lowest plans."""
-    from orchestrator.experiments.exchange import Recipe, Specimen
+    from orchestrator.experiments.exchange import Specimen
 
     if plan is None and flags.setdefault("encoding", "arcs") != "arcs":
         raise InputError("the compact encoding rewires a plan; give one")
@@ -73,16 +75,14 @@ def qubo(
         raise InputError("--solver: name a sampler, such as sa")
     backend = backend_for(options.solver, options.solver_options) if "solver" in flags else None
     day = read_instance(instance).with_rules(options.alpha)
-    specimen = Specimen(day, plan and read_valid_plan(day, plan), Recipe.of(options))
+    specimen = Specimen(day, read_valid_plan(day, plan) if plan else None, options)
     bqm = specimen.qubo.bqm
     say(f"{count(bqm.num_variables, 'variable')}, {count(bqm.num_interactions, 'quadratic term')}")
     if output:
         specimen.export(output)
         say(f"Wrote qubo.bqm, qubo.txt and recipe.json to {output}")
     if backend and bqm.num_variables:
-        rows = [
-            (figure(e), figure(o), verdict) for e, o, verdict in specimen.spectrum(backend, options)
-        ]
+        rows = [(figure(e), figure(o), verdict) for e, o, verdict in specimen.spectrum(backend)]
         table([("energy", "objective", "plan"), *rows[:states]])
 
 
@@ -100,7 +100,8 @@ def stitch(
     ensure_writable(output, [instance, samples])
     specimen = Specimen.load(read_instance(instance), folder)
     with blaming(samples):
-        plan = specimen.stitch(read_samples(samples, specimen.qubo.bqm), solver)
+        drawn = read_samples(samples, specimen.qubo.bqm)
+    plan = specimen.stitch(drawn, solver)
     write_json(plan, output)
     gain = sum(step.gain for step in plan.history)
     say(f"Objective {figure(plan.objective)}; gain {figure(gain)} from {solver}\nWrote {output}")

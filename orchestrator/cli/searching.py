@@ -174,7 +174,9 @@ def _incident(path: Path | None, now: str | None, typed: list[dict[str, Any]]) -
         raise InputError(
             "give an incident file, or --now with --fail, --delay, --cancel or --block"
         )
-    data = read_json(Incident, path).model_dump(mode="json") if path else {"format": FORMAT}
+    data: dict[str, Any] = {"format": FORMAT}
+    if path:
+        data = read_json(Incident, path).model_dump(mode="json")
     data |= {"events": [*data.get("events", []), *typed]} | ({"now": now} if now else {})
     with blaming(path or "the incident"):
         return validated(Incident, data)

@@ -70,14 +70,14 @@ class Dispatcher:
             self._join_by = time.monotonic() + (_JOIN_SECONDS if self._address else inf)
 
     @property
-    def joining(self) -> bool:
-        """Whether a cluster was named and has not answered yet."""
-        return self._address is not None and self._link is not None and not self.ready
+    def starting(self) -> bool:
+        """Whether Ray is wanted, and is not up yet."""
+        return self.wants_ray and not self.ready
 
     @property
     def capacity(self) -> int:
         """How many jobs may be in flight. A Ray that is starting takes a core."""
-        if self.ready or not self.wants_ray:
+        if not self.starting:
             return self._workers or 1
         return max(1, min(self._workers or 1, cores() - (self._link is not None)))
 
@@ -150,8 +150,9 @@ class Dispatcher:
     def _answer(
         self, ticket: int, result: Any, node: str, lost: str | None = None
     ) -> Answer | None:
-        job = self._running.pop(ticket, None)
-        return job and Answer(job.tag, result, node, time.monotonic() - job.began, lost)
+        if (job := self._running.pop(ticket, None)) is None:
+            return None
+        return Answer(job.tag, result, node, time.monotonic() - job.began, lost)
 
     def _overdue(self) -> Answer | Notice | None:
         if time.monotonic() > self._join_by:
@@ -165,7 +166,7 @@ class Dispatcher:
     def _without_ray(self, cause: str) -> Notice | None:
         if self._link is None:
             return None
-        if self.joining:
+        if self._address and self.starting:
             raise InputError(f"cannot use the Ray cluster at {self._address}: {cause}")
         self._link.close()
         self._link, self.ready, self.wants_ray = None, False, False

@@ -42,7 +42,7 @@ class _Relay:
                 _temp_dir=setup["folder"],
                 **quiet,  # type: ignore[arg-type]
             )
-        cpus = max(1, int(ray.cluster_resources().get("CPU", 1)))  # type: ignore[no-untyped-call]
+        cpus = max(1, int(ray.cluster_resources().get("CPU", 1)))
         workers = setup["workers"] or cpus
         # More jobs than cores are asked for when jobs mostly wait, so they then share cores.
         share = 1 / -(-workers // cpus)

@@ -94,7 +94,7 @@ def next_best(problem: Problem, known: Sequence[Roster], effort: scip.Effort) ->
 
 
 def detours(problem: Problem, best: Roster, given: Roster, effort: scip.Effort) -> Iterator[Roster]:
-    """Forbid one thing that the best roster relies on, re-solve around it, and yield SCIP's pool."""
+    """Forbid one thing that the best roster relies on, re-solve nearby, and yield the pool."""
     until, rng = time.monotonic() + effort.seconds, random.Random(effort.seed)
     layout = Layout(problem, best)
     changed = [unit for unit, duty in enumerate(best) if duty not in given] or range(len(best))

@@ -29,6 +29,11 @@ class Carving:
         self._layout: Layout | None = None
         self._solved: set[int] = set()
 
+    @property
+    def stalled(self) -> bool:
+        """Whether the roster has stopped changing."""
+        return self.idle >= _STALL_BEFORE_DETOUR
+
     def leg_cost(self, cost: float) -> float:
         """What one leg typically costs, or one change where changes are what count."""
         return self.problem.turn_cost or cost / max(1, len(self.problem.legs))
@@ -43,8 +48,7 @@ class Carving:
             or self._layout.guide is not self.guide
         ):
             self._layout = Layout(self.problem, roster, self.guide)
-        stalled = self.idle >= _STALL_BEFORE_DETOUR
-        for detour in (stalled, True) if self.detours else (False,):
+        for detour in (self.stalled, True) if self.detours else (False,):
             for tactic in self.tactics.ranked():
                 for _ in range(_TRIES):
                     if job := self._job(self._layout, tactic, cost, detour):

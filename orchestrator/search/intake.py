@@ -31,9 +31,9 @@ class Intake:
     def standing(self) -> tuple[Roster, float]:
         """The roster to carve from, and its cost."""
         ledger = self.ledger
-        if self._detour and self.carving.idle >= 3:
-            if self._detour[1] > ledger.cost + _FURTHEST * self.carving.leg_cost(ledger.cost):
-                self._detour = None
+        furthest = ledger.cost + _FURTHEST * self.carving.leg_cost(ledger.cost)
+        if self._detour and self.carving.stalled and self._detour[1] > furthest:
+            self._detour = None
         return self._detour or (ledger.best or (), ledger.cost)
 
     def take(self, tactic: Tactic, job: Job, outcome: Outcome, answer: Answer) -> float:
@@ -65,16 +65,15 @@ class Intake:
                 "subproblem": len(self.rows) + 1,
                 "at_seconds": time.monotonic() - ledger.started,
                 "solver": tactic.solver,
-                "neighbourhood": tactic.kind,
-                "size": round(tactic.size),
-                "encoding": job.encoding if job.backend else None,
-                "seed": job.seed,
+                "kind": tactic.kind,
+                "budget": round(tactic.size),
+                "job_seed": job.seed,
                 "node": answer.node,
                 "detour": job.noise > 0,
                 "accepted": accepted,
                 "repaired": repaired,
                 "gain": gain,
-                "rejected": None if accepted else _reason(outcome, reasons),
+                "rejected": None if accepted else why_rejected(outcome, reasons),
                 "seconds": answer.seconds,
                 **outcome.figures,
             }
@@ -91,7 +90,8 @@ class Intake:
         return stitched
 
 
-def _reason(outcome: Outcome, reasons: list[str]) -> str:
+def why_rejected(outcome: Outcome, reasons: list[str]) -> str:
+    """Why nothing of an outcome was taken, given the reasons against its candidates."""
     if outcome.error:
         return f"failed: {outcome.error}"
     if outcome.too_large:

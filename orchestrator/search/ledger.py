@@ -25,11 +25,11 @@ class Ledger:
         self.shelf = Shelf(brief, wanted)
         self.gained_at = started
 
-    def offer(self, roster: Roster, solver: str, how: str) -> Stitch:
+    def offer(self, roster: Roster, solver: str, how: str, repaired: bool = False) -> Stitch:
         """Check a whole roster, and keep it if it is the best or a fresh alternative."""
         below = inf if self.shelf.wanted > 1 else self.cost
         stitched = stitch(self.brief.problem, (), Rewiring((), roster), self.brief.check, below)
-        self.enter(stitched, solver, how)
+        self.enter(stitched, solver, how, repaired)
         return stitched
 
     def enter(self, stitched: Stitch, solver: str, how: str, repaired: bool = False) -> float:

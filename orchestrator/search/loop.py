@@ -19,10 +19,11 @@ from orchestrator.search.brief import Brief
 from orchestrator.search.carving import Carving
 from orchestrator.search.intake import Intake
 from orchestrator.search.ledger import Ledger
-from orchestrator.search.master import Bounded, Found, Master, is_small
+from orchestrator.search.master import MODEST, SMALL, Bounded, Found, Master
 from orchestrator.search.purse import Health, Purse
 from orchestrator.search.result import Progress, Result
 from orchestrator.search.tactics import Tactics
+from orchestrator.search.turns import Turn, Turns
 from orchestrator.search.variety import add_variety
 from solvers.guide import Guide
 from solvers.samplers.backend import Backend
@@ -32,8 +33,6 @@ from subproblems.solving import Outcome
 
 _MASTER = "master"
 _TICK = 0.05
-_FIRST_PATIENCE = 3.0
-_QUICK_OPENING = 2.0
 _OVERRUN = 4.0
 """Seconds past its own deadline after which a job counts as hung."""
 
@@ -71,9 +70,8 @@ class Search:
         self.purse, self.health = Purse(self.backend, options), Health()
         self.dispatcher = self._dispatcher()
         self.master = Master(brief, options, self.search_until, self._tell)
-        self.master_busy = self.exhausted = False
-        self.proofs = self.sent = 0
-        self.master_rests_until = 0.0
+        self.turns = Turns(self.master, self.ledger)
+        self.exhausted, self.sent = False, 0
         self.began = time.monotonic()
         self._told = 0
 
@@ -100,13 +98,9 @@ class Search:
             if reason := self.ledger.offer(start, "given", "start").reason:
                 raise NoPlanError(f"the starting plan is not valid: {reason}")
         try:
-            self._to_master(self.master.open, start)
+            self._to_master((self.master.open, start))
             while (stopped := self._why_stop()) is None:
-                # A problem that is settled at once should not pay for starting Ray.
-                delay = 0 if self._waits_for_ray() else 2.5 if self.urgent else 0.5
-                if time.monotonic() - self.began >= delay and not (
-                    self.master_busy and self._tiny()
-                ):
+                if time.monotonic() >= self.began + self._ray_delay():
                     self.dispatcher.start_ray()
                 self._hand_out()
                 self._take(self.dispatcher.next(min(_TICK, self.search_until - time.monotonic())))
@@ -119,13 +113,16 @@ class Search:
                 self.backend.close()
         return self._result(stopped)
 
-    def _tiny(self) -> bool:
-        return time.monotonic() - self.watch.started < 3 and is_small(self.problem)
+    def _ray_delay(self) -> float:
+        """Starting Ray takes a core for seconds, which a run that is soon settled cannot spare."""
+        if self._waits_for_ray():
+            return 3.0 * (self.turns.busy and self.turns.size <= SMALL)
+        return 5.0 if self.urgent or self.turns.size <= MODEST else 0.0
 
     def _waits_for_ray(self) -> bool:
         """A named solver's subproblems all go through Ray, unless a dispatcher is waiting."""
         named = not self.auto and not self.urgent and self.options.time_limit >= 15
-        return self.dispatcher.wants_ray and (named or self.options.ray_address is not None)
+        return self.dispatcher.starting and (named or self.options.ray_address is not None)
 
     def _why_stop(self) -> str | None:
         ledger, options = self.ledger, self.options
@@ -139,7 +136,7 @@ class Search:
             "time limit": time.monotonic() >= self.search_until,
             "iteration limit": idle and ledger.best is not None and self._all_sent(),
             "spending cap": idle and ledger.best is not None and not self.purse.can_pay(),
-            "nothing left to try": idle and self.exhausted and not self._master_is_due(),
+            "nothing left to try": idle and self.exhausted and not self._master_turn(),
         }
         return next((reason for reason, holds in reasons.items() if holds), None)
 
@@ -147,44 +144,25 @@ class Search:
         limit = self.options.iterations
         return limit is not None and self.sent >= limit and not self.options.master_only
 
-    def _to_master(self, job: Callable[..., None], argument: Any) -> None:
-        self.master_busy = True
-        self.dispatcher.submit(_MASTER, job, argument, here=True)
+    def _to_master(self, turn: Turn) -> None:
+        self.dispatcher.submit(_MASTER, *self.turns.begin(turn), here=True)
 
-    def _master_is_due(self) -> bool:
-        """Whether branch and bound should have a core: when subproblems have stopped paying."""
-        if self.master_busy or self.ledger.best is None or self.options.master_only:
-            return not self.master_busy and self.proofs == 0
-        if not self.auto or self._all_sent():
-            return False
-        if self.exhausted or (not self.proofs and self._master_is_quick()):
-            return self.proofs < 12
-        quiet_since = max(self.ledger.gained_at, self.master_rests_until)
-        due = (0.5 if self.urgent else 1.5) * 2**self.proofs
-        return not self.options.repeatable and time.monotonic() - quiet_since > due
-
-    def _master_is_quick(self) -> bool:
-        """Where the LP took no time, branch and bound is likely to win the race."""
-        took = self.master_rests_until - self.began
-        return is_small(self.problem) or (took < _QUICK_OPENING and not self.options.repeatable)
+    def _master_turn(self) -> Turn | None:
+        cores = max(self.dispatcher.capacity, 2 * self.dispatcher.starting)
+        return None if self._all_sent() else self.turns.due(self.exhausted, cores)
 
     def _hand_out(self) -> None:
-        dispatcher, ledger = self.dispatcher, self.ledger
+        dispatcher, ledger, turn = self.dispatcher, self.ledger, self._master_turn()
         self.master.incumbent = ledger.best
         # While Ray starts, the master and one subproblem run side by side, whatever the cores.
-        starting = dispatcher.wants_ray and not dispatcher.ready
-        if dispatcher.busy >= max(dispatcher.capacity, 2 * starting * self.master_busy):
-            if not (starting and self._master_is_due()):
-                return
-        if self._master_is_due():
-            alone = ledger.best is None or self.options.master_only or self.exhausted
-            patience = inf if alone or self.options.repeatable else _FIRST_PATIENCE * 2**self.proofs
-            self.proofs += 1
-            self._to_master(self.master.prove, patience)
+        room = 2 if dispatcher.starting and (self.turns.busy or turn) else 0
+        if dispatcher.busy >= max(dispatcher.capacity, room):
             return
-        self.exhausted |= self.options.master_only or (ledger.best is None and not self.master_busy)
-        held = self._waits_for_ray() and not dispatcher.ready
-        if ledger.best is None or self.exhausted or held or self.health.resting:
+        if turn:
+            self._to_master(turn)
+            return
+        self.exhausted |= self.options.master_only or (ledger.best is None and not self.turns.busy)
+        if ledger.best is None or self.exhausted or self._waits_for_ray() or self.health.resting:
             return
         if self._all_sent() or not self.purse.can_pay():
             return
@@ -213,7 +191,7 @@ class Search:
             case Notice(text):
                 news = text
             case Answer(tag=tag) if tag == _MASTER:
-                self.master_busy, self.master_rests_until = False, time.monotonic()
+                self.turns.end()
             case Answer(tag=(tactic, job)):
                 outcome = event.result or Outcome(called=True, error=event.lost)
                 self.purse.settle(outcome)
@@ -239,7 +217,7 @@ class Search:
         state = last.state if last else "no plan yet"
         tried = len(self.intake.rows)
         self.watch.on_progress(
-            Progress(seconds, last and last.objective, bound, tried, state, news)
+            Progress(seconds, last.objective if last else None, bound, tried, state, news)
         )
 
     def _result(self, stopped: str) -> Result:
@@ -253,9 +231,10 @@ class Search:
         if self.options.alternatives > 1 and (self.backend is None or ledger.within(0)):
             add_variety(ledger, self.deadline, self.options.seed, self.watch.stop)
         failing = self.health.failed or (self.health.failures > 1 and not self.intake.answered)
-        name = self.backend.name if self.backend else "the subproblem solver"
+        name = self.backend.name if self.backend else self.options.solver
         return Result(
             ledger.plan(ledger.best),
+            name,
             stopped,
             time.monotonic() - self.watch.started,
             self.intake.rows,

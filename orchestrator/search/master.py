@@ -2,8 +2,9 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 from math import inf
 from typing import NamedTuple
 
@@ -13,12 +14,17 @@ from orchestrator.search.brief import Brief
 from solvers import highs, scip
 from solvers.dive import dive
 from solvers.formulations import formulate
-from solvers.guide import Guide, guide_for
+from solvers.guide import Guide, guide_for, guides
 from solvers.pooled import Pooled
 from subproblems.mending import mend
 
 SMALL = 150
 """A problem with no more compositions than this goes straight to SCIP."""
+MODEST = 2000
+"""With no more than this, branch and bound is likely to finish."""
+_RESTART_LATITUDES = (1.0, 1.5, 0.9, 1.2)
+_RESTART_SECONDS, _CROSSING_SECONDS = 15.0, 2.0
+_PARENTS = 3
 _DIVE_LATITUDES = (0.5, 2.0)
 
 
@@ -36,9 +42,14 @@ class Bounded(NamedTuple):
     bound: float
 
 
+def size(problem: Problem) -> int:
+    """The number of compositions to choose among."""
+    return sum(len(leg.costs) for leg in problem.legs)
+
+
 def is_small(problem: Problem) -> bool:
     """Whether SCIP can be expected to settle a problem at once."""
-    return sum(len(leg.costs) for leg in problem.legs) <= SMALL
+    return size(problem) <= SMALL
 
 
 class Master:
@@ -56,6 +67,8 @@ class Master:
         self.incumbent: Roster | None = None
         """The search's best roster, which a running branch and bound takes in."""
         self._arcs = options.formulation == "arcs"
+        self._parents: list[Roster] = []
+        self._guide: Guide | None = None
         self._relaxation: Guide | None = None
 
     def _effort(self, stop: threading.Event, share: float = 1.0) -> scip.Effort:
@@ -72,15 +85,29 @@ class Master:
             self._branch(self.problem, None, replace(self._effort(stop), emphasis=emphasis))
             return
         steering = self.brief.steering()
-        guide = guide_for(steering, self._effort(stop).seconds, stop)
-        if guide and steering is self.problem:
-            self._relaxed(guide)
-        if guide:
-            self.tell(guide)
+        rounds = self._guides(steering, stop)
+        # Where a round of cuts takes no time, the first roster is the better for waiting.
+        guide = [None, *islice(rounds, 3 if size(steering) <= MODEST else 1)][-1]
         if start is None:
             self._first_roster(self.problem, guide, self._effort(stop))
-        if guide and steering is not self.problem:
+        if steering is not self.problem:
             self._relaxed(guide_for(self.problem, self._effort(stop).seconds, stop))
+        elif self.options.iterations != 0:
+            for _ in rounds:
+                pass
+
+    def _guides(self, problem: Problem, stop: threading.Event) -> Iterator[Guide]:
+        """Guides, each told to the search, for as long as cuts raise the bound by much."""
+        bounds: list[float] = []
+        for guide in islice(guides(problem, self.deadline, stop), 1 if problem.turn_cost else 4):
+            if problem is self.problem:
+                self._relaxed(guide)
+            self._guide = guide
+            self.tell(guide)
+            yield guide
+            bounds.append(guide.bound)
+            if len(bounds) > 1 and bounds[-1] - bounds[-2] <= 0.2 * (bounds[-1] - bounds[0]):
+                return
 
     def _relaxed(self, relaxation: Guide | None) -> None:
         self._relaxation = relaxation
@@ -104,11 +131,11 @@ class Master:
         def rest() -> scip.Effort:
             return replace(effort, seconds=until - time.monotonic())
 
-        for latitude in _DIVE_LATITUDES if guide else ():
-            if guide and (draft := dive(guide.narrowed(problem.elastic(), latitude), rest())):
-                if problem.admits(roster := mend(problem, draft, guide, rest())):
-                    self.tell(Found(roster, "highs+scip", how))
-                    return roster
+        for latitude in _DIVE_LATITUDES:
+            draft = guide and dive(guide.narrowed(problem.elastic(), latitude), rest())
+            if draft is not None and problem.admits(roster := mend(problem, draft, guide, rest())):
+                self.tell(Found(roster, "highs+scip", how))
+                return roster
         formulation, rosters = Pooled(problem), []
         bound = highs.search(
             formulation.program,
@@ -123,6 +150,42 @@ class Master:
         if problem is self.problem:
             self.tell(Bounded(bound))
         return rosters[-1] if rosters else None
+
+    def restart(self, number: int, stop: threading.Event) -> None:
+        """Have HiGHS find a fresh start among the compositions of small regret.
+
+        Its root heuristics, run cold, often land nearer the optimum than subproblems get.
+        """
+        if self._guide is None:
+            return
+        latitude = _RESTART_LATITUDES[number % len(_RESTART_LATITUDES)]
+        narrow = Pooled(self._guide.narrowed(self.problem, latitude))
+        found: list[Roster] = []
+        highs.search(
+            narrow.program,
+            min(_RESTART_SECONDS, self._effort(stop).seconds),
+            lambda values: found.append(narrow.roster(values)),
+            stop,
+            1000 * self.options.seed + number,
+            first_only=True,
+            interior=False,
+        )
+        if found and self.incumbent is not None:
+            self.tell(Found(found[-1], "highs", "master restart"))
+            self._parents = sorted(
+                {*self._parents, found[-1], self.incumbent}, key=self.problem.cost
+            )
+            self._cross(self._parents[:_PARENTS], stop)
+
+    def _cross(self, parents: list[Roster], stop: threading.Event) -> None:
+        """Have SCIP take the best of several good rosters, using only their compositions."""
+        runs = [compositions(parent) for parent in parents]
+        legs = range(len(self.problem.legs))
+        mixed = Pooled(self.problem.restricted([r[leg] for r in runs if leg in r] for leg in legs))
+        seconds = min(_CROSSING_SECONDS, self._effort(stop).seconds)
+        effort = replace(self._effort(stop), emphasis="quick", seconds=seconds)
+        for values in scip.solve(mixed.program, effort, mixed.values(parents[0])).solutions:
+            self.tell(Found(mixed.roster(values), "scip", "master crossover"))
 
     def prove(self, patience: float, stop: threading.Event) -> None:
         """Branch and bound from the incumbent, for as long as it keeps making progress."""

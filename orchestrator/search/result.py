@@ -29,6 +29,7 @@ class Result:
     """The best plan, which has passed the checker, and how it was reached."""
 
     plan: Plan
+    solver: str
     stopped: str
     """Why the search ended."""
     seconds: float

@@ -1,9 +1,10 @@
 """Leap's hybrid solver for binary quadratic models, which is classical and quantum together."""
 
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import dimod
+from dimod.core.sampler import Sampler
 from dwave.system import LeapHybridSampler
 
 from solvers.samplers import dwave_cloud
@@ -12,11 +13,11 @@ from solvers.samplers.backend import Backend, Deadline, DoesNotFitError, in_rang
 _USUAL_MINIMUM = 3.0
 
 
-class LeapHybrid(dimod.Sampler):
+class LeapHybrid(Sampler):
     """The hybrid solver, with a deadline and cancellation."""
 
-    parameters = {"time_limit": [], "deadline": []}  # noqa: RUF012
-    properties = {}  # noqa: RUF012
+    parameters: ClassVar[dict[str, Any]] = {"time_limit": [], "deadline": []}
+    properties: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, configuration: dict[str, Any]) -> None:
         self._hybrid = dwave_cloud.connect(LeapHybridSampler, configuration)

@@ -1,9 +1,10 @@
 """D-Wave's quantum annealers."""
 
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import dimod
+from dimod.core.sampler import Sampler
 from dwave.system import DWaveSampler
 
 from circulation.errors import InputError
@@ -13,11 +14,11 @@ from solvers.samplers.backend import Backend, Deadline, in_range, known_options
 _DEFAULTS: dict[str, Any] = {"num_reads": 100, "annealing_time": None}
 
 
-class Annealer(dimod.Sampler):
+class Annealer(Sampler):
     """A QPU for any model that embeds. A problem is submitted once, and never again."""
 
-    parameters = {"num_reads": [], "annealing_time": [], "deadline": []}  # noqa: RUF012
-    properties = {}  # noqa: RUF012
+    parameters: ClassVar[dict[str, Any]] = {"num_reads": [], "annealing_time": [], "deadline": []}
+    properties: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, configuration: dict[str, Any], **embedding_options: Any) -> None:
         self._qpu = dwave_cloud.connect(DWaveSampler, configuration)

@@ -1,9 +1,10 @@
 """A simulation of D-Wave's route: a real embedding, but simulated annealing for the qubits."""
 
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import dimod
+from dimod.core.sampler import Sampler
 from dwave.graphs import pegasus_graph, zephyr_graph
 from dwave.samplers import SimulatedAnnealingSampler
 
@@ -15,11 +16,16 @@ _TOPOLOGIES = {"zephyr": (zephyr_graph, 12), "pegasus": (pegasus_graph, 16)}
 _DEFAULTS = {"topology": "zephyr", "grid": None, "num_reads": 50, "num_sweeps": 1000}
 
 
-class SimulatedAnnealer(dimod.Sampler):
+class SimulatedAnnealer(Sampler):
     """Not quantum hardware: it shows what chains cost, and nothing of how a QPU samples."""
 
-    parameters = {"num_reads": [], "num_sweeps": [], "seed": [], "deadline": []}  # noqa: RUF012
-    properties = {"simulation": True}  # noqa: RUF012
+    parameters: ClassVar[dict[str, Any]] = {
+        "num_reads": [],
+        "num_sweeps": [],
+        "seed": [],
+        "deadline": [],
+    }
+    properties: ClassVar[dict[str, Any]] = {"simulation": True}
 
     def __init__(self, topology: str, grid: int | None, **embedding_options: Any) -> None:
         graph, full_size = _TOPOLOGIES[topology]

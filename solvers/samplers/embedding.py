@@ -93,7 +93,7 @@ class Embedder:
         """Embed, anneal the qubits, and settle broken chains by majority."""
         began = time.monotonic()
         chains, cached = self.chains(bqm, deadline)
-        spins = bqm.change_vartype("SPIN", inplace=False)
+        spins = bqm.change_vartype(dimod.SPIN, inplace=False)
         structure = EmbeddedStructure(self.target.edges, chains)
         physical = structure.embed_bqm(spins, chain_strength=self.chain_strength)
         embed_seconds = time.monotonic() - began

@@ -1,13 +1,11 @@
 """Samplers that run on this machine: those of dwave-samplers, and any that the user plugs in."""
 
-import importlib
-import os
-import sys
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from circulation.errors import InputError
+from solvers.plugins import imported
 from solvers.samplers.backend import Backend, known_options
 
 # Tabu search is limited by restarts and not by its clock, so that a seed repeats.
@@ -34,10 +32,10 @@ def built_in(name: str, options: Mapping[str, Any]) -> Backend:
 
 def by_path(path: str, options: Mapping[str, Any]) -> Backend:
     """A sampler, or a class or function that makes one, named `module:attribute`."""
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
     try:
         sampler = _imported(path)
+    except InputError:
+        raise
     except Exception as error:
         raise InputError(f"solver {path}: {type(error).__name__}: {error}") from None
     _require_sample(path, sampler)
@@ -57,8 +55,7 @@ def _is_factory(found: Any) -> bool:
 
 
 def _imported(path: str) -> Any:
-    module, _, attribute = path.partition(":")
-    found = getattr(importlib.import_module(module), attribute)
+    found = imported(path)
     return found() if _is_factory(found) else found
 
 

@@ -7,12 +7,13 @@ import time
 import uuid
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import dimod
 import h5py
 import httpx
 import veloxq_sdk
+from dimod.core.sampler import Sampler
 from veloxq_sdk.api.jobs import VeloxSampleSet
 from veloxq_sdk.config import VeloxQAPIConfig, load_config
 
@@ -25,11 +26,16 @@ _POLL_SECONDS = 0.25
 _MOST_POLL_FAULTS = 4
 
 
-class VeloxQ(dimod.Sampler):
+class VeloxQ(Sampler):
     """The SDK's steps one by one, since its own `sample` has no deadline and leaves files."""
 
-    parameters = {"num_rep": [], "num_steps": [], "backend": [], "deadline": []}  # noqa: RUF012
-    properties = {}  # noqa: RUF012
+    parameters: ClassVar[dict[str, Any]] = {
+        "num_rep": [],
+        "num_steps": [],
+        "backend": [],
+        "deadline": [],
+    }
+    properties: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, url: str, token: str) -> None:
         logging.getLogger("veloxq_sdk").setLevel(logging.CRITICAL)

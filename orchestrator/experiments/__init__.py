@@ -1,0 +1,1 @@
+"""Grids of searches and paired trials, their records, and QUBOs that travel."""

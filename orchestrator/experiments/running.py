@@ -1,0 +1,195 @@
+"""Running an experiment's cells through Ray, each at most once."""
+
+import json
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from circulation.errors import InputError
+from circulation.files.disk import blaming, ensure_writable, make_folder, write_atomically
+from circulation.files.documents import parse_json
+from circulation.record import FORMAT
+from orchestrator.dispatch.dispatcher import Answer, Dispatcher, Notice
+from orchestrator.experiments.analysis import Finished, tabulate
+from orchestrator.experiments.inputs import Inputs, digest, options_of
+from orchestrator.experiments.records import Row, write_tables
+from orchestrator.experiments.spec import Cell, read_spec
+from orchestrator.experiments.trials import Trial, run_trial
+from orchestrator.options import Options
+
+_LOST = "lost: the run ended after this paid job was sent"
+_PROGRESS_EVERY = 2.0
+_OVERRUN = 600.0
+
+
+class _Entry(NamedTuple):
+    trial: Trial
+    start: str
+    labels: Row
+
+    @property
+    def paid(self) -> bool:
+        return self.trial.backend is not None and self.trial.backend.paid
+
+
+class Experiment:
+    """A spec, and the folder whose `jobs/` holds a file for each cell that has been run."""
+
+    def __init__(self, spec: Path, folder: Path, options: Options, retry: bool = False) -> None:
+        self.spec, self.folder, self.options = read_spec(spec), folder, options
+        self.inputs = Inputs(spec.parent, folder)
+        self.entries: dict[str, _Entry] = {}
+        starts: dict[str, str] = {}
+        for study in self.spec.study:
+            with blaming(f"{spec}: study {study.name}"):
+                for cell in study.cells():
+                    key = digest(
+                        [cell[name] for name in ("instance", "alpha", "max_turn", "start")]
+                    )
+                    trial = Trial(cell, options_of(cell), self.inputs.backend(cell))
+                    start = starts[key] = starts.get(key) or self.inputs.start_name(cell)
+                    self.entries[digest([cell, start])] = _Entry(trial, start, self._labels(cell))
+        stored = ((name, self._read(name)) for name in self.entries)
+        self.done = {n: done for n, done in stored if done and not (retry and done.get("error"))}
+        self.calls, self.seconds = 0, 0.0
+
+    def _labels(self, cell: Cell) -> Row:
+        day, backend, solver = (
+            self.inputs.instance(cell)[0],
+            self.inputs.backend(cell),
+            cell["solver"],
+        )
+        settings = solver.items() if isinstance(solver, dict) else ()
+        name = backend.name if backend else solver["name"] if settings else solver
+        return {
+            **{name: cell[name] for name in ("study", "mode")},
+            "instance": day.name,
+            "trips": len(day.trips),
+            "types": len(day.unit_types),
+            "alpha": day.rules.alpha,
+            "max_turn": day.rules.max_turn,
+            **{name: cell[name] for name in ("start", "neighbourhood", "size", "encoding")},
+            "penalties": cell["penalties"] and " ".join(f"{w:g}" for w in cell["penalties"]),
+            "variables_allowed": cell["variables"],
+            "solver": " ".join([name, *(f"{k}={v}" for k, v in settings if k != "name")]),
+            **{name: cell[name] for name in ("seed", "trial")},
+        }
+
+    def _file(self, name: str) -> Path:
+        return self.folder / "jobs" / f"{name}.json"
+
+    def _read(self, name: str) -> dict[str, Any] | None:
+        with blaming(file := self._file(name)):
+            stored = parse_json(file.read_text("utf-8")) if file.exists() else None
+            if stored is not None and (
+                not isinstance(stored, dict) or stored.get("format") != FORMAT
+            ):
+                raise InputError("this is not a job's record in a known format")
+        return stored
+
+    def _store(self, name: str, figures: dict[str, Any]) -> None:
+        text = json.dumps({"format": FORMAT, "run": {}, "subproblems": [], **figures})
+        write_atomically(self._file(name), text)
+        self.done[name] = json.loads(text)
+
+    def census(self) -> list[tuple[Any, ...]]:
+        """Each study's jobs: all, those still to do, and the paid ones among those."""
+        counts: Counter[tuple[str, str]] = Counter()
+        for name, entry in self.entries.items():
+            for study in (entry.labels["study"], ""):
+                counts[study, "jobs"] += 1
+                counts[study, "to do"] += name not in self.done
+                counts[study, "paid"] += name not in self.done and entry.paid
+        columns, studies = ("jobs", "to do", "paid"), [*(s.name for s in self.spec.study), ""]
+        rows = ((s or "in all", *(counts[s, column] for column in columns)) for s in studies)
+        return [("study", *columns), *rows]
+
+    def run(self, tell: Callable[[str], None], stop: threading.Event) -> str | None:
+        """Do what is left, and write the tables and the page. If jobs remain, returns why."""
+        from orchestrator.experiments.page import write_page
+
+        make_folder(self.folder / "jobs")
+        ensure_writable(self.folder / "runs.csv")
+        modules = ["orchestrator.experiments.trials", "dwave.samplers", "scipy.sparse"]
+        dispatcher = Dispatcher(self.options.workers, self.options.ray_address, modules)
+        try:
+            self._work(dispatcher, tell, stop)
+        finally:
+            dispatcher.close(grace=3.0 * any(entry.paid for entry in self.entries.values()))
+        finished = [
+            Finished(e.labels, self.done[n]) for n, e in self.entries.items() if n in self.done
+        ]
+        runs, subproblems = tabulate(finished)
+        write_tables(
+            self.folder, runs, subproblems, spec=self.spec.model_dump(exclude_defaults=True)
+        )
+        write_page(self.folder / "index.html", self.spec, runs, subproblems)
+        if errors := [figures["error"] for _, figures in finished if figures.get("error")]:
+            tell(f"Failed jobs: {len(errors)}; --retry runs them again. The first: {errors[0]}")
+        if left := len(self.entries) - len(self.done):
+            return f"{'interrupted' if stop.is_set() else 'spending cap reached'} with {left} to do"
+        return None
+
+    def _work(
+        self, dispatcher: Dispatcher, tell: Callable[[str], None], stop: threading.Event
+    ) -> None:
+        waiting = [name for name in reversed(self.entries) if name not in self.done]
+        if waiting:
+            dispatcher.start_ray()
+        for start, entry in {self.entries[n].start: self.entries[n] for n in waiting}.items():
+            if not stop.is_set():
+                cell = entry.trial.cell
+                dispatcher.share(start, (self.inputs.instance(cell)[0], self.inputs.start(cell)))
+        told = 0.0
+        while not stop.is_set():
+            ready = not dispatcher.starting
+            name = next((n for n in reversed(waiting) if self._affordable(self.entries[n])), None)
+            if name and ready and dispatcher.busy < dispatcher.capacity:
+                waiting.remove(name)
+                self._submit(dispatcher, name)
+                continue
+            if name is None and not dispatcher.busy:
+                break
+            match dispatcher.next(0.05):
+                case Answer(tag=(name, reserved), result=result, lost=lost):
+                    self._store(name, result or {"error": lost})
+                    self._settle(name, reserved)
+                case Notice(text):
+                    tell(text)
+            if ready and time.monotonic() > told + _PROGRESS_EVERY:
+                told = time.monotonic()
+                tell(f"{len(self.done)} of {len(self.entries)} jobs done")
+
+    def _affordable(self, entry: _Entry) -> bool:
+        price = entry.trial.backend.seconds_per_call if entry.trial.backend else 0.0
+        room = self.seconds + price <= self.options.max_qpu_seconds + 1e-9
+        return not entry.paid or (room and self.calls < self.options.max_calls)
+
+    def _submit(self, dispatcher: Dispatcher, name: str) -> None:
+        entry = self.entries[name]
+        trial, calls, seconds = entry.trial, 0, 0.0
+        if entry.paid and trial.backend:
+            # The file is written first: if the run dies now, the job is not paid for again.
+            self._store(name, {"error": _LOST})
+            calls, seconds = 1, trial.backend.seconds_per_call
+            if trial.cell["mode"] == "search":
+                calls = self.options.max_calls - self.calls
+                seconds = self.options.max_qpu_seconds - self.seconds
+                cap = {"max_calls": calls, "max_qpu_seconds": seconds}
+                trial = replace(trial, options=trial.options.model_copy(update=cap))
+            self.calls, self.seconds = self.calls + calls, self.seconds + seconds
+        limit = trial.options.time_limit + _OVERRUN
+        dispatcher.submit((name, (calls, seconds)), run_trial, trial, [entry.start], limit)
+
+    def _settle(self, name: str, reserved: tuple[int, float]) -> None:
+        if self.entries[name].paid:
+            spent = self.done[name]["run"]
+            calls, seconds = spent.get("paid_calls", reserved[0]), spent.get("qpu_seconds")
+            self.calls += calls - reserved[0]
+            self.seconds += (
+                (reserved[1] if calls else 0) if seconds is None else seconds
+            ) - reserved[1]

@@ -1,0 +1,134 @@
+"""What a worker does with one cell of an experiment."""
+
+import random
+import threading
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from circulation.errors import NoPlanError, RailstitchError
+from circulation.instance import Instance
+from circulation.plan import Plan
+from circulation.problem import Problem, Roster, problem_of
+from orchestrator.experiments.records import run_row
+from orchestrator.experiments.spec import ARCS_MASTER, GROUND, Cell
+from orchestrator.options import Options
+from orchestrator.planning import run_improve, run_plan
+from orchestrator.search.brief import Brief
+from orchestrator.search.intake import why_rejected
+from orchestrator.search.loop import Watch
+from solvers.formulations import formulate
+from solvers.samplers.backend import ANNEALER_VARIABLES, Backend
+from subproblems import solving
+from subproblems.arcs_qubo import measure
+from subproblems.layout import Layout
+from subproblems.neighbourhood import Neighbourhood
+from subproblems.stitching import stitch
+
+DEFAULT_SIZE = 40
+TRIALS_PER_SEED = 1000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A cell, with its settings resolved in the driver."""
+
+    cell: Cell
+    options: Options
+    backend: Backend | None
+
+
+def carved(problem: Problem, roster: Roster, options: Options, seed: int) -> Neighbourhood:
+    """The neighbourhood that a seed stands for, whoever is to solve it."""
+    carvers = list(options.carvers.values())
+    layout = Layout(problem, roster)
+    return carvers[seed % len(carvers)](layout, options.size or DEFAULT_SIZE, random.Random(seed))
+
+
+def run_trial(
+    given: tuple[Instance, Plan | None], trial: Trial, stop: threading.Event
+) -> dict[str, Any]:
+    """A cell's figures: `run`, `subproblems`, and any `error`."""
+    instance, start = given
+    try:
+        if trial.cell["mode"] == "paired" and start is not None:
+            return _paired(instance, start, trial, stop)
+        return _search(instance, start, trial, stop)
+    except RailstitchError as error:
+        return {"run": {}, "subproblems": [], "error": str(error)}
+
+
+def _search(
+    instance: Instance, start: Plan | None, trial: Trial, stop: threading.Event
+) -> dict[str, Any]:
+    name = trial.backend or ("scip" if trial.cell["solver"] == "scip" else "auto")
+    options = trial.options.model_copy(update={"solver": name})
+    sizes = _sizes(instance, trial) if trial.cell["mode"] == "size" else {}
+    watch = Watch(stop=stop)
+    try:
+        result = (
+            run_improve(instance, start, options, watch)
+            if start
+            else run_plan(instance, options, watch)
+        )
+    except NoPlanError as error:
+        figures = {"stopped": str(error), "seconds": time.monotonic() - watch.started}
+        return {"run": sizes | figures, "subproblems": []}
+    return {
+        "run": sizes | run_row(result),
+        "subproblems": result.subproblems,
+        "error": result.failure,
+    }
+
+
+def _sizes(instance: Instance, trial: Trial) -> dict[str, int]:
+    problem = problem_of(instance)
+    sizes = {"ilp_variables": len(formulate(problem, trial.options.formulation).program.costs)}
+    if trial.cell["solver"] == ARCS_MASTER:
+        sizes["qubo_variables"], sizes["qubo_terms"] = measure(problem)
+    return sizes
+
+
+def _paired(instance: Instance, start: Plan, trial: Trial, stop: threading.Event) -> dict[str, Any]:
+    brief, options, cell = Brief(instance, start.rotations), trial.options, trial.cell
+    problem, roster = brief.problem, brief.roster(start.rotations)
+    seed, began = TRIALS_PER_SEED * options.seed + cell["trial"], time.monotonic()
+    neighbourhood = carved(problem, roster, options, seed)
+    choosing = time.monotonic() - began
+    job = solving.Job(
+        roster,
+        neighbourhood,
+        trial.backend,
+        seed,
+        options.sampler_timeout if trial.backend else options.time_limit,
+        keep=1,
+        encoding=options.encoding,
+        penalties=options.penalties,
+        variables=options.variables
+        or (ANNEALER_VARIABLES if options.encoding == "compact" else None),
+        control=None
+        if trial.backend
+        else "ground state"
+        if cell["solver"] == GROUND
+        else "optimum",
+    )
+    outcome, cost = solving.solve(problem, None, job, stop), problem.cost(roster)
+    outcome.figures["carve_seconds"] += choosing
+    with outcome.timing("stitch"):
+        stitches = [
+            stitch(problem, roster, c.rewiring, brief.check, cost) for c in outcome.candidates
+        ]
+    accepted = bool(stitches) and stitches[0].roster is not None
+    row = {
+        "carve_seed": seed,
+        "kind": neighbourhood.kind,
+        "accepted": accepted,
+        "gain": round(cost - stitches[0].cost, 7) if accepted else 0.0,
+        "raw_gain": round(max([0.0, *(g for g, repaired, _ in outcome.draws if not repaired)]), 7),
+        "repaired": accepted and outcome.candidates[0].repaired,
+        "rejected": None if accepted else why_rejected(outcome, [s.reason for s in stitches]),
+        "proven": outcome.finished if job.control else None,
+        **outcome.figures,
+    }
+    spent = {"paid_calls": int(outcome.called), "qpu_seconds": outcome.figures.get("qpu_seconds")}
+    return {"run": spent, "subproblems": [row], "draws": outcome.draws, "error": outcome.error}

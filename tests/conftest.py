@@ -1,0 +1,66 @@
+import os
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+import orchestrator as rs
+from orchestrator.cli.main import run
+from orchestrator.experiments.inputs import made_start
+from tests.helpers import EXAMPLES, ROOT
+
+
+@pytest.fixture(autouse=True)
+def own_home(tmp_path, monkeypatch):
+    """No test sees the user's tokens, or leaves anything in the user's folders."""
+    home = tmp_path / "home"
+    home.mkdir()
+    for name in list(os.environ):
+        if name.startswith(("DWAVE_", "VELOX", "RAY_", "XDG_")) or name.lower().endswith("_proxy"):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.chdir(tmp_path)
+    return home
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("RAILSTITCH_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / "instances").is_dir():
+        pytest.skip("the reference timetables are not here; set RAILSTITCH_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def toy():
+    return rs.read_instance(EXAMPLES / "toy.json")
+
+
+class Case(NamedTuple):
+    instance: rs.Instance
+    plan: rs.Plan
+    files: tuple[str, str]
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """A generated day with a valid plan that has much to gain."""
+    folder, instance = tmp_path_factory.mktemp("small"), rs.generate(110, 4, seed=1)
+    plan = made_start(instance, poor=True)
+    rs.write_instance(instance, folder / "day.json")
+    rs.write_plan(plan, folder / "poor.json")
+    return Case(instance, plan, (str(folder / "day.json"), str(folder / "poor.json")))
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Run a command in this process: its status, standard output and standard error."""
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("orchestrator.cli.searching._command_start", time.monotonic)
+
+    def call(*words):
+        status = run([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return call

@@ -1,0 +1,51 @@
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+import orchestrator as rs
+from circulation.assessment import assessed
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+COMMAND = [sys.executable, "-m", "orchestrator"]
+
+
+def edited(instance, change):
+    """The instance after a function has changed its JSON data."""
+    data = instance.model_dump(mode="json")
+    change(data)
+    return rs.Instance.model_validate(data)
+
+
+def plan_of(*rotations):
+    rows = [{"unit": unit, "type": kind, "trips": trips.split()} for unit, kind, trips in rotations]
+    return rs.Plan.model_validate({"format": 1, "rotations": rows})
+
+
+def incident(now, *events):
+    return rs.Incident.model_validate({"format": 1, "now": now, "events": events})
+
+
+def sound(case, plan):
+    """Whether a plan is valid and no worse than the case's start."""
+    return assessed(case.instance, plan).objective <= case.plan.objective + 1e-9
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return found
+
+
+def alive(processes):
+    def lives(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return [process for process in processes if lives(process)]

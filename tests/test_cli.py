@@ -1,0 +1,66 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import orchestrator as rs
+from tests.helpers import EXAMPLES, edited
+
+TOY = EXAMPLES / "toy.json"
+
+
+def test_plan_then_check(cli):
+    status, out, err = cli("plan", TOY, "-o", "plan.json")
+    assert (status, "2 (r1: 2)" in out, "objective 4.8" in err) == (0, True, True)
+    stored = json.loads(Path("plan.json").read_text())
+    assert (
+        stored.items()
+        >= {"objective": 4.8, "bound": 4.8, "status": "optimal", "uncovered": []}.items()
+    )
+    assert cli("check", TOY, "plan.json")[0] == cli("check", TOY)[0] == 0
+    stored["rotations"].pop()
+    Path("plan.json").write_text(json.dumps(stored))
+    status, out, _ = cli("check", TOY, "plan.json")
+    assert (status, "no unit runs trip v2" in out) == (1, True)
+    for command in ("improve", "report", "export"):
+        status, _, err = cli(command, TOY, "plan.json", "-o", "other")
+        assert (status, "plan.json: the plan has 2 faults" in err) == (2, True)
+    assert not Path("other").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("-o nowhere/plan.json", "the folder nowhere does not exist"),
+        ("-o .", "not a regular file"),
+        ("-o toy.json", "this is an input"),
+        ("-o p.json --time-limit 0", "--time-limit: should be greater than 0"),
+        ("-o p.json --alpha nan", "--alpha"),
+        ("-o p.json --solver tabo", "did you mean 'tabu'"),
+        ("-o p.json --solver gone:Sampler", "No module named 'gone'"),
+        ("-o p.json --solver sa --solver-option reads=5", "did you mean 'num_reads'"),
+        ("-o p.json --neighbourhoods window,hotspots", "did you mean 'hotspot'"),
+        ("-o p.json --encoding arcs --penalties 1,2", "five weights"),
+        ("-o p.json --formulation flows", "'pooled' or 'arcs'"),
+    ],
+)
+def test_bad_options_are_refused_before_solving(cli, flags, words):
+    Path("toy.json").write_bytes(TOY.read_bytes())
+    status, out, err = cli("plan", "toy.json", *flags.split())
+    assert (status, out, err.count("\n"), words in err) == (2, "", 1, True), err
+    assert Path("toy.json").read_bytes() == TOY.read_bytes()
+
+
+def test_a_name_cannot_steer_the_terminal(toy, cli):
+    rs.write_instance(
+        edited(toy, lambda d: d["trips"][0].update(id="[red]\x1b[2J", bikes=9)), "x.json"
+    )
+    _, out, _ = cli("check", "x.json")
+    assert "[red]\\x1b[2J" in out
+    assert "\x1b" not in out
+
+
+def test_a_sampler_by_import_path(small, cli):
+    flags = ["--solver", "dwave.samplers:TabuSampler", "--workers", "0", "--iterations", "2"]
+    _, out, _ = cli("improve", *small.files, "-o", "plan.json", *flags)
+    assert "dwave.samplers:TabuSampler" in out

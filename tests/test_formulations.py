@@ -1,0 +1,91 @@
+from math import inf
+
+import pytest
+
+import orchestrator as rs
+from circulation.problem import problem_of
+from orchestrator.search.brief import Brief
+from solvers import scip
+from solvers.formulations import formulate
+from solvers.guide import guide_for
+from tests.tiny import FEASIBLE, solved
+
+
+@pytest.mark.parametrize("name", ["arcs", "pooled"])
+def test_each_formulation_agrees_with_exhaustive_search(name):
+    verdicts = []
+    for seed in range(300):
+        instance, _, optimum = solved(seed)
+        brief = Brief(instance)
+        formulation = formulate(brief.problem, name)
+        answer = scip.solve(formulation.program, scip.Effort())
+        assert answer.bound == pytest.approx(inf if optimum is None else optimum), seed
+        for values in answer.solutions:
+            assert not brief.check(formulation.roster(values)), seed
+        verdicts.append(optimum is not None)
+    assert 0.2 < sum(verdicts) / len(verdicts) < 0.9
+
+
+@pytest.mark.parametrize("name", ["arcs", "pooled"])
+def test_every_valid_plan_is_a_warm_start_at_its_own_cost(name):
+    for seed in FEASIBLE:
+        instance, plans, _ = solved(seed)
+        brief = Brief(instance)
+        formulation = formulate(brief.problem, name)
+        for rotations in plans[:60]:
+            values, program = formulation.values(brief.roster(rotations)), formulation.program
+            assert not program.broken(values), seed
+            cost = sum(c * v for c, v in zip(program.costs, values, strict=True))
+            assert cost == pytest.approx(brief.checker.objective(rotations)), seed
+
+
+def test_the_lp_bound_is_true_and_its_fixing_keeps_the_optimum():
+    for seed in FEASIBLE:
+        instance, _, optimum = solved(seed)
+        problem = problem_of(instance)
+        guide = guide_for(problem)
+        assert guide.bound <= optimum + 1e-6, seed
+        fixed = formulate(guide.up_to(problem, optimum), "pooled")
+        assert scip.solve(fixed.program, scip.Effort()).bound == pytest.approx(optimum), seed
+
+
+def test_the_pooled_model_does_not_grow_with_the_longest_turn(small):
+    def size(name, minutes):
+        problem = problem_of(small.instance.with_rules(max_turn=minutes))
+        return len(formulate(problem, name).program.costs)
+
+    assert size("pooled", 960) <= size("pooled", 120)
+    assert size("arcs", 960) > 3 * size("arcs", 120)
+
+
+@pytest.mark.parametrize("formulation", ["arcs", "pooled"])
+@pytest.mark.parametrize(("alpha", "optimum"), [(0.01, 4.8), (0.0001, 2.028), (0, 2.0)])
+def test_the_worked_example(toy, formulation, alpha, optimum):
+    plan = rs.plan(toy, alpha=alpha, formulation=formulation).plan
+    assert (plan.objective, plan.status) == (pytest.approx(optimum), "optimal")
+
+
+@pytest.mark.parametrize(
+    ("name", "alpha", "optimum"),
+    [
+        ("toy", 0.01, 4.8),
+        ("shuttle", 0.01, 138.224),
+        ("corridor", 0.01, 1622.5855),
+        ("corridor", 0, 15),
+    ],
+)
+def test_reference_optima(data, name, alpha, optimum):
+    instance = rs.read_instance(data / "instances" / f"{name}.json")
+    plan = rs.plan(instance, alpha=alpha, workers=0, time_limit=300).plan
+    assert (plan.objective, plan.status) == (pytest.approx(optimum), "optimal")
+
+
+def test_a_bound_under_shorter_turns_is_not_taken_for_the_whole():
+    differing = 0
+    for seed in FEASIBLE:
+        instance, _, optimum = solved(seed)
+        plan = rs.plan(instance, first_max_turn=10, workers=0).plan
+        assert plan.objective == plan.bound == pytest.approx(optimum), seed
+        first = plan.history[0]
+        differing += "restricted" in first.neighbourhood and first.objective > optimum
+    assert differing

@@ -1,0 +1,83 @@
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import orchestrator as rs
+from tests.helpers import EXAMPLES, edited
+
+QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
+
+
+@pytest.fixture
+def browse():
+    """Open a report. At the end, it must have logged no error and asked for nothing."""
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not on the PATH")
+    noise = []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=program, args=QUIET.split()).new_page()
+        page.on("console", lambda message: noise.append(message.text))
+        page.on("pageerror", noise.append)
+        page.on("request", lambda r: r.url.startswith(("file:", "blob:")) or noise.append(r.url))
+
+        def open_report(instance, plan):
+            rs.report(instance, plan, "report.html")
+            page.goto(Path("report.html").resolve().as_uri())
+            return page
+
+        yield open_report
+    assert noise == []
+
+
+@pytest.fixture
+def example():
+    return rs.read_instance(EXAMPLES / "day.json"), rs.read_plan(EXAMPLES / "day-plan.json")
+
+
+def test_filter_hover_zoom_and_save(browse, example):
+    page, plan = browse(*example), example[1]
+    days = page.locator("#units .day")
+    assert days.count() == len(plan.rotations)
+    page.fill("#filter", trip := plan.rotations[0].trips[0])
+    assert days.count() == sum(trip in rotation.trips for rotation in plan.rotations)
+    bar = days.locator("rect[fill-opacity='1']").first
+    bar.hover()
+    assert trip in page.inner_text("#tip")
+    page.fill("#filter", "")
+    bars = days.locator("rect").count()
+    page.click("#in")
+    assert days.locator("rect").count() < bars
+    page.click("#legend button")
+    assert days.count() < len(plan.rotations)
+    saved = {}
+    for kind in ("svg", "png"):
+        with page.expect_download() as download:
+            page.click(f"[data-chart=diagram][data-save={kind}]")
+        saved[kind] = Path(download.value.path()).read_bytes()
+    assert ElementTree.fromstring(saved["svg"]).tag.endswith("svg")
+    assert saved["png"].startswith(b"\x89PNG")
+
+
+def test_a_rescheduled_plan_with_alternatives(browse, example):
+    happened = rs.read_incident(EXAMPLES / "incident.json")
+    plan = rs.reschedule(*example, happened, alternatives=3, workers=0, iterations=4).plan
+    page = browse(example[0], plan)
+    assert f"{happened.events[0].unit} before" in page.locator("#changes").text_content()
+    assert page.locator("#alternatives svg").count() == 3
+    page.select_option("#plan", "1")
+    assert plan.alternatives[0].instructions[-1].text in page.inner_text("table[data-plan='1']")
+
+
+def test_names_stay_text(browse, toy):
+    name = "</script><img src=x onerror=console.log(1)>"
+
+    def rename(data):
+        data["name"] = data["trips"][0]["id"] = data["trips"][0]["line"] = name
+
+    instance = edited(toy, rename)
+    page = browse(instance, rs.plan(instance, alternatives=2).plan)
+    assert page.inner_text("h1") == name
+    assert page.locator("img").count() == 0

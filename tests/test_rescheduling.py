@@ -1,0 +1,226 @@
+import json
+import random
+
+import pytest
+
+import orchestrator as rs
+from circulation.assessment import checker_for, score
+from circulation.clock import format_time
+from circulation.disruption import day_of
+from circulation.plan import trains
+from tests.helpers import EXAMPLES, edited, incident, plan_of
+from tests.tiny import FEASIBLE, every_plan, solved
+
+
+def random_incident(day, plan, rng, after=0):
+    trips = day.trips
+    now = max(after, rng.choice(trips).departure + rng.choice((-300, 0, 60, 600)))
+    ahead = [trip for trip in trips if trip.departure >= now]
+    until = format_time(now + rng.choice((300, 1200, 3600)))
+    events = [
+        {"kind": "unit_failure", "unit": r.unit, "until": rng.choice((None, until))}
+        for r in rng.sample(plan.rotations, min(len(plan.rotations), rng.randint(0, 2)))
+    ]
+    if ahead:
+        trip = rng.choice(ahead)
+        others = [
+            {"kind": "delay", "trip": trip.id, "minutes": rng.choice((5, 25))},
+            {"kind": "cancellation", "trip": trip.id},
+            {"kind": "demand", "trip": trip.id, "passengers": 112},
+            {"kind": "demand", "line": trip.line, "until": until, "bikes": 4},
+            {"kind": "blockage", "station": trip.destination, "until": until},
+            {"kind": "blockage", "between": ["A", "B"], "until": until}
+            if len(trips) < 9 and any(t.origin != t.destination for t in trips)
+            else None,
+            {"kind": "crew", "base": trip.crew_base, "max": 1},
+            {"kind": "extra_trip", "trip": trip.model_dump() | {"id": f"x{rng.random()}"}},
+        ]
+        events += filter(None, [rng.choice(others)])
+    return incident(format_time(now), *events)
+
+
+def past(day, rotations):
+    gone = {trip.id for trip in day.instance.trips if trip.departure < day.now}
+    return {(r.unit, r.type, trip) for r in rotations for trip in r.trips if trip in gone}
+
+
+def assert_respects(instance, base, happened, plan):
+    day = day_of(instance, plan.incidents)
+    leaves = {trip.id: trip.departure for trip in day.instance.trips}
+    assert rs.check(instance, plan) == []
+    assert past(day, plan.rotations) == past(day, base.rotations)
+    days = {rotation.unit: rotation.trips for rotation in plan.rotations}
+    for event in (event for event in happened.events if event.kind == "unit_failure"):
+        out = range(happened.now, event.until or 10**9)
+        assert not any(leaves[trip] in out for trip in days.get(event.unit, ()))
+    assert [step.time for step in plan.instructions] == sorted(s.time for s in plan.instructions)
+
+
+@pytest.mark.parametrize("formulation", ["pooled", "arcs"])
+def test_two_incidents_in_turn_get_the_best_plan_by_exhaustive_search(formulation):
+    for seed in FEASIBLE:
+        instance, plans, _ = solved(seed)
+        rng = random.Random(seed)
+        plan, day = rs.Plan(format=1, rotations=rng.choice(plans)), day_of(instance)
+        for _ in range(2):
+            if not day.instance.trips:
+                break
+            base, happened = plan, random_incident(day.instance, plan, rng, day.now)
+            plan = rs.reschedule(instance, base, happened, workers=0, formulation=formulation).plan
+            assert_respects(instance, base, happened, plan)
+            checker, options = every_plan(day := day_of(instance, plan.incidents))
+            best = min(score(checker, rotations) for rotations in options)
+            assert score(checker, plan.rotations) == pytest.approx(best), seed
+            assert plan.uncovered_is_least
+
+
+@pytest.mark.parametrize("solver", ["auto", "sa"])
+def test_incidents_on_a_larger_day(small, solver):
+    for seed in range(8):
+        rng, plan, day = random.Random(seed), small.plan, day_of(small.instance)
+        for _ in range(2):
+            base, happened = plan, random_incident(day.instance, plan, rng, day.now)
+            result = rs.reschedule(
+                small.instance, base, happened, solver=solver, workers=0, iterations=3
+            )
+            plan, day = result.plan, day_of(small.instance, result.plan.incidents)
+            assert_respects(small.instance, base, happened, plan)
+            assert not any(str(row["rejected"]).startswith("failed") for row in result.subproblems)
+
+
+def test_a_sampler_alone_covers_trips_again(small):
+    busiest = max(small.plan.rotations, key=lambda rotation: len(rotation.trips))
+    failure = incident("07:00", {"kind": "unit_failure", "unit": busiest.unit})
+    plan = rs.reschedule(
+        small.instance, small.plan, failure, solver="sa", workers=0, iterations=8
+    ).plan
+    assert len(plan.uncovered) < int(plan.history[0].state.split()[0])
+    assert {step.solver for step in plan.history} == {"given", "sa"}
+
+
+def test_an_incident_with_no_effect_changes_nothing():
+    for seed in FEASIBLE:
+        instance, plans, _ = solved(seed)
+        base, last = rs.Plan(format=1, rotations=plans[seed % len(plans)]), instance.trips[-1]
+        now = format_time(instance.trips[seed % len(instance.trips)].departure)
+        harmless = incident(now, {"kind": "demand", "trip": last.id, "passengers": 1})
+        plan = rs.reschedule(instance, base, harmless, workers=0).plan
+        assert set(plan.rotations) == set(base.rotations), seed
+        assert plan.instructions == ()
+
+
+@pytest.fixture
+def line(toy):
+    def add_calls(data):
+        data["trips"][1]["via"] = [{"station": "M", "time": "08:25", "km": 4}]
+        data["trips"][1]["crew_base"] = "A"
+
+    return edited(toy, add_calls), plan_of(("a", "r1", "v1 v3"), ("b", "r1", "v2 v3"))
+
+
+def test_a_blockage_cuts_short_where_there_is_a_call_and_cancels_elsewhere(line):
+    closed = incident("08:00", {"kind": "blockage", "station": "B", "until": "08:40"})
+    plan = rs.reschedule(*line, closed, workers=0).plan
+    checker = checker_for(line[0], plan)
+    assert list(checker.day.cancelled) == ["v1"]
+    assert (checker.trips["v2"].destination, checker.trips["v2"].km) == ("M", 4)
+    assert plan.uncovered == ("v3",)
+    assert {"cancelled", "cut_short", "uncovered"} <= {step.kind for step in plan.instructions}
+
+
+@pytest.mark.parametrize(
+    ("now", "events", "words"),
+    [
+        (
+            "08:00",
+            [{"kind": "unit_failure", "unit": "aa"}],
+            "event 1 .unit_failure.*did you mean 'a'",
+        ),
+        (
+            "08:00",
+            [{"kind": "cancellation", "trip": "v11"}],
+            "unknown trip 'v11'; did you mean 'v1'",
+        ),
+        ("08:10", [{"kind": "cancellation", "trip": "v1"}], "left before now"),
+        ("08:45", [{"kind": "delay", "trip": "v1", "minutes": 5}], "has arrived by now"),
+        ("08:55", [{"kind": "delay", "trip": "v1", "minutes": 60}], "has since left on trip v3"),
+        ("08:00", [{"kind": "unit_failure", "unit": "a", "until": "07:00"}], "not after now"),
+        ("08:00", [{"kind": "blockage", "station": "b"}], "did you mean 'B'"),
+        ("08:00", [{"kind": "crew", "base": "A", "fewer": 1, "from": "12:00"}], "no crew limit"),
+        (
+            "08:00",
+            [{"kind": "delay", "trip": "v3", "minutes": 5}, {"kind": "cancellation", "trip": "v3"}],
+            "event 2 .cancellation.: event 1 .delay. already says",
+        ),
+    ],
+)
+def test_events_that_cannot_be_are_named(line, now, events, words):
+    with pytest.raises(rs.InputError, match=words):
+        rs.reschedule(*line, incident(now, *events))
+
+
+def test_the_checker_guards_the_past_and_failed_units(line):
+    plan = rs.reschedule(*line, incident("08:10", {"kind": "unit_failure", "unit": "b"})).plan
+    undone = plan.model_copy(update={"rotations": line[1].rotations})
+    assert [fault.rule for fault in rs.check(line[0], undone)] == ["failure"]
+    swapped = plan.model_copy(update={"rotations": plan_of(("c", "r1", "v1")).rotations})
+    assert [fault.rule for fault in rs.check(line[0], swapped)] == ["past"]
+
+
+def test_the_command_line_from_typed_events_to_a_second_incident(cli):
+    day, base = EXAMPLES / "day.json", EXAMPLES / "day-plan.json"
+    unit = json.loads((EXAMPLES / "incident.json").read_text())["events"][0]["unit"]
+    quick = ("--workers", 0, "--iterations", 5)
+    status, out, _ = cli(
+        "reschedule",
+        day,
+        base,
+        "--now",
+        "07:10",
+        "--fail",
+        unit,
+        "--alternatives",
+        3,
+        "-o",
+        "a.json",
+        *quick,
+    )
+    assert status == 0
+    assert f"{unit} is out of service" in out
+    assert "Plan 3:" in out
+    assert cli("check", day, "a.json")[0] == 0
+    trip = max(trains(rs.read_plan("a.json").rotations))
+    assert (
+        cli(
+            "reschedule",
+            day,
+            "a.json",
+            "--choose",
+            2,
+            "--now",
+            "07:30",
+            "--delay",
+            f"{trip}=25",
+            "-o",
+            "b.json",
+            *quick,
+        )[0]
+        == 0
+    )
+    assert len(rs.read_plan("b.json").incidents) == 2
+    assert cli("improve", day, "b.json", "-o", "c.json", *quick)[0] == 0
+    status, _, err = cli(
+        "reschedule", day, "b.json", "--now", "07:00", "--fail", unit, "-o", "d.json"
+    )
+    assert (status, "already rescheduled at 07:30" in err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "fewest"), [("one-failure", 0), ("afternoon-failures", 2), ("morning-failures", 6)]
+)
+def test_reference_incidents(data, name, fewest):
+    instance = rs.read_instance(data / "instances" / "network.json")
+    base = rs.read_plan(data / "plans" / "network-base.json")
+    happened = rs.read_incident(data / "incidents" / f"{name}.json")
+    plan = rs.reschedule(instance, base, happened, workers=0, iterations=12, time_limit=300).plan
+    assert (len(plan.uncovered), plan.uncovered_is_least) == (fewest, True)
