@@ -20,7 +20,8 @@ _REFERENCE = {"one-failure": 0, "afternoon-failures": 2, "morning-failures": 6}
 _KINDS = ("unit_failure", "delay", "cancellation", "blockage", "demand", "extra_trip", "crew")
 _SOLVERS: dict[str, dict[str, Any]] = {
     "exact": {"master_only": True, "time_limit": 60},
-    "auto": {"time_limit": 5},
+    "auto": {"time_limit": 10},
+    "arcs": {"master_only": True, "formulation": "arcs", "time_limit": 4},
     "sa": {"solver": "sa", "time_limit": 3},
 }
 

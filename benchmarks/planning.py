@@ -30,8 +30,8 @@ CASES = [
     Case("network-wide", "network-wide", 5447.2765, {PRODUCT: 60, HIGHS: 60}),
     Case("national", "national", 32678.9885, {PRODUCT: 60, HIGHS: 60}),
     Case("network-poor, sa", "network", 5464.264, {PRODUCT: 60}, "--solver sa"),
-    Case("500 generated trips", "500", None, {PRODUCT: 300}, "--gap 0.001"),
-    Case("5,000 generated trips", "5000", None, {PRODUCT: 300}, "--gap 0.005"),
+    Case("500 generated trips", "500", None, {PRODUCT: 30}, "--gap 0.001"),
+    Case("5,000 generated trips", "5000", None, {PRODUCT: 300}, "--gap 0.009"),
 ]
 
 

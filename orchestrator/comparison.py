@@ -8,9 +8,11 @@ from circulation.checker import Checker
 from circulation.plan import Plan, trains
 
 
-def _listed(names: Iterable[str], most: int = 3) -> str:
-    found = list(names)
-    return ", ".join(found[:most]) + f" +{len(found) - most}" * (len(found) > most) or "none"
+def _listed(names: Iterable[str], most: int = 4) -> str:
+    found = [f"{times} × {name}" if times > 1 else name for name, times in Counter(names).items()]
+    return (
+        ", ".join(found[:most]) + f" and {len(found) - most} more" * (len(found) > most) or "none"
+    )
 
 
 def compare(checker: Checker, plan: Plan) -> list[list[str]]:
@@ -45,7 +47,7 @@ def compare(checker: Checker, plan: Plan) -> list[list[str]]:
             "units": sum(units_by_type(option).values()),
             "coupled trips": sum(units == 2 for _, units in own.values()),
             "trips unlike plan 1": sum(own.get(trip) != best.get(trip) for trip in {*own, *best}),
-            "other night depots": _listed(f"{name} at {station}" for name, station in moved),
+            "other night depots": _listed((f"{name} at {station}" for name, station in moved), 2),
         }
         rows.append(row)
     return [list(rows[0]), *([str(cell) for cell in row.values()] for row in rows)]

@@ -74,9 +74,13 @@ class ArcsQubo(Qubo):
         max_terms: int = MAX_TERMS,
         max_variables: float = inf,
     ) -> None:
-        # An arc shares its cover row with others, so there are several terms for each.
-        if (arcs := count_arcs(problem, crowded=True)) > min(max_terms / 4, 2 * max_variables):
-            raise DoesNotFitError(f"the arcs QUBO would have about {arcs:,} variables: too large")
+        # The arcs into one leg all exclude each other, which alone makes this many terms.
+        arcs = count_arcs(problem, crowded=True)
+        if (
+            terms := arcs**2 // max(1, 4 * len(problem.legs))
+        ) > max_terms or arcs > 2 * max_variables:
+            size = f"about {arcs:,} variables and over {terms:,} terms"
+            raise DoesNotFitError(f"the arcs QUBO would have {size}: too large")
         self._rows = rows = _Rows(problem)
         squares = list(rows.squares())
         variables = len(rows.columns) + sum(square.slack for square in squares)

@@ -29,7 +29,7 @@ def window(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     """A span of hours, on the whole network or on the corridor that some related units run."""
     index = layout.pick_leg(rng)
     legs, roster = layout.problem.legs, layout.roster
-    around = layout.spread(layout.units_near(index)[:3], rng)
+    around = layout.spread(layout.seeds(index, 3), rng)
     units = list(islice(around, max(2, round(size / rng.uniform(3.5, 6)))))
     # Each unit keeps a head; every turn inside the span then frees one more leg.
     centre = legs[index].departure
@@ -45,7 +45,7 @@ def hotspot(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     coupled = [leg for leg, run in layout.runs.items() if run.units == 2]
     could = [i for i, leg in enumerate(layout.problem.legs) if any(c.units == 2 for c in leg.costs)]
     index = layout.pick_leg(rng, coupled if coupled and rng.random() < 0.3 else could)
-    seeds = layout.units_near(index)[: rng.randint(2, 6)]
+    seeds = layout.seeds(index, rng.randint(2, 6))
     return Neighbourhood("hotspot", within_budget(layout, layout.spread(seeds, rng), size))
 
 

@@ -12,7 +12,7 @@ from subproblems.neighbourhood import Rewiring
 from subproblems.pricing import Shortlist, shortlist
 from subproblems.qubo import Bits, Penalty, Qubo, Reading
 
-_MARGIN = 0.5
+_MARGIN = 0.2
 """As a share of the LP's gain. At 1 no invalid state beats the start; less anneals better."""
 
 

@@ -14,6 +14,7 @@ import networkx as nx
 from circulation.problem import Problem, Roster, compositions
 from solvers.guide import Guide
 
+_MOST_SPELLS = 4
 _ANY_LEG = 0.2
 """The weight of a leg that the LP has nothing against, beside regrets of 1 and more."""
 
@@ -111,6 +112,16 @@ class Layout:
             for s in self.stays.get(station or "", [])
         ]
         return list(dict.fromkeys(unit for *_, unit in sorted(distances)))
+
+    def seeds(self, index: int, number: int) -> list[int]:
+        """Units to begin from: the nearest to a leg, and to where each spell of trouble begins."""
+        troubled = set(self.trouble)
+        turns = self.problem.planned_turns if troubled else ()
+        followers = {second for first, second in turns if first in troubled}
+        spells = [leg for leg in self.trouble if leg not in followers][:_MOST_SPELLS]
+        near = [self.units_near(leg) for leg in (index, *spells)]
+        ranks = (units[rank] for rank in range(number) for units in near if rank < len(units))
+        return list(dict.fromkeys(ranks))
 
     def spread(
         self, seeds: Iterable[int], rng: random.Random, among: Collection[int] | None = None

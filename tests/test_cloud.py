@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 import orchestrator as rs
+from orchestrator.dispatch.processes import family
 from solvers.samplers.backend import Deadline, DoesNotFitError
 from solvers.samplers.registry import backend_for
 from tests.helpers import COMMAND, alive, sound, wait_until
@@ -141,12 +142,12 @@ def test_a_signal_cancels_cloud_jobs_and_leaves_a_plan_and_no_process(
     ) as run:
         try:
             wait_until(lambda: len(service.jobs) == 3)
-            family = psutil.Process(run.pid).children(recursive=True)
+            (relay,) = psutil.Process(run.pid).children()
         finally:
             run.send_signal(number)
         assert b"interrupted" in run.communicate()[0]
     assert sorted(service.cancelled) == ["2", "3"]
-    assert family and not alive(family)
+    assert not alive([relay, *family(relay.pid)])
     assert sound(small, rs.read_plan("new.json"))
 
 

@@ -14,7 +14,7 @@ from subproblems.arcs_qubo import ArcsQubo, measure
 from subproblems.carvers import CARVERS
 from subproblems.compact_qubo import CompactQubo
 from subproblems.neighbourhood import carve
-from tests.helpers import EXAMPLES
+from tests.helpers import EXAMPLES, edited
 from tests.tiny import FEASIBLE, solved
 
 
@@ -65,6 +65,7 @@ def test_the_compact_encoding_couples_and_decouples(toy, pairs_before):
     first, second = toy.unit_types
     if pairs_before:
         second = second.model_copy(update={"cost_per_km": 1})
+        toy = edited(toy, lambda data: data["depots"].append({"station": "B", "type": "r1"}))
     brief = Brief(toy.model_copy(update={"unit_types": (first, second)}))
     days = [("r1", (0, 2)), ("r1", (1, 2))] if pairs_before else [("r1", (0, 3)), ("r2", (1, 2))]
     start = tuple(Duty(*day) for day in days)

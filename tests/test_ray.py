@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -13,7 +14,7 @@ import pytest
 from dwave.samplers import SimulatedAnnealingSampler
 
 import orchestrator as rs
-from orchestrator.dispatch.processes import end_descendants
+from orchestrator.dispatch.processes import end_family, family
 from orchestrator.dispatch.ray_link import RayLink
 from tests.helpers import COMMAND, EXAMPLES, ROOT, alive, sound, wait_until
 
@@ -102,21 +103,33 @@ def test_a_signal_during_scip_leaves_a_plan_to_go_on_from_and_no_process(number)
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
         try:
             wait_until(Path("plan.json").exists)
-            family = wait_until(
-                lambda: (f := psutil.Process(run.pid).children(recursive=True))[2:] and f
-            )
+            (relay,) = wait_until(psutil.Process(run.pid).children)
+            wait_until(lambda: len(family(relay.pid)) > 4)
         finally:
             run.send_signal(number)
     assert run.returncode == (0 if number == signal.SIGINT else -number)
-    wait_until(lambda: not alive(family), 30)
+    wait_until(lambda: not alive([relay, *family(relay.pid)]), 10)
     instance = rs.read_instance(day)
     saved = rs.read_plan("plan.json", instance)
     assert rs.improve(instance, saved, workers=0, iterations=0).plan.objective <= saved.objective
 
 
-def test_a_two_node_cluster_uses_both_and_survives_losing_one(small, own_home):
+@pytest.fixture
+def ray_folder(monkeypatch):
+    """Ray's sockets need a shorter path than pytest's folders have."""
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
+        monkeypatch.setenv("RAY_TMPDIR", folder)
+        yield
+
+
+def test_a_two_node_cluster_uses_both_and_survives_losing_one(small, own_home, ray_folder):
     (own_home / "ray_bootstrap_config.yaml").write_text("{}")
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    pipes = {
+        "stdin": subprocess.PIPE,
+        "stdout": subprocess.PIPE,
+        "text": True,
+        "start_new_session": True,
+    }
     with subprocess.Popen([sys.executable, "-m", "tests.two_nodes"], cwd=ROOT, **pipes) as cluster:
         try:
             address, stop, killed_at = cluster.stdout.readline().strip(), threading.Event(), []
@@ -132,7 +145,7 @@ def test_a_two_node_cluster_uses_both_and_survives_losing_one(small, own_home):
             options = {"solver": "sa", "ray_address": address, "time_limit": 200, "size": 40}
             result = rs.improve(small.instance, small.plan, on_progress=watch, stop=stop, **options)
         finally:
-            end_descendants(cluster.pid)
+            end_family(cluster.pid)
             cluster.kill()
     nodes = [row["node"] for row in result.subproblems]
     assert len(set(nodes[:10]) - {"driver", ""}) == 2

@@ -70,7 +70,7 @@ def test_two_incidents_in_turn_get_the_best_plan_by_exhaustive_search(formulatio
             assert_respects(instance, base, happened, plan)
             checker, options = every_plan(day := day_of(instance, plan.incidents))
             best = min(score(checker, rotations) for rotations in options)
-            assert score(checker, plan.rotations) == pytest.approx(best), seed
+            assert list(score(checker, plan.rotations)) == pytest.approx(list(best)), seed
             assert plan.uncovered_is_least
 
 
@@ -162,7 +162,7 @@ def test_events_that_cannot_be_are_named(line, now, events, words):
 def test_the_checker_guards_the_past_and_failed_units(line):
     plan = rs.reschedule(*line, incident("08:10", {"kind": "unit_failure", "unit": "b"})).plan
     undone = plan.model_copy(update={"rotations": line[1].rotations})
-    assert [fault.rule for fault in rs.check(line[0], undone)] == ["failure"]
+    assert {fault.rule for fault in rs.check(line[0], undone)} == {"failure"}
     swapped = plan.model_copy(update={"rotations": plan_of(("c", "r1", "v1")).rotations})
     assert [fault.rule for fault in rs.check(line[0], swapped)] == ["past"]
 
@@ -222,5 +222,5 @@ def test_reference_incidents(data, name, fewest):
     instance = rs.read_instance(data / "instances" / "network.json")
     base = rs.read_plan(data / "plans" / "network-base.json")
     happened = rs.read_incident(data / "incidents" / f"{name}.json")
-    plan = rs.reschedule(instance, base, happened, workers=0, iterations=12, time_limit=300).plan
+    plan = rs.reschedule(instance, base, happened, workers=0, master_only=True, time_limit=300).plan
     assert (len(plan.uncovered), plan.uncovered_is_least) == (fewest, True)

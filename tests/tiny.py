@@ -116,7 +116,10 @@ def every_plan(day):
             for team in teams:
                 train = [Rotation(unit="x", type=kind, trips=())] * len(team)
                 if not any(checker._train(trip, train)):
-                    names = (unit or f"{trip.id}/{n}" for n, unit in enumerate(team))
+                    names = (
+                        unit or f"{trip.id}/{n}/{len(day.failures)}/{day.now}"
+                        for n, unit in enumerate(team)
+                    )
                     grown = {u: (kind, (*units.get(u, (kind, ()))[1], trip.id)) for u in names}
                     yield from extend(units | grown, rest)
 

@@ -13,7 +13,7 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any
 
-from orchestrator.dispatch.processes import end_descendants
+from orchestrator.dispatch.processes import end_family
 
 _SOCKET_ROOM = 25
 """Ray's socket paths must fit in 107 bytes, which leaves this much for the temporary folder."""
@@ -84,7 +84,7 @@ class RayLink:
     def close(self) -> None:
         """End every process that this link started, and remove their files."""
         self._process.send_signal(signal.SIGSTOP)
-        end_descendants(self._process.pid)
+        end_family(self._process.pid)
         self._process.kill()
         self._process.wait()
         self._reader.join(1)

@@ -17,7 +17,7 @@ from typing import Any
 import ray
 
 from orchestrator.dispatch import task
-from orchestrator.dispatch.processes import end_descendants
+from orchestrator.dispatch.processes import end_family
 
 _GRACE = 2.5
 """Seconds that a cancelled job has to withdraw its cloud job, before its worker is killed."""
@@ -84,7 +84,7 @@ def _listen(connection: Connection, orders: SimpleQueue[Any], folder: str) -> No
         while True:
             orders.put(connection.recv())
     except (EOFError, OSError):
-        end_descendants(os.getpid())
+        end_family(os.getpid())
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
 

@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -50,14 +49,27 @@ def _parts(trips: Sequence[Trip], members: list[int]) -> Iterator[list[int]]:
 
 
 def _places(trips: list[Trip]) -> list[tuple[str, float, bool]]:
-    """Each station, its distance from one end of the line, and whether trips end there."""
-    graph: nx.Graph[str] = nx.Graph()
-    for trip in trips:
-        for here, there in pairwise(calls(trip)):
-            km = max(0.01, (there.km or 0) - (here.km or 0))
-            graph.add_edge(here.station, there.station, weight=km)
-    longest = max(trips, key=lambda trip: trip.km)
-    reach = nx.single_source_dijkstra_path_length(graph, longest.destination)
-    along = nx.single_source_dijkstra_path_length(graph, max(reach, key=reach.__getitem__))
-    ends = {end for trip in trips for end in (trip.origin, trip.destination)}
-    return [(station, round(km, 2), station in ends) for station, km in along.items()]
+    """Each station, its distance from one end of the line, and whether trips end there.
+
+    The longest trip is the axis, and the others are laid along it from the stops that they share.
+    """
+    waiting = sorted({tuple((c.station, c.km or 0.0) for c in calls(trip)) for trip in trips})
+    waiting.sort(key=lambda stops: -stops[-1][1])
+    at = dict(waiting[0])
+    while waiting:
+        stops = max(waiting, key=lambda stops: min(2, sum(name in at for name, _ in stops)))
+        waiting.remove(stops)
+        known = [(km, at[name]) for name, km in stops if name in at]
+        (km_a, at_a), (km_b, at_b) = known[0], known[-1]
+        if km_a != km_b:
+            slope = (at_b - at_a) / (km_b - km_a)
+        else:
+            # With no calls of its own, a trip is taken to turn short; with some, to branch off.
+            inward = 1 if at_a < (min(at.values()) + max(at.values())) / 2 else -1
+            away = 1 if km_a < stops[-1][1] / 2 else -1
+            slope = away * (inward if len(stops) == 2 else -inward)
+        at = {name: at_a + slope * (km - km_a) for name, km in stops} | at
+    ends, top = {end for t in trips for end in (t.origin, t.destination)}, min(at.values())
+    return [
+        (name, round(at[name] - top, 2), name in ends) for name in sorted(at, key=at.__getitem__)
+    ]

@@ -20,13 +20,19 @@ _ROOM = 400
 _SIZE = 110
 
 
-def _outline(problem: Problem, roster: Roster) -> Traits:
-    """What a dispatcher weighs: units out of and into depots, pairs, and legs left unrun."""
-    run = compositions(roster)
-    depots = (item for item in problem.usage(roster).items() if item[0][0] in ("out", "in"))
+def _reliance(problem: Problem, roster: Roster) -> Traits:
+    """What a roster counts on: each unit out of a depot, each pair, and each leg left unrun."""
+    run, used = compositions(roster), problem.usage(roster)
+    starts = ((limit, n) for limit in used if limit[0] == "out" for n in range(used[limit]))
     pairs = (("pair", leg) for leg, c in run.items() if c.units == 2 and problem.legs[leg].origin)
     unrun = (("unrun", i) for i, leg in enumerate(problem.legs) if i not in run and leg.origin)
-    return frozenset((*depots, *pairs, *unrun))
+    return frozenset((*starts, *pairs, *unrun))
+
+
+def _outline(problem: Problem, roster: Roster) -> Traits:
+    """What it counts on, and where units end the day."""
+    nights = (item for item in problem.usage(roster).items() if item[0][0] == "in")
+    return _reliance(problem, roster).union(nights)
 
 
 def _detail(problem: Problem, roster: Roster) -> Traits:
@@ -53,28 +59,35 @@ class Shelf:
                 del self._kept[max(self._kept, key=self._kept.__getitem__)]
 
     def others(self, best: Roster) -> list[Roster]:
-        """The alternatives to show: first those of a new outline, then those of new types."""
-        if self.wanted == 1:
-            return []
-        given = _detail(self.problem, self.first)
-        chosen = {_detail(self.problem, best): best}
-        ranked = sorted(self._kept, key=self._kept.__getitem__)
-        for strict in (True, False):
-            for detail in ranked:
-                roster = self._kept[detail][1]
-                if len(chosen) == self.wanted or detail in chosen:
-                    continue
-                outline = _outline(self.problem, roster)
-                # A chosen plan with one needless change more is not a choice worth showing.
-                padded = any(
-                    other ^ given <= detail ^ given != other ^ given
-                    for other in chosen
-                    if other != given
-                )
-                seen = any(outline == _outline(self.problem, other) for other in chosen.values())
-                if not (strict and (seen or padded)):
-                    chosen[detail] = roster
-        return sorted(list(chosen.values())[1:], key=self.problem.cost)
+        """The alternatives to show, cheapest first.
+
+        The most useful do without something that each plan before them counts on, since that
+        may be the very thing that the dispatcher cannot have. Then come other outlines, and
+        then other types on trips.
+        """
+        problem, chosen = self.problem, [best]
+        kept = sorted(self._kept.values())
+        # Giving up several more trips is always possible, and is shown only for want of better.
+        dearest = max((leg.skip for leg in problem.legs if leg.skip < inf), default=0.0) or inf
+        ceiling = problem.cost(best) + 1.5 * dearest
+        ranked, sound = [r for _, r in kept], [r for cost, r in kept if cost < ceiling]
+        for traits, rosters in (
+            (_reliance, sound),
+            (_outline, sound),
+            (_detail, sound),
+            (_detail, ranked),
+        ):
+            known = [traits(problem, roster) for roster in chosen]
+            for roster in rosters:
+                if len(chosen) >= self.wanted:
+                    break
+                own = traits(problem, roster)
+                if not any(
+                    own >= other if traits is _reliance else own == other for other in known
+                ):
+                    chosen.append(roster)
+                    known.append(own)
+        return sorted(chosen[1:], key=problem.cost)
 
 
 def next_best(problem: Problem, known: Sequence[Roster], effort: scip.Effort) -> Roster | None:

@@ -1,6 +1,7 @@
 """The search: keep every worker busy, stitch what comes back, and know when to stop."""
 
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -97,6 +98,9 @@ class Search:
             self.ledger.shelf.first = start
             if reason := self.ledger.offer(start, "given", "start").reason:
                 raise NoPlanError(f"the starting plan is not valid: {reason}")
+        # Solver threads need the interpreter lock at each event, and by default wait 5 ms for it.
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(0.0005)
         try:
             self._to_master((self.master.open, start))
             while (stopped := self._why_stop()) is None:
@@ -108,6 +112,7 @@ class Search:
             self.watch.stop.set()
             stopped = "interrupted"
         finally:
+            sys.setswitchinterval(usual)
             self.dispatcher.close(grace=3.0 if self.purse.paid else 0.1)
             if self.backend:
                 self.backend.close()
@@ -149,14 +154,19 @@ class Search:
 
     def _master_turn(self) -> Turn | None:
         cores = max(self.dispatcher.capacity, 2 * self.dispatcher.starting)
-        return None if self._all_sent() else self.turns.due(self.exhausted, cores)
+        return (
+            None
+            if self._all_sent()
+            else self.turns.due(self.exhausted, cores, len(self.intake.rows))
+        )
 
     def _hand_out(self) -> None:
         dispatcher, ledger, turn = self.dispatcher, self.ledger, self._master_turn()
         self.master.incumbent = ledger.best
         # While Ray starts, the master and one subproblem run side by side, whatever the cores.
         room = 2 if dispatcher.starting and (self.turns.busy or turn) else 0
-        if dispatcher.busy >= max(dispatcher.capacity, room):
+        first_answer = self.urgent and self.auto and not self.intake.rows
+        if dispatcher.busy >= (1 if first_answer else max(dispatcher.capacity, room)):
             return
         if turn:
             self._to_master(turn)

@@ -77,6 +77,15 @@ class Master:
 
     def open(self, start: Roster | None, stop: threading.Event) -> None:
         """Find a bound and a guide; and, unless there is a start, a first roster."""
+        if self.problem.turn_cost:
+            # Priorities span too many orders of magnitude for interior point, and the base plan
+            # is all the guide that is needed. Branch and bound brings its own bound.
+            if self.options.solver != "auto" and not self.options.master_only:
+                matrix = highs.Matrix.of(Pooled(self.problem).program)
+                self.tell(
+                    Bounded(highs.relax(matrix, self._effort(stop).seconds, stop, False).bound)
+                )
+            return
         if start is None and self.options.first_max_turn is not None:
             start = self._under_shorter_turns(60 * self.options.first_max_turn, stop)
         if start is None and (self._arcs or is_small(self.problem)):
@@ -99,7 +108,7 @@ class Master:
     def _guides(self, problem: Problem, stop: threading.Event) -> Iterator[Guide]:
         """Guides, each told to the search, for as long as cuts raise the bound by much."""
         bounds: list[float] = []
-        for guide in islice(guides(problem, self.deadline, stop), 1 if problem.turn_cost else 4):
+        for guide in islice(guides(problem, self.deadline, stop), 4):
             if problem is self.problem:
                 self._relaxed(guide)
             self._guide = guide

@@ -44,7 +44,7 @@ class Tactics:
         self.quickest = _FIRST_PACE / 4 if outward else _FIRST_PACE
         self.pace = self.quickest
         """The seconds that a subproblem should take. It grows as the search stalls."""
-        by_scip, by_qubo = (40, 60) if outward else (180, 300)
+        by_scip, by_qubo = (60, 80) if outward else (180, 300)
         if options.encoding == "arcs":
             by_qubo = 14
         sampler = built_in("sa", {}) if options.solver == "auto" else backend
@@ -59,7 +59,7 @@ class Tactics:
         if outward and backend is None:
             # SCIP answers a small incident before dimod has even been imported.
             for tactic in self.all:
-                tactic.seconds = 0.2 * (tactic.backend is not None)
+                tactic.seconds = 1.0 * (tactic.backend is not None)
 
     def ranked(self) -> Iterator[Tactic]:
         """Tactics, those furthest below their due share of the time first."""

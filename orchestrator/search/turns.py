@@ -10,6 +10,7 @@ from orchestrator.search.master import MODEST, SMALL, Master, size
 
 _FIRST_PATIENCE = 3.0
 _MOST_PROOFS = 12
+_HEAD_START = 2
 _FRUITLESS_RESTARTS = 5
 _LARGEST_RESTART = 8000
 """In compositions. Beyond it, a restart takes longer than subproblems need to gain as much."""
@@ -41,7 +42,7 @@ class Turns:
         if any(step.neighbourhood.startswith("master") for step in self.ledger.history[-1:]):
             self._fruitless = 0
 
-    def due(self, exhausted: bool, cores: int) -> Turn | None:
+    def due(self, exhausted: bool, cores: int, tried: int) -> Turn | None:
         """The master's next job, if it should have one now."""
         options, now = self.options, time.monotonic()
         if self.busy:
@@ -50,6 +51,9 @@ class Turns:
             return None if self._proofs else (self.master.prove, inf)
         if options.solver != "auto" or self._proofs >= _MOST_PROOFS:
             return None
+        if self.urgent and not (self._proofs or options.repeatable or exhausted):
+            # Building the whole model holds the interpreter lock, so the nearest answers go first.
+            return (self.master.prove, inf) if tried >= _HEAD_START else None
         if exhausted or (
             not self._proofs and self.size <= (SMALL if options.repeatable else MODEST)
         ):
@@ -58,11 +62,11 @@ class Turns:
         if options.repeatable:
             return None
         fruitful = self._fruitless < _FRUITLESS_RESTARTS and not self._proofs
-        if fruitful and self.size <= _LARGEST_RESTART and not self.urgent:
+        if fruitful and self.size <= _LARGEST_RESTART:
             # On a single core, subproblems get as long again.
             rested = cores > 1 or now - self._ended > self._ended - self._began
             return (self.master.restart, self._restarts) if rested else None
         quiet = now - max(self.ledger.gained_at, self._ended)
-        if quiet > (0.5 if self.urgent else 1.5) * 2**self._proofs:
+        if quiet > 1.5 * 2**self._proofs:
             return self.master.prove, _FIRST_PATIENCE * 2**self._proofs
         return None

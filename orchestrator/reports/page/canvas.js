@@ -57,10 +57,11 @@ function timeChart(box, height, left, right) {
   c.x = (time) => +(left + ((time - view.from) / span) * room).toFixed(1);
   scales.set(c.svg, (x) => view.from + ((x - left) / room) * span);
   const step = [300, 600, 900, 1800, 3600, 7200, 10800, 21600].find((s) => (s / span) * room > 48) ?? 43200;
-  for (let time = Math.ceil(view.from / step) * step; time <= view.until; time += step) {
-    rule(c.back, c.x(time), 18, c.x(time), height - (height > 400 ? 18 : 0));
-    for (const y of height > 400 ? [9, height - 9] : [9]) label(c.back, c.x(time), y, clock(time), { "text-anchor": "middle" });
-  }
+  const times = [];
+  for (let time = Math.ceil(view.from / step) * step; time <= view.until; time += step) times.push(time);
+  for (const time of times) rule(c.back, c.x(time), 18, c.x(time), height - (height > 400 ? 18 : 0));
+  c.clocks = (y) => times.forEach((time) => label(c.back, c.x(time), y, clock(time), { "text-anchor": "middle" }));
+  (height > 400 ? [9, height - 9] : [9]).forEach(c.clocks);
   if (data.now !== null) rule(c.plot, c.x(data.now), 18, c.x(data.now), height, RED);
   return c;
 }

@@ -28,10 +28,12 @@ const tripTip = (plan, n) => () => {
 
 // Rows are { name, plan, trips, type, pale }. A row with no type is of trips that nobody runs.
 function drawDays(box, rows, left = 130, step = 17) {
-  const tall = rows.length * step + 24, c = timeChart(box, tall > 382 ? tall + 19 : Math.max(44, tall), left);
+  const top = (row) => 22 + (row + Math.floor(row / 36)) * step;
+  const tall = top(rows.length - 1) + step + 2, c = timeChart(box, tall > 382 ? tall + 19 : Math.max(44, tall), left);
   if (!rows.length) label(c.back, left + 8, 32, "Nothing to show.");
   rows.forEach(({ name, plan, trips, type, pale }, row) => {
-    const y = 22 + row * step, height = step - 4, alarm = !type || (data.failed.includes(name) && !pale);
+    if (row && row % 36 === 0) c.clocks(top(row) - step / 2 - 2);
+    const y = top(row), height = step - 4, alarm = !type || (data.failed.includes(name) && !pale);
     label(c.back, left - 8, y + height / 2, short(name, Math.floor(left / 6.5)), { "text-anchor": "end", fill: alarm ? RED : pale ? SOFT : INK });
     const group = shape(c.plot, "g", { class: "day" }), colour = types.get(type)?.colour ?? RED;
     if (type && trips.length)
