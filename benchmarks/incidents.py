@@ -84,7 +84,8 @@ def runs(data: Path, _: Path, seeds: range) -> Iterator[tuple[str, Callable[[], 
         yield from ((f"{name}/{seed}", partial(_reference, data, name, seed)) for seed in seeds)
     for solver in _SOLVERS:
         yield from (
-            (f"{solver}/{seed}", partial(_seeded, data, solver, seed)) for seed in range(50)
+            (f"{solver}/{seed}", partial(_seeded, data, solver, seed))
+            for seed in range(21 if solver == "arcs" else 50)
         )
 
 

@@ -60,7 +60,7 @@ def seal(digest: str, bound: float | None) -> str | None:
 def seal_of_proofs(digest: str, plan: Plan) -> str:
     """Ties what is proven of a rescheduled plan to its instance, incidents and rotations."""
     claims = plan.model_dump_json(
-        include={"status", "uncovered_is_least", "rotations", "incidents"}
+        include={"status", "uncovered_is_least", "rotations", "incidents"}, exclude_defaults=True
     )
     return hashlib.sha256(f"{digest}{claims}".encode()).hexdigest()[:16]
 

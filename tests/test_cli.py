@@ -41,6 +41,7 @@ def test_plan_then_check(cli):
         ("-o p.json --solver sa --solver-option reads=5", "did you mean 'num_reads'"),
         ("-o p.json --neighbourhoods window,hotspots", "did you mean 'hotspot'"),
         ("-o p.json --encoding arcs --penalties 1,2", "five weights"),
+        ("-o p.json --ray-address head", "give HOST:PORT"),
         ("-o p.json --formulation flows", "'pooled' or 'arcs'"),
     ],
 )

@@ -130,3 +130,9 @@ def test_generated_days_are_feasible_and_repeat(trips, types):
 def test_a_day_with_no_trips_needs_no_units(toy):
     plan = rs.plan(edited(toy, lambda data: data.update(trips=[]))).plan
     assert (plan.rotations, plan.objective, plan.status) == ((), 0, "optimal")
+
+
+def test_with_a_sampler_named_the_master_only_gives_the_start():
+    instance = rs.generate(40, 3)
+    assert len(rs.plan(instance).plan.history) > 1
+    assert rs.plan(instance, solver="sa").gains == {}

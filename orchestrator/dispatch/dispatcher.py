@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from circulation.errors import InputError
-from orchestrator.dispatch.ray_link import RayLink
+from orchestrator.dispatch.ray_link import RayLink, knock
 from orchestrator.options import cores
 
 HERE = "driver"
@@ -52,6 +52,8 @@ class Dispatcher:
         self, workers: int | None, address: str | None = None, modules: Sequence[str] = ()
     ) -> None:
         self._workers = workers if workers is not None or address else cores()
+        if address:
+            knock(address)
         self._address, self._modules = address, list(modules)
         self._inbox: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
         self._running: dict[int, _Running] = {}
@@ -126,10 +128,12 @@ class Dispatcher:
 
     def next(self, timeout: float) -> Any:
         """The next answer, notice or event; `None` if nothing came in time."""
+        if self._inbox.empty() and (overdue := self._overdue()):
+            return overdue
         try:
             kind, *content = self._inbox.get(timeout=max(0.0, timeout))
         except Empty:
-            return self._overdue()
+            return None
         match kind, *content:
             case "event", event:
                 return event

@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any
 
+from circulation.errors import InputError
 from orchestrator.dispatch.processes import end_family
 
 _SOCKET_ROOM = 25
@@ -39,6 +41,18 @@ def _environment(folder: Path, address: str | None) -> dict[str, str]:
         for name in ("RAY_ADDRESS", "DWAVE_API_TOKEN", "VELOX_TOKEN"):
             environment.pop(name, None)
     return environment
+
+
+def knock(address: str) -> None:
+    """Fail now if nothing listens at a cluster's address; Ray would go on trying for minutes."""
+    host, _, port = address.rpartition("//")[2].rpartition(":")
+    if address == "auto":
+        return
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
+    except (OSError, ValueError, OverflowError) as error:
+        cause = error.strerror or "no answer" if isinstance(error, OSError) else "give HOST:PORT"
+        raise InputError(f"cannot use the Ray cluster at {address}: {cause}") from None
 
 
 class RayLink:

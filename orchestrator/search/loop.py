@@ -154,11 +154,8 @@ class Search:
 
     def _master_turn(self) -> Turn | None:
         cores = max(self.dispatcher.capacity, 2 * self.dispatcher.starting)
-        return (
-            None
-            if self._all_sent()
-            else self.turns.due(self.exhausted, cores, len(self.intake.rows))
-        )
+        turn = self.turns.due(self.exhausted, cores, len(self.intake.rows))
+        return None if self._all_sent() else turn
 
     def _hand_out(self) -> None:
         dispatcher, ledger, turn = self.dispatcher, self.ledger, self._master_turn()
@@ -242,13 +239,16 @@ class Search:
             add_variety(ledger, self.deadline, self.options.seed, self.watch.stop)
         failing = self.health.failed or (self.health.failures > 1 and not self.intake.answered)
         name = self.backend.name if self.backend else self.options.solver
+        failure = f"{name} keeps failing: {self.health.cause}" if failing else None
+        if self.options.ray_address and self.dispatcher.starting and stopped == "time limit":
+            failure = f"the Ray cluster at {self.options.ray_address} did not answer in time"
         return Result(
             ledger.plan(ledger.best),
             name,
             stopped,
             time.monotonic() - self.watch.started,
             self.intake.rows,
-            f"{name} keeps failing: {self.health.cause}" if failing else None,
+            failure,
             self.purse.calls,
             self.purse.seconds,
         )

@@ -1,4 +1,4 @@
-"""The master's two jobs: a bound and a first roster, and later the search for a proof."""
+"""The master's jobs: a bound and a first roster; later fresh starts, and a proof."""
 
 import threading
 import time
@@ -22,10 +22,12 @@ SMALL = 150
 """A problem with no more compositions than this goes straight to SCIP."""
 MODEST = 2000
 """With no more than this, branch and bound is likely to finish."""
+LARGE = 8000
+"""With more than this, a restart takes longer than subproblems need to gain as much."""
 _RESTART_LATITUDES = (1.0, 1.5, 0.9, 1.2)
 _RESTART_SECONDS, _CROSSING_SECONDS = 15.0, 2.0
 _PARENTS = 3
-_DIVE_LATITUDES = (0.5, 2.0)
+_DIVE_LATITUDES = (0.05, 0.5, 2.0)
 
 
 class Found(NamedTuple):
@@ -67,6 +69,7 @@ class Master:
         self.incumbent: Roster | None = None
         """The search's best roster, which a running branch and bound takes in."""
         self._arcs = options.formulation == "arcs"
+        self._may_gain = options.solver == "auto" or options.master_only
         self._parents: list[Roster] = []
         self._guide: Guide | None = None
         self._relaxation: Guide | None = None
@@ -80,11 +83,10 @@ class Master:
         if self.problem.turn_cost:
             # Priorities span too many orders of magnitude for interior point, and the base plan
             # is all the guide that is needed. Branch and bound brings its own bound.
-            if self.options.solver != "auto" and not self.options.master_only:
+            if not self._may_gain:
                 matrix = highs.Matrix.of(Pooled(self.problem).program)
-                self.tell(
-                    Bounded(highs.relax(matrix, self._effort(stop).seconds, stop, False).bound)
-                )
+                relaxed = highs.relax(matrix, self._effort(stop).seconds, stop, centre=False)
+                self.tell(Bounded(relaxed.bound))
             return
         if start is None and self.options.first_max_turn is not None:
             start = self._under_shorter_turns(60 * self.options.first_max_turn, stop)
@@ -140,7 +142,8 @@ class Master:
         def rest() -> scip.Effort:
             return replace(effort, seconds=until - time.monotonic())
 
-        for latitude in _DIVE_LATITUDES:
+        # A large problem has choice enough near the LP's optimum, and a dive's time grows fast.
+        for latitude in _DIVE_LATITUDES[size(problem) <= LARGE :]:
             draft = guide and dive(guide.narrowed(problem.elastic(), latitude), rest())
             if draft is not None and problem.admits(roster := mend(problem, draft, guide, rest())):
                 self.tell(Found(roster, "highs+scip", how))
@@ -232,6 +235,9 @@ class Master:
 
         values = None if start is None else formulation.values(start)
         exchange = scip.Exchange(found, bounded, None if self.options.workers == 0 else better)
+        if not self._may_gain:
+            # Gains are then the named solver's alone, so only the master's last word is the start.
+            exchange = scip.Exchange()
         pool = 4 * self.options.alternatives - 3
         answer = scip.solve(formulation.program, effort, values, pool, exchange)
         for solution in answer.solutions:

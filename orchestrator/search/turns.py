@@ -6,14 +6,12 @@ from math import inf
 from typing import Any
 
 from orchestrator.search.ledger import Ledger
-from orchestrator.search.master import MODEST, SMALL, Master, size
+from orchestrator.search.master import LARGE, MODEST, SMALL, Master, size
 
 _FIRST_PATIENCE = 3.0
 _MOST_PROOFS = 12
 _HEAD_START = 2
 _FRUITLESS_RESTARTS = 5
-_LARGEST_RESTART = 8000
-"""In compositions. Beyond it, a restart takes longer than subproblems need to gain as much."""
 
 Turn = tuple[Callable[..., None], Any]
 
@@ -62,7 +60,7 @@ class Turns:
         if options.repeatable:
             return None
         fruitful = self._fruitless < _FRUITLESS_RESTARTS and not self._proofs
-        if fruitful and self.size <= _LARGEST_RESTART:
+        if fruitful and self.size <= LARGE:
             # On a single core, subproblems get as long again.
             rested = cores > 1 or now - self._ended > self._ended - self._began
             return (self.master.restart, self._restarts) if rested else None
