@@ -52,11 +52,11 @@ def closed_sections(between: tuple[str, str], trips: Iterable[Trip]) -> set[froz
 
 
 def blocked(trip: Trip, blockage: Blockage, sections: set[frozenset[str]], now: int) -> Trip | None:
-    """The trip as it can still run: unchanged, cut short, held, or not at all."""
+    """The trip as it can still run: unchanged, cut short at one end, held, or not at all."""
     opens, closes = blockage.period(now)
     stops = calls(trip)
     if trip.origin == blockage.station and opens <= trip.departure < closes:
-        return None
+        return _from_next_call(trip, blockage, sections, now)
     for position, (here, there) in enumerate(pairwise(stops)):
         if there.station == blockage.station:
             hit = there.arrival < closes and there.departure >= opens and there.arrival >= now
@@ -69,7 +69,20 @@ def blocked(trip: Trip, blockage: Blockage, sections: set[frozenset[str]], now: 
             wait = 0 if closes == inf else int(closes) - there.arrival
             return delayed(trip, wait, there.arrival)
         if position == 0:
-            return None
+            return _from_next_call(trip, blockage, sections, now)
         end = {"destination": here.station, "arrival": here.arrival, "km": here.km}
         return trip.model_copy(update={**end, "via": trip.via[: position - 1]})
     return trip
+
+
+def _from_next_call(
+    trip: Trip, blockage: Blockage, sections: set[frozenset[str]], now: int
+) -> Trip | None:
+    """A trip that cannot set off begins further on, where the other direction turns back."""
+    if not trip.via:
+        return None
+    _, first, *via, _ = calls(trip)
+    lost = first.km or 0.0
+    rest = tuple(call.model_copy(update={"km": max(0.0, (call.km or 0.0) - lost)}) for call in via)
+    start = {"origin": first.station, "departure": first.departure, "km": max(0.0, trip.km - lost)}
+    return blocked(trip.model_copy(update={**start, "via": rest}), blockage, sections, now)

@@ -201,6 +201,11 @@ class Instance(Record):
         """A depot may stand where no trip ends; but not at `gliwice` when trips end at Gliwice."""
         ends = {end for trip in self.trips for end in (trip.origin, trip.destination)}
         bases = {trip.crew_base for trip in self.trips if trip.crew_base}
+        spelt: dict[str, str] = {}
+        for row, trip in enumerate(self.trips):
+            for end in (trip.origin, trip.destination):
+                if (first := spelt.setdefault(end.casefold(), end)) != end:
+                    refuse(f"an earlier trip spells {end!r} as {first!r}", "trips", row)
         for table, names, known in (
             ("depots", [depot.station for depot in self.depots], ends),
             ("stations", [station.id for station in self.stations], ends),

@@ -62,9 +62,13 @@ class Briefing:
                 text = f"{_bound_for(planned)} is cancelled"
                 yield _say(planned.departure, "cancelled", planned.origin, [], name, text)
             elif len(trip.via) < len(planned.via):
-                text = f"{name} ends here, short of {planned.destination}"
                 units = self.now_on.get(name, [])
-                yield _say(trip.arrival, "cut_short", trip.destination, units, name, text)
+                if trip.origin != planned.origin:
+                    text = f"{name} starts here, not at {planned.origin}"
+                    yield _say(trip.departure, "cut_short", trip.origin, units, name, text)
+                if trip.destination != planned.destination:
+                    text = f"{name} ends here, short of {planned.destination}"
+                    yield _say(trip.arrival, "cut_short", trip.destination, units, name, text)
         for name in self.checker.uncovered(self.rotations):
             if (trip := self.trips[name]).departure >= self.day.now:
                 text = f"NO UNIT for {_bound_for(trip)}"

@@ -30,6 +30,7 @@ class IncidentBrief(Brief):
         self.day, self._before = day_of(instance, incidents), day_of(instance, incidents[:-1])
         self.checker = Checker(self.day)
         self._fingerprint = fingerprint(instance)
+        self._origins = {trip.id: trip.origin for trip in self._before.instance.trips}
         self.remainder = Remainder(self.day)
         self.problem = self.remainder.problem
 
@@ -59,10 +60,7 @@ class IncidentBrief(Brief):
         others = {r.unit for incident in self.incidents for r in incident.base} | failed
 
         def same_depot(rotation: Rotation, trips: tuple[str, ...]) -> bool:
-            first = (
-                self.checker.trips.get(rotation.trips[0]) or self.day.cancelled[rotation.trips[0]]
-            )
-            return first.origin == self.checker.trips[trips[0]].origin
+            return self._origins[rotation.trips[0]] == self.checker.trips[trips[0]].origin
 
         ahead = list(
             named(days.pop(None, []), waiting, others - {r.unit for r in waiting}, same_depot)

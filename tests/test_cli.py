@@ -34,6 +34,7 @@ def test_plan_then_check(cli):
         ("-o nowhere/plan.json", "the folder nowhere does not exist"),
         ("-o .", "not a regular file"),
         ("-o toy.json", "this is an input"),
+        ("-o p.xlsx", "a plan is written as JSON"),
         ("-o p.json --time-limit 0", "--time-limit: should be greater than 0"),
         ("-o p.json --alpha nan", "--alpha"),
         ("-o p.json --solver tabo", "did you mean 'tabu'"),
@@ -50,6 +51,15 @@ def test_bad_options_are_refused_before_solving(cli, flags, words):
     status, out, err = cli("plan", "toy.json", *flags.split())
     assert (status, out, err.count("\n"), words in err) == (2, "", 1, True), err
     assert Path("toy.json").read_bytes() == TOY.read_bytes()
+
+
+def test_the_wrong_file_is_named_and_never_replaced(cli):
+    cli("plan", TOY, "-o", "plan.json")
+    assert "this is the plan, where the instance" in cli("check", "plan.json", TOY)[2]
+    for name, command in (("a.json", ("plan", TOY)), ("a.xlsx", ("export", TOY, "plan.json"))):
+        cli("convert", TOY, "-o", name)
+        assert "this holds an instance" in cli(*command, "-o", name)[2]
+        assert rs.read_instance(name) == rs.read_instance(TOY)
 
 
 def test_a_name_cannot_steer_the_terminal(toy, cli):

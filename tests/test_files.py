@@ -52,6 +52,7 @@ def test_each_form_holds_the_whole_instance(day, name):
         {"encoding": "utf-16-le"},
         {"encoding": "cp1250", "delimiter": ";", "rows": with_commas},
         {"rows": with_commas},
+        {"rows": lambda r: [[*r[0], "Remarks"], *([*row, "as agreed"] for row in r[1:])]},
         {"rows": lambda r: [[f" {c.upper().replace('_', ' ')} " for c in r[0]], *r[1:]]},
         {"rows": lambda r: [["Timetable, winter"], [], r[0], [""] * len(r[0]), *r[1:], []]},
         {"rows": lambda r: [["", *reversed(row), ""] for row in r]},
@@ -68,6 +69,11 @@ def test_json_as_people_save_it(day, encoding):
     rs.write_instance(day, "day.json")
     Path("day.json").write_text(Path("day.json").read_text("utf-8"), encoding)
     assert rs.read_instance("day.json") == day
+
+
+def test_damaged_utf8_is_not_taken_for_a_code_page():
+    with pytest.raises(rs.InputError, match="line 2"):
+        disk.decode("Łódź\nKraków".encode() + b"\xff")
 
 
 def workbook_with(day, change):
@@ -115,6 +121,7 @@ def test_excels_own_times_and_a_title(day):
         ("trips", "H3", -1, "row 3, passengers: should be greater than or equal to 0"),
         ("depots", "B2", "E11", "sheet depots, row 2: unknown unit type 'E11'; did you mean 'E1'"),
         ("stations", "A2", "czestochowa, rakow", "sheet stations, row 2: the trips spell"),
+        ("unit_types", "A3", "Total", "sheet unit_types, row 3: this is a row of totals"),
         ("rules", "A5", "alfa", "sheet rules, row 5: the setting 'alfa' is unknown; did you mean"),
         ("via", "C2", "02:00", "sheet via, row 2: the call at .* is out of time order"),
     ],

@@ -128,6 +128,20 @@ def test_a_blockage_cuts_short_where_there_is_a_call_and_cancels_elsewhere(line)
     assert {"cancelled", "cut_short", "uncovered"} <= {step.kind for step in plan.instructions}
 
 
+def test_trains_turn_back_short_of_a_closed_terminus():
+    instance, base = (
+        rs.read_instance(EXAMPLES / "day.json"),
+        rs.read_plan(EXAMPLES / "day-plan.json"),
+    )
+    closed = incident("15:00", {"kind": "blockage", "station": "Reedton"})
+    plan = rs.reschedule(instance, base, closed, master_only=True, time_limit=200).plan
+    trips = checker_for(instance, plan).trips
+    assert len(trips) == len(instance.trips)
+    assert not any(t.origin == "Reedton" and t.departure >= closed.now for t in trips.values())
+    assert sum(trips[r.trips[-1]].destination == "Birchbury" for r in plan.rotations) <= 3
+    assert any("starts here, not at Reedton" in step.text for step in plan.instructions)
+
+
 @pytest.mark.parametrize(
     ("now", "events", "words"),
     [

@@ -133,6 +133,6 @@ def test_a_day_with_no_trips_needs_no_units(toy):
 
 
 def test_with_a_sampler_named_the_master_only_gives_the_start():
-    instance = rs.generate(40, 3)
+    instance = rs.generate(24, 3)
     assert len(rs.plan(instance).plan.history) > 1
     assert rs.plan(instance, solver="sa").gains == {}

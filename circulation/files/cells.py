@@ -22,7 +22,7 @@ def text(value: Any) -> str:
     if isinstance(value, datetime | time | timedelta | bool):
         raise ValueError(f"Excel has turned this name into {value}; format the column as text")
     whole = isinstance(value, float) and value.is_integer()
-    return unicodedata.normalize("NFC", str(int(value) if whole else value))
+    return unicodedata.normalize("NFC", str(int(value) if whole else value).replace("\xa0", " "))
 
 
 def names(value: Any) -> list[str]:

@@ -68,13 +68,18 @@ def decode(content: bytes, legacy: str = "cp1250") -> str:
         encoding = "utf-16-be" if evens > odds else "utf-16-le"
     if content.startswith(codecs.BOM_UTF8):
         encoding = "utf-8-sig"
-    for name in [encoding] if encoding else ["utf-8", legacy]:
-        try:
-            return content.decode(name).lstrip("\ufeff")
-        except UnicodeDecodeError as error:
-            line = content.count(b"\n", 0, error.start) + 1
-        except LookupError:
-            raise InputError(f"unknown text encoding {name!r}") from None
+    # Text that is mostly sound UTF-8 is damaged UTF-8; a code page would garble it silently.
+    if encoding is None and not content.isascii():
+        text = content.decode(errors="replace")
+        damaged = text.count("\ufffd")
+        sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+        encoding = legacy if damaged > sound else "utf-8"
+    try:
+        return content.decode(encoding or "ascii").lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+    except LookupError:
+        raise InputError(f"unknown text encoding {encoding!r}") from None
     raise InputError(f"line {line}: this is not text in a known encoding; save it as UTF-8")
 
 

@@ -1,17 +1,28 @@
 """JSON documents, and validation errors that name the place and the cause."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from circulation.errors import InputError, suggest
-from circulation.files.disk import StrPath, blaming, decode, read_bytes, write_atomically
+from circulation.files.disk import (
+    StrPath,
+    blaming,
+    decode,
+    ensure_writable,
+    read_bytes,
+    write_atomically,
+)
 
 Model = TypeVar("Model", bound=BaseModel)
 Place = tuple[str | int, ...]
+
+_KINDS = {"unit_types": "instance", "rotations": "plan", "events": "incident"}
+_NOT_JSON = (".xlsx", ".xls", ".csv", ".html", ".pdf", ".zip")
 
 
 def validated(model: type[Model], data: Any, name: Callable[[Place], str] | None = None) -> Model:
@@ -29,6 +40,11 @@ def validated(model: type[Model], data: Any, name: Callable[[Place], str] | None
         kinds = context["expected_tags"].replace("'", "")
         near = suggest(context["tag"], kinds.split(", ")) or f"; the kinds are {kinds}"
         cause = f"unknown kind {context['tag']!r}{near}"
+    elif error["type"] in ("too_short", "too_long"):
+        most = context.get("max_length")
+        cause = (
+            "it is empty" if most is None else f"it has over {most:,} entries, which is the limit"
+        )
     elif error["type"] == "union_tag_not_found":
         cause = "kind is missing"
     elif error["type"] in ("tuple_type", "model_type", "model_attributes_type"):
@@ -78,7 +94,31 @@ def parse_json(text: str) -> Any:
 def read_json(model: type[Model], path: StrPath) -> Model:
     """Read and validate a JSON file."""
     with blaming(path):
-        return validated(model, parse_json(decode(read_bytes(Path(path)))))
+        wanted = model.__name__.lower()
+        if Path(path).is_dir() or Path(path).suffix.lower() in _NOT_JSON:
+            raise InputError(f"give the {wanted}'s JSON file; exported tables are not read back")
+        data = parse_json(decode(read_bytes(Path(path))))
+        if (found := _kind_of(data)) and wanted in _KINDS.values() and found != wanted:
+            raise InputError(f"this is the {found}, where the {wanted} is expected")
+        return validated(model, data)
+
+
+def _kind_of(data: Any) -> str | None:
+    return next(
+        (kind for key, kind in _KINDS.items() if isinstance(data, dict) and key in data), None
+    )
+
+
+def ensure_plan_file(path: StrPath, inputs: Iterable[StrPath | None]) -> None:
+    """Fail now if a plan cannot go here, or would replace an instance or an incident."""
+    ensure_writable(path, inputs)
+    if Path(path).suffix.lower() in _NOT_JSON:
+        raise InputError(f"{path}: a plan is written as JSON; `export` and `report` make the rest")
+    found = None
+    with suppress(OSError, InputError):
+        found = _kind_of(parse_json(decode(read_bytes(Path(path)))))
+    if found not in (None, "plan"):
+        raise InputError(f"{path}: this holds an {found}; choose another output")
 
 
 def write_json(model: BaseModel, path: StrPath) -> None:

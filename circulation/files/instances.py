@@ -9,7 +9,7 @@ from circulation.errors import InputError, suggest
 from circulation.files import cells, disk
 from circulation.files.documents import Place, read_json, validated, write_json
 from circulation.files.sheets import Grid, Sheet, read_csv, read_workbook, write_tables
-from circulation.files.tables import Columns, Kind, Table, key, read_table, value_of
+from circulation.files.tables import Columns, Kind, Table, is_aside, key, read_table, value_of
 from circulation.instance import Instance
 from circulation.record import FORMAT
 
@@ -80,6 +80,8 @@ def read_instance(path: disk.StrPath, text_encoding: str = "cp1250") -> Instance
     if not source.is_dir() and suffix not in (".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".zip"):
         return read_json(Instance, path)
     with disk.blaming(path):
+        if (source / "trips.txt").exists():
+            raise InputError("this is a GTFS feed; make an instance of it with import-gtfs")
         if source.is_dir():
             files = sorted(file for file in source.iterdir() if file.suffix.lower() == ".csv")
             shown = (file for file in files if not file.name.startswith((".", "~", "_")))
@@ -89,6 +91,15 @@ def read_instance(path: disk.StrPath, text_encoding: str = "cp1250") -> Instance
             return _from_sheets(read_workbook(source))
         advice = {".csv": "give the folder of CSV files", ".zip": "use import-gtfs for a feed"}
         raise InputError(f"this is not an instance; {advice.get(suffix, 'save it as .xlsx')}")
+
+
+def holds_instance(path: disk.StrPath) -> bool:
+    """Whether there is an instance here, which something else should not replace."""
+    try:
+        read_instance(path)
+    except InputError:
+        return False
+    return True
 
 
 def write_instance(instance: Instance, path: disk.StrPath) -> None:
@@ -110,7 +121,7 @@ def _from_sheets(sheets: Iterable[Sheet]) -> Instance:
             raise InputError(f"{sheet.label}: there are two tables named {name}")
         if name in ("rules", *COLUMNS):
             found[name] = sheet
-        elif sheet.rows and name != "notes" and not sheet.name.startswith("_"):
+        elif sheet.rows and not is_aside(sheet.name):
             hint = (
                 suggest(name, ["rules", *COLUMNS]) or "; begin its name with _ to have it ignored"
             )

@@ -13,6 +13,8 @@ Kind = Literal["text", "names", "flag", "time", "count", "number", "raw"]
 Columns = Mapping[str, Kind]
 
 _HEADER_WITHIN = 20
+_ASIDE = "_"
+_TOTALS = ("total", "totals", "sum", "razem", "suma")
 _READERS: dict[Kind, Callable[[Any], Any]] = {
     "text": cells.text,
     "names": cells.names,
@@ -42,6 +44,11 @@ def key(heading: Any) -> str:
     return re.sub(r"[\s_.\-]+", "_", spaced.casefold()).strip("_")
 
 
+def is_aside(heading: Any) -> bool:
+    """Whether a sheet or a column says of itself that it is not data."""
+    return str(heading).startswith("_") or key(heading) in ("notes", "remarks", "comments")
+
+
 def value_of(cell: Any, kind: Kind, mark: str | None, delimiter: str) -> Any:
     """A cell's value. With no decimal mark in sight, only a comma-separated file implies one."""
     if kind in _READERS:
@@ -55,14 +62,16 @@ def read_table(sheet: Sheet, columns: Columns) -> Table:
         return Table(sheet.label, [], [])
     first = list(sheet.rows)[:_HEADER_WITHIN]
     top = max(first, key=lambda n: len({key(cell) for cell in sheet.rows[n]} & columns.keys()))
-    header = [key(cell) for cell in sheet.rows[top]]
+    header = [_ASIDE if is_aside(cell) else key(cell) for cell in sheet.rows[top]]
     if not columns.keys() & set(header):
         raise InputError(f"{sheet.label}: no header row; the columns are {', '.join(columns)}")
     for written, name in zip(sheet.rows[top], header, strict=True):
-        if name and name not in columns:
+        if name in ("", _ASIDE):
+            continue
+        if name not in columns:
             hint = suggest(name, columns) or f"; the columns are {', '.join(columns)}"
             raise InputError(f"{sheet.label}, row {top}: unknown column {written!r}{hint}")
-        if name and header.count(name) > 1:
+        if header.count(name) > 1:
             raise InputError(f"{sheet.label}, row {top}: the column {name} is there twice")
     for number in first:
         filled = sum(cell != "" for cell in sheet.rows[number])
@@ -73,12 +82,14 @@ def read_table(sheet: Sheet, columns: Columns) -> Table:
     mark = cells.decimal_mark(row[n] for row in body.values() for n in numeric if n < len(row))
     table = Table(sheet.label, [{} for _ in body], list(body))
     for position, row in enumerate(body.values()):
+        if position == len(body) - 1 and key(next(c for c in row if c != "")) in _TOTALS:
+            raise InputError(f"{table.place(position)}: this is a row of totals; remove it")
         for column, cell in enumerate(row):
             name = header[column] if column < len(header) else ""
             if cell != "" and not name:
                 raise InputError(f"{table.place(position)}: {cell!r} is under no column heading")
             try:
-                if cell != "":
+                if cell != "" and name != _ASIDE:
                     table.rows[position][name] = value_of(
                         cell, columns[name], mark, sheet.delimiter
                     )

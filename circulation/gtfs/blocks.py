@@ -51,7 +51,7 @@ def plan_of_blocks(instance: Instance, blocks: Mapping[str, str], notes: list[st
             rotations.append(Rotation(unit=unit, type=unit_type, trips=trips))
     given = len(set(blocks.values()) - {""})
     notes.append(
-        f"{count(given, 'block')} make {count(len(rotations), 'rotation')}: {cuts} cuts where a "
+        f"{count(given, 'block')} make {count(len(rotations), 'rotation')}: {count(cuts, 'cut')} where a "
         f"turn breaks the rules, and {count(len(pieces) - given, 'trip')} in no block."
     )
     with disk.blaming("block_id does not make a valid plan"):

@@ -19,11 +19,10 @@ def line_of(route: Row) -> str:
 def _matching(what: str, wanted: Sequence[str], names: dict[str, list[str]]) -> Collection[str]:
     """The keys that go by a wanted name; all of them if none is wanted."""
     known = {name.casefold(): name for found in names.values() for name in found if name}
+    shown = list(dict.fromkeys(found[0] for found in names.values()))
     for name in wanted:
         if name.casefold() not in known:
-            hint = (
-                suggest(name, known.values()) or f"; it has {', '.join(list(known.values())[:20])}"
-            )
+            hint = suggest(name, shown) or f"; it has {', '.join(shown[:20])}"
             raise InputError(f"the feed has no {what} {name!r}{hint}")
     chosen = {name.casefold() for name in wanted}
     return {

@@ -9,9 +9,9 @@ import typer
 from circulation import generator
 from circulation.errors import InputError, count
 from circulation.files.disk import ensure_writable, make_folder, write_atomically
-from circulation.files.documents import read_json, write_json
+from circulation.files.documents import ensure_plan_file, read_json, write_json
 from circulation.files.exports import plan_grids
-from circulation.files.instances import read_instance, write_instance
+from circulation.files.instances import holds_instance, read_instance, write_instance
 from circulation.files.sheets import write_tables
 from circulation.gtfs import blocks as gtfs_blocks
 from circulation.gtfs import importing
@@ -88,7 +88,7 @@ def import_gtfs(
     """Make an instance from one day of a GTFS feed."""
     _distinct(output, feed, fleet, depots, demand, crew)
     if blocks:
-        ensure_writable(blocks, [feed, fleet, depots, demand, crew])
+        ensure_plan_file(blocks, [feed, fleet, depots, demand, crew])
         if blocks.resolve() == output.resolve():
             raise InputError(f"{blocks}: the instance and the blocks need a file each")
     imported = importing.import_gtfs(
@@ -121,6 +121,8 @@ def export(instance: InstanceFile, plan: PlanFile, output: Output, choose: Choos
     _distinct(output, instance, plan)
     day = read_instance(instance)
     chosen = read_valid_plan(day, plan, choose)
+    if holds_instance(output):
+        raise InputError(f"{output}: this holds an instance; choose another output")
     if output.suffix.lower() == ".json":
         write_json(chosen, output)
     elif output.suffix.lower() in (".xlsx", "") or output.is_dir():
@@ -146,6 +148,8 @@ def export_gtfs(
 def report(instance: InstanceFile, plan: PlanFile, output: Output) -> None:
     """Draw a plan as one HTML page that works offline."""
     ensure_writable(output, [instance, plan])
+    if output.suffix.lower() not in (".html", ".htm", ""):
+        raise InputError(f"{output}: the report is an HTML page; give a name that ends in .html")
     day = read_instance(instance).with_rules(read_json(Plan, plan).alpha)
     reports.report(day, read_valid_plan(day, plan), output)
     say(f"Wrote {output}")

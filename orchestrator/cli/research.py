@@ -8,7 +8,7 @@ import typer
 
 from circulation.errors import InputError, NoPlanError, count
 from circulation.files.disk import blaming, ensure_writable, write_atomically
-from circulation.files.documents import write_json
+from circulation.files.documents import ensure_plan_file, write_json
 from circulation.files.instances import read_instance
 from circulation.problem import problem_of
 from orchestrator.cli import flags as shared
@@ -97,7 +97,7 @@ def stitch(
     """Stitch samples that were computed elsewhere into the plan that the QUBO came from."""
     from orchestrator.experiments.exchange import Specimen, read_samples
 
-    ensure_writable(output, [instance, samples])
+    ensure_plan_file(output, [instance, samples])
     specimen = Specimen.load(read_instance(instance), folder)
     with blaming(samples):
         drawn = read_samples(samples, specimen.qubo.bqm)

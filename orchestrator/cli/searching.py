@@ -12,7 +12,7 @@ import typer
 from circulation import assessment
 from circulation.errors import InputError, NoPlanError, count
 from circulation.files.disk import blaming, ensure_writable, make_folder
-from circulation.files.documents import read_json, validated, write_json
+from circulation.files.documents import ensure_plan_file, read_json, validated, write_json
 from circulation.files.instances import read_instance
 from circulation.incident import Incident
 from circulation.instance import Instance
@@ -54,7 +54,7 @@ class _Run:
         self.started, self.stop = _command_start(), shared.stop_on_signals()
         self.options, self.output, self.record = shared.options_of(flags), output, record
         self.instance = read_instance(source).with_rules(self.options.alpha)
-        ensure_writable(output, [source, *inputs])
+        ensure_plan_file(output, [source, *inputs])
         if record:
             ensure_writable(make_folder(record) / "runs.csv")
 
@@ -200,6 +200,8 @@ def check(
         faults = assessment.check(day, stored)
     if faults:
         say(f"{plan}: {count(len(faults), 'fault')}")
+        if stored.instance and day.name and stored.instance != day.name:
+            say(f"  It was made for {stored.instance!r}, and this instance is {day.name!r}.")
         for fault in faults[:_MOST_FAULTS]:
             say(f"  {fault}")
         if len(faults) > _MOST_FAULTS:

@@ -51,6 +51,8 @@ def show_result(instance: Instance, result: Result) -> None:
     show_figures(checker, plan)
     tried = count(len(result.subproblems), "subproblem")
     say(f"\nStopped after {result.seconds:.1f} s and {tried}: {result.stopped}.")
+    if plan.uncovered and not plan.uncovered_is_least and result.stopped == "time limit":
+        say("A longer --time-limit, or `improve` on this plan, may cover more trips.")
     if result.paid_calls:
         say(f"Spent {count(result.paid_calls, 'paid call')} and {result.qpu_seconds:.3f} QPU s.")
     first, *steps = plan.history

@@ -15,7 +15,7 @@ from circulation.errors import NoPlanError
 from circulation.plan import Plan
 from circulation.problem import Roster
 from orchestrator.dispatch.dispatcher import Answer, Dispatcher, Notice
-from orchestrator.options import Options
+from orchestrator.options import Options, cores
 from orchestrator.search.brief import Brief
 from orchestrator.search.carving import Carving
 from orchestrator.search.intake import Intake
@@ -121,7 +121,9 @@ class Search:
     def _ray_delay(self) -> float:
         """Starting Ray takes a core for seconds, which a run that is soon settled cannot spare."""
         if self._waits_for_ray():
-            return 3.0 * (self.turns.busy and self.turns.size <= SMALL)
+            return 3.0 if self.turns.busy and self.turns.size <= SMALL else 0.0
+        if self.turns.size <= MODEST and cores() <= 2:
+            return 15.0
         return 5.0 if self.urgent or self.turns.size <= MODEST else 0.0
 
     def _waits_for_ray(self) -> bool:
@@ -153,8 +155,8 @@ class Search:
         self.dispatcher.submit(_MASTER, *self.turns.begin(turn), here=True)
 
     def _master_turn(self) -> Turn | None:
-        cores = max(self.dispatcher.capacity, 2 * self.dispatcher.starting)
-        turn = self.turns.due(self.exhausted, cores, len(self.intake.rows))
+        lanes = max(self.dispatcher.capacity, 2 * self.dispatcher.starting)
+        turn = self.turns.due(self.exhausted, lanes, len(self.intake.rows))
         return None if self._all_sent() else turn
 
     def _hand_out(self) -> None:

@@ -144,7 +144,7 @@ class Master:
 
         # A large problem has choice enough near the LP's optimum, and a dive's time grows fast.
         for latitude in _DIVE_LATITUDES[size(problem) <= LARGE :]:
-            draft = guide and dive(guide.narrowed(problem.elastic(), latitude), rest())
+            draft = dive(guide.narrowed(problem.elastic(), latitude), rest()) if guide else None
             if draft is not None and problem.admits(roster := mend(problem, draft, guide, rest())):
                 self.tell(Found(roster, "highs+scip", how))
                 return roster
@@ -171,6 +171,7 @@ class Master:
         if self._guide is None:
             return
         latitude = _RESTART_LATITUDES[number % len(_RESTART_LATITUDES)]
+        latitude *= 2 if size(self.problem) <= MODEST else 1
         narrow = Pooled(self._guide.narrowed(self.problem, latitude))
         found: list[Roster] = []
         highs.search(

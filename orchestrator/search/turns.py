@@ -11,6 +11,7 @@ from orchestrator.search.master import LARGE, MODEST, SMALL, Master, size
 _FIRST_PATIENCE = 3.0
 _MOST_PROOFS = 12
 _HEAD_START = 2
+_LONG_PROOF = 2.5
 _FRUITLESS_RESTARTS = 5
 
 Turn = tuple[Callable[..., None], Any]
@@ -22,13 +23,14 @@ class Turns:
     def __init__(self, master: Master, ledger: Ledger) -> None:
         self.master, self.ledger, self.options = master, ledger, master.options
         self.size, self.urgent = size(master.problem), master.problem.turn_cost > 0
-        self.busy = False
+        self.busy = 0
+        """The master's jobs in flight."""
         self._proofs = self._restarts = self._fruitless = 0
         self._began = self._ended = 0.0
 
     def begin(self, turn: Turn) -> Turn:
         """Note that the master has been given a job."""
-        self.busy, self._began = True, time.monotonic()
+        self.busy, self._began = self.busy + 1, time.monotonic()
         self._proofs += turn[0] == self.master.prove
         self._restarts += turn[0] == self.master.restart
         self._fruitless += turn[0] == self.master.restart
@@ -36,7 +38,7 @@ class Turns:
 
     def end(self) -> None:
         """Note that the job is over."""
-        self.busy, self._ended = False, time.monotonic()
+        self.busy, self._ended = self.busy - 1, time.monotonic()
         if any(step.neighbourhood.startswith("master") for step in self.ledger.history[-1:]):
             self._fruitless = 0
 
@@ -44,7 +46,11 @@ class Turns:
         """The master's next job, if it should have one now."""
         options, now = self.options, time.monotonic()
         if self.busy:
-            return None
+            # A proof that drags on is mostly waiting for a better roster: send for one.
+            drags = self.busy == 1 and self._proofs == 1 and now - self._began > _LONG_PROOF
+            helps = self.size <= MODEST and self._restarts < 2 and options.solver == "auto"
+            alone = options.master_only or self.urgent or cores < 2
+            return (self.master.restart, self._restarts) if drags and helps and not alone else None
         if self.ledger.best is None or options.master_only:
             return None if self._proofs else (self.master.prove, inf)
         if options.solver != "auto" or self._proofs >= _MOST_PROOFS:
