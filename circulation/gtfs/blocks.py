@@ -50,9 +50,10 @@ def plan_of_blocks(instance: Instance, blocks: Mapping[str, str], notes: list[st
             unit = block if len(days) == 1 else f"{block}/{number}"
             rotations.append(Rotation(unit=unit, type=unit_type, trips=trips))
     given = len(set(blocks.values()) - {""})
+    loose = count(len(pieces) - given, "trip")
     notes.append(
-        f"{count(given, 'block')} make {count(len(rotations), 'rotation')}: {count(cuts, 'cut')} where a "
-        f"turn breaks the rules, and {count(len(pieces) - given, 'trip')} in no block."
+        f"{count(given, 'block')} make {count(len(rotations), 'rotation')}: "
+        f"{count(cuts, 'cut')} where a turn breaks the rules, and {loose} in no block."
     )
     with disk.blaming("block_id does not make a valid plan"):
         return assessed(instance, Plan(format=FORMAT, rotations=tuple(rotations)))

@@ -171,20 +171,19 @@ class Master:
         if self._guide is None:
             return
         latitude = _RESTART_LATITUDES[number % len(_RESTART_LATITUDES)]
-        latitude *= 2 if size(self.problem) <= MODEST else 1
-        narrow = Pooled(self._guide.narrowed(self.problem, latitude))
+        modest = size(self.problem) <= MODEST
+        narrow = Pooled(self._guide.narrowed(self.problem, latitude * (2 if modest else 1)))
         found: list[Roster] = []
-        highs.search(
-            narrow.program,
-            min(_RESTART_SECONDS, self._effort(stop).seconds),
-            lambda values: found.append(narrow.roster(values)),
-            stop,
-            1000 * self.options.seed + number,
-            first_only=True,
-            interior=False,
-        )
-        if found and self.incumbent is not None:
+
+        def keep(values: highs.Values) -> None:
+            found.append(narrow.roster(values))
             self.tell(Found(found[-1], "highs", "master restart"))
+
+        # On a larger problem little follows the first solution, so the next seed is tried instead.
+        seconds = min(_RESTART_SECONDS, self._effort(stop).seconds)
+        seed = 1000 * self.options.seed + number
+        highs.search(narrow.program, seconds, keep, stop, seed, not modest, interior=False)
+        if found and self.incumbent is not None:
             self._parents = sorted(
                 {*self._parents, found[-1], self.incumbent}, key=self.problem.cost
             )
