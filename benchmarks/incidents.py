@@ -129,5 +129,5 @@ def table(results: dict[str, Figures]) -> Iterator[list[str]]:
             f"{sum(time < inf for time in times[1])} of {len(done)}",
             f"{sum(run['proven'] for run in done.values())} of {len(done)}",
             *(f"{sum(last[n] for last in lasts) / mean:.0f}" for n in (2, 3)),
-            *(f"{median(column):.2f}" for column in times),
+            *(f"{median(column):.2f}".replace("inf", "-") for column in times),
         ]

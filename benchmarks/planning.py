@@ -85,7 +85,7 @@ def table(results: dict[str, Figures]) -> Iterator[list[str]]:
             none = "no plan" if case.optimum else "-"
             if done:
                 yield [
-                    *(case.title, who, str(limit)),
+                    *(case.title, who + " *" * (len(done) == 1), str(limit)),
                     _span(
                         [r["history"][0][0] if r["history"] else None for r in done],
                         "{:.1f}",

@@ -1,5 +1,6 @@
 """The paper's QUBO: the arcs formulation, with each kind of row as a squared penalty."""
 
+import random
 from collections.abc import Iterator, Sequence
 from math import comb, inf
 from typing import NamedTuple
@@ -125,7 +126,10 @@ class ArcsQubo(Qubo):
 
 
 def measure(problem: Problem) -> tuple[int, int]:
-    """The variables and quadratic terms of the arcs QUBO, counted without building it."""
+    """The variables and quadratic terms of the arcs QUBO, counted without building it.
+
+    Beyond 50,000 arcs, the terms are estimated from the neighbours of that many, drawn at random.
+    """
     rows = _Rows(problem)
     squares = list(rows.squares())
     bits = len(rows.columns)
@@ -136,11 +140,11 @@ def measure(problem: Problem) -> tuple[int, int]:
         mask = int.from_bytes(np.packbits(present).tobytes())
         for bit in square.terms:
             member_of[bit].append(mask)
-    ends = 0
-    for masks in member_of:
+    ends, drawn = 0, random.Random(0).sample(member_of, min(bits, 50_000))
+    for masks in drawn:
         neighbours = 0
         for mask in masks:
             neighbours |= mask
         ends += max(0, neighbours.bit_count() - 1)
     with_slack = sum(s.slack * len(s.terms) + comb(s.slack, 2) for s in squares)
-    return bits + sum(square.slack for square in squares), ends // 2 + with_slack
+    return bits + sum(square.slack for square in squares), ends * bits // max(1, 2 * len(drawn)) + with_slack

@@ -37,7 +37,9 @@ def _against_controls(group: Sequence[Finished]) -> Iterator[Row]:
         for labels, figures in group
         if figures["subproblems"]
     }
-    optimum, ground = (rows.get(name, {}).get("gain") for name in (OPTIMUM, GROUND))
+    # What an exact control reached before its time ran out is no optimum to measure against.
+    exact = (rows.get(name, {}) for name in (OPTIMUM, GROUND))
+    optimum, ground = (row["gain"] if row.get("proven") else None for row in exact)
     baselines = [rows[name]["gain"] for name in BASELINES if name in rows]
     for labels, figures in group:
         row = rows.get(labels["solver"], {"rejected": f"failed: {figures.get('error')}"})
@@ -48,8 +50,7 @@ def _against_controls(group: Sequence[Finished]) -> Iterator[Row]:
             **labels,
             **row,
         }
-        row |= {"optimum_gain": optimum, "optimum_proven": rows.get(OPTIMUM, {}).get("proven")}
-        row["qubo_optimum_gain"] = ground
+        row |= {"optimum_gain": optimum, "qubo_optimum_gain": ground}
         if "gain" in row and not figures.get("error"):
             if baselines and labels["solver"] not in (OPTIMUM, GROUND, *BASELINES):
                 row["gain_over_controls"] = round(row["gain"] - max(baselines), 7)

@@ -31,7 +31,7 @@ _METRICS = {
     },
 }
 _ABOUT = {
-    "paired": "Every solver got the same subproblems. Only those that SCIP can improve count.",
+    "paired": "Every solver got the same subproblems. Only those with a proven gain count.",
     "search": "Whole searches at an equal budget.",
     "size": "Model sizes and solve times for the whole day. QUBO terms are counted, not built.",
 }

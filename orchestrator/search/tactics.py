@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
 
-from orchestrator.options import Options
+from orchestrator.options import Options, cores
 from solvers.samplers.backend import Backend
 from solvers.samplers.local import built_in
 from subproblems.carvers import Carver
@@ -90,10 +90,18 @@ class Tactics:
                 self.widen(tactic)
             elif not self.options.size:
                 tactic.size = max(_LEAST_SIZE, 0.87 * tactic.size)
-        elif outcome.called and outcome.figures.get("valid_share", 1) < 0.1:
+        elif outcome.figures.get("valid_share", 1) < 0.1 or self._starves_sampler(outcome):
             tactic.size = max(_LEAST_SIZE, 0.87 * tactic.size)
         elif not gain:
             tactic.size = min(1.15 * tactic.size, self.most, self.options.size or 700)
+
+    def _starves_sampler(self, outcome: Outcome) -> bool:
+        """Whether jobs that share cores spend much of their time being encoded, not sampled."""
+        options, figures = self.options, outcome.figures
+        if (options.workers or 0) <= cores() or options.size or "reads" not in figures:
+            return False
+        waiting = figures["sample_seconds"] + figures["queue_seconds"]
+        return bool(figures["encode_seconds"] > 0.2 * waiting)
 
     def widen(self, tactic: Tactic) -> None:
         """Free more legs; and once all are free, more compositions."""
