@@ -45,7 +45,7 @@ def measure(
                 with suppress(subprocess.TimeoutExpired):
                     command.wait(_LOOK_EVERY)
         figures = {"seconds": time.monotonic() - began, "megabytes": peak / 1e6, "history": []}
-        if command.returncode not in (0, 1):
+        if command.returncode not in ((0, 1) if module == "orchestrator" else (0,)):
             raise RuntimeError(f"{module} {' '.join(words)} ended with {command.returncode}")
         if not output.exists():
             return figures

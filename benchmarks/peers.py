@@ -33,7 +33,7 @@ def run_hybrid(ledger: Ledger, seconds: float, seed: int) -> None:
 
     from subproblems.arcs_qubo import ArcsQubo
 
-    qubo = ArcsQubo(ledger.brief.problem)
+    qubo = ArcsQubo(ledger.brief.problem, max_terms=10**8)
     np.random.seed(seed)
     parts = (
         hybrid.EnergyImpactDecomposer(size=50, rolling=True, rolling_history=0.3)

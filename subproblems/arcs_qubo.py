@@ -147,4 +147,6 @@ def measure(problem: Problem) -> tuple[int, int]:
             neighbours |= mask
         ends += max(0, neighbours.bit_count() - 1)
     with_slack = sum(s.slack * len(s.terms) + comb(s.slack, 2) for s in squares)
-    return bits + sum(square.slack for square in squares), ends * bits // max(1, 2 * len(drawn)) + with_slack
+    return bits + sum(square.slack for square in squares), ends * bits // max(
+        1, 2 * len(drawn)
+    ) + with_slack
