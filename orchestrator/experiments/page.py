@@ -121,7 +121,9 @@ def _plot(study: Study, axis: str, summary: pd.DataFrame) -> str:
                 rotation=25 * slanted,
                 ha="right" if slanted else "center",
             )
-            axes.set_yscale("log" if study.mode == "size" else "linear")
+            if study.mode == "size" and axes.lines:
+                low, high = axes.dataLim.intervaly
+                axes.set(yscale="log", ylim=(max(low, 1e-3) / 4, high * 4))
             axes.spines[["top", "right"]].set_visible(False)
             axes.grid(axis="y", alpha=0.3)
     figure.legend(
