@@ -87,13 +87,20 @@ def _beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
 
 
-def ensure_writable(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None:
-    """Fail now if a file cannot be written, or if writing it would replace an input."""
+def ensure_not_an_input(path: StrPath, inputs: Iterable[StrPath | None]) -> None:
+    """Fail now if a file or folder to be written is one that the command reads."""
     target = Path(path)
     with blaming(target):
         for source in (Path(name) for name in inputs if name is not None):
             if source.exists() and target.exists() and source.samefile(target):
                 raise InputError("this is an input of the command; choose another output")
+
+
+def ensure_writable(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None:
+    """Fail now if a file cannot be written, or if writing it would replace an input."""
+    ensure_not_an_input(path, inputs)
+    target = Path(path)
+    with blaming(target):
         if target.exists() and not target.is_file():
             raise InputError("this is not a regular file; give a file name")
         if target.exists() and not os.access(target, os.W_OK):

@@ -8,7 +8,12 @@ import typer
 
 from circulation import generator
 from circulation.errors import InputError, count
-from circulation.files.disk import ensure_writable, make_folder, write_atomically
+from circulation.files.disk import (
+    ensure_not_an_input,
+    ensure_writable,
+    make_folder,
+    write_atomically,
+)
 from circulation.files.documents import ensure_plan_file, read_json, write_json
 from circulation.files.exports import plan_grids
 from circulation.files.instances import holds_instance, read_instance, write_instance
@@ -26,12 +31,6 @@ from orchestrator.cli.terminal import say
 app = typer.Typer()
 FeedFile = Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip file or folder.")]
 TextEncoding = Annotated[str, typer.Option(help="The code page of text that is not Unicode.")]
-
-
-def _distinct(output: Path, *inputs: Path | None) -> None:
-    for source in inputs:
-        if source and source.exists() and output.exists() and source.samefile(output):
-            raise InputError(f"{output}: this is an input of the command; choose another output")
 
 
 def _write_instance(instance: Instance, output: Path) -> None:
@@ -55,7 +54,7 @@ def generate(
 @app.command()
 def convert(instance: InstanceFile, output: Output, text_encoding: TextEncoding = "cp1250") -> None:
     """Convert an instance to .json, to .xlsx, or with no suffix to a folder of CSV files."""
-    _distinct(output, instance)
+    ensure_not_an_input(output, [instance])
     _write_instance(read_instance(instance, text_encoding), output)
 
 
@@ -86,7 +85,7 @@ def import_gtfs(
     text_encoding: TextEncoding = "cp1250",
 ) -> None:
     """Make an instance from one day of a GTFS feed."""
-    _distinct(output, feed, fleet, depots, demand, crew)
+    ensure_not_an_input(output, [feed, fleet, depots, demand, crew])
     if blocks:
         ensure_plan_file(blocks, [feed, fleet, depots, demand, crew])
         if blocks.resolve() == output.resolve():
@@ -118,7 +117,7 @@ def import_gtfs(
 @app.command()
 def export(instance: InstanceFile, plan: PlanFile, output: Output, choose: Choose = 1) -> None:
     """Write a plan's tables to .xlsx or a folder of CSV files; or one alternative to .json."""
-    _distinct(output, instance, plan)
+    ensure_not_an_input(output, [instance, plan])
     day = read_instance(instance)
     chosen = read_valid_plan(day, plan, choose)
     if holds_instance(output):
@@ -137,7 +136,7 @@ def export_gtfs(
     instance: InstanceFile, plan: PlanFile, feed: FeedFile, output: Output, choose: Choose = 1
 ) -> None:
     """Write a copy of a feed, as a zip file, with the plan's units as block_id."""
-    _distinct(output, instance, plan)
+    ensure_not_an_input(output, [instance, plan])
     day = read_instance(instance)
     for remark in gtfs_blocks.export_gtfs(day, read_valid_plan(day, plan, choose), feed, output):
         say(remark)

@@ -48,9 +48,10 @@ class Tactics:
         if options.encoding == "arcs":
             by_qubo = 14
         sampler = built_in("sa", {}) if options.solver == "auto" else backend
+        latitudes = (inf,) if outward else _LATITUDES
         self.all: list[Tactic] = []
         for kind, carver in options.carvers.items():
-            for latitude in (inf,) * (backend is None) if outward else _LATITUDES * (not backend):
+            for latitude in latitudes if backend is None else ():
                 self.all.append(Tactic(kind, carver, None, options.size or by_scip, latitude))
             if sampler:
                 tactic = Tactic(kind, carver, sampler, options.size or by_qubo)
