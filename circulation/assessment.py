@@ -2,10 +2,10 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from circulation.checker import Checker, Fault
+from circulation.checker import Checker, Fault, Finding
 from circulation.disruption import day_of
 from circulation.errors import InputError, count
 from circulation.instance import Instance
@@ -48,7 +48,8 @@ def units_by_type(plan: Plan) -> dict[str, int]:
 
 def fingerprint(instance: Instance) -> str:
     """A digest of everything in an instance that bears on its optimum."""
-    text = instance.model_dump_json(exclude={"name", "source"}, exclude_defaults=True)
+    labels = {"name", "source", "date", "timezone"}
+    text = instance.model_dump_json(exclude=labels, exclude_defaults=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -75,23 +76,33 @@ def checker_for(instance: Instance, plan: Plan) -> Checker:
     return Checker(day_of(instance, plan.incidents))
 
 
+def findings(instance: Instance, plan: Plan) -> list[Finding]:
+    """Every fault in a plan and in its alternatives, with what each is about."""
+    checker = checker_for(instance, plan)
+    found = checker.findings(plan.rotations)
+    for number, other in enumerate(plan.alternatives, 2):
+        faults = checker.faults(other.rotations)
+        found += [Finding(rule, f"alternative {number}: {message}") for rule, message in faults]
+    return found
+
+
 def check(instance: Instance, plan: Plan) -> list[Fault]:
     """Every fault in a plan and in the alternatives that it carries; empty if it is valid."""
-    checker = checker_for(instance, plan)
-    faults = checker.faults(plan.rotations)
-    for number, other in enumerate(plan.alternatives, 2):
-        found = checker.faults(other.rotations)
-        faults += [Fault(rule, f"alternative {number}: {message}") for rule, message in found]
-    return faults
+    return [finding.fault for finding in findings(instance, plan)]
 
 
-def assessed(instance: Instance, plan: Plan) -> Plan:
+def assessed(
+    instance: Instance,
+    plan: Plan,
+    describe: Callable[[Finding], str] = lambda finding: str(finding.fault),
+) -> Plan:
     """A plan with its figures recomputed. A plan with faults is an `InputError`.
 
     A stored bound stands only if it was proven for this very instance and α.
     """
-    if faults := check(instance, plan):
-        raise InputError(f"the plan has {count(len(faults), 'fault')}. The first: {faults[0]}")
+    if faults := findings(instance, plan):
+        first = describe(faults[0])
+        raise InputError(f"the plan has {count(len(faults), 'fault')}. The first: {first}")
     checker, digest = checker_for(instance, plan), fingerprint(instance)
 
     def figures(option: Plan) -> Plan:

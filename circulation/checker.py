@@ -1,7 +1,7 @@
 """The one checker. It reads the rules straight off a plan, and shares no code with solvers."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -22,6 +22,20 @@ class Fault(NamedTuple):
         return f"{self.rule}: {self.message}"
 
 
+class Finding(NamedTuple):
+    """A fault with the units and trips that it is about, by which to find it in a table."""
+
+    rule: str
+    message: str
+    units: Collection[str] = ()
+    trips: Collection[str] = ()
+
+    @property
+    def fault(self) -> Fault:
+        """The fault alone."""
+        return Fault(self.rule, self.message)
+
+
 class Checker:
     """Checks rotations against one day. On a disrupted day, the rules of rescheduling apply."""
 
@@ -40,6 +54,10 @@ class Checker:
         ]
 
     def faults(self, rotations: Sequence[Rotation]) -> list[Fault]:
+        """Every fault; none if the rotations are valid."""
+        return [finding.fault for finding in self.findings(rotations)]
+
+    def findings(self, rotations: Sequence[Rotation]) -> list[Finding]:
         """Every fault. Unknown names are reported alone, since the rest depends on them."""
         if unknown := list(self._names(rotations)):
             return unknown
@@ -49,7 +67,7 @@ class Checker:
             *self._trains(on),
             *self._turns(rotations, on),
             *self._starts(rotations),
-            *(() if self.day.disrupted else self.night_faults(rotations)),
+            *(() if self.day.disrupted else self._ends(rotations)),
             *self._crews(on),
             *self._incidents(rotations),
         ]
@@ -80,11 +98,6 @@ class Checker:
         licensed = (units for units in counted if crew.types is None or units[0].type in crew.types)
         return sum(len(units) if crew.per_unit else 1 for units in licensed)
 
-    def night_faults(self, rotations: Sequence[Rotation]) -> Iterator[Fault]:
-        """The faults in where units end the day."""
-        for (station, unit_type), (ending, by) in self.night_misses(rotations).items():
-            yield self._depot_fault("end", station, unit_type, ending, ending - by)
-
     def night_misses(self, rotations: Sequence[Rotation]) -> dict[tuple[str, str], tuple[int, int]]:
         """Where a night limit is missed: how many units end there, and the excess or shortfall."""
         ends = Counter((self.trips[r.trips[-1]].destination, r.type) for r in rotations if r.trips)
@@ -98,43 +111,58 @@ class Checker:
                 missed[key] = ends[key], ends[key] - most
         return missed
 
-    def _depot_fault(
+    def _ends(self, rotations: Sequence[Rotation]) -> Iterator[Finding]:
+        for key, (ending, by) in self.night_misses(rotations).items():
+            last = {r.unit: (self.trips[r.trips[-1]], r.type) for r in rotations}
+            here = {u: t.id for u, (t, kind) in last.items() if (t.destination, kind) == key}
+            message = self._depot_message("end", *key, ending, ending - by)
+            yield Finding("depot", message, here.keys(), here.values())
+
+    def _depot_message(
         self, verb: str, station: str, unit_type: str, units: int, limit: int
-    ) -> Fault:
+    ) -> str:
         said = f"{count(units, 'unit')} of type {unit_type} {verb}{'s' * (units == 1)} the day at"
         if (station, unit_type) not in self.depots:
-            return Fault("depot", f"{said} {station}, which has no depot for that type")
+            return f"{said} {station}, which has no depot for that type"
         bound = f"allows at most {limit}" if units > limit else f"needs at least {limit}"
-        return Fault("depot", f"{said} {station}; the depot {bound}")
+        return f"{said} {station}; the depot {bound}"
 
-    def _names(self, rotations: Sequence[Rotation]) -> Iterator[Fault]:
+    def _names(self, rotations: Sequence[Rotation]) -> Iterator[Finding]:
         for unit, times in Counter(rotation.unit for rotation in rotations).items():
             if times > 1:
-                yield Fault("names", f"unit {unit} has {times} rotations; it leaves its depot once")
+                message = f"unit {unit} has {times} rotations; it leaves its depot once"
+                yield Finding("names", message, [unit])
         hints = 10  # A plan for another timetable would otherwise take minutes to refuse.
         for rotation in rotations:
+            unit = rotation.unit
             if rotation.type not in self.types:
                 near = suggest(rotation.type, self.types)
-                yield Fault("names", f"unit {rotation.unit}: unknown type {rotation.type!r}{near}")
+                yield Finding("names", f"unit {unit}: unknown type {rotation.type!r}{near}", [unit])
             for trip in rotation.trips:
                 if trip in self.day.cancelled:
-                    yield Fault("names", f"unit {rotation.unit} runs {trip}, which is cancelled")
+                    name = self.day.cancelled[trip].name
+                    message = f"unit {unit} runs {name}, which is cancelled"
+                    yield Finding("names", message, [unit], [trip])
                 elif trip not in self.trips:
-                    near = suggest(trip, self.trips) if (hints := hints - 1) >= 0 else ""
-                    yield Fault("names", f"unit {rotation.unit}: unknown trip {trip!r}{near}")
+                    known = (name for t in self.trips.values() for name in (t.id, t.name))
+                    near = suggest(trip, known) if (hints := hints - 1) >= 0 else ""
+                    message = f"unit {unit}: unknown trip {trip!r}{near}"
+                    yield Finding("names", message, [unit], [trip])
 
-    def _trains(self, on: dict[str, list[Rotation]]) -> Iterator[Fault]:
+    def _trains(self, on: dict[str, list[Rotation]]) -> Iterator[Finding]:
         for trip in self.instance.trips:
             units = on.get(trip.id, [])
             if not units:
                 if not trip.optional and not self.day.disrupted:
-                    yield Fault("cover", f"no unit runs trip {trip.label()}")
+                    yield Finding("cover", f"no unit runs trip {trip.label()}", trips=[trip.id])
             elif len(units) > 2:
-                yield Fault("cover", f"{len(units)} units run trip {trip.label()}; two is the most")
+                message = f"{len(units)} units run trip {trip.label()}; two is the most"
+                yield Finding("cover", message, trips=[trip.id])
             else:
                 for rule, cause in self._train(trip, units):
                     names = " + ".join(unit.unit for unit in units)
-                    yield Fault(rule, f"trip {trip.label()}, run by {names}: {cause}")
+                    message = f"trip {trip.label()}, run by {names}: {cause}"
+                    yield Finding(rule, message, trips=[trip.id])
 
     def _train(self, trip: Trip, units: list[Rotation]) -> Iterator[tuple[str, str]]:
         types = [self.types[unit.type] for unit in units]
@@ -160,21 +188,23 @@ class Checker:
 
     def _turns(
         self, rotations: Sequence[Rotation], on: dict[str, list[Rotation]]
-    ) -> Iterator[Fault]:
+    ) -> Iterator[Finding]:
         for rotation in rotations:
             for first, second in pairwise(rotation.trips):
-                if cause := self._turn(self.trips[first], self.trips[second]):
-                    yield Fault("turn", f"unit {rotation.unit} from {first} to {second}: {cause}")
+                before, after = self.trips[first], self.trips[second]
+                if cause := self._turn(before, after):
+                    message = f"unit {rotation.unit} from {before.name} to {after.name}: {cause}"
+                    yield Finding("turn", message, [rotation.unit], [first, second])
                 if len(on[first]) == len(on[second]) == 2:
                     partner = next(
                         (other for other in on[first] if other is not rotation), rotation
                     )
                     if (first, second) not in pairwise(partner.trips):
-                        yield Fault(
-                            "partner",
-                            f"unit {rotation.unit} goes from coupled trip {first} straight to "
-                            f"coupled trip {second} without its partner {partner.unit}",
+                        message = (
+                            f"unit {rotation.unit} goes from coupled trip {before.name} straight "
+                            f"to coupled trip {after.name} without its partner {partner.unit}"
                         )
+                        yield Finding("partner", message, [rotation.unit], [first, second])
 
     def _turn(self, first: Trip, second: Trip) -> str | None:
         if first.destination != second.origin:
@@ -189,7 +219,7 @@ class Checker:
             f"{format_time(second.departure)}; a turn there {limit} minutes"
         )
 
-    def _starts(self, rotations: Sequence[Rotation]) -> Iterator[Fault]:
+    def _starts(self, rotations: Sequence[Rotation]) -> Iterator[Finding]:
         # A unit that failed in its depot still takes its place there and in the fleet.
         homes = {failure.unit: (failure.depot, failure.type) for failure in self.day.failures}
         homes |= {r.unit: (self.trips[r.trips[0]].origin, r.type) for r in rotations}
@@ -198,25 +228,34 @@ class Checker:
             depot = self.depots.get(key)
             least, most = (depot.min_out, depot.max_out) if depot else (0, 0)
             if most is not None and starts[key] > most:
-                yield self._depot_fault("start", *key, starts[key], most)
+                limit = most
             elif starts[key] < least and not self.day.disrupted:
-                yield self._depot_fault("start", *key, starts[key], least)
+                limit = least
+            else:
+                continue
+            here = {r.unit: r.trips[0] for r in rotations if homes[r.unit] == key}
+            message = self._depot_message("start", *key, starts[key], limit)
+            yield Finding("depot", message, here.keys(), here.values())
         for name, used in Counter(unit_type for _, unit_type in homes.values()).items():
             if (fleet := self.types[name].fleet) is not None and used > fleet:
-                yield Fault("fleet", f"{used} units of type {name} are used; the fleet has {fleet}")
+                message = f"{used} units of type {name} are used; the fleet has {fleet}"
+                yield Finding("fleet", message, [r.unit for r in rotations if r.type == name])
 
-    def _crews(self, on: dict[str, list[Rotation]]) -> Iterator[Fault]:
+    def _crews(self, on: dict[str, list[Rotation]]) -> Iterator[Finding]:
         for crew, trips in self.under_way:
             counted = self.crew_count(crew, trips, on)
             gone = [trip for trip in trips if trip.departure < self.day.now]
-            said = f"{crew.label()} has {count(counted, 'unit' if crew.per_unit else 'train')}"
             # Trains that have already left cannot be taken back.
             if crew.max is not None and counted > max(crew.max, self.crew_count(crew, gone, on)):
-                yield Fault("crew", f"{said} under way; the most is {crew.max}")
+                limit = f"the most is {crew.max}"
             elif counted < crew.min and not self.day.disrupted:
-                yield Fault("crew", f"{said} under way; the least is {crew.min}")
+                limit = f"the least is {crew.min}"
+            else:
+                continue
+            said = f"{crew.label()} has {count(counted, 'unit' if crew.per_unit else 'train')}"
+            yield Finding("crew", f"{said} under way; {limit}", trips=[t.id for t in trips])
 
-    def _incidents(self, rotations: Sequence[Rotation]) -> Iterator[Fault]:
+    def _incidents(self, rotations: Sequence[Rotation]) -> Iterator[Finding]:
         if not self.day.disrupted:
             return
 
@@ -225,12 +264,12 @@ class Checker:
             return {run for run in runs if self.trips[run[0]].departure < self.day.now}
 
         for trip in sorted({run[0] for run in past(self.day.base) ^ past(rotations)}):
-            yield Fault("past", f"trip {self.trips[trip].label()} has left, and keeps its units")
+            message = f"trip {self.trips[trip].label()} has left, and keeps its units"
+            yield Finding("past", message, trips=[trip])
         days = {rotation.unit: rotation for rotation in rotations}
         for failure in self.day.failures:
             for trip in days[failure.unit].trips if failure.unit in days else ():
                 if failure.since <= self.trips[trip].departure < failure.until:
                     label = self.trips[trip].label()
-                    yield Fault(
-                        "failure", f"unit {failure.unit} has failed, and cannot run {label}"
-                    )
+                    message = f"unit {failure.unit} has failed, and cannot run {label}"
+                    yield Finding("failure", message, [failure.unit], [trip])

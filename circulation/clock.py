@@ -1,10 +1,12 @@
-"""Times of the service day: seconds after midnight, written HH:MM or HH:MM:SS."""
+"""The service day: its date, and its times as seconds after midnight, written HH:MM[:SS]."""
 
+import datetime
 import re
 from typing import Annotated
 
 from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema
 
+DAY = 86400
 _PATTERN = r"^(\d{1,3}):([0-5]\d)(?::([0-5]\d))?$"
 
 
@@ -29,6 +31,15 @@ def format_time(seconds: int) -> str:
     return f"{text}:{seconds % 60:02}" if seconds % 60 else text
 
 
+def parse_date(text: object) -> datetime.date:
+    """A date from YYYY-MM-DD or YYYYMMDD."""
+    try:
+        return datetime.date.fromisoformat(str(text))
+    except ValueError:
+        raise ValueError(f"{text!r} is not a date; write YYYY-MM-DD") from None
+
+
+Date = Annotated[datetime.date, BeforeValidator(parse_date)]
 Time = Annotated[
     int,
     BeforeValidator(parse_time),

@@ -11,6 +11,7 @@ from circulation.blockage import blocked, closed_sections, delayed
 from circulation.clock import Seconds, format_time
 from circulation.errors import InputError, suggest
 from circulation.instance import Crew, Instance, Trip
+from circulation.lookup import TripLookup, ambiguous
 from circulation.plan import HandledIncident, Rotation
 
 
@@ -97,11 +98,23 @@ class _Amendment:
             self.refuse(f"{self.said[what, name]} already says what happens to {name}")
         self.said[what, name] = self.place
 
+    def id_of(self, name: str) -> str:
+        """The trip that an event names by its id or its number."""
+        if name in self.trips or name in self.cancelled:
+            return name
+        lookup = TripLookup([*self.trips.values(), *self.cancelled.values()])
+        found = lookup.find(name)
+        if not found:
+            self.refuse(f"unknown trip {name!r}{lookup.near(name)}")
+        if len(found) > 1:
+            self.refuse(ambiguous(name, found))
+        return found[0].id
+
     def trip(self, name: str, ahead: bool = True) -> Trip:
-        if name in self.cancelled:
+        trip_id = self.id_of(name)
+        if trip_id in self.cancelled:
             self.refuse(f"trip {name} is cancelled")
-        self.know("trip", name, self.trips)
-        trip = self.trips[name]
+        trip = self.trips[trip_id]
         if ahead and trip.departure < self.now:
             self.refuse(f"trip {trip.label()} left before now ({format_time(self.now)})")
         return trip
@@ -132,14 +145,15 @@ class _Amendment:
             for first, second in pairwise(rotation.trips):
                 left = second in self.before and self.before[second].departure < self.now
                 if first == trip.id and left:
-                    self.refuse(f"its unit {rotation.unit} has since left on trip {second}")
+                    onward = self.before[second].name
+                    self.refuse(f"its unit {rotation.unit} has since left on trip {onward}")
         self.trips[trip.id] = late
 
     def cancellation(self, event: events.Cancellation) -> None:
-        self.once("running", event.trip)
+        self.once("running", self.id_of(event.trip))
         trip = self.trip(event.trip)
         if ("demand", trip.id) in self.said:
-            self.refuse(f"{self.said['demand', trip.id]} gives new demand for {trip.id}")
+            self.refuse(f"{self.said['demand', trip.id]} gives new demand for {trip.name}")
         self.cancelled[trip.id] = self.trips.pop(trip.id)
 
     def extra_trip(self, event: events.ExtraTrip) -> None:
@@ -158,7 +172,7 @@ class _Amendment:
     def demand(self, event: events.Demand) -> None:
         if event.trip is not None:
             hit = [self.trip(event.trip)]
-            self.once("demand", event.trip)
+            self.once("demand", hit[0].id)
         else:
             self.know("line", event.line or "", {t.line for t in self.before.values() if t.line})
             opens, closes = event.period(self.now)

@@ -1,6 +1,7 @@
-"""The errors that a user is meant to read."""
+"""The errors that a user is meant to read, and help in wording them."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -20,13 +21,26 @@ class NoPlanError(RailstitchError):
         self.infeasible = infeasible
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
+def bare(name: str) -> str:
+    """A name without its case, accents and spacing."""
+    letters = unicodedata.normalize("NFKD", name.casefold().replace("ł", "l"))
+    return "".join(letter for letter in letters if letter.isalnum())
+
+
+def suggest(word: str, known: Iterable[str], closeness: float = 0.6) -> str:
     """A clause that offers the near matches of a word, or nothing."""
     spellings = {name.casefold(): name for name in known}
-    near = difflib.get_close_matches(word.casefold(), spellings, n=3)
+    near = difflib.get_close_matches(word.casefold(), spellings, n=3, cutoff=closeness)
     return f"; did you mean {' or '.join(repr(spellings[n]) for n in near)}?" if near else ""
 
 
 def count(number: int, noun: str) -> str:
     """'1 unit', '2 units'."""
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Iterable[object], most: int = 4) -> str:
+    """The first few names, and how many more there are."""
+    found = [str(name) for name in names]
+    more = f" and {len(found) - most} more" if len(found) > most else ""
+    return ", ".join(found[:most]) + more

@@ -1,12 +1,11 @@
 """One day to plan: the timetable, the fleet, the depots, the crews and the rules."""
 
-import unicodedata
 from typing import Self
 
 from pydantic import Field, model_validator
 
-from circulation.clock import Time, format_time
-from circulation.errors import suggest
+from circulation.clock import DAY, Date, Time, format_time
+from circulation.errors import bare, suggest
 from circulation.record import Amount, Count, Format, Name, Record, refuse, refuse_repeats
 
 MAX_TRIPS = 100_000
@@ -17,12 +16,6 @@ def _in_order(row: Record, low: str, high: str) -> None:
     least, most = getattr(row, low), getattr(row, high)
     if least is not None and most is not None and least > most:
         refuse(f"{low} ({least:g}) is above {high} ({most:g})")
-
-
-def _bare(name: str) -> str:
-    """A name without its case, accents and spacing."""
-    letters = unicodedata.normalize("NFKD", name.casefold().replace("ł", "l"))
-    return "".join(letter for letter in letters if letter.isalnum())
 
 
 class Shortage(Record):
@@ -111,6 +104,7 @@ class Trip(Record):
     departure: Time
     arrival: Time
     km: Amount
+    number: Name | None = None
     line: Name | None = None
     passengers: Count = 0
     bikes: Count = 0
@@ -126,7 +120,7 @@ class Trip(Record):
             refuse(
                 f"arrival {format_time(self.arrival)} is before departure "
                 f"{format_time(self.departure)}; after midnight, write "
-                f"{format_time(self.arrival + 86400)}"
+                f"{format_time(self.arrival + DAY)}"
             )
         time = self.departure
         for row, call in enumerate(self.via):
@@ -135,10 +129,15 @@ class Trip(Record):
             time = call.departure
         return self
 
+    @property
+    def name(self) -> str:
+        """What people call the train: its number, or failing that its id."""
+        return self.number or self.id
+
     def label(self) -> str:
         """The trip as a planner names it."""
         return (
-            f"{self.id} ({self.origin} {format_time(self.departure)} to "
+            f"{self.name} ({self.origin} {format_time(self.departure)} to "
             f"{self.destination} {format_time(self.arrival)})"
         )
 
@@ -170,6 +169,8 @@ class Instance(Record):
     format: Format
     name: str | None = None
     source: str | None = None
+    date: Date | None = None
+    timezone: Name | None = None
     rules: Rules
     stations: tuple[Station, ...] = ()
     unit_types: tuple[UnitType, ...] = Field(min_length=1, max_length=MAX_TYPES)
@@ -211,10 +212,10 @@ class Instance(Record):
             ("stations", [station.id for station in self.stations], ends),
             ("crew", [crew.base for crew in self.crew], bases),
         ):
-            spellings = {_bare(name): name for name in known}
+            spellings = {bare(name): name for name in known}
             for row, name in enumerate(names):
-                if name not in known and _bare(name) in spellings:
-                    refuse(f"the trips spell {name!r} as {spellings[_bare(name)]!r}", table, row)
+                if name not in known and bare(name) in spellings:
+                    refuse(f"the trips spell {name!r} as {spellings[bare(name)]!r}", table, row)
         return self
 
     @model_validator(mode="after")

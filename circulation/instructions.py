@@ -22,7 +22,7 @@ def _say(
 
 
 def _bound_for(trip: Trip) -> str:
-    return f"{trip.id} ({format_time(trip.departure)} to {trip.destination})"
+    return f"{trip.name} ({format_time(trip.departure)} to {trip.destination})"
 
 
 def _names(rotations: Sequence[Rotation]) -> dict[str, list[str]]:
@@ -52,7 +52,7 @@ class Briefing:
             until = "" if failure.until == inf else f" until {format_time(int(failure.until))}"
             text = f"{failure.unit} is out of service{until}"
             if last and last.arrival > self.day.now:
-                text += f", once it has finished {last.id} at {format_time(last.arrival)}"
+                text += f", once it has finished {last.name} at {format_time(last.arrival)}"
             station = last.destination if last else failure.depot
             yield _say(self.day.now, "failure", station, [failure.unit], None, text)
 
@@ -64,10 +64,10 @@ class Briefing:
             elif len(trip.via) < len(planned.via):
                 units = self.now_on.get(name, [])
                 if trip.origin != planned.origin:
-                    text = f"{name} starts here, not at {planned.origin}"
+                    text = f"{trip.name} starts here, not at {planned.origin}"
                     yield _say(trip.departure, "cut_short", trip.origin, units, name, text)
                 if trip.destination != planned.destination:
-                    text = f"{name} ends here, short of {planned.destination}"
+                    text = f"{trip.name} ends here, short of {planned.destination}"
                     yield _say(trip.arrival, "cut_short", trip.destination, units, name, text)
         for name in self.checker.uncovered(self.rotations):
             if (trip := self.trips[name]).departure >= self.day.now:
@@ -120,7 +120,7 @@ class Briefing:
                 text = f"Couple {pair} for {_bound_for(trip)}"
                 yield _say(trip.departure, kind, trip.origin, units, name, text)
             elif kind == "split":
-                time, text = max(trip.arrival, self.day.now), f"Split {pair} after {name}"
+                time, text = max(trip.arrival, self.day.now), f"Split {pair} after {trip.name}"
                 yield _say(time, kind, trip.destination, units, name, text)
         for name, units in self.now_on.items():
             if len(units) < len(self.was.get(name, [])):

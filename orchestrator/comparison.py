@@ -5,14 +5,13 @@ from collections.abc import Iterable
 
 from circulation.assessment import score, units_by_type
 from circulation.checker import Checker
+from circulation.errors import listed
 from circulation.plan import Plan, trains
 
 
 def _listed(names: Iterable[str], most: int = 4) -> str:
     found = [f"{times} × {name}" if times > 1 else name for name, times in Counter(names).items()]
-    return (
-        ", ".join(found[:most]) + f" and {len(found) - most} more" * (len(found) > most) or "none"
-    )
+    return listed(found, most) or "none"
 
 
 def compare(checker: Checker, plan: Plan) -> list[list[str]]:
@@ -34,7 +33,7 @@ def compare(checker: Checker, plan: Plan) -> list[list[str]]:
         if checker.day.disrupted:
             fresh = (r for r in option.rotations if r.unit not in known)
             row |= {
-                "uncovered": _listed(option.uncovered),
+                "uncovered": _listed(checker.trips[trip].name for trip in option.uncovered),
                 "misplaced": figures.misplaced,
                 "changes": figures.changes,
                 "reserve": _listed(

@@ -23,7 +23,8 @@ def show_figures(checker: Checker, plan: Plan) -> None:
     if checker.day.disrupted:
         figures = score(checker, plan.rotations)
         proof = "proven least" if plan.uncovered_is_least else "not proven least"
-        trips = f" ({proof}): {', '.join(plan.uncovered)}" if plan.uncovered else ""
+        names = ", ".join(checker.trips[trip].name for trip in plan.uncovered)
+        trips = f" ({proof}): {names}" if names else ""
         rows[:0] = [
             ("Uncovered", f"{count(figures.uncovered, 'trip')}{trips}"),
             ("Misplaced", f"{count(figures.misplaced, 'unit')} outside the depot limits at night"),

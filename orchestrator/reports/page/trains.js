@@ -9,7 +9,7 @@ const plans = data.plans.map((rotations) => prepared(rotations, data.trips));
 const before = prepared(data.before, data.earlierTrips);
 
 const mentions = (...names) => names.some((name) => name?.toLowerCase().includes(view.text));
-const tripMatches = (trip) => mentions(trip.id, trip.line, trip.origin, trip.destination);
+const tripMatches = (trip) => mentions(trip.id, trip.number, trip.line, trip.origin, trip.destination);
 const unitShown = (plan, r) =>
   !view.hidden.has(r.type) && (mentions(r.unit, r.type) || r.trips.some((n) => tripMatches(plan.trips[n])));
 const tripShown = (plan, n) =>
@@ -19,7 +19,7 @@ const places = (plan, n, what) => plan.on[n].reduce((sum, r) => sum + types.get(
 const tripTip = (plan, n) => () => {
   const trip = plan.trips[n], units = plan.on[n];
   return [
-    `${trip.id}${trip.line ? `  (${trip.line})` : ""}`,
+    `${trip.number ?? trip.id}${trip.line ? `  (${trip.line})` : ""}${trip.number ? `  id ${trip.id}` : ""}`,
     `${clock(trip.departure)} ${trip.origin} → ${clock(trip.arrival)} ${trip.destination}, ${trip.km} km`,
     units.length ? `${units.map((r) => r.unit).join(" + ")}, type ${units[0].type}` : "No unit",
     `${trip.passengers} passengers, ${places(plan, n, "seats")} seats; ${trip.bikes} bicycles, ${places(plan, n, "bikes")} places`,
@@ -44,7 +44,10 @@ function drawDays(box, rows, left = 130, step = 17) {
       const outline = plan.on[n].length === 2 ? { stroke: "#000", "stroke-width": 2.5 } : type ? {} : { stroke: RED, fill: "#fde3e1" };
       const faint = pale ? 0.35 : tripShown(plan, n) ? 1 : 0.2;
       shape(group, "rect", { x, y, width, height, rx: 2, fill: colour, "fill-opacity": faint, ...outline }, tripTip(plan, n));
-      const words = [`${trip.origin} → ${trip.destination}`, `→ ${trip.destination}`, trip.line].find((t) => t && t.length * 5.6 + 6 < width);
+      const captions = trip.number
+        ? [`${trip.number} → ${trip.destination}`, trip.number, trip.number.split(" ")[0]]
+        : [`${trip.origin} → ${trip.destination}`, `→ ${trip.destination}`, trip.line];
+      const words = captions.find((t) => t && t.length * 5.6 + 6 < width);
       if (words && height > 11)
         label(group, x + 3, y + height / 2, words, { fill: faint < 1 || !type ? INK : "#fff", "font-size": 10, "pointer-events": "none" });
     }
