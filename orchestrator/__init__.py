@@ -6,7 +6,7 @@ The names here are the public API. Everything else may change between releases.
 from circulation.assessment import check
 from circulation.checker import Fault
 from circulation.errors import InputError, NoPlanError, RailstitchError
-from circulation.files.instances import read_instance, write_instance
+from circulation.files.instances import read_instance, sanity_check, write_instance
 from circulation.generator import generate
 from circulation.gtfs.importing import import_gtfs
 from circulation.incident import Incident
@@ -40,6 +40,7 @@ __all__ = [
     "read_plan",
     "report",
     "reschedule",
+    "sanity_check",
     "tables",
     "write_instance",
     "write_plan",

@@ -9,6 +9,7 @@ from circulation.assessment import assessed
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
+CASES = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "orchestrator"]
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import orchestrator as rs
-from tests.helpers import EXAMPLES, edited
+from tests.helpers import EXAMPLES, edited, plan_of
 
 TOY = EXAMPLES / "toy.json"
 
@@ -51,6 +51,27 @@ def test_bad_options_are_refused_before_solving(cli, flags, words):
     status, out, err = cli("plan", "toy.json", *flags.split())
     assert (status, out, err.count("\n"), words in err) == (2, "", 1, True), err
     assert Path("toy.json").read_bytes() == TOY.read_bytes()
+
+
+def test_a_flag_given_twice_gets_a_warning(cli):
+    feed = ["import-gtfs", EXAMPLES / "feed", "-o", "day.json", "--line", "V1", "--line", "T1"]
+    status, _, err = cli(*feed, "--date", "2027-01-05", "--date=2027-01-06")
+    assert (status, err.count("warning")) == (0, 1)
+    assert "--date is given 2 times, and takes one value; 2027-01-06 is used" in err
+
+
+def test_people_see_and_give_train_numbers(toy, cli):
+    def number(data):
+        for trip, text in zip(data["trips"], ["401", "403", "402 Express", "403"], strict=True):
+            trip["number"] = text
+
+    rs.write_instance(edited(toy, number), "day.json")
+    rs.write_plan(plan_of(("a", "r1", "v1 v3"), ("b", "r1", "v2 v3")), "plan.json")
+    mend = ["reschedule", "day.json", "plan.json", "-o", "now.json", "--now", "07:00"]
+    status, out, _ = cli(*mend, "--workers", 0, "--cancel", "402")
+    assert (status, "402 Express (08:50 to A) is cancelled" in out, "v3" in out) == (0, True, False)
+    assert cli("check", "day.json", "now.json")[0] == 0
+    assert "'403' fits several trips; give an id: v2 for 403 (A" in cli(*mend, "--cancel", "403")[2]
 
 
 def test_the_wrong_file_is_named_and_never_replaced(cli):

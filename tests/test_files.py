@@ -2,7 +2,7 @@ import csv
 import json
 import re
 import zipfile
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 import jsonschema
@@ -22,6 +22,8 @@ def day():
         data.update(json.loads(text))
         data["trips"][0] |= {"id": "=1+1", "types": ["E1", "E2"], "optional": True}
         data["trips"][-1] |= {"id": "007", "departure": "24:05:30", "arrival": "25:10", "via": []}
+        data["trips"][1]["number"] = "0401 Łysica"
+        data.update(date="2027-01-05", timezone="Europe/Warsaw")
         data["stations"] = [{"id": "Częstochowa, Raków", "min_turn": 2.5}]
 
     return edited(rs.generate(12, 2), make_awkward)
@@ -131,9 +133,75 @@ def test_an_unclear_cell_is_named(day, sheet, cell, value, words):
         workbook_with(day, lambda book: book[sheet].__setitem__(cell, value))
 
 
-def test_a_misspelt_sheet_is_not_ignored(day):
-    with pytest.raises(rs.InputError, match="unknown table 'crews'; did you mean 'crew'"):
-        workbook_with(day, lambda book: setattr(book["crew"], "title", "crews"))
+def typed(cell, value, number_format, sheet="trips"):
+    def change(book):
+        book[sheet][cell] = value
+        book[sheet][cell].number_format = number_format
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("cell", "value", "number_format", "words"),
+    [
+        ("F3", 9.05, "h:mm", "217:12 is what Excel makes of the number 9.05"),
+        ("F3", 9.05, "[hh]:mm", "217:12 is what Excel makes of the number 9.05"),
+        ("F3", 9, "h:mm", "the number 9 in"),
+        ("F3", 905, "h:mm", "the number 905 in"),
+        ("F3", 1745, "[h]:mm", "the number 1745 in"),
+        ("F3", "217:12", "@", "the number 9.05"),
+        ("F3", 9.05, "General", "'9.05' is not a time"),
+        ("F3", datetime(2027, 1, 5, 9, 5), "h:mm", "has a date"),
+        ("F3", 46392.378472, "[h]:mm", "with no date"),
+        ("F3", -0.1, "[h]:mm", "no time of the day"),
+        ("G3", datetime(2027, 5, 12), "d.mmm", "a date or a time"),
+        ("A3", datetime(2027, 2, 1), "d-mmm", "Excel has turned this name"),
+        ("A3", "1.23457E+11", "@", "Excel has turned this name"),
+        ("A3", 12345678901234567, "General", "Excel has turned this name"),
+    ],
+)
+def test_a_cell_that_misleads_is_refused(day, cell, value, number_format, words):
+    with pytest.raises(rs.InputError, match=rf"sheet trips, row 3, .*{words}.*\(cell {cell}\)"):
+        workbook_with(day, typed(cell, value, number_format))
+
+
+def test_a_time_that_may_be_a_typed_number_gets_a_note(day, cli):
+    workbook_with(day, typed("F13", 1.3, "[h]:mm"))
+    assert "row 13, arrival: 31:12 is what Excel makes of" in cli("check", "day.xlsx")[2]
+
+
+@pytest.mark.parametrize("hours", [24, 25.2, 36, 50.5])
+def test_late_times_stay_times(day, hours):
+    late = workbook_with(day, typed("F12", timedelta(hours=hours), "[h]:mm"))
+    assert late.trips[10].arrival == hours * 3600
+
+
+def test_a_number_is_named_as_it_is_shown(day):
+    assert workbook_with(day, typed("A13", 7, "000")) == day
+
+
+@pytest.mark.parametrize("written", ["05.01.2027", "2027/01/05", datetime(2027, 1, 5)])
+def test_the_date_as_spreadsheets_write_it(day, written):
+    assert workbook_with(day, typed("B12", written, "yyyy-mm-dd", "rules")) == day
+
+
+def test_a_date_that_reads_two_ways():
+    assert cells.day("1/14/2026") == cells.day("14/01/2026") == "2026-01-14"
+    with pytest.raises(ValueError, match="the day or the month first"):
+        cells.day("1/5/2027")
+
+
+@pytest.mark.parametrize("title", ["crews", "Drivers"])
+def test_a_misspelt_sheet_is_not_ignored(day, title):
+    with pytest.raises(rs.InputError, match=f"unknown table '{title}'; did you mean 'crew'"):
+        workbook_with(day, lambda book: setattr(book["crew"], "title", title))
+
+
+@pytest.mark.parametrize("title", ["Read me", "Instructions", "Tips"])
+def test_a_sheet_of_prose_is_passed_over_with_a_note(day, title, cli):
+    assert workbook_with(day, lambda book: book.create_sheet(title).append(["Fill in"])) == day
+    status, _, err = cli("convert", "day.xlsx", "-o", "day.json")
+    assert (status, title in err) == (0, True)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from circulation.files.sheets import Grid
 from circulation.instance import Instance, Trip
 from circulation.plan import Plan, trains
 
+PLAN_TABLES = ("per_unit", "per_trip", "rotations", "instructions")
 _TRIP = ["trip", "line", "origin", "departure", "destination", "arrival", "km"]
 
 

@@ -1,6 +1,8 @@
 """An instance as JSON, as an Excel workbook, or as a folder of CSV files."""
 
-from collections.abc import Iterable, Mapping
+import difflib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -8,10 +10,21 @@ from typing import Any
 from circulation.errors import InputError, suggest
 from circulation.files import cells, disk
 from circulation.files.documents import Place, read_json, validated, write_json
-from circulation.files.sheets import Grid, Sheet, read_csv, read_workbook, write_tables
-from circulation.files.tables import Columns, Kind, Table, is_aside, key, read_table, value_of
+from circulation.files.exports import PLAN_TABLES
+from circulation.files.sheets import Grid, Sheet, csv_files, read_csv, read_workbook, write_tables
+from circulation.files.tables import (
+    HEADER_WITHIN,
+    Columns,
+    Kind,
+    Table,
+    is_aside,
+    key,
+    read_table,
+    value_of,
+)
 from circulation.instance import Instance
 from circulation.record import FORMAT
+from circulation.sanity import doubts
 
 COLUMNS: dict[str, Columns] = {
     "stations": {"id": "text", "min_turn": "number", "max_turn": "number"},
@@ -48,6 +61,7 @@ COLUMNS: dict[str, Columns] = {
         "can_couple": "flag",
         "optional": "flag",
         "crew_base": "text",
+        "number": "text",
     },
     "via": {
         "trip": "text",
@@ -66,8 +80,36 @@ _SETTINGS: Columns = {
     "source": "text",
     **dict.fromkeys(("alpha", "min_turn", "max_turn"), "number"),
     **dict.fromkeys(_SHORTAGES, "count"),
+    "date": "date",
+    "timezone": "text",
 }
+_TOP_LEVEL = ("format", "name", "source", "date", "timezone")
 _REQUIRED = ("rules", "unit_types", "depots", "trips")
+
+
+def _json_path(place: Place) -> str:
+    table, *row = place
+    return f"{table}[{row[0]}]" if row else str(table)
+
+
+@dataclass(frozen=True)
+class InstanceSource:
+    """An instance, what was odd in the reading, and how to name a place in its file."""
+
+    instance: Instance
+    notes: tuple[str, ...] = ()
+    name_of: Callable[[Place], str] = _json_path
+
+    def warnings(self) -> list[str]:
+        """The notes, and all in the instance that is allowed but hardly meant."""
+        found = doubts(self.instance)
+        placed = (f"{self.name_of(at)}: {text}" if at else text for text, at in found)
+        return [*self.notes, *placed]
+
+
+def sanity_check(instance: Instance) -> list[str]:
+    """Warnings of what is allowed but hardly meant, such as a row that can have no effect."""
+    return InstanceSource(instance).warnings()
 
 
 def read_instance(path: disk.StrPath, text_encoding: str = "cp1250") -> Instance:
@@ -75,16 +117,20 @@ def read_instance(path: disk.StrPath, text_encoding: str = "cp1250") -> Instance
 
     `text_encoding` is for CSV files that are in none of the Unicode encodings.
     """
+    return open_instance(path, text_encoding).instance
+
+
+def open_instance(path: disk.StrPath, text_encoding: str = "cp1250") -> InstanceSource:
+    """Read an instance, and keep what is needed to warn of its rows."""
     source = Path(path)
     suffix = source.suffix.lower()
     if not source.is_dir() and suffix not in (".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".zip"):
-        return read_json(Instance, path)
+        return InstanceSource(read_json(Instance, path))
     with disk.blaming(path):
         if (source / "trips.txt").exists():
             raise InputError("this is a GTFS feed; make an instance of it with import-gtfs")
         if source.is_dir():
-            files = sorted(file for file in source.iterdir() if file.suffix.lower() == ".csv")
-            shown = (file for file in files if not file.name.startswith((".", "~", "_")))
+            shown = (file for file in csv_files(source) if not is_aside(file.stem))
             return _from_sheets(read_csv(file, text_encoding) for file in shown)
         source.stat()
         if suffix in (".xlsx", ".xlsm"):
@@ -113,8 +159,9 @@ def write_instance(instance: Instance, path: disk.StrPath) -> None:
         write_json(instance, target)
 
 
-def _from_sheets(sheets: Iterable[Sheet]) -> Instance:
+def _from_sheets(sheets: Iterable[Sheet]) -> InstanceSource:
     found: dict[str, Sheet] = {}
+    notes = []
     for sheet in sheets:
         name = key(sheet.name)
         if name in found:
@@ -122,10 +169,12 @@ def _from_sheets(sheets: Iterable[Sheet]) -> Instance:
         if name in ("rules", *COLUMNS):
             found[name] = sheet
         elif sheet.rows and not is_aside(sheet.name):
-            hint = (
-                suggest(name, ["rules", *COLUMNS]) or "; begin its name with _ to have it ignored"
-            )
-            raise InputError(f"{sheet.label}: unknown table {sheet.name!r}{hint}")
+            if name not in PLAN_TABLES and (meant := _table_meant(sheet)):
+                raise InputError(
+                    f"{sheet.label}: unknown table {sheet.name!r}; did you mean {meant!r}? "
+                    "If not, begin its name with _"
+                )
+            notes.append(f"{sheet.label} is not a table of an instance, and is passed over")
     if missing := [name for name in _REQUIRED if name not in found]:
         raise InputError(f"there is no table named {' or '.join(missing)}")
     data, places = _read_settings(found.pop("rules"))
@@ -143,7 +192,23 @@ def _from_sheets(sheets: Iterable[Sheet]) -> Instance:
                 return tables[table].label
         return places.get("_".join(map(str, place)).removeprefix("rules_"), places[""])
 
-    return validated(Instance, data, name_of)
+    notes += [note for table in tables.values() for note in table.notes]
+    return InstanceSource(validated(Instance, data, name_of), tuple(notes), name_of)
+
+
+def _table_meant(sheet: Sheet) -> str | None:
+    """The table that a sheet of an unknown name seems to be, by its name or its headings."""
+    tables = {"rules": ("setting", "value"), **COLUMNS}
+    if near := difflib.get_close_matches(key(sheet.name), tables, n=1, cutoff=0.75):
+        # Prose is no table, whatever its sheet is called: "Tips" is not "trips".
+        return near[0] if any(len(row) - row.count("") > 1 for row in sheet.rows.values()) else None
+    for row in list(sheet.rows.values())[:HEADER_WITHIN]:
+        headings = {key(cell) for cell in row if cell != ""}
+        shared = {name: len(headings.intersection(columns)) for name, columns in tables.items()}
+        likeliest = max(shared, key=shared.__getitem__)
+        if shared[likeliest] >= max(2, 0.6 * len(headings)):
+            return likeliest
+    return None
 
 
 def _read_settings(sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
@@ -165,9 +230,7 @@ def _read_settings(sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
                 values[name] = value_of(row["value"], _SETTINGS[name], mark, sheet.delimiter)
         except ValueError as error:
             raise InputError(f"{places[name]}: {error}") from None
-    data = {"format": FORMAT} | {
-        n: values.pop(n) for n in ("format", "name", "source") if n in values
-    }
+    data = {"format": FORMAT} | {name: values.pop(name) for name in _TOP_LEVEL if name in values}
     for name in _SHORTAGES:
         if name in values:
             group, _, size = name.rpartition("_")
@@ -194,6 +257,8 @@ def _cell(value: Any, kind: Kind) -> Any:
         return None
     if kind == "time":
         return timedelta(seconds=value)
+    if kind == "date":
+        return value.isoformat()
     if kind == "flag":
         return "yes" if value else "no"
     return cells.names_cell(value) if kind == "names" else value
@@ -208,7 +273,8 @@ def _to_grids(instance: Instance) -> dict[str, Grid]:
     for name in _SHORTAGES:
         group, _, size = name.rpartition("_")
         values[name] = getattr(values[group], size)
-    grids: dict[str, Grid] = {"rules": [["setting", "value"], *([n, values[n]] for n in _SETTINGS)]}
+    settings = ([name, _cell(values[name], kind)] for name, kind in _SETTINGS.items())
+    grids: dict[str, Grid] = {"rules": [["setting", "value"], *settings]}
     for name in ("unit_types", "depots", "trips", "crew", "stations"):
         grids[name] = _grid(COLUMNS[name], map(dict, values[name]))
     calls = ({"trip": trip.id, **dict(call)} for trip in instance.trips for call in trip.via)

@@ -30,6 +30,20 @@ class Sheet:
     rows: dict[int, list[Any]]
     delimiter: str = ""
 
+    def coordinate(self, row: int, column: int) -> str:
+        """A clause that gives a workbook's cell as Excel does. Columns count from 0."""
+        if self.delimiter:
+            return ""
+        from openpyxl.utils import get_column_letter
+
+        return f" (cell {get_column_letter(column + 1)}{row})"
+
+
+def csv_files(folder: Path) -> list[Path]:
+    """A folder's CSV files, without those that editors hide there."""
+    files = sorted(file for file in folder.iterdir() if file.suffix.lower() == ".csv")
+    return [file for file in files if not file.name.startswith((".", "~"))]
+
 
 def read_csv(path: Path, encoding: str = "cp1250") -> Sheet:
     """A CSV file, with the delimiter that splits most of its first rows alike."""
@@ -87,6 +101,8 @@ def _read_sheet(sheet: Any, formulas: Any) -> Sheet:
             cause = cell.value or "a formula with no saved result; open and save the workbook"
             raise InputError(f"{label}, row {row}: cell {cell.coordinate} holds {cause}")
         value = cell.value.strip() if isinstance(cell.value, str) else cell.value
+        if isinstance(value, int | float) and cell.data_type == "n":
+            value = _as_shown(value, cell.number_format)
         if value not in (None, ""):
             cells[row, column] = value
     for merged in sheet.merged_cells.ranges:
@@ -98,6 +114,12 @@ def _read_sheet(sheet: Any, formulas: Any) -> Sheet:
         line = rows.setdefault(row, [])
         line += [""] * (column - 1 - len(line)) + [value]
     return Sheet(sheet.title, label, rows)
+
+
+def _as_shown(number: float, number_format: str) -> float | str:
+    """A train that is shown as 007 is called 007, though the cell holds 7."""
+    padded = re.fullmatch("00+", number_format) and float(number).is_integer() and number >= 0
+    return str(int(number)).zfill(len(number_format)) if padded else number
 
 
 def write_tables(tables: Mapping[str, Grid], path: disk.StrPath) -> None:

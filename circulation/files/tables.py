@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from circulation.clock import DAY, parse_time
 from circulation.errors import InputError, suggest
 from circulation.files import cells
 from circulation.files.sheets import Sheet
 
-Kind = Literal["text", "names", "flag", "time", "count", "number", "raw"]
+Kind = Literal["text", "names", "flag", "time", "date", "count", "number", "raw"]
 Columns = Mapping[str, Kind]
 
-_HEADER_WITHIN = 20
+HEADER_WITHIN = 20
 _ASIDE = "_"
 _TOTALS = ("total", "totals", "sum", "razem", "suma")
 _READERS: dict[Kind, Callable[[Any], Any]] = {
@@ -20,6 +21,7 @@ _READERS: dict[Kind, Callable[[Any], Any]] = {
     "names": cells.names,
     "flag": cells.flag,
     "time": cells.clock,
+    "date": cells.day,
     "raw": lambda cell: cell,
 }
 
@@ -31,6 +33,7 @@ class Table:
     label: str
     rows: list[dict[str, Any]]
     numbers: list[int]
+    notes: list[str] = field(default_factory=list)
 
     def place(self, row: int, column: object = None) -> str:
         """A row or a cell, as an error names it."""
@@ -49,6 +52,11 @@ def is_aside(heading: Any) -> bool:
     return str(heading).startswith("_") or key(heading) in ("notes", "remarks", "comments")
 
 
+def is_totals(row: list[Any]) -> bool:
+    """Whether a row says that it adds up the others."""
+    return key(next(cell for cell in row if cell != "")) in _TOTALS
+
+
 def value_of(cell: Any, kind: Kind, mark: str | None, delimiter: str) -> Any:
     """A cell's value. With no decimal mark in sight, only a comma-separated file implies one."""
     if kind in _READERS:
@@ -60,7 +68,7 @@ def read_table(sheet: Sheet, columns: Columns) -> Table:
     """The rows below a sheet's header. Titles above it are passed over."""
     if not sheet.rows:
         return Table(sheet.label, [], [])
-    first = list(sheet.rows)[:_HEADER_WITHIN]
+    first = list(sheet.rows)[:HEADER_WITHIN]
     top = max(first, key=lambda n: len({key(cell) for cell in sheet.rows[n]} & columns.keys()))
     header = [_ASIDE if is_aside(cell) else key(cell) for cell in sheet.rows[top]]
     if not columns.keys() & set(header):
@@ -81,8 +89,8 @@ def read_table(sheet: Sheet, columns: Columns) -> Table:
     numeric = [n for n, name in enumerate(header) if columns.get(name) in ("count", "number")]
     mark = cells.decimal_mark(row[n] for row in body.values() for n in numeric if n < len(row))
     table = Table(sheet.label, [{} for _ in body], list(body))
-    for position, row in enumerate(body.values()):
-        if position == len(body) - 1 and key(next(c for c in row if c != "")) in _TOTALS:
+    for position, (number, row) in enumerate(body.items()):
+        if position == len(body) - 1 and is_totals(row):
             raise InputError(f"{table.place(position)}: this is a row of totals; remove it")
         for column, cell in enumerate(row):
             name = header[column] if column < len(header) else ""
@@ -94,5 +102,32 @@ def read_table(sheet: Sheet, columns: Columns) -> Table:
                         cell, columns[name], mark, sheet.delimiter
                     )
             except ValueError as error:
-                raise InputError(f"{table.place(position, name)}: {error}") from None
+                where = sheet.coordinate(number, column)
+                raise InputError(f"{table.place(position, name)}: {error}{where}") from None
+    _doubt_times(table, sheet, {n: header.index(n) for n in header if columns.get(n) == "time"})
     return table
+
+
+def _doubt_times(table: Table, sheet: Sheet, time_columns: Mapping[str, int]) -> None:
+    """Find the numbers that were typed into time cells, by how they stand out from the rest.
+
+    The cell alone cannot tell: 1.05 is a true 25:12. So one that lies a day beyond every sure time
+    is refused, and one that is merely odd gets a note.
+    """
+    times = {
+        (position, name): parse_time(row[name])
+        for position, row in enumerate(table.rows)
+        for name in time_columns
+        if name in row
+    }
+    sure = [time for time in times.values() if not cells.could_be_a_number(time)]
+    latest, with_seconds = max([DAY, *sure]), any(time % 60 for time in sure)
+    for (position, name), time in times.items():
+        if not cells.could_be_a_number(time):
+            continue
+        if time > latest + 2 * 3600 or (time % 60 and not with_seconds):
+            said = f"{table.place(position, name)}: {cells.as_a_number(time)}"
+            where = sheet.coordinate(table.numbers[position], time_columns[name])
+            if time >= latest + DAY:
+                raise InputError(f"{said}; write the time with a colon{where}")
+            table.notes.append(f"{said}; it is read as a time{where}")

@@ -16,7 +16,7 @@ from circulation.files.disk import (
 )
 from circulation.files.documents import ensure_plan_file, read_json, write_json
 from circulation.files.exports import plan_grids
-from circulation.files.instances import holds_instance, read_instance, write_instance
+from circulation.files.instances import holds_instance, open_instance, read_instance, write_instance
 from circulation.files.sheets import write_tables
 from circulation.gtfs import blocks as gtfs_blocks
 from circulation.gtfs import importing
@@ -26,7 +26,7 @@ from circulation.plan import Plan
 from orchestrator import reports
 from orchestrator.cli.flags import InstanceFile, Output, PlanFile
 from orchestrator.cli.searching import Choose, read_valid_plan
-from orchestrator.cli.terminal import say
+from orchestrator.cli.terminal import say, warn
 
 app = typer.Typer()
 FeedFile = Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip file or folder.")]
@@ -55,7 +55,10 @@ def generate(
 def convert(instance: InstanceFile, output: Output, text_encoding: TextEncoding = "cp1250") -> None:
     """Convert an instance to .json, to .xlsx, or with no suffix to a folder of CSV files."""
     ensure_not_an_input(output, [instance])
-    _write_instance(read_instance(instance, text_encoding), output)
+    source = open_instance(instance, text_encoding)
+    _write_instance(source.instance, output)
+    for text in source.notes:
+        warn(f"{instance}: {text}")
 
 
 def _own(table: str) -> Any:

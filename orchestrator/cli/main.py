@@ -3,14 +3,29 @@
 import os
 import sys
 import threading
+from collections import Counter
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from circulation.errors import NoPlanError, RailstitchError
 from orchestrator.cli import converting, research, searching
-from orchestrator.cli.terminal import note, say
+from orchestrator.cli.terminal import note, say, warn
+
+
+class _Command(TyperCommand):
+    """A command that says so when a flag's last value replaces an earlier one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, typed = self.make_parser(ctx).parse_args(list(args))
+        for flag, times in Counter(typed).items():
+            if times > 1 and isinstance(flag, TyperOption) and not (flag.multiple or flag.is_flag):
+                last = values[flag.name or ""]
+                warn(f"{flag.opts[0]} is given {times} times, and takes one value; {last} is used")
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -19,6 +34,8 @@ app = typer.Typer(
     rich_markup_mode="markdown",
 )
 for commands in (searching, converting, research):
+    for command in commands.app.registered_commands:
+        command.cls = _Command
     app.add_typer(commands.app)
 
 

@@ -13,7 +13,7 @@ from circulation import assessment
 from circulation.errors import InputError, NoPlanError, count
 from circulation.files.disk import blaming, ensure_writable, make_folder
 from circulation.files.documents import ensure_plan_file, read_json, validated, write_json
-from circulation.files.instances import read_instance
+from circulation.files.instances import open_instance
 from circulation.incident import Incident
 from circulation.instance import Instance
 from circulation.plan import Plan
@@ -22,7 +22,7 @@ from orchestrator import planning
 from orchestrator.cli import flags as shared
 from orchestrator.cli.flags import Alpha, InstanceFile, Output, PlanFile, with_search_flags
 from orchestrator.cli.summary import show_figures, show_result
-from orchestrator.cli.terminal import say, ticker
+from orchestrator.cli.terminal import say, ticker, warn
 from orchestrator.options import Options
 from orchestrator.search.loop import Watch
 from orchestrator.search.result import Result
@@ -53,7 +53,7 @@ class _Run:
     ) -> None:
         self.started, self.stop = _command_start(), shared.stop_on_signals()
         self.options, self.output, self.record = shared.options_of(flags), output, record
-        self.instance = read_instance(source).with_rules(self.options.alpha)
+        self.instance = read_with_warnings(source).with_rules(self.options.alpha)
         ensure_plan_file(output, [source, *inputs])
         if record:
             ensure_writable(make_folder(record) / "runs.csv")
@@ -74,6 +74,14 @@ class _Run:
         say(f"Wrote {self.output}")
         if result.failure:
             raise InputError(result.failure)
+
+
+def read_with_warnings(path: Path) -> Instance:
+    """An instance, once all that is doubtful in it has been said."""
+    source = open_instance(path)
+    for text in source.warnings():
+        warn(f"{path}: {text}")
+    return source.instance
 
 
 def read_valid_plan(instance: Instance, path: Path, choose: int = 1) -> Plan:
@@ -133,8 +141,8 @@ def reschedule(
     ] = None,
     now: Annotated[str | None, typer.Option(help="HH:MM.", rich_help_panel="Incident")] = None,
     fail: Annotated[list[str] | None, _events("UNIT, or UNIT=HH:MM if it will be back.")] = None,
-    delay: Annotated[list[str] | None, _events("TRIP=MINUTES.")] = None,
-    cancel: Annotated[list[str] | None, _events("TRIP.")] = None,
+    delay: Annotated[list[str] | None, _events("TRIP=MINUTES, by number or id.")] = None,
+    cancel: Annotated[list[str] | None, _events("TRIP, by number or id.")] = None,
     block: Annotated[list[str] | None, _events("STATION=HH:MM or A..B=HH:MM, until then.")] = None,
     choose: Choose = 1,
     record: Record = None,
@@ -191,7 +199,7 @@ def check(
 ) -> None:
     """Check a plan against the rules; or an instance, and whether it can be planned at all."""
     options = shared.options_of({"alpha": alpha, "time_limit": time_limit})
-    day = read_instance(instance).with_rules(options.alpha)
+    day = read_with_warnings(instance).with_rules(options.alpha)
     if plan is None:
         _check_instance(instance, day, options)
         return

@@ -32,6 +32,11 @@ def note(text: object) -> None:
     print(harmless(text), file=sys.stderr, flush=True)
 
 
+def warn(text: object) -> None:
+    """Print something that stops nothing, but may spoil the result."""
+    note(f"warning: {text}")
+
+
 def table(rows: Sequence[Sequence[Any]], indent: str = "  ") -> None:
     """Print rows in columns. Nothing is wrapped or cut, so the output can be searched."""
     cells = [[harmless(cell).replace("\n", "\\n") for cell in row] for row in rows]
