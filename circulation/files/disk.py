@@ -5,6 +5,7 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO
 from zipfile import BadZipFile, ZipFile
@@ -21,7 +22,9 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_ENOUGH_LETTERS = 10_000
 
 
 @contextmanager
@@ -60,26 +63,37 @@ def open_zip(source: Path | IO[bytes], limit: int, what: str) -> ZipFile:
     return archive
 
 
-def decode(content: bytes, legacy: str = "cp1250") -> str:
-    """Text from UTF-8, UTF-16 or UTF-32, or failing those from a legacy code page."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:
-        evens, odds = content[:200:2].count(0), content[1:200:2].count(0)
-        encoding = "utf-16-be" if evens > odds else "utf-16-le"
-    if content.startswith(codecs.BOM_UTF8):
-        encoding = "utf-8-sig"
+def encoding_of(chunks: Iterable[bytes], legacy: str = "cp1250") -> str:
+    """The encoding of some text: UTF-8, UTF-16 or UTF-32, or failing those a legacy code page."""
+    rest = iter(chunks)
+    head = next(rest, b"")
+    if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
+        return marked
+    if b"\0" in head[:200]:
+        evens, odds = head[:200:2].count(0), head[1:200:2].count(0)
+        return "utf-16-be" if evens > odds else "utf-16-le"
     # Text that is mostly sound UTF-8 is damaged UTF-8; a code page would garble it silently.
-    if encoding is None and not content.isascii():
-        text = content.decode(errors="replace")
-        damaged = text.count("\ufffd")
-        sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
-        encoding = legacy if damaged > sound else "utf-8"
+    damaged = foreign = 0
+    for text in codecs.iterdecode(chain([head], rest), "utf-8", "replace"):
+        damaged += text.count("\ufffd")
+        foreign += len(text) - len(text.encode("ascii", "ignore"))
+        if foreign > _ENOUGH_LETTERS:
+            break
+    if damaged <= foreign - damaged:
+        return "utf-8"
     try:
-        return content.decode(encoding or "ascii").lstrip("\ufeff")
+        b"a".decode(legacy, "replace")
+    except LookupError:
+        raise InputError(f"unknown text encoding {legacy!r}") from None
+    return legacy
+
+
+def decode(content: bytes, legacy: str = "cp1250") -> str:
+    """Text in whichever encoding it has."""
+    try:
+        return content.decode(encoding_of([content], legacy)).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-    except LookupError:
-        raise InputError(f"unknown text encoding {encoding!r}") from None
     raise InputError(f"line {line}: this is not text in a known encoding; save it as UTF-8")
 
 
@@ -112,22 +126,30 @@ def ensure_writable(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> Non
         probe.unlink()
 
 
-def write_atomically(path: StrPath, content: str | bytes) -> None:
-    """Replace a file in one step, so that a reader or a crash never meets half of it."""
+@contextmanager
+def replacing(path: StrPath) -> Iterator[IO[bytes]]:
+    """A file that replaces `path` in one step, so that a reader or a crash never meets half."""
     ensure_writable(path)
     target = Path(path).resolve()
     draft = _beside(target)
-    with blaming(path):
-        try:
-            with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_atomically(path: StrPath, content: str | bytes) -> None:
+    """Replace a file in one step."""
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
 
 
 def make_folder(path: StrPath) -> Path:
