@@ -22,7 +22,8 @@ def _run(data: Path, scratch: Path, name: str) -> Figures:
     instance = import_gtfs(data / "feeds" / f"{name}.zip", date, min_turn=min_turn).instance
     write_instance(instance, file := scratch / f"{name}.json")
     figures = measure("orchestrator", ["plan", str(file), "-o", "OUT", "--alpha", "0"], file)
-    return figures | {"trips": len(instance.trips), "terminals": len(instance.depots)}
+    terminals = {depot.station for depot in instance.depots}
+    return figures | {"trips": len(instance.trips), "terminals": len(terminals)}
 
 
 def runs(data: Path, scratch: Path, _: range) -> Iterator[tuple[str, Callable[[], Figures]]]:

@@ -44,7 +44,7 @@ def test_a_feed_as_published(feed):
     assert (trips["104"]["arrival"], trips["back@07:50"]["arrival"]) == ("24:20", "08:02")
     notes = " ".join(imported.notes)
     assert all(words in notes for words in ("1 trip of other", "metres", "generic", "no max_turn"))
-    assert rs.plan(imported.instance, alpha=0).plan.objective == 2
+    assert rs.plan(imported.instance, alpha=0).plan.objective == 3  # A train and two trams.
 
 
 def test_a_zip_with_a_folder_marks_and_only_dates(feed):
@@ -88,7 +88,8 @@ def test_a_broken_row_is_named(feed):
     with pytest.raises(
         rs.InputError, match=r"feed: stop_times.txt, line 9, arrival_time: 'half past'"
     ):
-        trips_of(feed)
+        trips_of(feed, strict=True)
+    assert "103" not in trips_of(feed)
 
 
 def test_the_users_tables(feed):
@@ -123,6 +124,6 @@ def test_blocks_in_and_out(feed, cli):
 )
 def test_reference_feeds(data, name, date, min_turn, trips, terminals, units):
     instance = rs.import_gtfs(data / "feeds" / f"{name}.zip", date, min_turn=min_turn).instance
-    assert (len(instance.trips), len(instance.depots)) == (trips, terminals)
+    assert (len(instance.trips), len({d.station for d in instance.depots})) == (trips, terminals)
     plan = rs.plan(instance, alpha=0, workers=0).plan
     assert (plan.objective, plan.status) == (units, "optimal")

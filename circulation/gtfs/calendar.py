@@ -1,15 +1,24 @@
 """Which services run on which dates."""
 
-from collections.abc import Collection, Iterator
-from datetime import date, timedelta
+from collections import defaultdict
+from collections.abc import Container, Iterable
+from datetime import date
 from itertools import groupby
+from typing import NamedTuple
 
 from circulation.errors import InputError
 from circulation.gtfs.feed import Feed, Row
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_LONGEST_LOOK = 1500
+_LONGEST_LOOK = 3660
+"""Some services run until 2099, or 9999. They are followed for this many days."""
 _MOST_SPANS = 6
+
+
+class _Weeks(NamedTuple):
+    first: date
+    last: date
+    weekdays: frozenset[int]
 
 
 def _date(row: Row, column: str) -> date:
@@ -19,45 +28,76 @@ def _date(row: Row, column: str) -> date:
         raise InputError(f"{row.place}: {column} {row[column]!r} is not YYYYMMDD") from None
 
 
-class Calendar:
-    """`calendar.txt`, `calendar_dates.txt`, or both."""
+def _choice(row: Row, column: str, yes: str, no: str) -> bool:
+    if row[column] not in (yes, no):
+        raise InputError(f"{row.place}: {column} {row[column]!r} is neither {yes} nor {no}")
+    return row[column] == yes
 
-    def __init__(self, feed: Feed) -> None:
+
+class Calendar:
+    """`calendar.txt`, `calendar_dates.txt`, or both.
+
+    To save memory it reads only some `services`, or only what bears on one `day`. A faulty row
+    is passed over, and kept in `faults` under its service.
+    """
+
+    def __init__(
+        self, feed: Feed, services: Container[str] | None = None, day: date | None = None
+    ) -> None:
         if not feed.files.keys() & {"calendar.txt", "calendar_dates.txt"}:
             raise InputError("it has neither calendar.txt nor calendar_dates.txt")
-        columns = ("service_id", "start_date", "end_date", *_WEEKDAYS)
-        self._weekly = [
-            (row["service_id"], _date(row, "start_date"), _date(row, "end_date"), row)
-            for row in feed.rows("calendar.txt", *columns, optional=True)
-        ]
-        self._exceptions: dict[date, dict[str, bool]] = {}
-        needed = ("service_id", "date", "exception_type")
-        for row in feed.rows("calendar_dates.txt", *needed, optional=True):
-            added = row["exception_type"] == "1"
-            self._exceptions.setdefault(_date(row, "date"), {})[row["service_id"]] = added
+        self._day = day
+        self._weeks: dict[str, list[_Weeks]] = defaultdict(list)
+        self._exceptions: dict[str, dict[date, bool]] = defaultdict(dict)
+        self.faults: dict[str, str] = {}
+        for name, columns, read in (
+            ("calendar.txt", ("start_date", "end_date", *_WEEKDAYS), self._read_weeks),
+            ("calendar_dates.txt", ("date", "exception_type"), self._read_exception),
+        ):
+            for row in feed.rows(name, "service_id", *columns, optional=True, among=services):
+                try:
+                    read(row)
+                except InputError as error:
+                    self.faults.setdefault(row["service_id"], str(error))
 
-    def services(self, day: date) -> set[str]:
-        """The services that run on a date."""
-        runs = {
-            service: True
-            for service, first, last, row in self._weekly
-            if first <= day <= last and row[_WEEKDAYS[day.weekday()]] == "1"
-        }
-        return {service for service, on in (runs | self._exceptions.get(day, {})).items() if on}
+    def _read_weeks(self, row: Row) -> None:
+        asked = range(7) if self._day is None else [self._day.weekday()]
+        weekdays = frozenset(n for n in asked if row[_WEEKDAYS[n]] not in ("", "0"))
+        if weekdays:
+            weeks = _Weeks(_date(row, "start_date"), _date(row, "end_date"), weekdays)
+            if self._day is None or weeks.first <= self._day <= weeks.last:
+                for n in weekdays:
+                    _choice(row, _WEEKDAYS[n], "1", "0")
+                self._weeks[row["service_id"]].append(weeks)
 
-    def dates_with(self, services: Collection[str]) -> str:
-        """The dates on which any of some services runs, in words."""
-        spans = list(self._spans(services))
-        more = f", and more up to {spans[-1][1]}" * (len(spans) > _MOST_SPANS)
-        words = (f"{a}" if a == b else f"{a} to {b}" for a, b in spans[:_MOST_SPANS])
-        return ", ".join(words) + more
+    def _read_exception(self, row: Row) -> None:
+        day = _date(row, "date")
+        if self._day in (None, day):
+            self._exceptions[row["service_id"]][day] = _choice(row, "exception_type", "1", "2")
 
-    def _spans(self, services: Collection[str]) -> Iterator[tuple[date, date]]:
-        days = set(self._exceptions)
-        for first, last in {(first, last) for _, first, last, _ in self._weekly}:
-            length = min((last - first).days + 1, _LONGEST_LOOK)
-            days.update(first + timedelta(offset) for offset in range(length))
-        running = sorted(day for day in days if not self.services(day).isdisjoint(services))
-        for _, run in groupby(enumerate(running), key=lambda item: item[1].toordinal() - item[0]):
-            span = [day for _, day in run]
-            yield span[0], span[-1]
+    def runs(self, service: str, day: date) -> bool:
+        """Whether a service runs on a date."""
+        usually = any(
+            weeks.first <= day <= weeks.last and day.weekday() in weeks.weekdays
+            for weeks in self._weeks.get(service, ())
+        )
+        return self._exceptions.get(service, {}).get(day, usually)
+
+    def dates(self, service: str, around: date = date.min) -> frozenset[date]:
+        """Every date on which a service runs; of an endless one, those `around` a date."""
+        days = set(self._exceptions.get(service, ()))
+        for first, last, _ in self._weeks.get(service, ()):
+            start, end = first.toordinal(), last.toordinal() + 1
+            start = max(start, min(around.toordinal() - _LONGEST_LOOK // 2, end - _LONGEST_LOOK))
+            days.update(map(date.fromordinal, range(start, min(end, start + _LONGEST_LOOK))))
+        return frozenset(day for day in days if self.runs(service, day))
+
+
+def in_words(dates: Iterable[date]) -> str:
+    """Dates, with each run of them as a span."""
+    spans = []
+    for _, run in groupby(enumerate(sorted(dates)), lambda item: item[1].toordinal() - item[0]):
+        days = [day for _, day in run]
+        spans.append((days[0], days[-1]))
+    words = ", ".join(f"{a}" if a == b else f"{a} to {b}" for a, b in spans[:_MOST_SPANS])
+    return f"{words}, and more up to {spans[-1][1]}" if len(spans) > _MOST_SPANS else words

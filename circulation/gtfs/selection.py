@@ -1,22 +1,78 @@
 """Choosing a feed's trips: by date, line, agency and route type."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
+from typing import NamedTuple
 
-from circulation.errors import InputError, count, suggest
-from circulation.gtfs.calendar import Calendar
+from circulation.errors import InputError, count, listed, suggest
+from circulation.gtfs.calendar import Calendar, in_words
 from circulation.gtfs.feed import Feed, Row
+from circulation.gtfs.modes import RAIL, mode_of
+from circulation.gtfs.notes import Notes
 
-RAIL = frozenset({0, 1, 2, 5, 12, *range(100, 118), *range(300, 406), 500, 600, *range(900, 907)})
-"""Tram, metro, rail, cable tram and monorail, in the basic and the extended route types."""
+
+class Filters(NamedTuple):
+    """What the user asks for. An empty filter lets everything on rails pass."""
+
+    lines: Sequence[str] = ()
+    agencies: Sequence[str] = ()
+    route_types: Collection[int] = ()
 
 
-def line_of(route: Row) -> str:
-    """A route's name for planners."""
+class Route(NamedTuple):
+    """What a trip takes from its route and its agency."""
+
+    line: str
+    mode: str
+    agency: str
+    timezone: str
+
+
+class Listing(NamedTuple):
+    """A row of trips.txt that runs on the day."""
+
+    id: str
+    number: str | None
+    block: str
+    route: Route
+
+
+class _Routes:
+    """A feed's routes, sorted by the filters."""
+
+    def __init__(self, feed: Feed, filters: Filters) -> None:
+        self.rows = {r["route_id"]: r for r in feed.rows("routes.txt", "route_id", "route_type")}
+        agencies = {row["agency_id"]: row for row in feed.rows("agency.txt", optional=True)}
+        sole = next(iter(agencies.values()), Row())
+        owners = {key: agencies.get(row["agency_id"], sole) for key, row in self.rows.items()}
+        line_names = {key: [_line_of(row), key] for key, row in self.rows.items()}
+        agency_names = {
+            key: [owner["agency_name"], self.rows[key]["agency_id"] or owner["agency_id"]]
+            for key, owner in owners.items()
+        }
+        self.named = _matching("line", filters.lines, line_names)
+        self.named &= _matching("agency", filters.agencies, agency_names)
+        self.wanted: dict[str, Route] = {}
+        self.faults: dict[str, str] = {}
+        for key in self.named:
+            row, owner = self.rows[key], owners[key]
+            kind = row["route_type"].removesuffix(".0")
+            if not (kind.isascii() and kind.isdigit()):
+                self.faults[key] = f"{row.place}: route_type {kind!r} is not a number"
+            elif int(kind) in (filters.route_types or RAIL):
+                self.wanted[key] = Route(
+                    _line_of(row),
+                    mode_of(int(kind)),
+                    owner["agency_name"],
+                    owner["agency_timezone"],
+                )
+
+
+def _line_of(route: Row) -> str:
     return route["route_short_name"] or route["route_long_name"] or route["route_id"]
 
 
-def _matching(what: str, wanted: Sequence[str], names: dict[str, list[str]]) -> Collection[str]:
+def _matching(what: str, wanted: Sequence[str], names: Mapping[str, list[str]]) -> set[str]:
     """The keys that go by a wanted name; all of them if none is wanted."""
     known = {name.casefold(): name for found in names.values() for name in found if name}
     shown = list(dict.fromkeys(found[0] for found in names.values()))
@@ -30,49 +86,61 @@ def _matching(what: str, wanted: Sequence[str], names: dict[str, list[str]]) -> 
     }
 
 
-def select(
-    feed: Feed,
-    day: date,
-    lines: Sequence[str],
-    agencies: Sequence[str],
-    route_types: Collection[int],
-    notes: list[str],
-) -> dict[str, Row]:
-    """The rows of trips.txt to import, by id, each with its `line` added."""
-    routes = {row["route_id"]: row for row in feed.rows("routes.txt", "route_id", "route_type")}
-    operators = {r["agency_id"]: r["agency_name"] for r in feed.rows("agency.txt", optional=True)}
-    sole = next(iter(operators), "")
-    owners = {key: route["agency_id"] or sole for key, route in routes.items()}
-    on_line = _matching("line", lines, {key: [line_of(r), key] for key, r in routes.items()})
-    run_by = _matching(
-        "agency", agencies, {k: [operators.get(a, ""), a] for k, a in owners.items()}
-    )
-    calendar, kinds = Calendar(feed), route_types or RAIL
-    running, services, others = calendar.services(day), set(), 0
-    wanted: dict[str, Row] = {}
+def select(feed: Feed, day: date, filters: Filters, notes: Notes) -> dict[str, Listing]:
+    """The trips to import, by id."""
+    routes, calendar = _Routes(feed, filters), Calendar(feed, day=day)
+    listings: dict[str, Listing] = {}
+    services: set[str] = set()
+    others = 0
     for row in feed.rows("trips.txt", "trip_id", "route_id", "service_id"):
-        if (route := routes.get(row["route_id"])) is None:
-            raise InputError(f"{row.place}: route {row['route_id']!r} is not in routes.txt")
-        if row["route_id"] not in on_line or row["route_id"] not in run_by:
-            continue
-        if route.number("route_type") not in kinds:
-            others += row["service_id"] in running
-            continue
-        services.add(row["service_id"])
-        if row["service_id"] in running:
-            if row["trip_id"] in wanted:
-                raise InputError(f"{row.place}: trip {row['trip_id']!r} is listed twice")
-            row["line"] = line_of(route)
-            wanted[row["trip_id"]] = row
-    if not services:
-        present = ", ".join(sorted({route["route_type"] for route in routes.values()}))
-        raise InputError(f"no trip passes the filters; the feed's route types are {present}")
-    if not wanted:
-        raise InputError(
-            f"no such trip runs on {day}; some do on {calendar.dates_with(services) or 'no date'}"
-        )
+        trip, route, service = row["trip_id"], row["route_id"], row["service_id"]
+        runs = calendar.runs(service, day)
+        if route in routes.wanted:
+            services.add(service)
+            if runs:
+                _add(listings, row, routes.wanted[route], notes)
+            elif service in calendar.faults:
+                notes.leave_out(trip, calendar.faults[service])
+        elif runs and route in routes.faults:
+            notes.leave_out(trip, routes.faults[route])
+        elif runs and route in routes.named:
+            others += 1
+        elif runs and route not in routes.rows and not (filters.lines or filters.agencies):
+            notes.leave_out(trip, f"{row.place}: route {route!r} is not in routes.txt")
+    for service in sorted(services & calendar.faults.keys()):
+        if calendar.runs(service, day):
+            notes.fault(calendar.faults[service], f"Service {service} is taken to run.")
+    if not listings and not notes.left_out:
+        raise InputError(_why_none(feed, day, routes, services))
     if others:
-        notes.append(
-            f"Left out: {count(others, 'trip')} of other route types, such as replacement buses."
+        notes.add(
+            f"Left out: {count(others, 'trip')} of other route types, such as replacement buses. "
+            "--route-type chooses the types."
         )
-    return wanted
+    agencies = sorted({listing.route.agency for listing in listings.values()})
+    if len(agencies) > 1:
+        notes.add(f"Units may pass between the agencies {listed(agencies)}. --agency picks one.")
+    return listings
+
+
+def _add(listings: dict[str, Listing], row: Row, route: Route, notes: Notes) -> None:
+    trip = row["trip_id"]
+    # Some railways leave trip_short_name empty, and put the number on the headsign.
+    number = row["trip_short_name"] or (
+        row["trip_headsign"] if row["trip_headsign"].isdigit() else None
+    )
+    if not trip:
+        notes.fault(f"{row.place}: trip_id is blank", "The row is passed over.")
+    elif trip in listings:
+        notes.fault(f"{row.place}: trip {trip!r} is listed twice", "Its first row is used.")
+    else:
+        listings[trip] = Listing(trip, number, row["block_id"], route)
+
+
+def _why_none(feed: Feed, day: date, routes: _Routes, services: set[str]) -> str:
+    if not services:
+        present = ", ".join(sorted({route["route_type"] for route in routes.rows.values()}))
+        return f"no trip passes the filters; the feed's route types are {present}"
+    calendar = Calendar(feed, services)
+    dates = {other for service in services for other in calendar.dates(service, day)}
+    return f"no such trip runs on {day}; some do on {in_words(dates) or 'no date'}"

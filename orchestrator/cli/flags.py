@@ -21,6 +21,7 @@ InstanceFile = Annotated[
 ]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan's JSON file.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="Where to write.")]
+TextEncoding = Annotated[str, typer.Option(help="The code page of text that is not Unicode.")]
 Alpha = Annotated[float | None, typer.Option(help="The weight of cost, in place of the file's.")]
 
 _SEARCH, _SPLIT, _WHERE = "Search", "Subproblems", "Workers and spending"

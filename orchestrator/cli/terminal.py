@@ -2,8 +2,9 @@
 
 import re
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rich.cells import cell_len
@@ -15,6 +16,7 @@ from orchestrator.search.result import Progress
 
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _HEARTBEAT = 10.0
+_LARGE_FILE = 20 * 10**6
 
 
 def harmless(text: object) -> str:
@@ -90,3 +92,22 @@ def ticker() -> Iterator[Ticker]:
         return
     with Live(console=Console(stderr=True), transient=True, redirect_stdout=False) as live:
         yield Ticker(live)
+
+
+@contextmanager
+def reading() -> Iterator[Callable[[str, int, int], None]]:
+    """A progress display for large files: one line on a terminal, a line now and then elsewhere."""
+    live = Live(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    on_terminal, due = sys.stderr.isatty(), 0.0
+
+    def show(name: str, done: int, size: int) -> None:
+        nonlocal due
+        line = f"Reading {name}: {done / max(1, size):.0%} of {size / 1e6:,.0f} MB"
+        if on_terminal:
+            live.update(Text(harmless(line)))
+        elif size >= _LARGE_FILE and time.monotonic() >= due:
+            due = time.monotonic() + _HEARTBEAT / 2
+            note(line)
+
+    with live if on_terminal else nullcontext():
+        yield show

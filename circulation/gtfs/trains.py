@@ -1,0 +1,51 @@
+"""A train as the import has understood it, before it becomes a trip of an instance."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from circulation.clock import Seconds
+from circulation.gtfs.selection import Listing
+
+
+class Halt(NamedTuple):
+    """A call at a station. `km` counts from the train's origin."""
+
+    station: str
+    arrival: int
+    departure: int
+    km: float
+
+
+@dataclass(eq=False)
+class Train:
+    """One departure of a trip of the feed."""
+
+    id: str
+    number: str | None
+    listing: Listing
+    halts: list[Halt]
+    copies: tuple[str, ...] = ()
+    """The ids under which the feed lists this train again."""
+
+    def fields(self) -> dict[str, Any]:
+        """The train as a row of an instance's trips."""
+        first, *via, last = (
+            {
+                "station": halt.station,
+                "arrival": Seconds(max(0, halt.arrival)),
+                "departure": Seconds(halt.departure),
+                "km": round(halt.km, 2),
+            }
+            for halt in self.halts
+        )
+        return {
+            "id": self.id,
+            "number": self.number,
+            "line": self.listing.route.line,
+            "origin": first["station"],
+            "destination": last["station"],
+            "departure": first["departure"],
+            "arrival": last["arrival"],
+            "km": last["km"],
+            "via": via,
+        }
