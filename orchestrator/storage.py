@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from circulation.assessment import assessed
-from circulation.files.disk import StrPath, blaming
+from circulation.files.disk import StrPath
 from circulation.files.documents import read_json, write_json
 from circulation.files.exports import plan_grids
+from circulation.files.plans import open_plan
 from circulation.incident import Incident
 from circulation.instance import Instance
 from circulation.plan import Plan
@@ -15,10 +15,12 @@ if TYPE_CHECKING:
 
 
 def read_plan(path: StrPath, instance: Instance | None = None) -> Plan:
-    """Read a plan. Given its instance, the plan must be valid, and its figures are recomputed."""
-    plan = read_json(Plan, path)
-    with blaming(path):
-        return plan if instance is None else assessed(instance, plan)
+    """Read a plan. Given its instance, the plan must be valid, and its figures are recomputed.
+
+    With the instance, the plan may also be tables: a workbook, a CSV file or a folder of them.
+    """
+    source = open_plan(path, instance)
+    return source.plan if instance is None else source.checked(instance)
 
 
 def write_plan(plan: Plan, path: StrPath) -> None:

@@ -22,7 +22,7 @@ Model = TypeVar("Model", bound=BaseModel)
 Place = tuple[str | int, ...]
 
 _KINDS = {"unit_types": "instance", "rotations": "plan", "events": "incident"}
-_NOT_JSON = (".xlsx", ".xls", ".csv", ".html", ".pdf", ".zip")
+_NOT_JSON = (".xlsx", ".xls", ".xlsm", ".ods", ".csv", ".tsv", ".html", ".pdf", ".zip")
 
 
 def validated(model: type[Model], data: Any, name: Callable[[Place], str] | None = None) -> Model:
@@ -96,7 +96,7 @@ def read_json(model: type[Model], path: StrPath) -> Model:
     with blaming(path):
         wanted = model.__name__.lower()
         if Path(path).is_dir() or Path(path).suffix.lower() in _NOT_JSON:
-            raise InputError(f"give the {wanted}'s JSON file; exported tables are not read back")
+            raise InputError(f"this is not the {wanted}'s JSON file")
         data = parse_json(decode(read_bytes(Path(path))))
         if (found := _kind_of(data)) and wanted in _KINDS.values() and found != wanted:
             raise InputError(f"this is the {found}, where the {wanted} is expected")

@@ -176,6 +176,7 @@ def _workbook(tables: Mapping[str, Grid]) -> bytes:
             sheet.column_dimensions[get_column_letter(column)].width = width
             sheet.cell(1, column).font = Font(bold=True)
         sheet.freeze_panes = "A2"
+        sheet.sheet_state = "hidden" if name.startswith("_") else "visible"
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()

@@ -12,7 +12,7 @@ from circulation.files.instances import read_instance
 from circulation.gtfs import exporting, importing
 from orchestrator.cli.converting import save_instance
 from orchestrator.cli.flags import InstanceFile, Output, PlanFile, TextEncoding
-from orchestrator.cli.searching import Choose, read_valid_plan
+from orchestrator.cli.inputs import Choose, read_valid_plan
 from orchestrator.cli.terminal import reading, say, warn
 
 app = typer.Typer()

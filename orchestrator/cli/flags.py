@@ -19,7 +19,13 @@ InstanceFile = Annotated[
     Path,
     typer.Argument(metavar="INSTANCE", help="A JSON file, an .xlsx workbook or a folder of CSVs."),
 ]
-PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan's JSON file.")]
+PlanFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="PLAN",
+        help="A JSON file, or tables: an .xlsx workbook, a CSV file or a folder of them.",
+    ),
+]
 Output = Annotated[Path, typer.Option("--output", "-o", help="Where to write.")]
 TextEncoding = Annotated[str, typer.Option(help="The code page of text that is not Unicode.")]
 Alpha = Annotated[float | None, typer.Option(help="The weight of cost, in place of the file's.")]

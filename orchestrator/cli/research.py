@@ -13,7 +13,7 @@ from circulation.files.instances import read_instance
 from circulation.problem import problem_of
 from orchestrator.cli import flags as shared
 from orchestrator.cli.flags import InstanceFile, Output, with_search_flags
-from orchestrator.cli.searching import read_valid_plan
+from orchestrator.cli.inputs import read_valid_plan
 from orchestrator.cli.terminal import figure, note, say, table
 from solvers import scip
 from solvers.formulations import formulate

@@ -13,7 +13,6 @@ from circulation import assessment
 from circulation.errors import InputError, NoPlanError, count
 from circulation.files.disk import blaming, ensure_writable, make_folder
 from circulation.files.documents import ensure_plan_file, read_json, validated, write_json
-from circulation.files.instances import open_instance
 from circulation.incident import Incident
 from circulation.instance import Instance
 from circulation.plan import Plan
@@ -21,8 +20,9 @@ from circulation.record import FORMAT
 from orchestrator import planning
 from orchestrator.cli import flags as shared
 from orchestrator.cli.flags import Alpha, InstanceFile, Output, PlanFile, with_search_flags
+from orchestrator.cli.inputs import Choose, read_plan_source, read_valid_plan, read_with_warnings
 from orchestrator.cli.summary import show_figures, show_result
-from orchestrator.cli.terminal import say, ticker, warn
+from orchestrator.cli.terminal import say, ticker
 from orchestrator.options import Options
 from orchestrator.search.loop import Watch
 from orchestrator.search.result import Result
@@ -74,28 +74,6 @@ class _Run:
         say(f"Wrote {self.output}")
         if result.failure:
             raise InputError(result.failure)
-
-
-def read_with_warnings(path: Path) -> Instance:
-    """An instance, once all that is doubtful in it has been said."""
-    source = open_instance(path)
-    for text in source.warnings():
-        warn(f"{path}: {text}")
-    return source.instance
-
-
-def read_valid_plan(instance: Instance, path: Path, choose: int = 1) -> Plan:
-    """A plan from a file, or one of its alternatives, checked and with its figures recomputed."""
-    stored = read_json(Plan, path)
-    with blaming(path):
-        if not 1 <= choose <= 1 + len(stored.alternatives):
-            raise InputError(f"there is no plan {choose}; it holds {1 + len(stored.alternatives)}")
-        return assessment.assessed(instance, stored).chosen(choose)
-
-
-Choose = Annotated[
-    int, typer.Option(help="Which of the file's alternatives to take; 1 is the best.")
-]
 
 
 @app.command()
@@ -203,15 +181,16 @@ def check(
     if plan is None:
         _check_instance(instance, day, options)
         return
-    stored = read_json(Plan, plan)
+    source = read_plan_source(day, plan)
+    stored = source.plan
     with blaming(plan):
-        faults = assessment.check(day, stored)
+        faults = assessment.findings(day, stored)
     if faults:
         say(f"{plan}: {count(len(faults), 'fault')}")
         if stored.instance and day.name and stored.instance != day.name:
             say(f"  It was made for {stored.instance!r}, and this instance is {day.name!r}.")
         for fault in faults[:_MOST_FAULTS]:
-            say(f"  {fault}")
+            say(f"  {source.describe(fault)}")
         if len(faults) > _MOST_FAULTS:
             say(f"  and {len(faults) - _MOST_FAULTS} more")
         raise typer.Exit(1)

@@ -1,0 +1,206 @@
+"""One table of a plan. Each row puts some units on some trips: that serves every layout."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from circulation.clock import DAY, parse_time
+from circulation.errors import InputError, bare, listed
+from circulation.files import cells
+from circulation.files.exports import PLAN_TABLES
+from circulation.files.plan_headings import Headings, TripColumns
+from circulation.files.sheets import Sheet
+from circulation.files.tables import HEADER_WITHIN, is_totals, key
+from circulation.instance import Trip
+from circulation.lookup import TripLookup, ambiguous
+
+_NOTHING = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
+_BETWEEN_UNITS = re.compile(r"\s*[+&,;|\n]\s*|\s+/\s+")
+_BETWEEN_TRIPS = (r"\s*(?:\n|-*>|\N{RIGHTWARDS ARROW}|\+|\s[-/\N{EN DASH}]\s)\s*", r"\s+", "/", "-")
+
+
+class PlanRow(NamedTuple):
+    """What a row says. A trip that the instance lacks stays as it was written."""
+
+    number: int
+    units: tuple[str, ...]
+    trips: tuple[str, ...]
+    type: str | None
+
+
+@dataclass
+class PlanTable:
+    """The rows of a sheet. `label` is empty where the file has no other table."""
+
+    name: str
+    label: str
+    rows: list[PlanRow]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether an export wrote it, so that it had every trip that was run."""
+        return self.name in PLAN_TABLES
+
+    def place(self, *numbers: int) -> str:
+        """Some rows, as a message names them."""
+        rows = f"row{'s' * (len(numbers) > 1)} {listed(numbers)}"
+        return f"{self.label}, {rows}" if self.label else rows
+
+
+def read_plan_table(sheet: Sheet, lookup: TripLookup) -> PlanTable | None:
+    """A sheet as a plan's table, if it has such a header."""
+    for top in list(sheet.rows)[:HEADER_WITHIN]:
+        if headings := Headings.of(sheet.rows[top]):
+            return _Reader(sheet, top, headings, lookup).table()
+    return None
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet, top: int, headings: Headings, lookup: TripLookup) -> None:
+        self.sheet, self.headings, self.lookup = sheet, headings, lookup
+        self.header = sheet.rows[top]
+        self.result = PlanTable(key(sheet.name), sheet.label, [])
+        # A printed table has its header again on each page, and its totals at the foot.
+        self.body = [n for n, row in sheet.rows.items() if n > top and row != self.header]
+        if self.body and is_totals(sheet.rows[self.body[-1]]):
+            self.body.pop()
+        self.retimed: list[int] = []
+
+    def table(self) -> PlanTable:
+        main, *others = self._trip_columns() or [TripColumns([], False)]
+        for number in self.body:
+            trips = self._trips(number, main, others) if main.columns else ()
+            units = self._units(number)
+            if units or trips:
+                unit_type = self._text(number, self.headings.type) or None
+                self.result.rows.append(PlanRow(number, units, trips, unit_type))
+        if self.retimed:
+            self.result.notes.append(
+                f"{self.result.place(*self.retimed)}: the departure is not the instance's, which "
+                "is the one that counts"
+            )
+        return self.result
+
+    def _trip_columns(self) -> list[TripColumns]:
+        """The columns that name trips, the best first: those whose cells the instance knows."""
+
+        def known(choice: TripColumns) -> int:
+            try:
+                names = [name for number in self.body for name in self._names(number, choice)]
+            except InputError:
+                return 0
+            return sum(bool(self.lookup.find(name)) for name in names)
+
+        choices = self.headings.trips
+        if len(choices) < 2 or self.result.is_ours:
+            return choices
+        return sorted(choices, key=lambda choice: -known(choice))
+
+    def _cell(self, number: int, column: int | None) -> Any:
+        row = self.sheet.rows[number]
+        return row[column] if column is not None and column < len(row) else ""
+
+    def _text(self, number: int, column: int | None) -> str:
+        try:
+            text = cells.text(self._cell(number, column))
+        except ValueError as error:
+            where = self.sheet.coordinate(number, column or 0)
+            raise InputError(f"{self.result.place(number)}: {error}{where}") from None
+        return "" if text in _NOTHING else text
+
+    def _units(self, number: int) -> tuple[str, ...]:
+        """A pair has a column for each unit, or both in one cell."""
+        names = [self._text(number, column) for column in self.headings.units]
+        if len(names) == 1 and not self.result.is_ours:
+            names = _BETWEEN_UNITS.split(names[0])
+        return tuple(name for name in names if name)
+
+    def _names(self, number: int, choice: TripColumns) -> Iterator[str]:
+        """The names of trips in a row: one to a cell, or a list in a cell."""
+        beyond = range(len(self.header), len(self.sheet.rows[number]))
+        for column in choice.columns:
+            for text in (self._text(number, n) for n in (beyond if column < 0 else [column])):
+                if self.lookup.find(text) and text:
+                    yield text
+                    continue
+                try:
+                    pieces = cells.names(text)
+                except ValueError:
+                    pieces = [text]
+                yield from (name for piece in pieces for name in self._split(piece))
+
+    def _split(self, text: str) -> list[str]:
+        """Ids may hold spaces and hyphens, so those part two names only where that finds a trip."""
+        for separator in () if self.lookup.find(text) else _BETWEEN_TRIPS:
+            parts = [part for part in re.split(separator, text) if part]
+            if len(parts) > 1 and any(self.lookup.find(part) for part in parts):
+                return [name for part in parts for name in self._split(part)]
+        return [text]
+
+    def _trips(
+        self, number: int, main: TripColumns, others: Sequence[TripColumns]
+    ) -> tuple[str, ...]:
+        names = list(self._names(number, main))
+        found = [self.lookup.find(name, main.numbers) for name in names]
+        if len(names) <= 1:
+            for other in others:
+                names, found = self._with_other_name(number, other, names, found)
+        if len(names) == 1:
+            found = [self._by_departure(number, found[0])]
+        found = _by_neighbours(found)
+        for name, trips in zip(names, found, strict=True):
+            if len(trips) > 1:
+                raise InputError(f"{self.result.place(number)}: {ambiguous(name, trips)}")
+        return tuple(
+            trips[0].id if trips else name for name, trips in zip(names, found, strict=True)
+        )
+
+    def _with_other_name(
+        self, number: int, other: TripColumns, names: list[str], found: list[list[Trip]]
+    ) -> tuple[list[str], list[list[Trip]]]:
+        """Where a row has both an id and a number, either will do, but they must agree."""
+        name = self._text(number, other.columns[0])
+        meant = self.lookup.by_number.get(name, []) if other.numbers else []
+        if not meant:
+            return names, found
+        if not names:
+            return [name], [meant]
+        if found[0] and not (both := [trip for trip in found[0] if trip in meant]):
+            raise InputError(
+                f"{self.result.place(number)}: trip {names[0]} is not train {name}; "
+                "change both cells, or empty one"
+            )
+        return names, [found[0] and both]
+
+    def _by_departure(self, number: int, trips: list[Trip]) -> list[Trip]:
+        """Of the trips that share a number, those that leave when and where the row says."""
+        if origin := bare(str(self._cell(number, self.headings.origin))):
+            trips = [trip for trip in trips if bare(trip.origin) == origin] or trips
+        try:
+            time = parse_time(cells.clock(self._cell(number, self.headings.departure)))
+        except ValueError:
+            return trips
+        # Spreadsheets drop the seconds, and show 24:30 as 00:30.
+        on_time = [t for t in trips if (t.departure - time + 59) % DAY < 2 * 60 - 1]
+        if trips and not on_time:
+            self.retimed.append(number)
+        return on_time or trips
+
+
+def _by_neighbours(found: list[list[Trip]]) -> list[list[Trip]]:
+    """In a unit's list, a shared number means the trip that fits between those next to it."""
+
+    def follows(before: Sequence[Trip], after: Sequence[Trip]) -> bool:
+        links = (
+            a.destination == b.origin and a.arrival <= b.departure for a in before for b in after
+        )
+        return not before or not after or any(links)
+
+    settled: list[list[Trip]] = []
+    for trips, following in zip(found, [*found[1:], []], strict=False):
+        previous = settled[-1] if settled else []
+        fitting = [t for t in trips if follows(previous, [t]) and follows([t], following)]
+        settled.append(fitting or trips)
+    return settled

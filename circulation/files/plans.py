@@ -1,0 +1,116 @@
+"""A plan from a file: JSON, our own exported tables, or a planner's."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from circulation.assessment import assessed, checker_for
+from circulation.checker import Finding
+from circulation.disruption import day_of
+from circulation.errors import InputError
+from circulation.files import disk
+from circulation.files.documents import read_json, validated
+from circulation.files.exports import PLAN_TABLES
+from circulation.files.merging import Merger
+from circulation.files.original import ORIGINAL, unpacked
+from circulation.files.plan_tables import read_plan_table
+from circulation.files.sheets import Sheet, csv_files, read_csv, read_workbook
+from circulation.files.tables import is_aside, key
+from circulation.instance import Instance
+from circulation.instructions import Briefing
+from circulation.lookup import TripLookup
+from circulation.plan import Plan, Rotation
+from circulation.record import FORMAT
+
+_WORKBOOKS, _TEXTS = (".xlsx", ".xlsm"), (".csv", ".tsv")
+_NO_HEADER = "no header row; a plan needs a column unit, and a column trips, trip or train"
+
+
+@dataclass(frozen=True)
+class PlanSource:
+    """A plan that is not checked yet, what was odd in the reading, and where its faults lie."""
+
+    path: disk.StrPath
+    plan: Plan
+    notes: tuple[str, ...] = ()
+    place_of: Callable[[Finding], str] = lambda _: ""
+
+    def describe(self, finding: Finding) -> str:
+        """A fault, after the rows that it is about."""
+        place = self.place_of(finding)
+        return f"{place}: {finding.fault}" if place else str(finding.fault)
+
+    def checked(self, instance: Instance) -> Plan:
+        """The plan with its figures recomputed. One with faults is an `InputError`."""
+        with disk.blaming(self.path):
+            return assessed(instance, self.plan, self.describe)
+
+
+def open_plan(path: disk.StrPath, instance: Instance | None) -> PlanSource:
+    """Read a JSON file, a workbook, a CSV file or a folder of them. Tables need the instance."""
+    source = Path(path)
+    suffix = source.suffix.lower()
+    if not source.is_dir() and suffix not in (*_WORKBOOKS, *_TEXTS, ".xls", ".ods"):
+        return PlanSource(path, read_json(Plan, path))
+    sheets = _sheets(source)
+    with disk.blaming(path):
+        if instance is None:
+            raise InputError("a plan's tables can be read only with their instance")
+        return _from_sheets(path, sheets, instance)
+
+
+def _sheets(source: Path) -> list[Sheet]:
+    if source.suffix.lower() in _TEXTS and not source.is_dir():
+        sheet = replace(read_csv(source), label="")
+        beside = source.with_name(f"{ORIGINAL}.csv")
+        is_exported = key(sheet.name) in PLAN_TABLES and beside.is_file()
+        return [sheet, read_csv(beside)] if is_exported else [sheet]
+    with disk.blaming(source):
+        if source.is_dir():
+            return [read_csv(file) for file in csv_files(source)]
+        if source.suffix.lower() not in _WORKBOOKS:
+            raise InputError("save the plan as .xlsx or .csv")
+        return read_workbook(source)
+
+
+def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance) -> PlanSource:
+    names, notes = {key(sheet.name): sheet for sheet in sheets}, []
+    original = unpacked(names[key(ORIGINAL)]) if key(ORIGINAL) in names else None
+    if original is None and key(ORIGINAL) in names:
+        notes.append(f"{names[key(ORIGINAL)].label} is damaged, and is passed over")
+    if original is None and "instructions" in names and names.keys() & PLAN_TABLES[:3]:
+        notes.append("these tables do not hold their incidents; the plan's JSON file does")
+    day = day_of(instance, original.incidents if original else ())
+    lookup, tables = TripLookup([*day.instance.trips, *day.cancelled.values()]), []
+    for sheet in (s for s in sheets if s.rows and (len(sheets) == 1 or not is_aside(s.name))):
+        if table := read_plan_table(sheet, lookup):
+            tables.append(table)
+        elif key(sheet.name) in PLAN_TABLES[:3]:
+            raise InputError(f"{sheet.label}: {_NO_HEADER}".removeprefix(": "))
+        elif key(sheet.name) != "instructions":
+            notes.append(f"{sheet.label} is not a table of a plan, and is passed over")
+    if not tables and names.keys() >= {"trips", "unit_types"}:
+        raise InputError("this is the instance, where the plan is expected")
+    if not tables:
+        raise InputError(_NO_HEADER)
+    if instance.trips and not any(row.trips for table in tables for row in table.rows):
+        raise InputError("no row gives a unit a trip; the trips go under a heading trip or train")
+    merger = Merger(day.instance, tables, original.rotations if original else ())
+    plan = _with_rotations(instance, original, merger.rotations)
+    return PlanSource(path, plan, (*notes, *merger.notes()), merger.place_of)
+
+
+def _with_rotations(
+    instance: Instance, original: Plan | None, rotations: Sequence[Rotation]
+) -> Plan:
+    """The exported plan if nothing is changed; else a new one, with all that still holds of it."""
+    if original and set(rotations) == {r for r in original.rotations if r.trips}:
+        return original
+    lasting = {"instance", "alpha", "bound", "seal", "incidents"}
+    fields = original.model_dump(include=lasting) if original else {}
+    rows = [dict(rotation) for rotation in rotations]
+    plan = validated(Plan, {**fields, "format": FORMAT, "rotations": rows})
+    if not plan.incidents or (checker := checker_for(instance, plan)).faults(rotations):
+        return plan
+    briefing = Briefing(day_of(instance, plan.incidents[:-1]), checker, rotations)
+    return plan.model_copy(update={"instructions": briefing.instructions()})

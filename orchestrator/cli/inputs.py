@@ -1,0 +1,42 @@
+"""Reading a command's instance and plans, and saying what is doubtful in them."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from circulation.errors import InputError
+from circulation.files.instances import open_instance
+from circulation.files.plans import PlanSource, open_plan
+from circulation.instance import Instance
+from circulation.plan import Plan
+from orchestrator.cli.terminal import warn
+
+Choose = Annotated[
+    int, typer.Option(help="Which of the file's alternatives to take; 1 is the best.")
+]
+
+
+def read_with_warnings(path: Path) -> Instance:
+    """An instance, after its sanity check."""
+    source = open_instance(path)
+    for text in source.warnings():
+        warn(f"{path}: {text}")
+    return source.instance
+
+
+def read_plan_source(instance: Instance, path: Path) -> PlanSource:
+    """A plan that is not checked yet."""
+    source = open_plan(path, instance)
+    for text in source.notes:
+        warn(f"{path}: {text}")
+    return source
+
+
+def read_valid_plan(instance: Instance, path: Path, choose: int = 1) -> Plan:
+    """A plan from a file, or one of its alternatives, checked and with its figures recomputed."""
+    source = read_plan_source(instance, path)
+    held = 1 + len(source.plan.alternatives)
+    if not 1 <= choose <= held:
+        raise InputError(f"{path}: there is no plan {choose}; it holds {held}")
+    return source.checked(instance).chosen(choose)
