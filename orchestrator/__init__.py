@@ -12,6 +12,7 @@ from circulation.gtfs.importing import import_gtfs
 from circulation.incident import Incident
 from circulation.instance import Instance
 from circulation.plan import Plan
+from orchestrator.comparison import compare
 from orchestrator.planning import improve, plan, reschedule
 from orchestrator.reports import report
 from orchestrator.search.result import Result
@@ -31,6 +32,7 @@ __all__ = [
     "RailstitchError",
     "Result",
     "check",
+    "compare",
     "generate",
     "import_gtfs",
     "improve",

@@ -1,52 +1,130 @@
-"""A plan and its alternatives, side by side."""
+"""What differs between two plans for one instance. The names of units make no difference."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
-from circulation.assessment import score, units_by_type
-from circulation.checker import Checker
-from circulation.errors import listed
+from circulation.assessment import assessed, checker_for, units_by_type
+from circulation.clock import format_time
+from circulation.instance import Instance, Trip
 from circulation.plan import Plan, trains
 
 
-def _listed(names: Iterable[str], most: int = 4) -> str:
-    found = [f"{times} × {name}" if times > 1 else name for name, times in Counter(names).items()]
-    return listed(found, most) or "none"
+class Figure(NamedTuple):
+    """One measure of both plans, and the decimal places to show."""
+
+    name: str
+    first: float
+    second: float
+    places: int = 0
+
+    def cells(self) -> list[str]:
+        """The name, both values, and the change with its share."""
+        change = round(self.second - self.first, self.places)
+        share = f" ({change / self.first:+.1%})" if self.first else ""
+        said = f"{change:+,.{self.places}f}{share}" if change else "same"
+        return [self.name, *(f"{v:,.{self.places}f}" for v in (self.first, self.second)), said]
 
 
-def compare(checker: Checker, plan: Plan) -> list[list[str]]:
-    """A header, then a row for the plan and for each alternative."""
-    known = {rotation.unit for rotation in checker.day.base}
-    rows: list[dict[str, object]] = []
+class ChangedTrip(NamedTuple):
+    """A trip with another train or another turn before it, and how each plan runs it."""
 
-    def nights(option: Plan) -> Counter[tuple[str, str]]:
-        days = (rotation for rotation in option.rotations if rotation.trips)
-        return Counter((r.type, checker.trips[r.trips[-1]].destination) for r in days)
+    trip: Trip
+    first: str
+    second: str
+    other_train: bool
+    """Whether the type or the number of units differs, and not only the turn."""
 
-    def runs(option: Plan) -> dict[str, tuple[str, int]]:
-        return {trip: (on[0].type, len(on)) for trip, on in trains(option.rotations).items()}
+    def cells(self) -> list[str]:
+        """The trip as a timetable has it, and how each plan runs it."""
+        trip = self.trip
+        way = f"{trip.origin} to {trip.destination}"
+        return [trip.name, format_time(trip.departure), way, self.first, self.second]
 
-    best = runs(plan)
-    for number, option in enumerate((plan, *plan.alternatives), 1):
-        figures, own = score(checker, option.rotations), runs(option)
-        row: dict[str, object] = {"plan": number}
-        if checker.day.disrupted:
-            fresh = (r for r in option.rotations if r.unit not in known)
-            row |= {
-                "uncovered": _listed(checker.trips[trip].name for trip in option.uncovered),
-                "misplaced": figures.misplaced,
-                "changes": figures.changes,
-                "reserve": _listed(
-                    f"{r.type} at {checker.trips[r.trips[0]].origin}" for r in fresh
-                ),
-            }
-        moved = nights(option) - nights(plan)
-        row |= {
-            "objective": f"{figures.objective:.4f}".rstrip("0").rstrip("."),
-            "units": sum(units_by_type(option).values()),
-            "coupled trips": sum(units == 2 for _, units in own.values()),
-            "trips unlike plan 1": sum(own.get(trip) != best.get(trip) for trip in {*own, *best}),
-            "other night depots": _listed((f"{name} at {station}" for name, station in moved), 2),
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two plans' figures, their units by type, and the trips that differ in time order."""
+
+    figures: tuple[Figure, ...]
+    units: tuple[Figure, ...]
+    changed: tuple[ChangedTrip, ...]
+
+    def verdict(self) -> str:
+        """How many trips differ, and how."""
+        if not self.changed:
+            return "Changed trips: 0. The plans run every trip alike."
+        retrained = sum(change.other_train for change in self.changed)
+        return (
+            f"Changed trips: {len(self.changed)}; {retrained} with another type or number of "
+            f"units, and {len(self.changed) - retrained} with only another turn before them."
+        )
+
+
+class _Side:
+    """One of the two plans."""
+
+    def __init__(self, instance: Instance, plan: Plan) -> None:
+        self.plan, self.checker = assessed(instance, plan), checker_for(instance, plan)
+        self.on, self.units = trains(plan.rotations), units_by_type(plan)
+        self.before: dict[str, list[str]] = defaultdict(list)
+        for rotation in plan.rotations:
+            for previous, trip in pairwise(("", *rotation.trips)):
+                self.before[trip].append(previous)
+
+    def figures(self) -> dict[tuple[str, int], float]:
+        """Each figure, by its name and decimal places."""
+        checker, rotations = self.checker, self.plan.rotations
+        run = [(checker.trips[trip], train) for trip, train in self.on.items()]
+        spare = [
+            (sum(checker.types[unit.type].seats for unit in train) - trip.passengers, trip.km)
+            for trip, train in run
+        ]
+        return {
+            ("Units", 0): sum(self.units.values()),
+            ("Unit kilometres", 1): sum(trip.km * len(train) for trip, train in run),
+            ("Cost", 2): checker.cost(rotations),
+            (f"Objective at α = {checker.instance.rules.alpha:g}", 3): checker.objective(rotations),
+            ("Spare seats", 0): sum(max(0, seats) for seats, _ in spare),
+            ("Spare seat kilometres", 0): sum(max(0, seats) * km for seats, km in spare),
+            ("Passengers with no seat", 0): sum(max(0, -seats) for seats, _ in spare),
+            ("Trips run", 0): len(run),
+            ("Coupled trips", 0): sum(len(train) > 1 for _, train in run),
         }
-        rows.append(row)
-    return [list(rows[0]), *([str(cell) for cell in row.values()] for row in rows)]
+
+    def train(self, trip: str) -> Counter[str]:
+        """How many units of each type run a trip."""
+        return Counter(unit.type for unit in self.on.get(trip, ()))
+
+    def working(self, trip: str) -> str:
+        """A trip's train, and where its units come from."""
+        if trip not in self.on:
+            return "not run"
+        train = " + ".join(
+            f"{n} × {kind}" if n > 1 else kind for kind, n in self.train(trip).items()
+        )
+        sources = (
+            self.checker.trips[previous].name if previous else "the depot"
+            for previous in dict.fromkeys(sorted(self.before[trip]))
+        )
+        return f"{train} from {' and '.join(sources)}"
+
+
+def compare(instance: Instance, first: Plan, second: Plan) -> Comparison:
+    """What differs between two valid plans."""
+    a, b = _Side(instance, first), _Side(instance, second)
+    theirs = b.figures()
+    figures = (
+        Figure(name, value, theirs[name, places], places)
+        for (name, places), value in a.figures().items()
+    )
+    units = (Figure(k, a.units.get(k, 0), b.units.get(k, 0)) for k in sorted(a.units | b.units))
+    trips = sorted((a.checker.trips | b.checker.trips).values(), key=lambda trip: trip.departure)
+    changed = (
+        ChangedTrip(trip, a.working(trip.id), b.working(trip.id), other_train)
+        for trip in trips
+        if (other_train := a.train(trip.id) != b.train(trip.id))
+        or sorted(a.before[trip.id]) != sorted(b.before[trip.id])
+    )
+    return Comparison(tuple(figures), tuple(units), tuple(changed))

@@ -1,3 +1,4 @@
+import csv
 import sys
 import time
 from pathlib import Path
@@ -50,3 +51,27 @@ def alive(processes):
             return False
 
     return [process for process in processes if lives(process)]
+
+
+def resave(folder, rows=lambda rows: rows, encoding="utf-8", delimiter=","):
+    for file in Path(folder).iterdir():
+        with file.open(encoding="utf-8-sig", newline="") as text:
+            table = rows(list(csv.reader(text)))
+        with file.open("w", encoding=encoding, newline="") as text:
+            csv.writer(text, delimiter=delimiter).writerows(table)
+
+
+def with_commas(rows):
+    return [[c.replace(".", ",") if c.replace(".", "").isdigit() else c for c in r] for r in rows]
+
+
+WAYS_TO_SAVE = [
+    {"encoding": "utf-16", "delimiter": "\t"},
+    {"encoding": "utf-16-le"},
+    {"encoding": "cp1250", "delimiter": ";", "rows": with_commas},
+    {"rows": with_commas},
+    {"rows": lambda r: [[*r[0], "Remarks"], *([*row, "as agreed"] for row in r[1:])]},
+    {"rows": lambda r: [[f" {c.upper().replace('_', ' ')} " for c in r[0]], *r[1:]]},
+    {"rows": lambda r: [["Timetable, winter"], [], r[0], [""] * len(r[0]), *r[1:], []]},
+    {"rows": lambda r: [["", *reversed(row), ""] for row in r]},
+]

@@ -1,4 +1,3 @@
-import csv
 import json
 import re
 import zipfile
@@ -12,7 +11,7 @@ import pytest
 
 import orchestrator as rs
 from circulation.files import cells, disk
-from tests.helpers import EXAMPLES, ROOT, edited
+from tests.helpers import EXAMPLES, ROOT, WAYS_TO_SAVE, edited, resave
 
 
 @pytest.fixture(scope="module")
@@ -29,37 +28,13 @@ def day():
     return edited(rs.generate(12, 2), make_awkward)
 
 
-def resave(folder, rows=lambda rows: rows, encoding="utf-8", delimiter=","):
-    for file in Path(folder).iterdir():
-        with file.open(encoding="utf-8-sig", newline="") as text:
-            table = rows(list(csv.reader(text)))
-        with file.open("w", encoding=encoding, newline="") as text:
-            csv.writer(text, delimiter=delimiter).writerows(table)
-
-
-def with_commas(rows):
-    return [[c.replace(".", ",") if c.replace(".", "").isdigit() else c for c in r] for r in rows]
-
-
 @pytest.mark.parametrize("name", ["day.json", "day.xlsx", "tables"])
 def test_each_form_holds_the_whole_instance(day, name):
     rs.write_instance(day, name)
     assert rs.read_instance(name) == day
 
 
-@pytest.mark.parametrize(
-    "how",
-    [
-        {"encoding": "utf-16", "delimiter": "\t"},
-        {"encoding": "utf-16-le"},
-        {"encoding": "cp1250", "delimiter": ";", "rows": with_commas},
-        {"rows": with_commas},
-        {"rows": lambda r: [[*r[0], "Remarks"], *([*row, "as agreed"] for row in r[1:])]},
-        {"rows": lambda r: [[f" {c.upper().replace('_', ' ')} " for c in r[0]], *r[1:]]},
-        {"rows": lambda r: [["Timetable, winter"], [], r[0], [""] * len(r[0]), *r[1:], []]},
-        {"rows": lambda r: [["", *reversed(row), ""] for row in r]},
-    ],
-)
+@pytest.mark.parametrize("how", WAYS_TO_SAVE)
 def test_csv_as_people_save_it(day, how):
     rs.write_instance(day, "tables")
     resave("tables", **how)

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import orchestrator as rs
-from tests.helpers import EXAMPLES, edited
+from tests.helpers import EXAMPLES, edited, plan_of
 
 QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
 
@@ -23,8 +23,9 @@ def browse():
         page.on("pageerror", noise.append)
         page.on("request", lambda r: r.url.startswith(("file:", "blob:")) or noise.append(r.url))
 
-        def open_report(instance, plan):
-            rs.report(instance, plan, "report.html")
+        def open_report(instance=None, plan=None):
+            if instance:
+                rs.report(instance, plan, "report.html")
             page.goto(Path("report.html").resolve().as_uri())
             return page
 
@@ -80,4 +81,18 @@ def test_names_stay_text(browse, toy):
     instance = edited(toy, rename)
     page = browse(instance, rs.plan(instance, alternatives=2).plan)
     assert page.inner_text("h1") == name
+    assert page.locator("img").count() == 0
+
+
+def test_the_page_that_compares_two_plans(browse, toy, cli):
+    number = "<img src=x>"
+    rs.write_instance(edited(toy, lambda data: data["trips"][1].update(number=number)), "day.json")
+    rs.write_plan(plan_of(("a", "r1", "v1 v3"), ("b", "r1", "v2 v3")), "pair.json")
+    rs.write_plan(plan_of(("a", "r1", "v1 v4"), ("b", "r2", "v2 v3")), "mixed.json")
+    assert cli("compare", "day.json", "pair.json", "mixed.json", "-o", "report.html")[0] == 0
+    page = browse()
+    assert page.locator("#changed td:first-child").all_inner_texts() == [number, "v3", "v4"]
+    assert "+80.00 (+28.6%)" in page.inner_text(".figures")
+    page.locator("#days-1 rect[fill-opacity='1']").nth(1).hover()
+    assert page.inner_text("#tip").startswith(number)
     assert page.locator("img").count() == 0

@@ -14,16 +14,16 @@ from circulation.files.disk import (
     make_folder,
     write_atomically,
 )
-from circulation.files.documents import read_json, write_json
-from circulation.files.exports import plan_grids
+from circulation.files.documents import write_json
+from circulation.files.exports import PLAN_TABLES, write_plan_tables
 from circulation.files.instances import holds_instance, open_instance, read_instance, write_instance
-from circulation.files.sheets import write_tables
 from circulation.incident import Incident
 from circulation.instance import Instance
 from circulation.plan import Plan
-from orchestrator import reports
-from orchestrator.cli.flags import InstanceFile, Output, PlanFile, TextEncoding
-from orchestrator.cli.searching import Choose, read_valid_plan
+from orchestrator import comparison, reports
+from orchestrator.cli.flags import Alpha, InstanceFile, Output, PlanFile, TextEncoding, options_of
+from orchestrator.cli.inputs import Choose, read_plan_source, read_valid_plan
+from orchestrator.cli.summary import show_comparison
 from orchestrator.cli.terminal import say, warn
 
 app = typer.Typer()
@@ -61,7 +61,8 @@ def convert(instance: InstanceFile, output: Output, text_encoding: TextEncoding 
 @app.command()
 def export(instance: InstanceFile, plan: PlanFile, output: Output, choose: Choose = 1) -> None:
     """Write a plan's tables to .xlsx or a folder of CSV files; or one alternative to .json."""
-    ensure_not_an_input(output, [instance, plan])
+    for target in (output, *(output / f"{name}.csv" for name in PLAN_TABLES)):
+        ensure_not_an_input(target, [instance, plan])
     day = read_instance(instance)
     chosen = read_valid_plan(day, plan, choose)
     if holds_instance(output):
@@ -69,21 +70,49 @@ def export(instance: InstanceFile, plan: PlanFile, output: Output, choose: Choos
     if output.suffix.lower() == ".json":
         write_json(chosen, output)
     elif output.suffix.lower() in (".xlsx", "") or output.is_dir():
-        write_tables(plan_grids(day, chosen), output)
+        write_plan_tables(day, chosen, output)
     else:
         raise InputError(f"{output}: give an .xlsx or .json file, or a folder for CSV files")
     say(f"Wrote {output}")
 
 
+def _ensure_page(output: Path, inputs: list[Path]) -> None:
+    ensure_writable(output, inputs)
+    if output.suffix.lower() not in (".html", ".htm", ""):
+        raise InputError(f"{output}: the report is an HTML page; give a name that ends in .html")
+
+
 @app.command()
 def report(instance: InstanceFile, plan: PlanFile, output: Output) -> None:
     """Draw a plan as one HTML page that works offline."""
-    ensure_writable(output, [instance, plan])
-    if output.suffix.lower() not in (".html", ".htm", ""):
-        raise InputError(f"{output}: the report is an HTML page; give a name that ends in .html")
-    day = read_instance(instance).with_rules(read_json(Plan, plan).alpha)
-    reports.report(day, read_valid_plan(day, plan), output)
+    _ensure_page(output, [instance, plan])
+    day = read_instance(instance)
+    source = read_plan_source(day, plan)
+    day = day.with_rules(source.plan.alpha)
+    reports.report(day, source.checked(day), output)
     say(f"Wrote {output}")
+
+
+@app.command()
+def compare(
+    instance: InstanceFile,
+    first: PlanFile,
+    second: PlanFile,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write an HTML page here too.")
+    ] = None,
+    alpha: Alpha = None,
+) -> None:
+    """Show what differs between two plans: units, kilometres, cost, spare seats and trips."""
+    if output:
+        _ensure_page(output, [instance, first, second])
+    day = read_instance(instance).with_rules(options_of({"alpha": alpha}).alpha)
+    plans = read_valid_plan(day, first), read_valid_plan(day, second)
+    names = (first.name, second.name) if first.name != second.name else (str(first), str(second))
+    show_comparison(comparison.compare(day, *plans), names)
+    if output:
+        reports.report_comparison(day, *plans, names, output)
+        say(f"Wrote {output}")
 
 
 @app.command()

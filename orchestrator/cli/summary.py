@@ -6,9 +6,12 @@ from circulation.clock import format_time
 from circulation.errors import count
 from circulation.instance import Instance
 from circulation.plan import Plan
+from orchestrator.alternatives_table import alternatives_table
 from orchestrator.cli.terminal import figure, percent, say, table
-from orchestrator.comparison import compare
+from orchestrator.comparison import Comparison
 from orchestrator.search.result import Result
+
+_MOST_CHANGES = 20
 
 
 def show_figures(checker: Checker, plan: Plan) -> None:
@@ -68,7 +71,19 @@ def show_result(instance: Instance, result: Result) -> None:
             say(f"Of the gain, {figure(repaired)} came from samples that needed repair.")
     if plan.alternatives:
         say("\nAlternatives:")
-        table(compare(checker, plan))
+        table(alternatives_table(checker, plan))
     for number, option in enumerate(plan.alternatives if plan.incidents else (), 2):
         say(f"\nPlan {number}:")
         _show_instructions(option)
+
+
+def show_comparison(comparison: Comparison, names: tuple[str, str]) -> None:
+    """Two plans' figures side by side, and the first of the trips that differ."""
+    units, *others = (figure.cells() for figure in comparison.figures)
+    by_type = (figure._replace(name=f"  {figure.name}").cells() for figure in comparison.units)
+    table([("", *names, "change"), units, *by_type, *others], indent="")
+    say(f"\n{comparison.verdict()}")
+    if changes := [change.cells() for change in comparison.changed]:
+        table([("train", "leaves", "runs", *names), *changes[:_MOST_CHANGES]])
+    if len(changes) > _MOST_CHANGES:
+        say(f"  and {len(changes) - _MOST_CHANGES} more, which the page lists (-o PAGE.html)")

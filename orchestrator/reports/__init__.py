@@ -1,4 +1,4 @@
-"""A plan as one self-contained HTML page."""
+"""A plan, or two side by side, as one self-contained HTML page."""
 
 from importlib.resources import files
 from typing import Any
@@ -7,7 +7,7 @@ from circulation.assessment import assessed
 from circulation.files.disk import StrPath, write_atomically
 from circulation.instance import Instance
 from circulation.plan import Plan
-from orchestrator.reports.content import content
+from orchestrator.reports.content import comparison_content, content
 
 
 def render(template: str, **values: Any) -> str:
@@ -27,3 +27,11 @@ def report(instance: Instance, plan: Plan, path: StrPath) -> None:
     """Write the page for a valid plan, at the α that the plan was made for."""
     instance = instance.with_rules(plan.alpha)
     write_atomically(path, render("report.html", **content(instance, assessed(instance, plan))))
+
+
+def report_comparison(
+    instance: Instance, first: Plan, second: Plan, names: tuple[str, str], path: StrPath
+) -> None:
+    """Write the page that compares two valid plans, which it calls by `names`."""
+    values = comparison_content(instance, first, second, names)
+    write_atomically(path, render("comparison.html", **values))

@@ -1,4 +1,4 @@
-"""Everything that the report shows, as plain data."""
+"""Everything that the pages show, as plain data."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from circulation.clock import format_time
 from circulation.disruption import day_of
 from circulation.instance import Instance, Trip
 from circulation.plan import Plan, Rotation, trains
+from orchestrator.alternatives_table import alternatives_table
 from orchestrator.comparison import compare
 from orchestrator.reports.diagrams import diagrams
 
@@ -20,7 +21,7 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
     trips = list(checker.trips.values())
     earlier = day_of(instance, plan.incidents[:-1]).instance.trips if day.disrupted else ()
     data = {
-        "types": [{"id": t.id, "seats": t.seats, "bikes": t.bikes} for t in instance.unit_types],
+        "types": _types(instance),
         "trips": [_trip(trip) for trip in trips],
         "plans": [_rotations(option.rotations, trips) for option in options],
         "now": day.now if day.disrupted else None,
@@ -37,7 +38,7 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
         "title": instance.name or "Plan",
         "source": instance.source,
         "figures": [_figures(checker, option) for option in options],
-        "comparison": compare(checker, plan) if plan.alternatives else None,
+        "comparison": alternatives_table(checker, plan) if plan.alternatives else None,
         "now": format_time(day.now) if day.disrupted else None,
         "instructions": [
             [
@@ -48,6 +49,36 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
         ],
         "data": data,
     }
+
+
+def comparison_content(
+    instance: Instance, first: Plan, second: Plan, names: tuple[str, str]
+) -> dict[str, Any]:
+    """The values of the page that compares two plans."""
+    comparison = compare(instance, first, second)
+    earlier, trips = (day_of(instance, plan.incidents).instance.trips for plan in (first, second))
+    data = {
+        "types": _types(instance),
+        "earlierTrips": [_trip(trip) | {"via": []} for trip in earlier],
+        "before": _rotations(first.rotations, earlier),
+        "trips": [_trip(trip) | {"via": []} for trip in trips],
+        "plans": [_rotations(second.rotations, trips)],
+        "changed": [change.trip.id for change in comparison.changed],
+        "now": None,
+        "failed": [],
+    }
+    leading = ("Units", "Unit kilometres", "Cost", "Spare seats")
+    return {
+        "title": instance.name or "Plans",
+        "names": names,
+        "headline": [figure for figure in comparison.figures if figure.name in leading],
+        "comparison": comparison,
+        "data": data,
+    }
+
+
+def _types(instance: Instance) -> list[dict[str, Any]]:
+    return [{"id": t.id, "seats": t.seats, "bikes": t.bikes} for t in instance.unit_types]
 
 
 def _trip(trip: Trip) -> dict[str, Any]:

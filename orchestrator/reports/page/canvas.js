@@ -14,6 +14,19 @@ const clock = (s) => `${two(s / 3600)}:${two((s / 60) % 60)}`;
 const short = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 const greatest = (values, least = 0) => values.reduce((a, b) => Math.max(a, b), least);
 
+const everyTrip = [...data.trips, ...data.earlierTrips];
+const DAWN = Math.floor(everyTrip.reduce((a, t) => Math.min(a, t.departure), 86400) / 1800) * 1800 - 900;
+const NIGHT = Math.ceil(greatest(everyTrip.map((t) => t.arrival), DAWN + 900) / 1800) * 1800 + 900;
+
+function showTip(event) {
+  const tip = byId("tip"), words = tips.get(event.target);
+  tip.hidden = !words;
+  if (!words) return;
+  tip.textContent = words();
+  tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;
+  tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 6)}px`;
+}
+
 function groupBy(items, key) {
   const groups = new Map();
   for (const item of items) (groups.get(key(item)) ?? groups.set(key(item), []).get(key(item))).push(item);

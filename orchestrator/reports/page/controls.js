@@ -1,8 +1,4 @@
 // The filter, zoom and hover, which every chart obeys.
-const everyTrip = [...data.trips, ...data.earlierTrips];
-const DAWN = Math.floor(everyTrip.reduce((a, t) => Math.min(a, t.departure), 86400) / 1800) * 1800 - 900;
-const NIGHT = Math.ceil(greatest(everyTrip.map((t) => t.arrival), DAWN + 900) / 1800) * 1800 + 900;
-
 function draw() {
   const plan = plans[view.plan];
   for (const node of document.querySelectorAll("[data-plan]")) node.hidden = +node.dataset.plan !== view.plan;
@@ -50,15 +46,10 @@ document.onmousedown = (event) => {
   if (event.button === 0 && scales.has(svg)) drag = { svg, x: event.clientX };
 };
 document.onmousemove = (event) => {
-  const tip = byId("tip"), words = tips.get(event.target);
-  tip.hidden = !words || drag !== null;
-  if (words) {
-    tip.textContent = words();
-    tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;
-    tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 6)}px`;
-  }
+  showTip(event);
   byId("brush").hidden = !drag;
   if (drag) {
+    byId("tip").hidden = true;
     const { top, height } = drag.svg.parentNode.getBoundingClientRect();
     byId("brush").style.cssText = `top:${top}px;height:${height}px;left:${Math.min(drag.x, event.clientX)}px;width:${Math.abs(event.clientX - drag.x)}px`;
   }

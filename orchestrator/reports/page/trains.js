@@ -26,12 +26,13 @@ const tripTip = (plan, n) => () => {
   ].join("\n");
 };
 
-// Rows are { name, plan, trips, type, pale }. A row with no type is of trips that nobody runs.
+// Rows are { name, plan, trips, type, pale, strong }. A row with no type is of trips that nobody runs.
+// `strong` picks the trips that stand out; by default they are those that pass the filter.
 function drawDays(box, rows, left = 130, step = 17) {
   const top = (row) => 22 + (row + Math.floor(row / 36)) * step;
   const tall = top(rows.length - 1) + step + 2, c = timeChart(box, tall > 382 ? tall + 19 : Math.max(44, tall), left);
   if (!rows.length) label(c.back, left + 8, 32, "Nothing to show.");
-  rows.forEach(({ name, plan, trips, type, pale }, row) => {
+  rows.forEach(({ name, plan, trips, type, pale, strong = (n) => tripShown(plan, n) }, row) => {
     if (row && row % 36 === 0) c.clocks(top(row) - step / 2 - 2);
     const y = top(row), height = step - 4, alarm = !type || (data.failed.includes(name) && !pale);
     label(c.back, left - 8, y + height / 2, short(name, Math.floor(left / 6.5)), { "text-anchor": "end", fill: alarm ? RED : pale ? SOFT : INK });
@@ -42,7 +43,7 @@ function drawDays(box, rows, left = 130, step = 17) {
       const trip = plan.trips[n], x = c.x(trip.departure), width = Math.max(1.5, c.x(trip.arrival) - x);
       if (trip.arrival < view.from || trip.departure > view.until) continue;
       const outline = plan.on[n].length === 2 ? { stroke: "#000", "stroke-width": 2.5 } : type ? {} : { stroke: RED, fill: "#fde3e1" };
-      const faint = pale ? 0.35 : tripShown(plan, n) ? 1 : 0.2;
+      const faint = pale ? 0.35 : strong(n) ? 1 : 0.2;
       shape(group, "rect", { x, y, width, height, rx: 2, fill: colour, "fill-opacity": faint, ...outline }, tripTip(plan, n));
       const captions = trip.number
         ? [`${trip.number} → ${trip.destination}`, trip.number, trip.number.split(" ")[0]]
