@@ -12,7 +12,7 @@ import typer
 
 from circulation.files.disk import make_folder, write_atomically
 
-SUITES = ("planning", "incidents", "samplers", "feeds")
+SUITES = ("planning", "incidents", "samplers", "feeds", "large_feed")
 
 
 def main(

@@ -27,6 +27,20 @@ def _memory(process: psutil.Process) -> int:
     return total
 
 
+def timed(module: str, words: list[str], look_every: float = _LOOK_EVERY) -> dict[str, Any]:
+    """Run a module, and return its seconds and the most memory that it was seen to take."""
+    began, peak = time.monotonic(), 0
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-m", module, *words], **quiet) as command:
+        while command.poll() is None:
+            peak = max(peak, _memory(psutil.Process(command.pid)))
+            with suppress(subprocess.TimeoutExpired):
+                command.wait(look_every)
+    if command.returncode not in ((0, 1) if module == "orchestrator" else (0,)):
+        raise RuntimeError(f"{module} {' '.join(words)} ended with {command.returncode}")
+    return {"seconds": time.monotonic() - began, "megabytes": peak / 1e6}
+
+
 def measure(
     module: str,
     arguments: list[str],
@@ -37,16 +51,7 @@ def measure(
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch, "plan.json")
         words = [str(output) if word == "OUT" else word for word in arguments]
-        began, peak = time.monotonic(), 0
-        quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        with subprocess.Popen([sys.executable, "-m", module, *words], **quiet) as command:
-            while command.poll() is None:
-                peak = max(peak, _memory(psutil.Process(command.pid)))
-                with suppress(subprocess.TimeoutExpired):
-                    command.wait(_LOOK_EVERY)
-        figures = {"seconds": time.monotonic() - began, "megabytes": peak / 1e6, "history": []}
-        if command.returncode not in ((0, 1) if module == "orchestrator" else (0,)):
-            raise RuntimeError(f"{module} {' '.join(words)} ended with {command.returncode}")
+        figures: dict[str, Any] = {**timed(module, words), "history": []}
         if not output.exists():
             return figures
         plan = read_plan(output)
