@@ -68,6 +68,13 @@ def test_csv_as_people_save_it(small, how):
         assert set(rs.read_plan(path, small.instance).rotations) == set(small.plan.rotations)
 
 
+def test_sheets_saved_under_the_workbooks_name(small):
+    write_plan_tables(small.instance, small.plan, "tables")
+    for file in list(Path("tables").iterdir()):
+        file.rename(file.with_name(f"plan - {file.name}"))
+    assert rs.read_plan("tables", small.instance) == small.plan
+
+
 @pytest.mark.parametrize("output", ["plan.xlsx", "tables"])
 def test_the_reference_plan_comes_back(data, output):
     instance = rs.read_instance(data / "instances" / "network.json")

@@ -257,8 +257,6 @@ def _cell(value: Any, kind: Kind) -> Any:
         return None
     if kind == "time":
         return timedelta(seconds=value)
-    if kind == "date":
-        return value.isoformat()
     if kind == "flag":
         return "yes" if value else "no"
     return cells.names_cell(value) if kind == "names" else value

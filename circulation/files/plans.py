@@ -67,10 +67,16 @@ def _sheets(source: Path) -> list[Sheet]:
         return [sheet, read_csv(beside)] if is_exported else [sheet]
     with disk.blaming(source):
         if source.is_dir():
-            return [read_csv(file) for file in csv_files(source)]
+            return [_without_prefix(read_csv(file)) for file in csv_files(source)]
         if source.suffix.lower() not in _WORKBOOKS:
             raise InputError("save the plan as .xlsx or .csv")
         return read_workbook(source)
+
+
+def _without_prefix(sheet: Sheet) -> Sheet:
+    """Saving every sheet of plan.xlsx as CSV gives names such as "plan-per_trip"."""
+    name = sheet.name.rpartition("-")[2].strip()
+    return replace(sheet, name=name) if name in (*PLAN_TABLES, ORIGINAL) else sheet
 
 
 def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance) -> PlanSource:

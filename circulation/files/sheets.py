@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -144,6 +144,8 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     def cell(value: Any) -> Any:
         if isinstance(value, timedelta):
             return format_time(round(value.total_seconds()))
+        if isinstance(value, date):
+            return f"{value:%Y%m%d}"  # With hyphens, Excel would save it again as 1/5/2027.
         return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
     text = io.StringIO()

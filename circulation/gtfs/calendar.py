@@ -29,9 +29,10 @@ def _date(row: Row, column: str) -> date:
 
 
 def _choice(row: Row, column: str, yes: str, no: str) -> bool:
-    if row[column] not in (yes, no):
+    value = row[column].removesuffix(".0")
+    if value not in (yes, no):
         raise InputError(f"{row.place}: {column} {row[column]!r} is neither {yes} nor {no}")
-    return row[column] == yes
+    return value == yes
 
 
 class Calendar:
@@ -62,7 +63,7 @@ class Calendar:
 
     def _read_weeks(self, row: Row) -> None:
         asked = range(7) if self._day is None else [self._day.weekday()]
-        weekdays = frozenset(n for n in asked if row[_WEEKDAYS[n]] not in ("", "0"))
+        weekdays = frozenset(n for n in asked if row[_WEEKDAYS[n]] not in ("", "0", "0.0"))
         if weekdays:
             weeks = _Weeks(_date(row, "start_date"), _date(row, "end_date"), weekdays)
             if self._day is None or weeks.first <= self._day <= weeks.last:
