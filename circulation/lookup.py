@@ -22,8 +22,10 @@ class TripLookup:
         for trip in self.by_id.values():
             if trip.number:
                 self.by_number[trip.number].append(trip)
-            # In "80247 Baltic" or "IC 4100", the digits alone name the train too.
-            digits = (word for word in (trip.number or "").split() if word.isdigit())
+            # In "IC 4100" or "40131/40130", the digits alone name the train too.
+            digits = (
+                word for word in (trip.number or "").replace("/", " ").split() if word.isdigit()
+            )
             for name in {_loosely(name) for name in (trip.id, trip.name, *digits)}:
                 self._by_likeness[name].append(trip)
 

@@ -1,5 +1,6 @@
 """Plans and incidents from and to files, and plans as data frames."""
 
+import warnings
 from typing import TYPE_CHECKING
 
 from circulation.files.disk import StrPath
@@ -20,6 +21,8 @@ def read_plan(path: StrPath, instance: Instance | None = None) -> Plan:
     With the instance, the plan may also be tables: a workbook, a CSV file or a folder of them.
     """
     source = open_plan(path, instance)
+    for note in source.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
     return source.plan if instance is None else source.checked(instance)
 
 

@@ -141,10 +141,12 @@ def test_a_cell_that_misleads_is_refused(day, cell, value, number_format, words)
 
 
 def test_a_time_that_may_be_a_typed_number_gets_a_note(day, cli):
-    workbook_with(day, typed("F13", 1.3, "[h]:mm"))
+    with pytest.warns(UserWarning, match="the number 1.30"):
+        workbook_with(day, typed("F13", 1.3, "[h]:mm"))
     assert "row 13, arrival: 31:12 is what Excel makes of" in cli("check", "day.xlsx")[2]
 
 
+@pytest.mark.filterwarnings("ignore:.*it is read as a time")
 @pytest.mark.parametrize("hours", [24, 25.2, 36, 50.5])
 def test_late_times_stay_times(day, hours):
     late = workbook_with(day, typed("F12", timedelta(hours=hours), "[h]:mm"))
@@ -174,7 +176,8 @@ def test_a_misspelt_sheet_is_not_ignored(day, title):
 
 @pytest.mark.parametrize("title", ["Read me", "Instructions", "Tips"])
 def test_a_sheet_of_prose_is_passed_over_with_a_note(day, title, cli):
-    assert workbook_with(day, lambda book: book.create_sheet(title).append(["Fill in"])) == day
+    with pytest.warns(UserWarning, match="is passed over"):
+        assert workbook_with(day, lambda book: book.create_sheet(title).append(["Fill in"])) == day
     status, _, err = cli("convert", "day.xlsx", "-o", "day.json")
     assert (status, title in err) == (0, True)
 

@@ -10,6 +10,8 @@ import orchestrator as rs
 from circulation.files.exports import write_plan_tables
 from tests.helpers import EXAMPLES, ROOT, WAYS_TO_SAVE, edited, plan_of, resave
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*edited since the export")
+
 PAIR = plan_of(("a", "r1", "v1 v3"), ("b", "r1", "v2 v3"))
 MIXED = plan_of(("a", "r1", "v1 v4"), ("b", "r2", "v2 v3"))
 

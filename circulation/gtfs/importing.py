@@ -12,7 +12,7 @@ from circulation.clock import parse_date
 from circulation.errors import InputError, listed
 from circulation.files.disk import StrPath, blaming
 from circulation.files.documents import Place, validated
-from circulation.files.instances import InstanceSource
+from circulation.files.instance_tables import InstanceSource
 from circulation.files.tables import Table
 from circulation.gtfs.blocks import plan_of_blocks
 from circulation.gtfs.duplicates import without_duplicates
@@ -95,6 +95,8 @@ def import_gtfs(
         "rules": {"alpha": alpha, "min_turn": min_turn, "max_turn": max_turn},
         **Overlay(timetable._replace(trains=trains), tables, notes).instance_tables(),
     }
+    if _has_loose_ends(trains):
+        notes.add("If a station that trains only reach is one that they only leave, use --aliases.")
     if max_turn is None:
         notes.add("There is no max_turn: a unit may wait as long as it needs. --max-turn sets one.")
     made = _validated(data, tables, demand or feed)
@@ -123,6 +125,11 @@ def _runnable(trains: Sequence[Train], min_turn: float, notes: Notes) -> list[Tr
     if not kept:
         raise InputError(f"no trip of that day can be read. {notes.lines()[0]}")
     return kept
+
+
+def _has_loose_ends(trains: Sequence[Train]) -> bool:
+    origins, destinations = ({train.halts[end].station for train in trains} for end in (0, -1))
+    return bool(origins - destinations and destinations - origins)
 
 
 def _timezone(trains: Sequence[Train]) -> str | None:

@@ -9,7 +9,7 @@ from typing import Any
 from circulation.clock import parse_time
 from circulation.errors import InputError, count, listed, suggest
 from circulation.files.disk import StrPath, blaming
-from circulation.files.instances import COLUMNS
+from circulation.files.instance_tables import COLUMNS
 from circulation.files.sheets import read_csv, read_workbook
 from circulation.files.tables import Columns, Table, key, read_table
 from circulation.gtfs.aliases import ALIAS_COLUMNS

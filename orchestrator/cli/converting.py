@@ -16,15 +16,15 @@ from circulation.files.disk import (
 )
 from circulation.files.documents import write_json
 from circulation.files.exports import PLAN_TABLES, write_plan_tables
-from circulation.files.instances import holds_instance, open_instance, read_instance, write_instance
+from circulation.files.instances import holds_instance, write_instance
 from circulation.incident import Incident
 from circulation.instance import Instance
 from circulation.plan import Plan
 from orchestrator import comparison, reports
 from orchestrator.cli.flags import Alpha, InstanceFile, Output, PlanFile, TextEncoding, options_of
-from orchestrator.cli.inputs import Choose, read_plan_source, read_valid_plan
+from orchestrator.cli.inputs import Choose, read_day, read_plan_source, read_valid_plan
 from orchestrator.cli.summary import show_comparison
-from orchestrator.cli.terminal import say, warn
+from orchestrator.cli.terminal import say
 
 app = typer.Typer()
 
@@ -52,10 +52,7 @@ def generate(
 def convert(instance: InstanceFile, output: Output, text_encoding: TextEncoding = "cp1250") -> None:
     """Convert an instance to .json, to .xlsx, or with no suffix to a folder of CSV files."""
     ensure_not_an_input(output, [instance])
-    source = open_instance(instance, text_encoding)
-    save_instance(source.instance, output)
-    for text in source.notes:
-        warn(f"{instance}: {text}")
+    save_instance(read_day(instance, text_encoding), output)
 
 
 @app.command()
@@ -63,7 +60,7 @@ def export(instance: InstanceFile, plan: PlanFile, output: Output, choose: Choos
     """Write a plan's tables to .xlsx or a folder of CSV files; or one alternative to .json."""
     for target in (output, *(output / f"{name}.csv" for name in PLAN_TABLES)):
         ensure_not_an_input(target, [instance, plan])
-    day = read_instance(instance)
+    day = read_day(instance)
     chosen = read_valid_plan(day, plan, choose)
     if holds_instance(output):
         raise InputError(f"{output}: this holds an instance; choose another output")
@@ -86,7 +83,7 @@ def _ensure_page(output: Path, inputs: list[Path]) -> None:
 def report(instance: InstanceFile, plan: PlanFile, output: Output) -> None:
     """Draw a plan as one HTML page that works offline."""
     _ensure_page(output, [instance, plan])
-    day = read_instance(instance)
+    day = read_day(instance)
     source = read_plan_source(day, plan)
     day = day.with_rules(source.plan.alpha)
     reports.report(day, source.checked(day), output)
@@ -106,7 +103,7 @@ def compare(
     """Show what differs between two plans: units, kilometres, cost, spare seats and trips."""
     if output:
         _ensure_page(output, [instance, first, second])
-    day = read_instance(instance).with_rules(options_of({"alpha": alpha}).alpha)
+    day = read_day(instance).with_rules(options_of({"alpha": alpha}).alpha)
     plans = read_valid_plan(day, first), read_valid_plan(day, second)
     names = (first.name, second.name) if first.name != second.name else (str(first), str(second))
     show_comparison(comparison.compare(day, *plans), names)

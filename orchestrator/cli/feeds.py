@@ -8,11 +8,10 @@ import typer
 from circulation.errors import InputError
 from circulation.files.disk import ensure_not_an_input
 from circulation.files.documents import ensure_plan_file, write_json
-from circulation.files.instances import read_instance
 from circulation.gtfs import exporting, importing
 from orchestrator.cli.converting import save_instance
 from orchestrator.cli.flags import InstanceFile, Output, PlanFile, TextEncoding
-from orchestrator.cli.inputs import Choose, read_valid_plan
+from orchestrator.cli.inputs import Choose, read_day, read_valid_plan
 from orchestrator.cli.terminal import reading, say, warn
 
 app = typer.Typer()
@@ -114,7 +113,7 @@ def export_gtfs(
 ) -> None:
     """Write a copy of a feed, as a zip file, with the plan's units as block_id."""
     ensure_not_an_input(output, [instance, plan])
-    day = read_instance(instance)
+    day = read_day(instance)
     chosen = read_valid_plan(day, plan, choose)
     with reading() as show:
         remarks = exporting.export_gtfs(

@@ -17,10 +17,10 @@ Choose = Annotated[
 ]
 
 
-def read_with_warnings(path: Path) -> Instance:
-    """An instance, after its sanity check."""
-    source = open_instance(path)
-    for text in source.warnings():
+def read_day(path: Path, text_encoding: str = "cp1250", *, sanity_check: bool = False) -> Instance:
+    """An instance."""
+    source = open_instance(path, text_encoding)
+    for text in source.warnings() if sanity_check else source.notes:
         warn(f"{path}: {text}")
     return source.instance
 

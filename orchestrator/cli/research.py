@@ -9,11 +9,10 @@ import typer
 from circulation.errors import InputError, NoPlanError, count
 from circulation.files.disk import blaming, ensure_writable, write_atomically
 from circulation.files.documents import ensure_plan_file, write_json
-from circulation.files.instances import read_instance
 from circulation.problem import problem_of
 from orchestrator.cli import flags as shared
 from orchestrator.cli.flags import InstanceFile, Output, with_search_flags
-from orchestrator.cli.inputs import read_valid_plan
+from orchestrator.cli.inputs import read_day, read_valid_plan
 from orchestrator.cli.terminal import figure, note, say, table
 from solvers import scip
 from solvers.formulations import formulate
@@ -74,7 +73,7 @@ def qubo(
     if "solver" in flags and options.solver in ("auto", "scip"):
         raise InputError("--solver: name a sampler, such as sa")
     backend = backend_for(options.solver, options.solver_options) if "solver" in flags else None
-    day = read_instance(instance).with_rules(options.alpha)
+    day = read_day(instance).with_rules(options.alpha)
     specimen = Specimen(day, read_valid_plan(day, plan) if plan else None, options)
     bqm = specimen.qubo.bqm
     say(f"{count(bqm.num_variables, 'variable')}, {count(bqm.num_interactions, 'quadratic term')}")
@@ -98,7 +97,7 @@ def stitch(
     from orchestrator.experiments.exchange import Specimen, read_samples
 
     ensure_plan_file(output, [instance, samples])
-    specimen = Specimen.load(read_instance(instance), folder)
+    specimen = Specimen.load(read_day(instance), folder)
     with blaming(samples):
         drawn = read_samples(samples, specimen.qubo.bqm)
     plan = specimen.stitch(drawn, solver)
@@ -113,7 +112,7 @@ def export_mps(instance: InstanceFile, output: Output, *, flags: Any) -> None:
     """Write the master as an MPS file, for any other solver."""
     options = shared.options_of(flags)
     ensure_writable(output, [instance])
-    problem = problem_of(read_instance(instance).with_rules(options.alpha))
+    problem = problem_of(read_day(instance).with_rules(options.alpha))
     program = formulate(problem, options.formulation).program
     with tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch, "master.mps")

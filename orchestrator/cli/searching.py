@@ -20,7 +20,7 @@ from circulation.record import FORMAT
 from orchestrator import planning
 from orchestrator.cli import flags as shared
 from orchestrator.cli.flags import Alpha, InstanceFile, Output, PlanFile, with_search_flags
-from orchestrator.cli.inputs import Choose, read_plan_source, read_valid_plan, read_with_warnings
+from orchestrator.cli.inputs import Choose, read_day, read_plan_source, read_valid_plan
 from orchestrator.cli.summary import show_figures, show_result
 from orchestrator.cli.terminal import say, ticker
 from orchestrator.options import Options
@@ -50,10 +50,11 @@ class _Run:
         record: Path | None,
         flags: dict[str, Any],
         *inputs: Path | None,
+        sanity_check: bool = True,
     ) -> None:
         self.started, self.stop = _command_start(), shared.stop_on_signals()
         self.options, self.output, self.record = shared.options_of(flags), output, record
-        self.instance = read_with_warnings(source).with_rules(self.options.alpha)
+        self.instance = read_day(source, sanity_check=sanity_check).with_rules(self.options.alpha)
         ensure_plan_file(output, [source, *inputs])
         if record:
             ensure_writable(make_folder(record) / "runs.csv")
@@ -129,7 +130,7 @@ def reschedule(
 ) -> None:
     """Mend a plan after an incident, with as little change as possible."""
     flags = {"time_limit": planning.RESCHEDULING_SECONDS, **flags}
-    run = _Run(instance, output, record, flags, incident)
+    run = _Run(instance, output, record, flags, incident, sanity_check=False)
     base = run.read_plan(plan, choose)
     typed = _typed_events(fail or [], delay or [], cancel or [], block or [])
     happened = _incident(incident, now, typed)
@@ -177,7 +178,7 @@ def check(
 ) -> None:
     """Check a plan against the rules; or an instance, and whether it can be planned at all."""
     options = shared.options_of({"alpha": alpha, "time_limit": time_limit})
-    day = read_with_warnings(instance).with_rules(options.alpha)
+    day = read_day(instance, sanity_check=True).with_rules(options.alpha)
     if plan is None:
         _check_instance(instance, day, options)
         return

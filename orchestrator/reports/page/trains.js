@@ -46,7 +46,7 @@ function drawDays(box, rows, left = 130, step = 17) {
       const faint = pale ? 0.35 : strong(n) ? 1 : 0.2;
       shape(group, "rect", { x, y, width, height, rx: 2, fill: colour, "fill-opacity": faint, ...outline }, tripTip(plan, n));
       const captions = trip.number
-        ? [`${trip.number} → ${trip.destination}`, trip.number, trip.number.split(" ")[0]]
+        ? [`${trip.number} → ${trip.destination}`, trip.number, trip.number.split(/[ /]/).find((word) => /\d/.test(word))]
         : [`${trip.origin} → ${trip.destination}`, `→ ${trip.destination}`, trip.line];
       const words = captions.find((t) => t && t.length * 5.6 + 6 < width);
       if (words && height > 11)
