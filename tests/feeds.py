@@ -24,7 +24,7 @@ HEADERS = {
 }
 
 
-def feed_of(*trips, **more):
+def feed_of(*runs, **more):
     """A trip is "ID[,ROUTE,SERVICE,NUMBER,BLOCK] STOP/TIME[/DISTANCE] ...". `more` adds rows."""
     rows = defaultdict(list)
     rows["agency"] = ["X,Example Rail,https://example.org,Europe/Warsaw"]
@@ -34,7 +34,7 @@ def feed_of(*trips, **more):
     rows["calendar"] = [f"{name},{days},20270101,20270131" for name, days in weeks.items()]
     for name, added in more.items():
         rows[name] += added
-    for trip in trips:
+    for trip in runs:
         head, *calls = trip.split()
         fields = head.split(",")
         rows["trips"].append(",".join(fields + ["", "R", "ALL", "", ""][len(fields) :]))

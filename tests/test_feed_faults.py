@@ -93,6 +93,7 @@ def shuttle(arrive, leave, rounds):
         ("Elm Gleis 1,50.18,19", "Elm Gleis 12a,50.182,19", 1, "Elm"),
         ("Elm 01,50.18,19", "Elm 02,50.181,19", 1, "Elm"),
         ("Kraków Gł.,50.18,19", "Krakow Gl,50.19,19", 1, "Kraków Gł."),
+        ("North,50.18,19,gone", "South,50.181,19,gone", 1, "North"),
         ("Elm,50.18,19", "Elm,19,50.18", 1, "Elm"),
     ],
 )
@@ -124,6 +125,13 @@ def test_aliases_join_and_part():
     assert "row 3: no train calls at 'Looop'" in read(far, **aliases)[1]
     near = CASES / "feeds" / "arrival-and-departure-stops.zip"
     assert fewest_units(near, **table("aliases", "stop,station", "B2,Birch low level")) == 3
+
+
+def test_an_alias_adds_to_the_guesses():
+    stops = ["X,Elm,50.18,19", "Y,Elm departure,50.1801,19", "Z,Market,50.2,19"]
+    trips = [*shuttle("X", "Y", 1), "o8 A/08:00 Z/08:20", "b8 Y/08:30 A/08:50"]
+    aliases = table("aliases", "stop,station", "Market,Elm")
+    assert fewest_units(feed_of(*trips, stops=stops), **aliases) == 1
 
 
 def test_a_depot_follows_its_stop_into_a_station():
@@ -159,6 +167,25 @@ def test_one_train_or_two(first, second, kept):
     feed = feed_of(first, second)
     assert [f"{t.origin}-{t.destination}" for t in read(feed)[0].values()] == kept
     assert len(read(feed, keep_duplicates=True)[0]) == 2
+
+
+def test_a_train_in_three_parts_whose_number_comes_again_at_night():
+    parts = [WHOLE, "B/06:20 C/06:40 X/07:00", "C/06:40 X/07:00 D/07:50", "A/23:00 B/23:20"]
+    listings = (f"p{n},R,ALL,7,{'k' * (n == 1)} {calls}" for n, calls in enumerate(parts))
+    feed = feed_of(*listings, "back,R,ALL,8,k D/08:00 A/08:40", stops=["X,Elm,50.45,19"])
+    imported = rs.import_gtfs(feed, DATE, blocks=True)
+    whole = imported.instance.trips[0]
+    assert (whole.origin, [c.km for c in whole.via], whole.destination) == (
+        "Alder",
+        [22.02, 44.03, 55.04],
+        "Dam",
+    )
+    assert [rotation.trips for rotation in imported.blocks.rotations] == [("p2", "back"), ("p3",)]
+
+
+def test_departures_of_one_series_are_not_one_train():
+    feed = feed_of("a,R,ALL,7 A/08:00 B/08:20", frequencies=["a,08:00:00,08:10:00,300"])
+    assert list(read(feed)[0]) == ["a@08:00", "a@08:05"]
 
 
 def test_a_line_name_in_place_of_a_number_merges_nothing():
@@ -236,6 +263,14 @@ def test_a_bad_trip_is_left_out_and_named(trip, rows, words):
         read(feed, min_turn=0, strict=True)
 
 
+def test_rows_that_are_repeated_or_never_dated_are_named():
+    feed = feed_of(OUT, "x,R,NEVER A/07:00 B/07:20", stops=["B,Other,50.5,19"], trips=["t1,Q,ALL"])
+    trips, notes = read(feed)
+    assert [(trip.id, trip.destination) for trip in trips.values()] == [("t1", "Birch")]
+    said = "stop 'B' is listed twice", "trip 't1' is listed twice", "in no calendar file: x"
+    assert all(words in notes for words in said)
+
+
 def test_a_day_of_only_bad_trips_is_refused():
     with pytest.raises(rs.InputError, match=r"no trip of that day can be read.*stop 'Z'"):
         read(feed_of("x A/07:00 Z/07:20"))
@@ -250,6 +285,14 @@ def test_a_day_of_only_bad_trips_is_refused():
 def test_a_bad_coordinate_is_passed_over(place):
     trips, notes = read(feed_of("t1 A/06:00 X/06:10 C/06:20", stops=[f"X,Elm,{place}"]))
     assert (trips["t1"].km, trips["t1"].via[0].km, "Elm (X)" in notes) == (44.03, 22.02, True)
+
+
+@pytest.mark.parametrize(
+    "calls", ["A/6:00 X/6:05 Y/6:10 B/6:20 C/6:40", "A/6:00 X/6:10 B/6:20 Y/6:30 C/6:40"]
+)
+def test_several_misplaced_stops(calls):
+    trips, notes = read(feed_of(f"t1 {calls}", stops=["X,Elm,19,50.05", "Y,Fir,19,50.1"]))
+    assert (trips["t1"].km, "not used: Elm (X), Fir (Y)." in notes) == (44.03, True)
 
 
 def test_a_misplaced_terminus_is_reached_at_the_trips_own_speed():

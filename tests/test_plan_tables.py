@@ -85,6 +85,7 @@ def test_the_reference_plan_comes_back(data, output):
     assert rs.read_plan(output, instance) == plan
 
 
+@pytest.mark.filterwarnings("ignore:.*the departure is not")
 @pytest.mark.parametrize(
     "edits",
     [
@@ -106,6 +107,16 @@ def test_an_edit_in_any_table_beats_the_others(day, cli, edits):
     path = exported(day, PAIR, **edits)
     assert rs.read_plan(path, day).rotations == MIXED.rotations
     assert "edited since the export" in cli("check", "day.json", path)[2]
+
+
+def test_a_pair_typed_into_one_cell_of_an_export(day):
+    edit = {("v3", "unit"): "b + a", ("v3", "second_unit"): None}
+    assert rs.read_plan(exported(day, PAIR, per_trip=edit), day).rotations == PAIR.rotations
+
+
+def test_odd_names_of_units_stay_whole(toy):
+    odd = plan_of(("a+b, c", "r1", "v1 v3"), ("7/2", "r1", "v2 v3"))
+    assert rs.read_plan(exported(toy, odd), toy).rotations == odd.rotations
 
 
 def test_the_type_beside_another_unit_need_not_be_changed(toy):
@@ -190,6 +201,10 @@ def test_tables_with_no_list_of_trips_and_no_original(toy):
         "Vehicle;Class;Trains;Trips // a;R1;101 > 102;2 // b;r1;103 - RE 102;2",
         "Monday //  // Diagram,Type,Trip 1,Trip 2,Trip 3,Km // a,r1,v1,v3,,20 // "
         "b,r1,v2,v3,-,20 // Total,,,,,40",
+        "Diagram,Type ID,Units,Trips,Trip 1,Trip 2 // a,r1,1,2,v1,v3 // b,r1,1,2,v2,v3",
+        "Trip,Unit no,Unit 2,Unit class // v1,a,,r1 // v2,b,,r1 // v3,a,b, // Total,4 // Page 1",
+        "Trip,Unit A,Unit B,Types // v1,a,,r1 // v2,b,,r1 // v3,a,b,r1 + r1",
+        "Nr pociągu;Nr obiegu;Seria // v1;a;r1 // v2;b;r1 // v3;a/b;r1",
         "id,type,1,2 // a,r1,v1,v3 // b,r1,v2,v3",
         "trip,unit,type // v1,a,r1 // v2,b,r1 // v3,a + b, // v4,,",
         "trip_id,unit_id,unit_type // v3,a,r1 // v3,b,r1 // "

@@ -24,11 +24,15 @@ _NUMBERS = (
     "service",
     "work",
 )
-_TYPES = ("type", "unittype", "vehicletype", "class", "series", "typ", "seria", "baureihe")
+_TYPES = (
+    *("type", "unittype", "vehicletype", "class", "unitclass", "vehicleclass", "series"),
+    *("typ", "seria", "baureihe"),
+)
 _DEPARTURES = ("departure", "departuretime", "dep", "depart", "odjazd", "abfahrt")
 _ORIGINS = ("origin", "from", "von")
-_ORDINALS = re.compile(r"^(?:first|second|third|1st|2nd|3rd)")
-_ENDINGS = re.compile(r"s?(?:id|no|nr|number|nummer|name)?s?\d*")
+_SLOTS = {"first": "1", "1st": "1", "a": "1", "second": "2", "2nd": "2", "b": "2", "third": "3"}
+_BEFORE = r"(first|1st|second|2nd|third)?(?:nr|no)?"
+_AFTER = r"[su]?(\d*)(?:id|no|nr|number|nummer|name)?s?(\d+|[ab])?"
 _OUR_SUMMARY = {"from", "out", "to", "in", "trips", "km", "cost"}
 
 
@@ -44,9 +48,9 @@ class TripColumns:
 class Headings:
     """The positions of a header's columns."""
 
-    units: list[int]
+    units: list[list[int]]
     trips: list[TripColumns]
-    """The candidates, the likeliest first. A table may have both ids and numbers."""
+    """The candidates for each, the likeliest first. A table may have both ids and numbers."""
     type: int | None
     departure: int | None
     origin: int | None
@@ -57,8 +61,9 @@ class Headings:
         words = [bare(str(cell)) for cell in row]
         if set(words) >= _OUR_SUMMARY:
             words[words.index("trips")] = "count"
-        unit_type = _first(words, _TYPES)
-        units = next(filter(None, (_family(words, word) for word in _UNITS)), [])
+        if (unit_type := _first(words, _TYPES)) is None:
+            unit_type = next((columns[0] for columns in _families(words, _TYPES)), None)
+        units = _families(words, _UNITS)
         trips = [
             TripColumns(_with_unheaded(words, columns), word in _NUMBERS)
             for word in (*_IDS, *_NUMBERS)
@@ -67,12 +72,12 @@ class Headings:
         numbered = [n for n, word in enumerate(words) if word.isdigit()]
         if numbered and all(words[n] == str(rank) for rank, n in enumerate(numbered, 1)):
             trips.append(TripColumns(_with_unheaded(words, numbered), False))
-        # A bare "id" is whichever of the two has no heading of its own.
+        # A bare "id" is whichever of the two has no heading of its own; in a timetable, the trip.
         if own_id := [n for n, word in enumerate(words) if word in ("id", "name")][:1]:
             if units:
                 trips.append(TripColumns(own_id, False))
-            elif trips and unit_type is not None:
-                units = own_id
+            elif trips and unit_type is not None and "arrival" not in words:
+                units = [own_id]
         if not units or not (trips or unit_type is not None):
             return None
         return cls(units, trips, unit_type, _first(words, _DEPARTURES), _first(words, _ORIGINS))
@@ -84,15 +89,18 @@ def _first(words: Sequence[str], names: Sequence[str]) -> int | None:
 
 def _family(words: Sequence[str], stem: str) -> list[int]:
     """The columns headed "unit", "Unit no", "unit 2", "second_unit" and so on."""
-    plain = (_ORDINALS.sub("", word) for word in words)
-    found = {
-        n: word.removeprefix(stem)
-        for n, word in enumerate(plain)
-        if word.startswith(stem) and _ENDINGS.fullmatch(word.removeprefix(stem))
-    }
-    # "Unit id" and "Unit name" are two names for one unit.
-    kinds = [ending.rstrip("0123456789").strip("s") for ending in found.values()]
-    return [n for n, kind in zip(found, kinds, strict=True) if kind == kinds[0]]
+    slots: dict[str, int] = {}
+    for column, word in enumerate(words):
+        if match := re.fullmatch(_BEFORE + stem + _AFTER, word):
+            slot = next(filter(None, match.groups()), "")
+            # "Unit id" and "Unit name" are two names for one unit.
+            slots.setdefault(_SLOTS.get(slot, slot), column)
+    # Beside "Trip 1", a plain "Trips" counts them.
+    return [column for slot, column in slots.items() if slot or "1" not in slots]
+
+
+def _families(words: Sequence[str], stems: Sequence[str]) -> list[list[int]]:
+    return [columns for stem in stems if (columns := _family(words, stem))]
 
 
 def _with_unheaded(words: Sequence[str], columns: list[int]) -> list[int]:

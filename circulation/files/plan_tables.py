@@ -1,7 +1,7 @@
 """One table of a plan. Each row puts some units on some trips: that serves every layout."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,7 +16,8 @@ from circulation.instance import Trip
 from circulation.lookup import TripLookup, ambiguous
 
 _NOTHING = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
-_BETWEEN_UNITS = re.compile(r"\s*[+&,;|\n]\s*|\s+/\s+")
+_BETWEEN_UNITS = re.compile(r"\s*[+&,;|\n]\s*(?=\w)|\s+/\s+")
+_FOOTER_ROWS = 4
 _BETWEEN_TRIPS = (r"\s*(?:\n|-*>|\N{RIGHTWARDS ARROW}|\+|\s[-/\N{EN DASH}]\s)\s*", r"\s+", "/", "-")
 
 
@@ -49,23 +50,28 @@ class PlanTable:
         return f"{self.label}, {rows}" if self.label else rows
 
 
-def read_plan_table(sheet: Sheet, lookup: TripLookup) -> PlanTable | None:
-    """A sheet as a plan's table, if it has such a header."""
+def read_plan_table(sheet: Sheet, lookup: TripLookup, names: Container[str]) -> PlanTable | None:
+    """A sheet as a plan's table, if it has such a header. `names` are known units and types."""
     for top in list(sheet.rows)[:HEADER_WITHIN]:
         if headings := Headings.of(sheet.rows[top]):
-            return _Reader(sheet, top, headings, lookup).table()
+            return _Reader(sheet, top, headings, lookup, names).table()
     return None
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, top: int, headings: Headings, lookup: TripLookup) -> None:
+    def __init__(
+        self, sheet: Sheet, top: int, headings: Headings, lookup: TripLookup, names: Container[str]
+    ) -> None:
         self.sheet, self.headings, self.lookup = sheet, headings, lookup
         self.header = sheet.rows[top]
         self.result = PlanTable(key(sheet.name), sheet.label, [])
         # A printed table has its header again on each page, and its totals at the foot.
         self.body = [n for n, row in sheet.rows.items() if n > top and row != self.header]
-        if self.body and is_totals(sheet.rows[self.body[-1]]):
-            self.body.pop()
+        totals = [n for n in self.body[-_FOOTER_ROWS:] if is_totals(sheet.rows[n])]
+        self.body = [n for n in self.body if not totals or n < totals[0]]
+        self.names = names
+        self.unit_columns = next(filter(self._names_units, headings.units), headings.units[0])
+        self.lone_units = {self._text(n, c) for n in self.body for c in self.unit_columns}
         self.retimed: list[int] = []
 
     def table(self) -> PlanTable:
@@ -73,9 +79,12 @@ class _Reader:
         for number in self.body:
             trips = self._trips(number, main, others) if main.columns else ()
             units = self._units(number)
-            if units or trips:
-                unit_type = self._text(number, self.headings.type) or None
-                self.result.rows.append(PlanRow(number, units, trips, unit_type))
+            types = self._parts(self._text(number, self.headings.type))
+            if len(types) == len(units) > 1:
+                for unit, unit_type in zip(units, types, strict=True):
+                    self.result.rows.append(PlanRow(number, (unit,), trips, unit_type))
+            elif units or trips:
+                self.result.rows.append(PlanRow(number, units, trips, " + ".join(types) or None))
         if self.retimed:
             self.result.notes.append(
                 f"{self.result.place(*self.retimed)}: the departure is not the instance's, which "
@@ -112,10 +121,22 @@ class _Reader:
 
     def _units(self, number: int) -> tuple[str, ...]:
         """A pair has a column for each unit, or both in one cell."""
-        names = [self._text(number, column) for column in self.headings.units]
-        if len(names) == 1 and not self.result.is_ours:
-            names = _BETWEEN_UNITS.split(names[0])
-        return tuple(name for name in names if name)
+        texts = (self._text(number, column) for column in self.unit_columns)
+        return tuple(name for text in texts for name in self._parts(text))
+
+    def _parts(self, text: str) -> list[str]:
+        """One name, or those of a pair. A slash may be part of a name, as in block 7/2."""
+        # A unit that was named after its type, E2-7, is one unit whatever the type is called.
+        if text in self.names or re.sub(r"-\d+$", "", text) in self.names:
+            return [text]
+        halves = text.split("/")
+        parts = halves if self.lone_units.issuperset(halves) else [text]
+        return [name for part in parts for name in _BETWEEN_UNITS.split(part) if name]
+
+    def _names_units(self, columns: Sequence[int]) -> bool:
+        """Whether some columns do more than count each train's units, as a plural heading may."""
+        counts = all(self._text(n, columns[0]) in ("", "1", "2", "3") for n in self.body)
+        return not (counts and bare(str(self.header[columns[0]])).endswith("s"))
 
     def _names(self, number: int, choice: TripColumns) -> Iterator[str]:
         """The names of trips in a row: one to a cell, or a list in a cell."""

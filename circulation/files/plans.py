@@ -88,8 +88,10 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
         notes.append("these tables do not hold their incidents; the plan's JSON file does")
     day = day_of(instance, original.incidents if original else ())
     lookup, tables = TripLookup([*day.instance.trips, *day.cancelled.values()]), []
+    rotations = original.rotations if original else ()
+    known = {*(kind.id for kind in instance.unit_types), *(r.unit for r in rotations)}
     for sheet in (s for s in sheets if s.rows and (len(sheets) == 1 or not is_aside(s.name))):
-        if table := read_plan_table(sheet, lookup):
+        if table := read_plan_table(sheet, lookup, known):
             tables.append(table)
         elif key(sheet.name) in PLAN_TABLES[:3]:
             raise InputError(f"{sheet.label}: {_NO_HEADER}".removeprefix(": "))
@@ -101,7 +103,7 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
         raise InputError(_NO_HEADER)
     if instance.trips and not any(row.trips for table in tables for row in table.rows):
         raise InputError("no row gives a unit a trip; the trips go under a heading trip or train")
-    merger = Merger(day.instance, tables, original.rotations if original else ())
+    merger = Merger(day.instance, tables, rotations)
     plan = _with_rotations(instance, original, merger.rotations)
     return PlanSource(path, plan, (*notes, *merger.notes()), merger.place_of)
 

@@ -51,11 +51,13 @@ class Calendar:
         self._weeks: dict[str, list[_Weeks]] = defaultdict(list)
         self._exceptions: dict[str, dict[date, bool]] = defaultdict(dict)
         self.faults: dict[str, str] = {}
+        self.services: set[str] = set()
         for name, columns, read in (
             ("calendar.txt", ("start_date", "end_date", *_WEEKDAYS), self._read_weeks),
             ("calendar_dates.txt", ("date", "exception_type"), self._read_exception),
         ):
             for row in feed.rows(name, "service_id", *columns, optional=True, among=services):
+                self.services.add(row["service_id"])
                 try:
                     read(row)
                 except InputError as error:

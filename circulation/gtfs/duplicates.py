@@ -4,6 +4,7 @@ Two listings that run together under different numbers are not that. They are po
 for some of the way, and each needs a unit.
 """
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -14,6 +15,8 @@ from circulation.gtfs.trains import Halt, Train
 
 _SLACK = 300
 """Two listings of one train number may disagree by this many seconds."""
+_REUSE = 3 * 3600
+"""A true number may come again in the day, but not within this many seconds."""
 
 _Hop = tuple[str, int, str, int]
 
@@ -25,26 +28,23 @@ def _hops(halts: Sequence[Halt]) -> list[_Hop]:
 def without_duplicates(trains: Sequence[Train], notes: Notes) -> list[Train]:
     """The trains, each once, with the ids of its other listings as `copies`."""
     names = _names_for_many(trains)
-    kept: list[Train] = []
-    # A train is found by each of its hops, and by its number.
-    index: dict[tuple[str, _Hop | str], list[Train]] = defaultdict(list)
-    portions = []
-    for train in sorted(trains, key=_fullest_first):
-        mode, hops = train.listing.route.mode, _hops(train.halts)
-        numbered = [train.number] if train.number and train.number not in names else []
-        namesakes = [other for number in numbered for other in index[mode, number]]
-        alongside = list(dict.fromkeys(other for hop in hops for other in index[mode, hop]))
-        holder = next((other for other in namesakes if _joins(other, train)), None)
-        holder = holder or next((o for o in alongside if _repeats(o, train, names)), None)
-        if holder:
-            holder.copies += (train.id,)
-            holder.number = holder.number or train.number
-        else:
-            kept.append(train)
-            portions += [(o, train) for o in alongside if _run_together(o, train)]
-        keys: list[_Hop | str] = [*hops, *numbered]
-        for key in keys:
-            index[mode, key].append(holder or train)
+    namesakes = defaultdict(list)
+    for train in trains:
+        is_numbered = train.number and train.number not in names
+        namesakes[train.listing.route.mode, train.number if is_numbered else train].append(train)
+    joined = [train for listings in namesakes.values() for train in _joined(listings)]
+    kept, portions = [], []
+    on_hop: dict[tuple[str, _Hop], list[Train]] = defaultdict(list)
+    for train in sorted(joined, key=_fullest_first):
+        hops = [(train.listing.route.mode, hop) for hop in _hops(train.halts)]
+        alongside = list(dict.fromkeys(other for hop in hops for other in on_hop[hop]))
+        if holder := next((other for other in alongside if _repeats(other, train, names)), None):
+            holder.absorb(train)
+            continue
+        kept.append(train)
+        portions += [(other, train) for other in alongside if _run_together(other, train)]
+        for hop in hops:
+            on_hop[hop].append(train)
     _tell(kept, portions, notes)
     return kept
 
@@ -55,10 +55,29 @@ def _fullest_first(train: Train) -> tuple[int, int]:
 
 def _names_for_many(trains: Iterable[Train]) -> set[str]:
     """Numbers such as "S1" or "Express", under which one train after another leaves a station."""
-    departures = defaultdict(list)
+    leaving = defaultdict(list)
     for train in trains:
-        departures[train.number or "", train.halts[0].station].append(train.halts[0].departure)
-    return {name for (name, _), times in departures.items() if max(times) - min(times) > _SLACK}
+        leaving[train.number or "", train.halts[0].station].append(train)
+    names = set()
+    for (name, _), own in leaving.items():
+        times = sorted(train.halts[0].departure for train in own)
+        later = ((time, bisect(times, time + _SLACK)) for time in times)
+        in_a_series = any(n < len(times) and times[n] - time <= _REUSE for time, n in later)
+        if in_a_series or len({train.listing.id for train in own}) < len(own):
+            names.add(name)
+    return names
+
+
+def _joined(listings: Iterable[Train]) -> list[Train]:
+    """The trains that the listings of one number make."""
+    waiting, whole = sorted(listings, key=_fullest_first), []
+    while waiting:
+        whole.append(train := waiting.pop(0))
+        # A train that has grown may reach a part that it did not reach before.
+        while part := next((other for other in waiting if _joins(train, other)), None):
+            train.absorb(part)
+            waiting.remove(part)
+    return whole
 
 
 def _position(halts: Sequence[Halt], halt: Halt) -> int | None:
@@ -78,7 +97,7 @@ def _joins(kept: Train, other: Train) -> bool:
     own, its = kept.halts, other.halts
     start, end = _position(own, its[0]), _position(own, its[-1])
     if start is not None and end is not None:
-        return start < end or (start == end == 0 and _hops(own) == _hops(its))
+        return start < end or _hops(own) == _hops(its)
     if start is not None and start < len(own) - 1 and (seam := _position(its, own[-1])):
         halts = _spliced(own, its[seam:])
     elif end and (seam := _position(its, own[0])) is not None and seam < len(its) - 1:

@@ -101,7 +101,7 @@ def import_gtfs(
         notes.add("There is no max_turn: a unit may wait as long as it needs. --max-turn sets one.")
     made = _validated(data, tables, demand or feed)
     with blaming(feed):
-        owners = {train.id: train.listing.block for train in trains}
+        owners = {train.id: train.block for train in trains}
         plan = plan_of_blocks(made.instance, owners, notes) if blocks else None
     return Imported(made.instance, notes.lines(), plan, tuple(made.warnings()))
 

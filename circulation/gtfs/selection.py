@@ -91,7 +91,7 @@ def select(feed: Feed, day: date, filters: Filters, notes: Notes) -> dict[str, L
     routes, calendar = _Routes(feed, filters), Calendar(feed, day=day)
     listings: dict[str, Listing] = {}
     services: set[str] = set()
-    others = 0
+    others, undated = 0, []
     for row in feed.rows("trips.txt", "trip_id", "route_id", "service_id"):
         trip, route, service = row["trip_id"], row["route_id"], row["service_id"]
         runs = calendar.runs(service, day)
@@ -101,6 +101,8 @@ def select(feed: Feed, day: date, filters: Filters, notes: Notes) -> dict[str, L
                 _add(listings, row, routes.wanted[route], notes)
             elif service in calendar.faults:
                 notes.leave_out(trip, calendar.faults[service])
+            elif service not in calendar.services:
+                undated.append(trip)
         elif runs and route in routes.faults:
             notes.leave_out(trip, routes.faults[route])
         elif runs and route in routes.named:
@@ -112,6 +114,8 @@ def select(feed: Feed, day: date, filters: Filters, notes: Notes) -> dict[str, L
             notes.fault(calendar.faults[service], f"Service {service} is taken to run.")
     if not listings and not notes.left_out:
         raise InputError(_why_none(feed, day, routes, services))
+    if undated:
+        notes.add(f"Left out, as their service is in no calendar file: {listed(undated, 10)}.")
     if others:
         notes.add(
             f"Left out: {count(others, 'trip')} of other route types, such as replacement buses. "

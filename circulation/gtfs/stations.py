@@ -27,6 +27,7 @@ _PLATFORM_KM = 0.4
 _REVERSING_KM = 1.0
 """A siding beyond the platforms. So far apart, it takes several trains to show the link."""
 _SEVERAL_TRAINS = 4
+_NO_PARENT = ("0", "-1", "null", "none", "nan", "na", "n/a", "-")
 _KM_PER_DEGREE = 111
 _OVERRULE = "--aliases overrules that."
 
@@ -46,6 +47,7 @@ class _Place:
 
     name: str
     point: Point | None
+    lost_parent: str
     stops: list[str] = field(default_factory=list)
     arrivals: Counter[str] = field(default_factory=Counter)
     departures: Counter[str] = field(default_factory=Counter)
@@ -61,22 +63,27 @@ def stations(
 ) -> dict[str, str]:
     """Each stop's station. `aliases` gives that of some stops, by their ids."""
     places = _places({key: stop for key, stop in stops.items() if key not in aliases})
+    _note_namesakes(places, stops, notes)
     spelling = {name.casefold(): name for name in aliases.values()}
     names = {key: spelling[name.casefold()] for key, name in aliases.items()}
     for place in places:
-        names |= dict.fromkeys(place.stops, spelling.get(place.name.casefold(), place.name))
-    _note_namesakes(places, stops, notes)
-    traffic = _Traffic([place for place in places if place.name.casefold() not in spelling], runs)
+        place.name = spelling.get(place.name.casefold(), place.name)
+        place.stops += [key for key in aliases if names[key] == place.name]
+        names |= dict.fromkeys(place.stops, place.name)
     taken = {name.casefold() for name in names.values()}
     on_the_way = []
-    for group in traffic.groups():
-        name = _common_name(group, taken - {place.name.casefold() for place in group})
+    for found in _Traffic(places, runs).groups():
+        # A station that the user has named keeps its name, and two such stay apart.
+        chosen = [place for place in found if place.name.casefold() in spelling]
+        group = [place for place in found if place not in chosen[1:]]
+        others = taken - {place.name.casefold() for place in group}
+        name = chosen[0].name if chosen else _common_name(group, others)
         taken.add(name.casefold())
         names |= {stop: name for place in group for stop in place.stops}
         if sum(bool(place.ends) for place in group) > 1:
             members = listed((repr(place.name) for place in group), 6)
             notes.add(f"{members} are taken for one station, {name}{_apart(group)}. {_OVERRULE}")
-        else:
+        elif len(group) > 1:
             on_the_way.append(name)
     if on_the_way:
         notes.add(
@@ -94,7 +101,8 @@ def _places(stops: Mapping[str, Stop]) -> list[_Place]:
             known = namesakes[bare(stop.parent_name) or stop.parent_name]
             near = (place for place in known if _km(place.point, stop.point, 0) < _NAMESAKE_KM)
             if (place := next(near, None)) is None:
-                place = _Place(distinct_name(stop) if known else stop.parent_name, stop.point)
+                name = distinct_name(stop) if known else stop.parent_name
+                place = _Place(name, stop.point, stop.lost_parent)
                 known.append(place)
             of_parent[stop.parent] = place
         place = of_parent[stop.parent]
@@ -154,11 +162,12 @@ class _Traffic:
         ]
 
     def _named_alike(self) -> Iterator[tuple[_Place, _Place]]:
-        by_stem = defaultdict(list)
+        alike = defaultdict(list)
         for place in self.places:
-            by_stem[bare(_stem(place.name))].append(place)
-        by_stem.pop("", None)
-        return (pair for alike in by_stem.values() for pair in combinations(alike, 2))
+            alike["stem", bare(_stem(place.name))].append(place)
+            if place.lost_parent.casefold() not in _NO_PARENT:
+                alike["parent", place.lost_parent].append(place)
+        return (pair for (_, key), group in alike.items() if key for pair in combinations(group, 2))
 
     def _close_ends(self) -> Iterator[tuple[_Place, _Place]]:
         latitudes = {place: place.point[0] for place in self.places if place.point and place.ends}
@@ -170,7 +179,7 @@ class _Traffic:
                 yield a, b
 
     def _are_platforms(self, a: _Place, b: _Place) -> bool:
-        """Their names differ as those of platforms do, and no train runs from one to the other."""
+        """Of two that are named alike: they are close, and no train runs from one to the other."""
         if (a, b) in self.hops or (b, a) in self.hops:
             return False
         # With no map to go by, it takes the trains' word as well.

@@ -7,6 +7,8 @@ from math import asin, cos, radians, sin, sqrt
 from statistics import median
 from typing import NamedTuple
 
+import networkx as nx
+
 from circulation.errors import InputError, count, listed
 from circulation.gtfs.feed import Feed, Row
 from circulation.gtfs.modes import top_speed
@@ -19,6 +21,8 @@ Point = tuple[float, float]
 _SURE_TRIPS = 3
 """When this many trips agree on a running time, the time is no slip."""
 _SURE_KM = 100
+_MOST_IN_A_ROW = 5
+"""Stops next to each other may be misplaced together."""
 
 
 class Stop(NamedTuple):
@@ -28,6 +32,8 @@ class Stop(NamedTuple):
     parent: str
     parent_name: str
     point: Point | None
+    lost_parent: str
+    """A parent that it names, but that stops.txt lacks."""
 
 
 def crow_km(a: Point, b: Point) -> float:
@@ -51,9 +57,14 @@ def _name(row: Row) -> str:
     return " ".join(row["stop_name"].split()) or row["stop_id"]
 
 
-def read_stops(feed: Feed, used: Collection[str]) -> dict[str, Stop]:
+def read_stops(feed: Feed, used: Collection[str], notes: Notes) -> dict[str, Stop]:
     """Some stops, in the order of stops.txt. A boarding area has a platform above it."""
-    rows = {row["stop_id"]: row for row in feed.rows("stops.txt", "stop_id", among=used)}
+    rows: dict[str, Row] = {}
+    for row in feed.rows("stops.txt", "stop_id", among=used):
+        first = rows.setdefault(row["stop_id"], row)
+        if (_name(first), _point(first)) != (_name(row), _point(row)):
+            cause = f"{row.place}: stop {row['stop_id']!r} is listed twice"
+            notes.fault(cause, f"Line {first.line} is used.")
     family = dict(rows)
     for _ in ("platform", "station"):
         if parents := {row["parent_station"] for row in family.values()} - {"", *family}:
@@ -63,7 +74,8 @@ def read_stops(feed: Feed, used: Collection[str]) -> dict[str, Stop]:
         top = row
         for _ in ("platform", "station"):
             top = family.get(top["parent_station"], top)
-        stops[stop_id] = Stop(_name(row), top["stop_id"], _name(top), _point(row) or _point(top))
+        point, lost_parent = _point(row) or _point(top), top["parent_station"]
+        stops[stop_id] = Stop(_name(row), top["stop_id"], _name(top), point, lost_parent)
     return stops
 
 
@@ -82,38 +94,41 @@ def placed(stops: Mapping[str, Stop], runs: Sequence[Run], notes: Notes) -> dict
     return found
 
 
-def _misplaced(points: Mapping[str, Point], runs: Iterable[Run]) -> list[str]:
-    """The stops that trains cannot reach in the time that they have, the worst first.
+def _misplaced(points: Mapping[str, Point], runs: Iterable[Run]) -> set[str]:
+    """The stops that trains cannot reach in the time that they have.
 
-    One impossible hop could as well be a slip in a time, which the sanity check will show. So the
-    stop is blamed only if it is cut off from all sides, or on stronger evidence.
+    One impossible hop could as well be a slip in a time, which the sanity check will show. So a
+    stop is blamed only if it is cut off from several sides, or on stronger evidence.
     """
-    neighbours: dict[str, set[str]] = defaultdict(set)
-    too_far: dict[str, set[str]] = defaultdict(set)
-    sure: set[str] = set()
+    lines: nx.Graph[str] = nx.Graph()
     for (a, b), hops in _hops(points, runs).items():
         km = crow_km(points[a], points[b])
         impossible = all(is_too_fast(km, time + ROUNDING, speed) for time, speed in hops)
-        for here, there in ((a, b), (b, a)):
-            neighbours[here].add(there)
-            if impossible:
-                too_far[here].add(there)
-        if impossible and (len(hops) >= _SURE_TRIPS or km > _SURE_KM):
-            sure.update((a, b))
-    if not too_far:
-        return []
+        sure = len(hops) >= _SURE_TRIPS or km > _SURE_KM
+        lines.add_edge(a, b, impossible=impossible, sure=impossible and sure)
+    breaks = [(a, b) for a, b, link in lines.edges(data=True) if link["impossible"]]
+    if not breaks:
+        return set()
+    islands = nx.connected_components(nx.restricted_view(lines, [], breaks))
+    suspects = [{stop} for stop in dict.fromkeys(stop for pair in breaks for stop in pair)]
+    suspects += [island for island in islands if 1 < len(island) <= _MOST_IN_A_ROW]
     middle = median(lat for lat, _ in points.values()), median(lon for _, lon in points.values())
+    blamed: set[str] = set()
 
-    def suspicion(stop: str) -> tuple[float, int, float]:
-        far = len(too_far[stop])
-        return far / len(neighbours[stop]), far, crow_km(points[stop], middle)
+    def links(group: set[str]) -> list[Mapping[str, bool]]:
+        edges = lines.edges(group, data=True)
+        return [link for _, other, link in edges if other not in group and other not in blamed]
 
-    blamed: list[str] = []
-    for stop in sorted(too_far, key=suspicion, reverse=True):
-        unexplained = too_far[stop].difference(blamed)
-        cut_off = 2 * len(unexplained) > len(neighbours[stop].difference(blamed))
-        if cut_off and (len(unexplained) > 1 or stop in sure):
-            blamed.append(stop)
+    def suspicion(group: set[str]) -> tuple[float, ...]:
+        """Most of all a group that lies far from the network, then one with many broken links."""
+        km = min(crow_km(points[stop], middle) for stop in group)
+        broken = sum(link["impossible"] for link in links(group))
+        return km // (2 * _SURE_KM), broken, -len(group), km
+
+    for group in sorted(suspects, key=suspicion, reverse=True):
+        broken = [link for link in links(group) if link["impossible"]]
+        if 2 * len(broken) > len(links(group)) and (len(broken) > 1 or broken[0]["sure"]):
+            blamed |= group
     return blamed
 
 

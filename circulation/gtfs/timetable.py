@@ -34,7 +34,7 @@ def read_timetable(
 ) -> Timetable:
     """Read the calls of the chosen trips, and the stops of those calls, and nothing else."""
     calls = read_calls(feed, listings)
-    stops = read_stops(feed, {call["stop_id"] for own in calls.values() for call in own})
+    stops = read_stops(feed, {call["stop_id"] for own in calls.values() for call in own}, notes)
     runs = sound_runs(listings.values(), calls, stops, notes)
     stops = placed(stops, runs, notes)
     station_of = stations(stops, runs, aliased_stops(aliases, stops, notes), notes)
@@ -62,4 +62,4 @@ def _trains(
             Halt(station_of[stop], times.arrival + shift, times.departure + shift, mark)
             for stop, times, mark in calls
         ]
-        yield Train(trip_id, listing.number, listing, halts)
+        yield Train(trip_id, listing.number, listing, listing.block, halts)

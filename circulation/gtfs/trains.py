@@ -23,9 +23,15 @@ class Train:
     id: str
     number: str | None
     listing: Listing
+    block: str
     halts: list[Halt]
     copies: tuple[str, ...] = ()
     """The ids under which the feed lists this train again."""
+
+    def absorb(self, other: "Train") -> None:
+        """Take another listing for this same train, with whatever only that one says."""
+        self.copies += (other.id, *other.copies)
+        self.number, self.block = self.number or other.number, self.block or other.block
 
     def fields(self) -> dict[str, Any]:
         """The train as a row of an instance's trips."""
