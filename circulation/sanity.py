@@ -14,6 +14,7 @@ TOP_SPEED = 360
 ROUNDING = 60
 """Timetables round to minutes, so a run may take this many seconds longer than it says."""
 _WALKING_SPEED = 3
+_NEXT_MORNING = DAY + 6 * 3600
 _MOST_OF_A_KIND = 8
 
 
@@ -69,7 +70,7 @@ def _odd_running(trip: Trip) -> str | None:
         seconds > 3600 and 0 < trip.km < _WALKING_SPEED * seconds / 3600
     ):
         return _speed(trip.km, seconds, "")
-    if trip.departure >= 2 * DAY:
+    if trip.departure >= _NEXT_MORNING:
         return f"leaves {count(trip.departure // DAY, 'day')} after the day that is planned"
     between = [(c.station, c.arrival, c.departure, c.km) for c in trip.via if c.km is not None]
     first = trip.origin, trip.departure, trip.departure, 0.0

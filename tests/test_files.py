@@ -140,6 +140,15 @@ def test_a_cell_that_misleads_is_refused(day, cell, value, number_format, words)
         workbook_with(day, typed(cell, value, number_format))
 
 
+def test_times_that_a_script_has_dated_1900_are_not_read_as_the_next_day(day):
+    def change(book):
+        for cell, minute in (("E3", 5), ("F3", 50)):
+            typed(cell, datetime(1900, 1, 1, 9, minute), "yyyy-mm-dd h:mm:ss")(book)
+
+    with pytest.raises(rs.InputError, match=r"the date in 1900-01-01 09:05:00 makes it 33:05.*E3"):
+        workbook_with(day, change)
+
+
 def test_a_time_that_may_be_a_typed_number_gets_a_note(day, cli):
     with pytest.warns(UserWarning, match="the number 1.30"):
         workbook_with(day, typed("F13", 1.3, "[h]:mm"))

@@ -26,7 +26,7 @@ def adding(table, **fields):
             setting("trips", 0, km=40, via=[{"station": "M", "time": "08:06", "km": 35}]),
             "35.0 km in 1 min from A to M",
         ),
-        (setting("trips", 3, departure="217:12", arrival="217:30"), "leaves 9 days after"),
+        (setting("trips", 3, departure="33:05", arrival="33:25"), "leaves 1 day after"),
         (adding("depots", station="Far", type="r1"), "depots[2]: no trip starts or ends at 'Far'"),
         (adding("depots", station="Far", type="r1", min_in=1), "its minimum cannot be met"),
         (adding("stations", id="B"), "neither min_turn nor max_turn"),

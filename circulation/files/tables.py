@@ -3,9 +3,10 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, Literal
 
-from circulation.clock import DAY, parse_time
+from circulation.clock import DAY, format_time, parse_time
 from circulation.errors import InputError, suggest
 from circulation.files import cells
 from circulation.files.sheets import Sheet
@@ -14,6 +15,7 @@ Kind = Literal["text", "names", "flag", "time", "date", "count", "number", "raw"
 Columns = Mapping[str, Kind]
 
 HEADER_WITHIN = 20
+_HOUR = 3600
 _ASIDE = "_"
 _TOTALS = ("total", "totals", "sum", "razem", "suma")
 _READERS: dict[Kind, Callable[[Any], Any]] = {
@@ -109,25 +111,27 @@ def read_table(sheet: Sheet, columns: Columns) -> Table:
 
 
 def _doubt_times(table: Table, sheet: Sheet, time_columns: Mapping[str, int]) -> None:
-    """Find the numbers that were typed into time cells, by how they stand out from the rest.
-
-    The cell alone cannot tell: 1.05 is a true 25:12. So one that lies a day beyond every sure time
-    is refused, and one that is merely odd gets a note.
-    """
-    times = {
-        (position, name): parse_time(row[name])
-        for position, row in enumerate(table.rows)
-        for name in time_columns
-        if name in row
-    }
-    sure = [time for time in times.values() if not cells.could_be_a_number(time)]
+    """Refuse or note the time cells that stand out from the rest. No cell alone can tell."""
+    times = [
+        {name: parse_time(row[name]) for name in time_columns if name in row} for row in table.rows
+    ]
+    sure = [time for row in times for time in row.values() if not cells.could_be_a_number(time)]
     latest, with_seconds = max([DAY, *sure]), any(time % 60 for time in sure)
-    for (position, name), time in times.items():
-        if not cells.could_be_a_number(time):
-            continue
-        if time > latest + 2 * 3600 or (time % 60 and not with_seconds):
-            said = f"{table.place(position, name)}: {cells.as_a_number(time)}"
-            where = sheet.coordinate(table.numbers[position], time_columns[name])
-            if time >= latest + DAY:
-                raise InputError(f"{said}; write the time with a colon{where}")
-            table.notes.append(f"{said}; it is read as a time{where}")
+    for position, row in enumerate(times):
+        for name, time in row.items():
+            number, column = table.numbers[position], time_columns[name]
+            cell, odd_seconds = sheet.rows[number][column], time % 60 and not with_seconds
+            if cells.could_be_a_number(time) and (time > latest + 2 * _HOUR or odd_seconds):
+                # 9.05 typed into a time cell is 9.05 days. But 1.05 days is a true 25:12.
+                cause, remedy = cells.as_a_number(time), "write the time with a colon"
+                is_wrong = time >= latest + DAY
+            elif isinstance(cell, datetime) and min(row.values()) > DAY + 3 * _HOUR:
+                # Excel keeps 25:10 as 01:10 on 1 January 1900; scripts give any time that date.
+                cause = f"the date in {cell} makes it {format_time(time)}"
+                remedy, is_wrong = "give the time alone, or as text", time >= DAY + 6 * _HOUR
+            else:
+                continue
+            place, where = table.place(position, name), sheet.coordinate(number, column)
+            if is_wrong:
+                raise InputError(f"{place}: {cause}; {remedy}{where}")
+            table.notes.append(f"{place}: {cause}; it is read as a time{where}")
