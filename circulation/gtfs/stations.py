@@ -7,7 +7,7 @@ overrule all of that.
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from math import inf
@@ -64,32 +64,49 @@ def stations(
     """Each stop's station. `aliases` gives that of some stops, by their ids."""
     places = _places({key: stop for key, stop in stops.items() if key not in aliases})
     _note_namesakes(places, stops, notes)
-    spelling = {name.casefold(): name for name in aliases.values()}
-    names = {key: spelling[name.casefold()] for key, name in aliases.items()}
+    given = {name.casefold(): name for name in aliases.values()}
+    names = {key: given[name.casefold()] for key, name in aliases.items()}
     for place in places:
-        place.name = spelling.get(place.name.casefold(), place.name)
+        place.name = given.get(place.name.casefold(), place.name)
         place.stops += [key for key in aliases if names[key] == place.name]
         names |= dict.fromkeys(place.stops, place.name)
-    taken = {name.casefold() for name in names.values()}
-    on_the_way = []
-    for found in _Traffic(places, runs).groups():
-        # A station that the user has named keeps its name, and two such stay apart.
-        chosen = [place for place in found if place.name.casefold() in spelling]
+    groups = _Traffic(places, runs).groups()
+    joined = _named(groups, given.keys(), {name.casefold() for name in names.values()})
+    _note_joins(joined, notes)
+    for name, group in joined.items():
+        names |= {stop: name for place in group for stop in place.stops}
+    return names
+
+
+def _named(
+    groups: Iterable[list[_Place]], given: Container[str], taken: set[str]
+) -> dict[str, list[_Place]]:
+    """Each group by its name. A station that the user has named keeps it; two such stay apart."""
+    named = {}
+    for found in groups:
+        chosen = [place for place in found if place.name.casefold() in given]
         group = [place for place in found if place not in chosen[1:]]
         others = taken - {place.name.casefold() for place in group}
         name = chosen[0].name if chosen else _common_name(group, others)
         taken.add(name.casefold())
-        names |= {stop: name for place in group for stop in place.stops}
+        if len(group) > 1:
+            named[name] = group
+    return named
+
+
+def _note_joins(joined: Mapping[str, Sequence[_Place]], notes: Notes) -> None:
+    """A line for each terminus, since those change the plan; and one for all the rest."""
+    on_the_way = []
+    for name, group in joined.items():
         if sum(bool(place.ends) for place in group) > 1:
             members = listed((repr(place.name) for place in group), 6)
             notes.add(f"{members} are taken for one station, {name}{_apart(group)}. {_OVERRULE}")
-        elif len(group) > 1:
+        else:
             on_the_way.append(name)
     if on_the_way:
         notes.add(
             f"Platforms with names of their own are joined at {listed(on_the_way)}. {_OVERRULE}"
         )
-    return names
 
 
 def _places(stops: Mapping[str, Stop]) -> list[_Place]:
