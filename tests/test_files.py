@@ -186,7 +186,10 @@ def test_a_misspelt_sheet_is_not_ignored(day, title):
 @pytest.mark.parametrize("title", ["Read me", "Instructions", "Tips"])
 def test_a_sheet_of_prose_is_passed_over_with_a_note(day, title, cli):
     with pytest.warns(UserWarning, match="is passed over"):
-        assert workbook_with(day, lambda book: book.create_sheet(title).append(["Fill in"])) == day
+        prose = [["Fill in the other sheets."], ["=TODAY()"]]
+        assert (
+            workbook_with(day, lambda book: [*map(book.create_sheet(title).append, prose)]) == day
+        )
     status, _, err = cli("convert", "day.xlsx", "-o", "day.json")
     assert (status, title in err) == (0, True)
 

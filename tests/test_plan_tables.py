@@ -114,6 +114,11 @@ def test_a_pair_typed_into_one_cell_of_an_export(day):
     assert rs.read_plan(exported(day, PAIR, per_trip=edit), day).rotations == PAIR.rotations
 
 
+def test_an_error_in_a_cell_that_is_not_read_stops_nothing(day):
+    edits = {("a", "cost"): "#DIV/0!", ("b", "km"): "=H2"}
+    assert rs.read_plan(exported(day, PAIR, per_unit=edits), day).rotations == PAIR.rotations
+
+
 def test_odd_names_of_units_stay_whole(toy):
     odd = plan_of(("a+b, c", "r1", "v1 v3"), ("7/2", "r1", "v2 v3"))
     assert rs.read_plan(exported(toy, odd), toy).rotations == odd.rotations
@@ -154,10 +159,11 @@ def test_check_names_the_row(day, cli, edits, words):
             {"per_trip": {("v1", "unit"): "b"}, "rotations": {("v1", "unit"): "c"}},
             "sheet per_trip, row 2 gives trip 0101 .* b, but sheet rotations, row 2 gives it c",
         ),
+        ({"per_trip": {("v1", "unit"): "#N/A"}}, "per_trip, row 2: cell J2 holds #N/A"),
         ({"per_trip": {("v1", "number"): "RE 102"}}, "row 2: trip v1 is not train RE 102"),
     ],
 )
-def test_edits_that_contradict_each_other_are_refused(day, edits, words):
+def test_unclear_edits_are_refused(day, edits, words):
     with pytest.raises(rs.InputError, match=words):
         rs.read_plan(exported(day, PAIR, **edits), day)
 

@@ -10,7 +10,7 @@ from circulation.errors import InputError, bare, listed
 from circulation.files import cells
 from circulation.files.exports import PLAN_TABLES
 from circulation.files.plan_headings import Headings, TripColumns
-from circulation.files.sheets import Sheet
+from circulation.files.sheets import Sheet, Unreadable
 from circulation.files.tables import HEADER_WITHIN, is_totals, key
 from circulation.instance import Trip
 from circulation.lookup import TripLookup, ambiguous
@@ -112,8 +112,10 @@ class _Reader:
         return row[column] if column is not None and column < len(row) else ""
 
     def _text(self, number: int, column: int | None) -> str:
+        if isinstance(cell := self._cell(number, column), Unreadable):
+            raise InputError(f"{self.result.place(number)}: {cell.cause}")
         try:
-            text = cells.text(self._cell(number, column))
+            text = cells.text(cell)
         except ValueError as error:
             where = self.sheet.coordinate(number, column or 0)
             raise InputError(f"{self.result.place(number)}: {error}{where}") from None

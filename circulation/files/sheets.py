@@ -22,6 +22,13 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 @dataclass(frozen=True)
+class Unreadable:
+    """A cell with an error in it. That matters only to whoever needs its value."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
 class Sheet:
     """Rows that are not empty, by their number. `label` names the sheet in errors."""
 
@@ -93,13 +100,14 @@ def read_workbook(path: Path) -> list[Sheet]:
 
 
 def _read_sheet(sheet: Any, formulas: Any) -> Sheet:
-    label, cells = f"sheet {sheet.title}", {}
+    cells: dict[tuple[int, int], Any] = {}
     # Only cells that exist are visited: one stray cell far away would make a grid of billions.
     for (row, column), cell in sheet._cells.items():
         unsolved = cell.value is None and cell.data_type == "n"
         if cell.data_type == "e" or (unsolved and formulas.cell(row, column).data_type == "f"):
             cause = cell.value or "a formula with no saved result; open and save the workbook"
-            raise InputError(f"{label}, row {row}: cell {cell.coordinate} holds {cause}")
+            cells[row, column] = Unreadable(f"cell {cell.coordinate} holds {cause}")
+            continue
         value = cell.value.strip() if isinstance(cell.value, str) else cell.value
         if isinstance(value, int | float) and cell.data_type == "n":
             value = _as_shown(value, cell.number_format)
@@ -113,7 +121,7 @@ def _read_sheet(sheet: Any, formulas: Any) -> Sheet:
     for (row, column), value in sorted(cells.items()):
         line = rows.setdefault(row, [])
         line += [""] * (column - 1 - len(line)) + [value]
-    return Sheet(sheet.title, label, rows)
+    return Sheet(sheet.title, f"sheet {sheet.title}", rows)
 
 
 def _as_shown(number: float, number_format: str) -> float | str:

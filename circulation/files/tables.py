@@ -9,7 +9,7 @@ from typing import Any, Literal
 from circulation.clock import DAY, format_time, parse_time
 from circulation.errors import InputError, suggest
 from circulation.files import cells
-from circulation.files.sheets import Sheet
+from circulation.files.sheets import Sheet, Unreadable
 
 Kind = Literal["text", "names", "flag", "time", "date", "count", "number", "raw"]
 Columns = Mapping[str, Kind]
@@ -96,6 +96,8 @@ def read_table(sheet: Sheet, columns: Columns) -> Table:
             raise InputError(f"{table.place(position)}: this is a row of totals; remove it")
         for column, cell in enumerate(row):
             name = header[column] if column < len(header) else ""
+            if isinstance(cell, Unreadable) and name != _ASIDE:
+                raise InputError(f"{table.place(position)}: {cell.cause}")
             if cell != "" and not name:
                 raise InputError(f"{table.place(position)}: {cell!r} is under no column heading")
             try:
