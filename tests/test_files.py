@@ -156,7 +156,7 @@ def test_a_time_that_may_be_a_typed_number_gets_a_note(day, cli):
 
 
 @pytest.mark.filterwarnings("ignore:.*it is read as a time")
-@pytest.mark.parametrize("hours", [24, 25.2, 36, 50.5])
+@pytest.mark.parametrize("hours", [24, 25.2, 36, 49.2, 50.5, 72])
 def test_late_times_stay_times(day, hours):
     late = workbook_with(day, typed("F12", timedelta(hours=hours), "[h]:mm"))
     assert late.trips[10].arrival == hours * 3600

@@ -16,6 +16,7 @@ Columns = Mapping[str, Kind]
 
 HEADER_WITHIN = 20
 _HOUR = 3600
+_LONGEST_RUN = 4 * DAY
 _ASIDE = "_"
 _TOTALS = ("total", "totals", "sum", "razem", "suma")
 _READERS: dict[Kind, Callable[[Any], Any]] = {
@@ -126,7 +127,9 @@ def _doubt_times(table: Table, sheet: Sheet, time_columns: Mapping[str, int]) ->
             if cells.could_be_a_number(time) and (time > latest + 2 * _HOUR or odd_seconds):
                 # 9.05 typed into a time cell is 9.05 days. But 1.05 days is a true 25:12.
                 cause, remedy = cells.as_a_number(time), "write the time with a colon"
-                is_wrong = time >= latest + DAY
+                leaves = min(row.values())
+                is_long_run = not cells.could_be_a_number(leaves) and time < _LONGEST_RUN
+                is_wrong = time >= latest + DAY and not is_long_run
             elif isinstance(cell, datetime) and min(row.values()) > DAY + 3 * _HOUR:
                 # Excel keeps 25:10 as 01:10 on 1 January 1900; scripts give any time that date.
                 cause = f"the date in {cell} makes it {format_time(time)}"
