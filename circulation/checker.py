@@ -113,8 +113,11 @@ class Checker:
 
     def _ends(self, rotations: Sequence[Rotation]) -> Iterator[Finding]:
         for key, (ending, by) in self.night_misses(rotations).items():
-            last = {r.unit: (self.trips[r.trips[-1]], r.type) for r in rotations}
-            here = {u: t.id for u, (t, kind) in last.items() if (t.destination, kind) == key}
+            here = {
+                r.unit: r.trips[-1]
+                for r in rotations
+                if (self.trips[r.trips[-1]].destination, r.type) == key
+            }
             message = self._depot_message("end", *key, ending, ending - by)
             yield Finding("depot", message, here.keys(), here.values())
 

@@ -108,10 +108,7 @@ def _idle_places(instance: Instance) -> Iterator[Doubt]:
         if depot.station not in ends and depot.station not in said:
             said.add(depot.station)
             cause, near = unused(depot.station), suggest(depot.station, ends)
-            if depot.min_out or depot.min_in:
-                yield Doubt(f"{cause}, so its minimum cannot be met{near}", ("depots", row))
-            else:
-                yield _no_effect(cause, "depots", row, near)
+            yield _no_effect(cause, "depots", row, near, minimum=depot.min_out or depot.min_in)
 
 
 def _idle_crews(instance: Instance) -> Iterator[Doubt]:
@@ -143,10 +140,7 @@ def _idle_crews(instance: Instance) -> Iterator[Doubt]:
             cause = f"no train of crew base {crew.base} is under way at {format_time(crew.time)}"
         else:
             continue
-        if crew.min:
-            yield Doubt(f"{cause}, so its minimum cannot be met{near}", ("crew", row))
-        else:
-            yield _no_effect(cause, "crew", row, near)
+        yield _no_effect(cause, "crew", row, near, minimum=crew.min)
 
 
 def _misspelt_bases(instance: Instance) -> Iterator[Doubt]:
@@ -175,5 +169,7 @@ def _idle_types(instance: Instance) -> Iterator[Doubt]:
             yield _no_effect(f"no trip allows type {kind.id}", "unit_types", row)
 
 
-def _no_effect(cause: str, table: str, row: int, near: str = "") -> Doubt:
-    return Doubt(f"{cause}, so the row has no effect{near}", (table, row))
+def _no_effect(cause: str, table: str, row: int, near: str = "", minimum: int = 0) -> Doubt:
+    """A row that counts nothing is harmless, unless it asks for some."""
+    result = "its minimum cannot be met" if minimum else "the row has no effect"
+    return Doubt(f"{cause}, so {result}{near}", (table, row))

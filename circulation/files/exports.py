@@ -11,7 +11,9 @@ from circulation.files.sheets import Grid, write_tables
 from circulation.instance import Instance, Trip
 from circulation.plan import Plan, trains
 
-PLAN_TABLES = ("per_unit", "per_trip", "rotations", "instructions")
+ROTATION_TABLES = ("per_unit", "per_trip", "rotations")
+"""Each of these holds all the rotations."""
+PLAN_TABLES = (*ROTATION_TABLES, "instructions")
 _TRIP = ["trip", "number", "line", "origin", "departure", "destination", "arrival", "km"]
 
 

@@ -8,9 +8,7 @@ from circulation.files import disk
 from circulation.files.documents import read_json, write_json
 from circulation.files.instance_tables import InstanceSource, from_sheets, to_grids
 from circulation.files.sheets import csv_files, read_csv, read_workbook, write_tables
-from circulation.files.tables import (
-    is_aside,
-)
+from circulation.files.tables import is_aside
 from circulation.instance import Instance
 
 

@@ -190,12 +190,13 @@ class _Reader:
             return names, found
         if not names:
             return [name], [meant]
-        if found[0] and not (both := [trip for trip in found[0] if trip in meant]):
+        both = [trip for trip in found[0] if trip in meant]
+        if found[0] and not both:
             raise InputError(
                 f"{self.result.place(number)}: trip {names[0]} is not train {name}; "
                 "change both cells, or empty one"
             )
-        return names, [found[0] and both]
+        return names, [both]
 
     def _by_departure(self, number: int, trips: list[Trip]) -> list[Trip]:
         """Of the trips that share a number, those that leave when and where the row says."""

@@ -10,7 +10,7 @@ from circulation.disruption import day_of
 from circulation.errors import InputError
 from circulation.files import disk
 from circulation.files.documents import read_json, validated
-from circulation.files.exports import PLAN_TABLES
+from circulation.files.exports import PLAN_TABLES, ROTATION_TABLES
 from circulation.files.merging import Merger
 from circulation.files.original import ORIGINAL, unpacked
 from circulation.files.plan_tables import read_plan_table
@@ -84,7 +84,7 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
     original = unpacked(names[key(ORIGINAL)]) if key(ORIGINAL) in names else None
     if original is None and key(ORIGINAL) in names:
         notes.append(f"{names[key(ORIGINAL)].label} is damaged, and is passed over")
-    if original is None and "instructions" in names and names.keys() & PLAN_TABLES[:3]:
+    if original is None and "instructions" in names and names.keys() & ROTATION_TABLES:
         notes.append("these tables do not hold their incidents; the plan's JSON file does")
     day = day_of(instance, original.incidents if original else ())
     lookup, tables = TripLookup([*day.instance.trips, *day.cancelled.values()]), []
@@ -93,7 +93,7 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
     for sheet in (s for s in sheets if s.rows and (len(sheets) == 1 or not is_aside(s.name))):
         if table := read_plan_table(sheet, lookup, known):
             tables.append(table)
-        elif key(sheet.name) in PLAN_TABLES[:3]:
+        elif key(sheet.name) in ROTATION_TABLES:
             raise InputError(f"{sheet.label}: {_NO_HEADER}".removeprefix(": "))
         elif key(sheet.name) != "instructions":
             notes.append(f"{sheet.label} is not a table of a plan, and is passed over")

@@ -24,7 +24,9 @@ def aliased_stops(table: Table | None, stops: Mapping[str, Stop], notes: Notes) 
     """The station that the user's table gives to each stop. A row by id beats a row by name."""
     if table is None:
         return {}
-    names = _stops_by_name(stops)
+    named: dict[str, list[str]] = defaultdict(list)
+    for name, keys in _stops_by_name(stops).items():
+        named[bare(name)] += keys
     by_name: dict[str, str] = {}
     by_id: dict[str, str] = {}
     said: dict[str, str] = {}
@@ -38,7 +40,7 @@ def aliased_stops(table: Table | None, stops: Mapping[str, Stop], notes: Notes) 
             by_id[stop] = station
             continue
         meant = [key for key, own in stops.items() if own.parent == stop]
-        meant += [key for name, keys in names.items() if bare(name) == bare(stop) for key in keys]
+        meant += named[bare(stop)]
         by_name |= dict.fromkeys(meant, station)
         if not meant:
             near = suggest(stop, (own.name for own in stops.values())) or "."

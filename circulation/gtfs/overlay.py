@@ -79,14 +79,15 @@ class Overlay:
     def _lay_demand(self, table: Table) -> None:
         """Each row sets fields for a trip, a line, or all trips, in a period. Later rows win."""
         groups = {"line": self._by_line(), "trip": self._by_name()}
+        everything = set(range(len(self.trips)))
         for position, row in enumerate(table.rows):
-            chosen = set(range(len(self.trips)))
+            chosen = everything
             for what in (what for what in groups if what in row):
                 if row[what] not in groups[what]:
                     near = suggest(row[what], groups[what])
                     place = table.place(position)
                     raise InputError(f"{place}: no {what} {row[what]!r} that day{near}")
-                chosen &= groups[what][row[what]]
+                chosen = chosen & groups[what][row[what]]
             first, end = parse_time(row.get("from", "0:00")), parse_time(row.get("until", "999:00"))
             hit = [self.trips[n] for n in chosen if first <= self.trips[n]["departure"] < end]
             if not hit:

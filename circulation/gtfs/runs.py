@@ -93,8 +93,7 @@ def _mark(call: Row) -> float | None:
         return None
 
 
-def _run(listing: Listing, rows: Iterable[Row], stops: Container[str]) -> Run:
-    calls = in_order(rows)
+def _run(listing: Listing, calls: Sequence[Row], stops: Container[str]) -> Run:
     if len(calls) < 2:
         raise InputError(f"stop_times.txt has {count(len(calls), 'call')} for it, and it needs two")
     for call in calls:
@@ -111,14 +110,14 @@ def sound_runs(
     """The trips whose calls make sense. The others are left out."""
     runs, restarted = [], []
     for listing in listings:
-        rows = calls.get(listing.id, [])
         try:
+            rows = in_order(calls.get(listing.id, []))
             run = _run(listing, rows, stops)
         except InputError as error:
             notes.leave_out(listing.id, error)
             continue
         runs.append(run)
-        last, times = in_order(rows)[-1], run.times[-1]
+        last, times = rows[-1], run.times[-1]
         written = last.time("departure_time") or last.time("arrival_time") or 0
         if times and times.departure >= written + DAY:
             restarted.append(listing.id)

@@ -106,9 +106,10 @@ def compare(
     day = read_day(instance).with_rules(options_of({"alpha": alpha}).alpha)
     plans = read_valid_plan(day, first), read_valid_plan(day, second)
     names = (first.name, second.name) if first.name != second.name else (str(first), str(second))
-    show_comparison(comparison.compare(day, *plans), names)
+    found = comparison.compare(day, *plans)
+    show_comparison(found, names)
     if output:
-        reports.report_comparison(day, *plans, names, output)
+        reports.report_comparison(day, plans, found, names, output)
         say(f"Wrote {output}")
 
 

@@ -7,6 +7,7 @@ from circulation.assessment import assessed
 from circulation.files.disk import StrPath, write_atomically
 from circulation.instance import Instance
 from circulation.plan import Plan
+from orchestrator.comparison import Comparison
 from orchestrator.reports.content import comparison_content, content
 
 
@@ -30,8 +31,12 @@ def report(instance: Instance, plan: Plan, path: StrPath) -> None:
 
 
 def report_comparison(
-    instance: Instance, first: Plan, second: Plan, names: tuple[str, str], path: StrPath
+    instance: Instance,
+    plans: tuple[Plan, Plan],
+    comparison: Comparison,
+    names: tuple[str, str],
+    path: StrPath,
 ) -> None:
-    """Write the page that compares two valid plans, which it calls by `names`."""
-    values = comparison_content(instance, first, second, names)
+    """Write the page for the comparison of two plans, which it calls by `names`."""
+    values = comparison_content(instance, plans, comparison, names)
     write_atomically(path, render("comparison.html", **values))

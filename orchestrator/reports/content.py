@@ -10,7 +10,7 @@ from circulation.disruption import day_of
 from circulation.instance import Instance, Trip
 from circulation.plan import Plan, Rotation, trains
 from orchestrator.alternatives_table import alternatives_table
-from orchestrator.comparison import compare
+from orchestrator.comparison import Comparison
 from orchestrator.reports.diagrams import diagrams
 
 
@@ -52,11 +52,11 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
 
 
 def comparison_content(
-    instance: Instance, first: Plan, second: Plan, names: tuple[str, str]
+    instance: Instance, plans: tuple[Plan, Plan], comparison: Comparison, names: tuple[str, str]
 ) -> dict[str, Any]:
     """The values of the page that compares two plans."""
-    comparison = compare(instance, first, second)
-    earlier, trips = (day_of(instance, plan.incidents).instance.trips for plan in (first, second))
+    first, second = plans
+    earlier, trips = (day_of(instance, plan.incidents).instance.trips for plan in plans)
     data = {
         "types": _types(instance),
         "earlierTrips": [_trip(trip) | {"via": []} for trip in earlier],
