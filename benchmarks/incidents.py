@@ -10,10 +10,10 @@ from typing import Any
 
 import orchestrator
 from benchmarks.measuring import measure
-from circulation.clock import format_time
-from circulation.incident import Incident
-from circulation.instance import Instance
-from circulation.plan import Plan
+from circulation.model.clock import format_time
+from circulation.model.incident import Incident
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
 
 Figures = dict[str, Any]
 _REFERENCE = {"one-failure": 0, "afternoon-failures": 2, "morning-failures": 6}

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from itertools import accumulate, product
 from math import ceil, exp
 
-from circulation.clock import Seconds
 from circulation.errors import InputError
-from circulation.instance import (
+from circulation.model.clock import Seconds
+from circulation.model.instance import (
     MAX_TRIPS,
     Call,
     Crew,
@@ -24,7 +24,7 @@ from circulation.instance import (
     Trip,
     UnitType,
 )
-from circulation.record import FORMAT
+from circulation.model.record import FORMAT
 
 _RULES = Rules(alpha=0.01, min_turn=5, max_turn=300, seat_shortage=Shortage(single=10, coupled=20))
 _MOST_TYPES = 50

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
-from circulation.plan import Rotation, trains
+from circulation.model.plan import Rotation, trains
 
 
 def named(

@@ -11,7 +11,7 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple, Self
 
-from circulation.instance import Instance, Trip, UnitType
+from circulation.model.instance import Instance, Trip, UnitType
 
 
 class Composition(NamedTuple):

@@ -3,15 +3,15 @@
 The names here are the public API. Everything else may change between releases.
 """
 
-from circulation.assessment import check
-from circulation.checker import Fault
+from circulation.checking.assessment import check
+from circulation.checking.checker import Fault
 from circulation.errors import InputError, NoPlanError, RailstitchError
 from circulation.files.instances import read_instance, sanity_check, write_instance
 from circulation.generator import generate
 from circulation.gtfs.importing import import_gtfs
-from circulation.incident import Incident
-from circulation.instance import Instance
-from circulation.plan import Plan
+from circulation.model.incident import Incident
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
 from orchestrator.comparison import compare
 from orchestrator.planning import improve, plan, reschedule
 from orchestrator.reports import report

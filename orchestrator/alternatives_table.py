@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from circulation.assessment import score, units_by_type
-from circulation.checker import Checker
+from circulation.checking.assessment import score, units_by_type
+from circulation.checking.checker import Checker
 from circulation.errors import listed
-from circulation.plan import Plan, trains
+from circulation.model.plan import Plan, trains
 
 
 def _listed(names: Iterable[str], most: int = 4) -> str:

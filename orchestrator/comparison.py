@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from circulation.assessment import assessed, checker_for, units_by_type
-from circulation.clock import format_time
-from circulation.instance import Instance, Trip
-from circulation.plan import Plan, trains
+from circulation.checking.assessment import assessed, checker_for, units_by_type
+from circulation.model.clock import format_time
+from circulation.model.instance import Instance, Trip
+from circulation.model.plan import Plan, trains
 
 
 class Figure(NamedTuple):

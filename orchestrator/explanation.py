@@ -9,7 +9,7 @@ from itertools import product
 from math import ceil, inf
 
 from circulation.errors import count
-from circulation.instance import Instance, Trip
+from circulation.model.instance import Instance, Trip
 from circulation.problem import Limit, Problem, links, problem_of
 from solvers import highs
 from solvers.pooled import Pooled

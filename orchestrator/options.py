@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from circulation.errors import InputError
-from circulation.record import Record, refuse
+from circulation.model.record import Record, refuse
 from subproblems.carvers import CARVERS, Carver, carver_for
 
 

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from circulation.assessment import assessed
+from circulation.checking.assessment import assessed
 from circulation.errors import NoPlanError
 from circulation.files.documents import validated
-from circulation.incident import Incident
-from circulation.instance import Instance
-from circulation.plan import HandledIncident, Plan
+from circulation.model.incident import Incident
+from circulation.model.instance import Instance
+from circulation.model.plan import HandledIncident, Plan
 from orchestrator.explanation import explain, impossible_trips
 from orchestrator.options import Options
 from orchestrator.rescheduling import IncidentBrief

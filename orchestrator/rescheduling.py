@@ -4,17 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from math import ceil
 
-from circulation.assessment import fingerprint, score, seal_of_proofs
-from circulation.checker import Checker
-from circulation.disruption import day_of
+from circulation.checking.assessment import fingerprint, score, seal_of_proofs
+from circulation.checking.checker import Checker
+from circulation.disruption.day import day_of
+from circulation.disruption.instructions import Briefing
+from circulation.disruption.remainder import Remainder
 from circulation.errors import count
-from circulation.instance import Instance
-from circulation.instructions import Briefing
+from circulation.model.instance import Instance
+from circulation.model.plan import Gain, HandledIncident, Plan, Rotation
+from circulation.model.record import FORMAT
 from circulation.naming import named, untangled
-from circulation.plan import Gain, HandledIncident, Plan, Rotation
 from circulation.problem import Problem, Roster, compositions
-from circulation.record import FORMAT
-from circulation.remainder import Remainder
 from orchestrator.search.brief import Brief
 
 

@@ -7,9 +7,9 @@ from circulation.files.disk import StrPath
 from circulation.files.documents import read_json, write_json
 from circulation.files.exports import plan_grids
 from circulation.files.plans import open_plan
-from circulation.incident import Incident
-from circulation.instance import Instance
-from circulation.plan import Plan
+from circulation.model.incident import Incident
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
 
 if TYPE_CHECKING:
     import pandas as pd

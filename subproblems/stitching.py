@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from circulation.checker import Fault
+from circulation.checking.checker import Fault
 from circulation.problem import Problem, Roster
 from subproblems.neighbourhood import Rewiring
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import psutil
 
 import orchestrator as rs
-from circulation.assessment import assessed
+from circulation.checking.assessment import assessed
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

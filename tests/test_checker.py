@@ -1,7 +1,7 @@
 import pytest
 
 import orchestrator as rs
-from circulation.assessment import assessed
+from circulation.checking.assessment import assessed
 from tests.helpers import edited, plan_of
 
 PAIR = [("a", "r1", "v1 v3"), ("b", "r1", "v2 v3")]

@@ -4,10 +4,10 @@ import random
 import pytest
 
 import orchestrator as rs
-from circulation.assessment import checker_for, score
-from circulation.clock import format_time
-from circulation.disruption import day_of
-from circulation.plan import trains
+from circulation.checking.assessment import checker_for, score
+from circulation.disruption.day import day_of
+from circulation.model.clock import format_time
+from circulation.model.plan import trains
 from tests.helpers import EXAMPLES, edited, incident, plan_of
 from tests.tiny import FEASIBLE, every_plan, solved
 

@@ -4,11 +4,11 @@ import random
 from functools import cache
 from itertools import combinations
 
-from circulation.checker import Checker
-from circulation.clock import format_time
-from circulation.disruption import Day
-from circulation.instance import Instance
-from circulation.plan import Rotation
+from circulation.checking.checker import Checker
+from circulation.disruption.day import Day
+from circulation.model.clock import format_time
+from circulation.model.instance import Instance
+from circulation.model.plan import Rotation
 
 
 def tiny_instance(seed):

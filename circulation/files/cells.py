@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from circulation.clock import DAY, format_time, parse_date, parse_time
+from circulation.model.clock import DAY, format_time, parse_date, parse_time
 
 _YES = {"true", "yes", "y", "1", "x", "tak", "prawda", "wahr", "ja"}
 _NO = {"false", "no", "n", "0", "nie", "fałsz", "falsch", "nein"}

@@ -3,13 +3,13 @@
 from datetime import timedelta
 from typing import Any
 
-from circulation.assessment import assessed, checker_for
+from circulation.checking.assessment import assessed, checker_for
 from circulation.files.cells import names_cell
 from circulation.files.disk import StrPath
 from circulation.files.original import ORIGINAL, packed
 from circulation.files.sheets import Grid, write_tables
-from circulation.instance import Instance, Trip
-from circulation.plan import Plan, trains
+from circulation.model.instance import Instance, Trip
+from circulation.model.plan import Plan, trains
 
 ROTATION_TABLES = ("per_unit", "per_trip", "rotations")
 """Each of these holds all the rotations."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
+from circulation.checking.sanity import doubts
 from circulation.errors import InputError, suggest
 from circulation.files import cells
 from circulation.files.documents import Place, validated
@@ -21,9 +22,8 @@ from circulation.files.tables import (
     read_table,
     value_of,
 )
-from circulation.instance import Instance
-from circulation.record import FORMAT
-from circulation.sanity import doubts
+from circulation.model.instance import Instance
+from circulation.model.record import FORMAT
 
 COLUMNS: dict[str, Columns] = {
     "stations": {"id": "text", "min_turn": "number", "max_turn": "number"},

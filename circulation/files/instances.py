@@ -9,7 +9,7 @@ from circulation.files.documents import read_json, write_json
 from circulation.files.instance_tables import InstanceSource, from_sheets, to_grids
 from circulation.files.sheets import csv_files, read_csv, read_workbook, write_tables
 from circulation.files.tables import is_aside
-from circulation.instance import Instance
+from circulation.model.instance import Instance
 
 
 def sanity_check(instance: Instance) -> list[str]:

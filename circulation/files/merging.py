@@ -8,11 +8,11 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from circulation.checker import Finding
+from circulation.checking.checker import Finding
 from circulation.errors import InputError, listed
 from circulation.files.plan_tables import PlanRow, PlanTable
-from circulation.instance import Instance
-from circulation.plan import Rotation, trains
+from circulation.model.instance import Instance
+from circulation.model.plan import Rotation, trains
 
 
 class _Word(NamedTuple):

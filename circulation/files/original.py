@@ -11,7 +11,7 @@ from circulation.errors import InputError
 from circulation.files.disk import MAX_FILE_BYTES
 from circulation.files.documents import parse_json, validated
 from circulation.files.sheets import Grid, Sheet
-from circulation.plan import Plan
+from circulation.model.plan import Plan
 
 ORIGINAL = "_original"
 _HEADER = ["part", "the plan as it was exported; do not edit"]

@@ -5,15 +5,15 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from circulation.clock import DAY, parse_time
 from circulation.errors import InputError, bare, listed
 from circulation.files import cells
 from circulation.files.exports import PLAN_TABLES
 from circulation.files.plan_headings import Headings, TripColumns
 from circulation.files.sheets import Sheet, Unreadable
 from circulation.files.tables import HEADER_WITHIN, is_totals, key
-from circulation.instance import Trip
-from circulation.lookup import TripLookup, ambiguous
+from circulation.model.clock import DAY, parse_time
+from circulation.model.instance import Trip
+from circulation.model.lookup import TripLookup, ambiguous
 
 _NOTHING = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
 _BETWEEN_UNITS = re.compile(r"\s*[+&,;|\n]\s*(?=\w)|\s+/\s+")

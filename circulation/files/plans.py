@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from circulation.assessment import assessed, checker_for
-from circulation.checker import Finding
-from circulation.disruption import day_of
+from circulation.checking.assessment import assessed, checker_for
+from circulation.checking.checker import Finding
+from circulation.disruption.day import day_of
+from circulation.disruption.instructions import Briefing
 from circulation.errors import InputError
 from circulation.files import disk
 from circulation.files.documents import read_json, validated
@@ -16,11 +17,10 @@ from circulation.files.original import ORIGINAL, unpacked
 from circulation.files.plan_tables import read_plan_table
 from circulation.files.sheets import Sheet, csv_files, read_csv, read_workbook
 from circulation.files.tables import is_aside, key
-from circulation.instance import Instance
-from circulation.instructions import Briefing
-from circulation.lookup import TripLookup
-from circulation.plan import Plan, Rotation
-from circulation.record import FORMAT
+from circulation.model.instance import Instance
+from circulation.model.lookup import TripLookup
+from circulation.model.plan import Plan, Rotation
+from circulation.model.record import FORMAT
 
 _WORKBOOKS, _TEXTS = (".xlsx", ".xlsm"), (".csv", ".tsv")
 _NO_HEADER = "no header row; a plan needs a column unit, and a column trips, trip or train"

@@ -10,9 +10,9 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from circulation.clock import format_time
 from circulation.errors import InputError
 from circulation.files import disk
+from circulation.model.clock import format_time
 
 Grid = Sequence[Sequence[Any]]
 

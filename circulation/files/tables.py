@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
-from circulation.clock import DAY, format_time, parse_time
 from circulation.errors import InputError, suggest
 from circulation.files import cells
 from circulation.files.sheets import Sheet, Unreadable
+from circulation.model.clock import DAY, format_time, parse_time
 
 Kind = Literal["text", "names", "flag", "time", "date", "count", "number", "raw"]
 Columns = Mapping[str, Kind]

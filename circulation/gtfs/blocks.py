@@ -5,14 +5,14 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 
-from circulation.assessment import assessed
+from circulation.checking.assessment import assessed
 from circulation.errors import InputError, count
 from circulation.files import disk
 from circulation.gtfs.notes import Notes
-from circulation.instance import Instance
-from circulation.plan import Plan, Rotation
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan, Rotation
+from circulation.model.record import FORMAT
 from circulation.problem import Composition, problem_of
-from circulation.record import FORMAT
 
 
 def dated(name: str, day: datetime.date) -> str:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from circulation.checking.sanity import is_too_fast
 from circulation.errors import InputError, count, listed, suggest
 from circulation.gtfs.modes import top_speed
 from circulation.gtfs.notes import Notes
 from circulation.gtfs.runs import Run
 from circulation.gtfs.stops import Stop, crow_km
-from circulation.sanity import is_too_fast
 
 
 class _Unit(NamedTuple):

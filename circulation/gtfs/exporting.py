@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import count as numbers
 
-from circulation.assessment import assessed
+from circulation.checking.assessment import assessed
 from circulation.errors import InputError, count, listed
 from circulation.files import disk
 from circulation.gtfs.blocks import dated, exported_for
@@ -24,8 +24,8 @@ from circulation.gtfs.importing import service_date
 from circulation.gtfs.notes import Notes
 from circulation.gtfs.overlaps import overlapping, read_spans
 from circulation.gtfs.rewriting import FeedTrip, Rewriter, except_on, only_on
-from circulation.instance import Instance
-from circulation.plan import Plan, trains
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan, trains
 
 
 def export_gtfs(

@@ -8,10 +8,10 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 from zipfile import BadZipFile
 
-from circulation.clock import parse_time
 from circulation.errors import InputError
 from circulation.files import disk
 from circulation.gtfs.records import records
+from circulation.model.clock import parse_time
 
 OnProgress = Callable[[str, int, int], None]
 """Called with a file's name, the bytes read of it, and its size."""

@@ -5,10 +5,10 @@ from collections.abc import Container, Iterable
 from itertools import combinations
 from typing import NamedTuple
 
-from circulation.clock import DAY, format_time
 from circulation.errors import InputError
 from circulation.gtfs.feed import Feed, Row
 from circulation.gtfs.notes import Notes
+from circulation.model.clock import DAY, format_time
 
 _SHORTEST_HEADWAY = 30
 _DAWN = 5 * 3600

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from circulation.clock import parse_date
 from circulation.errors import InputError, listed
 from circulation.files.disk import StrPath, blaming
 from circulation.files.documents import Place, validated
@@ -22,9 +21,10 @@ from circulation.gtfs.overlay import Overlay, read_own_table
 from circulation.gtfs.selection import Filters, select
 from circulation.gtfs.timetable import read_timetable
 from circulation.gtfs.trains import Train
-from circulation.instance import Instance
-from circulation.plan import Plan
-from circulation.record import FORMAT
+from circulation.model.clock import parse_date
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
+from circulation.model.record import FORMAT
 
 
 @dataclass(frozen=True)

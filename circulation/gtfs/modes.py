@@ -1,6 +1,6 @@
 """Modes of transport: groups of route types whose vehicles could stand in for each other."""
 
-from circulation.sanity import TOP_SPEED
+from circulation.checking.sanity import TOP_SPEED
 
 _ROUTE_TYPES = {
     "rail": {2, *range(100, 118), *range(300, 400)},

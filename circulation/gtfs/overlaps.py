@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 
-from circulation.clock import DAY, parse_time
 from circulation.errors import InputError
 from circulation.gtfs.feed import Feed
 from circulation.gtfs.rewriting import FeedTrip
+from circulation.model.clock import DAY, parse_time
 
 Span = tuple[int, int]
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from circulation.clock import parse_time
 from circulation.errors import InputError, count, listed, suggest
 from circulation.files.disk import StrPath, blaming
 from circulation.files.instance_tables import COLUMNS
@@ -15,6 +14,7 @@ from circulation.files.tables import Columns, Table, key, read_table
 from circulation.gtfs.aliases import ALIAS_COLUMNS
 from circulation.gtfs.notes import Notes
 from circulation.gtfs.timetable import Timetable
+from circulation.model.clock import parse_time
 
 _GENERIC = "unit"
 _TRIP_FIELDS = (

@@ -10,10 +10,10 @@ from itertools import product
 from typing import IO
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from circulation.clock import format_time
 from circulation.gtfs.blocks import dated
 from circulation.gtfs.feed import Feed, Row
 from circulation.gtfs.runs import in_order, times_of
+from circulation.model.clock import format_time
 
 Rows = Iterable[Mapping[str, str]]
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circulation.clock import DAY
+from circulation.checking.sanity import ROUNDING
 from circulation.errors import InputError, count, listed
 from circulation.gtfs.feed import Feed, Row
 from circulation.gtfs.notes import Notes
 from circulation.gtfs.selection import Listing
-from circulation.sanity import ROUNDING
+from circulation.model.clock import DAY
 
 
 class Times(NamedTuple):

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from circulation.checking.sanity import ROUNDING, is_too_fast
 from circulation.errors import InputError, count, listed
 from circulation.gtfs.feed import Feed, Row
 from circulation.gtfs.modes import top_speed
 from circulation.gtfs.notes import Notes
 from circulation.gtfs.runs import Run
-from circulation.sanity import ROUNDING, is_too_fast
 
 Point = tuple[float, float]
 

@@ -15,7 +15,7 @@ from circulation.gtfs.selection import Listing
 from circulation.gtfs.stations import stations
 from circulation.gtfs.stops import placed, read_stops
 from circulation.gtfs.trains import Halt, Train
-from circulation.instance import MAX_TRIPS
+from circulation.model.instance import MAX_TRIPS
 
 
 class Timetable(NamedTuple):

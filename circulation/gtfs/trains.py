@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from circulation.clock import Seconds
 from circulation.gtfs.selection import Listing
+from circulation.model.clock import Seconds
 
 
 class Halt(NamedTuple):

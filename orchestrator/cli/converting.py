@@ -17,9 +17,9 @@ from circulation.files.disk import (
 from circulation.files.documents import write_json
 from circulation.files.exports import PLAN_TABLES, write_plan_tables
 from circulation.files.instances import holds_instance, write_instance
-from circulation.incident import Incident
-from circulation.instance import Instance
-from circulation.plan import Plan
+from circulation.model.incident import Incident
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
 from orchestrator import comparison, reports
 from orchestrator.cli.flags import Alpha, InstanceFile, Output, PlanFile, TextEncoding, options_of
 from orchestrator.cli.inputs import Choose, read_day, read_plan_source, read_valid_plan

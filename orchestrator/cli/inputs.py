@@ -8,8 +8,8 @@ import typer
 from circulation.errors import InputError
 from circulation.files.instances import open_instance
 from circulation.files.plans import PlanSource, open_plan
-from circulation.instance import Instance
-from circulation.plan import Plan
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
 from orchestrator.cli.terminal import warn
 
 Choose = Annotated[

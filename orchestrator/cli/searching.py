@@ -9,14 +9,14 @@ from typing import Annotated, Any
 import psutil
 import typer
 
-from circulation import assessment
+from circulation.checking import assessment
 from circulation.errors import InputError, NoPlanError, count
 from circulation.files.disk import blaming, ensure_writable, make_folder
 from circulation.files.documents import ensure_plan_file, read_json, validated, write_json
-from circulation.incident import Incident
-from circulation.instance import Instance
-from circulation.plan import Plan
-from circulation.record import FORMAT
+from circulation.model.incident import Incident
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
+from circulation.model.record import FORMAT
 from orchestrator import planning
 from orchestrator.cli import flags as shared
 from orchestrator.cli.flags import Alpha, InstanceFile, Output, PlanFile, with_search_flags

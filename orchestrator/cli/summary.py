@@ -1,11 +1,11 @@
 """What a command says when it is done."""
 
-from circulation.assessment import checker_for, score, units_by_type
-from circulation.checker import Checker
-from circulation.clock import format_time
+from circulation.checking.assessment import checker_for, score, units_by_type
+from circulation.checking.checker import Checker
 from circulation.errors import count
-from circulation.instance import Instance
-from circulation.plan import Plan
+from circulation.model.clock import format_time
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
 from orchestrator.alternatives_table import alternatives_table
 from orchestrator.cli.terminal import figure, percent, say, table
 from orchestrator.comparison import Comparison

@@ -10,13 +10,13 @@ from typing import Self
 import dimod
 import numpy as np
 
-from circulation.assessment import assessed, fingerprint
+from circulation.checking.assessment import assessed, fingerprint
 from circulation.errors import InputError, NoPlanError
 from circulation.files import disk
 from circulation.files.documents import parse_json, read_json, validated, write_json
-from circulation.instance import Instance
-from circulation.plan import Plan
-from circulation.record import FORMAT, Format, Record
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
+from circulation.model.record import FORMAT, Format, Record
 from orchestrator.experiments.trials import carved
 from orchestrator.options import Options
 from orchestrator.search.brief import Brief

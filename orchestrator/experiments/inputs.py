@@ -6,15 +6,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from circulation.assessment import assessed, fingerprint
+from circulation.checking.assessment import assessed, fingerprint
 from circulation.errors import InputError
 from circulation.files.disk import make_folder
 from circulation.files.documents import validated
 from circulation.files.instances import read_instance
 from circulation.generator import generate
-from circulation.instance import Instance
-from circulation.plan import Plan
-from circulation.record import FORMAT
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
+from circulation.model.record import FORMAT
 from orchestrator.experiments.spec import ARCS_MASTER, GROUND, Cell, Generated
 from orchestrator.options import Options
 from orchestrator.planning import plan

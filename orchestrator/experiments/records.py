@@ -12,7 +12,7 @@ import psutil
 
 from circulation.files.disk import StrPath, make_folder, write_atomically
 from circulation.files.sheets import csv_text
-from circulation.record import FORMAT
+from circulation.model.record import FORMAT
 from orchestrator.options import Options, cores
 from orchestrator.search.result import Result
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from circulation.errors import InputError
 from circulation.files.disk import blaming, ensure_writable, make_folder, write_atomically
 from circulation.files.documents import parse_json
-from circulation.record import FORMAT
+from circulation.model.record import FORMAT
 from orchestrator.dispatch.dispatcher import Answer, Dispatcher, Notice
 from orchestrator.experiments.analysis import Finished, tabulate
 from orchestrator.experiments.inputs import Inputs, digest, options_of

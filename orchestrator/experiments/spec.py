@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from circulation.errors import InputError
 from circulation.files.disk import blaming, decode, read_bytes
 from circulation.files.documents import validated
-from circulation.record import Record, refuse, refuse_repeats
+from circulation.model.record import Record, refuse, refuse_repeats
 
 FACTORS = (
     *("instance", "start", "alpha", "max_turn", "neighbourhood", "size"),

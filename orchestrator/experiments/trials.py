@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from circulation.errors import NoPlanError, RailstitchError
-from circulation.instance import Instance
-from circulation.plan import Plan
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
 from circulation.problem import Problem, Roster, problem_of
 from orchestrator.experiments.records import run_row
 from orchestrator.experiments.spec import ARCS_MASTER, GROUND, Cell

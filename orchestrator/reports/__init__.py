@@ -3,10 +3,10 @@
 from importlib.resources import files
 from typing import Any
 
-from circulation.assessment import assessed
+from circulation.checking.assessment import assessed
 from circulation.files.disk import StrPath, write_atomically
-from circulation.instance import Instance
-from circulation.plan import Plan
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
 from orchestrator.comparison import Comparison
 from orchestrator.reports.content import comparison_content, content
 

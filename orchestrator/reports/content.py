@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from circulation.assessment import checker_for, score, units_by_type
-from circulation.checker import Checker
-from circulation.clock import format_time
-from circulation.disruption import day_of
-from circulation.instance import Instance, Trip
-from circulation.plan import Plan, Rotation, trains
+from circulation.checking.assessment import checker_for, score, units_by_type
+from circulation.checking.checker import Checker
+from circulation.disruption.day import day_of
+from circulation.model.clock import format_time
+from circulation.model.instance import Instance, Trip
+from circulation.model.plan import Plan, Rotation, trains
 from orchestrator.alternatives_table import alternatives_table
 from orchestrator.comparison import Comparison
 from orchestrator.reports.diagrams import diagrams

@@ -6,8 +6,8 @@ from typing import Any
 
 import networkx as nx
 
-from circulation.blockage import calls
-from circulation.instance import Trip
+from circulation.disruption.blockage import calls
+from circulation.model.instance import Trip
 
 _MOST_TERMINALS = 12
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Sequence
 from math import ceil, inf
 
-from circulation.assessment import PROOF_TOLERANCE, fingerprint, seal
-from circulation.checker import Checker, Fault
-from circulation.disruption import Day
-from circulation.instance import Instance
+from circulation.checking.assessment import PROOF_TOLERANCE, fingerprint, seal
+from circulation.checking.checker import Checker, Fault
+from circulation.disruption.day import Day
+from circulation.model.instance import Instance
+from circulation.model.plan import Gain, Plan, Rotation
+from circulation.model.record import FORMAT
 from circulation.naming import named
-from circulation.plan import Gain, Plan, Rotation
 from circulation.problem import Duty, Problem, Roster, problem_of
-from circulation.record import FORMAT
 
 _STEERING_ALPHA = 1e-5
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from math import inf
 
-from circulation.plan import Gain, Plan
+from circulation.model.plan import Gain, Plan
 from circulation.problem import Roster
 from orchestrator.search.alternatives import Shelf
 from orchestrator.search.brief import Brief

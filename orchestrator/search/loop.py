@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from circulation.errors import NoPlanError
-from circulation.plan import Plan
+from circulation.model.plan import Plan
 from circulation.problem import Roster
 from orchestrator.dispatch.dispatcher import Answer, Dispatcher, Notice
 from orchestrator.options import Options, cores

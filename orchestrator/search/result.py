@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from circulation.plan import Plan, gap
+from circulation.model.plan import Plan, gap
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from circulation.errors import listed, suggest
-from circulation.instance import Trip
+from circulation.model.instance import Trip
 
 
 def _loosely(name: str) -> str:

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from circulation.checker import Checker, Fault, Finding
-from circulation.disruption import day_of
+from circulation.checking.checker import Checker, Fault, Finding
+from circulation.disruption.day import day_of
 from circulation.errors import InputError, count
-from circulation.instance import Instance
-from circulation.plan import Plan, Rotation, trains, turns
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan, Rotation, trains, turns
 
 PROOF_TOLERANCE = 1e-7
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from itertools import pairwise
 from math import inf
 
-from circulation.clock import Seconds
-from circulation.incident import Blockage
-from circulation.instance import Call, Trip
+from circulation.model.clock import Seconds
+from circulation.model.incident import Blockage
+from circulation.model.instance import Call, Trip
 
 
 def calls(trip: Trip) -> list[Call]:

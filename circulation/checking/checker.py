@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from circulation.clock import format_time
-from circulation.disruption import Day
+from circulation.disruption.day import Day
 from circulation.errors import count, suggest
-from circulation.instance import Crew, Trip
-from circulation.plan import Rotation, trains
+from circulation.model.clock import format_time
+from circulation.model.instance import Crew, Trip
+from circulation.model.plan import Rotation, trains
 
 
 class Fault(NamedTuple):

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Literal
 
-from circulation.clock import Time
-from circulation.incident import Incident
-from circulation.record import Explicit, Format, Name, Record
+from circulation.model.clock import Time
+from circulation.model.incident import Incident
+from circulation.model.record import Explicit, Format, Name, Record
 
 
 class Rotation(Record):

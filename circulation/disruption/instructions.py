@@ -5,12 +5,12 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
-from circulation.checker import Checker
-from circulation.clock import Seconds, format_time
-from circulation.disruption import Day
+from circulation.checking.checker import Checker
+from circulation.disruption.day import Day
 from circulation.errors import count
-from circulation.instance import Trip
-from circulation.plan import Instruction, Rotation, trains
+from circulation.model.clock import Seconds, format_time
+from circulation.model.instance import Trip
+from circulation.model.plan import Instruction, Rotation, trains
 
 
 def _say(

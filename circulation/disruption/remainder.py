@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import pairwise
 from math import inf
 
-from circulation.disruption import Day
-from circulation.plan import Rotation, trains, turns
+from circulation.disruption.day import Day
+from circulation.model.plan import Rotation, trains, turns
 from circulation.problem import (
     Composition,
     CrewRule,

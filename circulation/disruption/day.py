@@ -6,13 +6,13 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple, NoReturn
 
-from circulation import incident as events
-from circulation.blockage import blocked, closed_sections, delayed
-from circulation.clock import Seconds, format_time
+from circulation.disruption.blockage import blocked, closed_sections, delayed
 from circulation.errors import InputError, suggest
-from circulation.instance import Crew, Instance, Trip
-from circulation.lookup import TripLookup, ambiguous
-from circulation.plan import HandledIncident, Rotation
+from circulation.model import incident as events
+from circulation.model.clock import Seconds, format_time
+from circulation.model.instance import Crew, Instance, Trip
+from circulation.model.lookup import TripLookup, ambiguous
+from circulation.model.plan import HandledIncident, Rotation
 
 
 class Failure(NamedTuple):

@@ -4,9 +4,9 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from circulation.clock import DAY, Date, Time, format_time
 from circulation.errors import bare, suggest
-from circulation.record import Amount, Count, Format, Name, Record, refuse, refuse_repeats
+from circulation.model.clock import DAY, Date, Time, format_time
+from circulation.model.record import Amount, Count, Format, Name, Record, refuse, refuse_repeats
 
 MAX_TRIPS = 100_000
 MAX_TYPES = 500

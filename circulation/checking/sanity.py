@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from circulation.clock import DAY, format_time
 from circulation.errors import count, listed, suggest
-from circulation.instance import Crew, Instance, Trip
+from circulation.model.clock import DAY, format_time
+from circulation.model.instance import Crew, Instance, Trip
 
 TOP_SPEED = 360
 """In km/h. No train in service averages more between two calls."""

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from circulation.clock import Time, format_time
-from circulation.instance import Trip
-from circulation.record import Count, Explicit, Format, Name, Record, refuse
+from circulation.model.clock import Time, format_time
+from circulation.model.instance import Trip
+from circulation.model.record import Count, Explicit, Format, Name, Record, refuse
 
 
 class UnitFailure(Explicit):

@@ -1,0 +1,1 @@
+"""What a user gives and gets: instances, plans and incidents."""
