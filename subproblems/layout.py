@@ -5,16 +5,19 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import cached_property
 from heapq import heappop, heappush
-from itertools import pairwise
+from itertools import pairwise, product
 from math import inf
-from typing import NamedTuple
-
-import networkx as nx
+from typing import TYPE_CHECKING, NamedTuple
 
 from circulation.problem import Problem, Roster, compositions
 from solvers.guide import Guide
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 _MOST_SPELLS = 4
+_OVERNIGHT = 0.3
+"""The weight of a meeting in a depot, beside 1 for a meeting in the course of the day."""
 _ANY_LEG = 0.2
 """The weight of a leg that the LP has nothing against, beside regrets of 1 and more."""
 
@@ -50,22 +53,27 @@ class Layout:
                     stays[station].append(Stay(ready, until, unit))
         return {station: sorted(found) for station, found in stays.items()}
 
+    def met_by(self, unit: int) -> dict[int, float]:
+        """The units that stand at a station with this one, and how often they so could swap."""
+        weights: dict[int, float] = defaultdict(float)
+        legs = [self.problem.legs[leg] for leg in self.roster[unit].legs]
+        for station in dict.fromkeys([legs[0].origin or "", *(leg.destination for leg in legs)]):
+            stays = self.stays.get(station, [])
+            for own, other in product((stay for stay in stays if stay.unit == unit), stays):
+                if other.unit != unit and other.since <= own.until and own.since <= other.until:
+                    overnight = own.since == other.since == -inf or own.until == other.until == inf
+                    weights[other.unit] += _OVERNIGHT if overnight else 1
+        return weights
+
     @cached_property
     def meetings(self) -> "nx.Graph[int]":
-        """Units, joined where they stand at one station together and so could swap."""
-        weights: dict[tuple[int, int], float] = defaultdict(float)
-        for stays in self.stays.values():
-            present: list[Stay] = []
-            for stay in stays:
-                present = [other for other in present if other.until >= stay.since]
-                for other in present:
-                    overnight = stay.since == -inf or stay.until == other.until == inf
-                    pair = min(stay.unit, other.unit), max(stay.unit, other.unit)
-                    weights[pair] += 0.3 if overnight else 1
-                present.append(stay)
+        """`met_by` for all units, as a graph."""
+        import networkx as nx
+
         graph: nx.Graph[int] = nx.Graph()
-        graph.add_nodes_from(range(len(self.roster)))
-        graph.add_weighted_edges_from((a, b, weight) for (a, b), weight in weights.items())
+        graph.add_nodes_from(units := range(len(self.roster)))
+        for unit in units:
+            graph.add_weighted_edges_from((unit, *met) for met in self.met_by(unit).items())
         return graph
 
     @cached_property
@@ -135,7 +143,7 @@ class Layout:
             if pull.pop(unit := heappop(queue)[1], None) is None:
                 continue
             yield unit
-            for other, meeting in self.meetings[unit].items():
+            for other, weight in self.met_by(unit).items():
                 if other in pull:
-                    pull[other] += meeting["weight"] * rng.uniform(0.3, 1.7)
+                    pull[other] += weight * rng.uniform(0.3, 1.7)
                     heappush(queue, (-pull[other], other))

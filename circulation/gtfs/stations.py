@@ -12,8 +12,6 @@ from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from math import inf
 
-import networkx as nx
-
 from circulation.errors import bare, count, listed
 from circulation.gtfs.notes import Notes
 from circulation.gtfs.runs import Run
@@ -170,6 +168,8 @@ class _Traffic:
 
     def groups(self) -> list[list[_Place]]:
         """The places that belong together, each group with its busiest first."""
+        import networkx as nx  # Only now, since it would delay every command.
+
         links: nx.Graph[_Place] = nx.Graph()
         links.add_edges_from(pair for pair in self._named_alike() if self._are_platforms(*pair))
         links.add_edges_from(pair for pair in self._close_ends() if self._are_one_end(*pair))

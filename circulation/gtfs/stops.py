@@ -7,8 +7,6 @@ from math import asin, cos, radians, sin, sqrt
 from statistics import median
 from typing import NamedTuple
 
-import networkx as nx
-
 from circulation.checking.sanity import ROUNDING, is_too_fast
 from circulation.errors import InputError, count, listed
 from circulation.gtfs.feed import Feed, Row
@@ -100,6 +98,8 @@ def _misplaced(points: Mapping[str, Point], runs: Iterable[Run]) -> set[str]:
     One impossible hop could as well be a slip in a time, which the sanity check will show. So a
     stop is blamed only if it is cut off from several sides, or on stronger evidence.
     """
+    import networkx as nx  # Only now, since it would delay every command.
+
     lines: nx.Graph[str] = nx.Graph()
     for (a, b), hops in _hops(points, runs).items():
         km = crow_km(points[a], points[b])
