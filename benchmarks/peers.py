@@ -10,30 +10,31 @@ import numpy as np
 
 from circulation.files.documents import write_json
 from circulation.files.instances import read_instance
-from orchestrator.search.brief import Brief
-from orchestrator.search.ledger import Ledger
+from orchestrator.search.incumbent import Incumbent
+from orchestrator.search.scenario import Scenario
 from solvers import highs
+from solvers.effort import Effort
 from solvers.pooled import Pooled
 
 
-def run_highs(ledger: Ledger, seconds: float, seed: int) -> None:
+def run_highs(incumbent: Incumbent, seconds: float, seed: int) -> None:
     """HiGHS's branch and bound on the pooled formulation, with interior point LPs."""
-    pooled = Pooled(ledger.brief.problem)
+    pooled = Pooled(incumbent.scenario.problem)
 
     def found(values: highs.Values) -> None:
-        ledger.offer(pooled.roster(values), "highs", "peer")
+        incumbent.offer(pooled.roster(values), "highs", "peer")
 
-    left = ledger.started + seconds - time.monotonic()
-    ledger.raise_bound(highs.search(pooled.program, left, found, seed=seed))
+    effort = Effort(incumbent.started + seconds, seed)
+    incumbent.raise_bound(highs.search(pooled.program, effort, found))
 
 
-def run_hybrid(ledger: Ledger, seconds: float, seed: int) -> None:
+def run_hybrid(incumbent: Incumbent, seconds: float, seed: int) -> None:
     """dwave-hybrid on the whole-day QUBO: tabu search racing annealing on high-impact parts."""
     import hybrid
 
     from subproblems.arcs_qubo import ArcsQubo
 
-    qubo = ArcsQubo(ledger.brief.problem, max_terms=10**8)
+    qubo = ArcsQubo(incumbent.scenario.problem, max_terms=10**8)
     np.random.seed(seed)
     parts = (
         hybrid.EnergyImpactDecomposer(size=50, rolling=True, rolling_history=0.3)
@@ -42,20 +43,22 @@ def run_hybrid(ledger: Ledger, seconds: float, seed: int) -> None:
     )
     step = hybrid.RacingBranches(hybrid.InterruptableTabuSampler(), parts) | hybrid.ArgMin()
     state = hybrid.State.from_problem(qubo.bqm)
-    while time.monotonic() < ledger.started + seconds:
+    while time.monotonic() < incumbent.started + seconds:
         state = step.run(state).result()
         sample = state.samples.first.sample
         verdict, roster = qubo.decode(np.array([sample[v] for v in qubo.bqm.variables], np.int8))
         if verdict == "valid" and roster is not None:
-            ledger.offer(roster, "dwave-hybrid", "peer")
+            incumbent.offer(roster, "dwave-hybrid", "peer")
 
 
 def main(peer: str, instance: str, output: str, seconds: str, seed: str) -> None:
     """Run one peer. With no valid plan, nothing is written."""
-    ledger = Ledger(Brief(read_instance(instance)), time.monotonic() - time.process_time(), 1, None)
-    {"highs": run_highs, "dwave-hybrid": run_hybrid}[peer](ledger, float(seconds), int(seed))
-    if ledger.best is not None:
-        write_json(ledger.plan(ledger.best), output)
+    incumbent = Incumbent(
+        Scenario(read_instance(instance)), time.monotonic() - time.process_time(), 1, None
+    )
+    {"highs": run_highs, "dwave-hybrid": run_hybrid}[peer](incumbent, float(seconds), int(seed))
+    if incumbent.roster is not None:
+        write_json(incumbent.plan(incumbent.roster), output)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import dimod
 from dwave.samplers import SimulatedAnnealingSampler
 
 import orchestrator
-from orchestrator.search.brief import Brief
+from orchestrator.search.scenario import Scenario
 from solvers.samplers.registry import backend_for
 from subproblems import solving
 from subproblems.carvers import CARVERS
@@ -39,15 +39,15 @@ def _poor(data: Path) -> tuple[orchestrator.Instance, orchestrator.Plan]:
 
 def _encodings(data: Path, size: int, seed: int) -> Figures:
     instance, plan = _poor(data)
-    brief, rng, sampler = Brief(instance), random.Random(seed), backend_for("sa", {})
-    roster, rows = brief.roster(plan.rotations), list[list[Figures]]()
-    layout = orchestrator.Layout(brief.problem, roster)
+    scenario, rng, sampler = Scenario(instance), random.Random(seed), backend_for("sa", {})
+    roster, rows = scenario.roster(plan.rotations), list[list[Figures]]()
+    layout = orchestrator.Layout(scenario.problem, roster)
     while len(rows) < 6:
         neighbourhood = [*CARVERS.values()][len(rows) % 3](layout, size, rng)
         both = []
         for encoding in solving.ENCODINGS:
-            job = solving.Job(roster, neighbourhood, sampler, seed, encoding=encoding)
-            outcome = solving.solve(brief.problem, None, job, threading.Event())
+            request = solving.Request(roster, neighbourhood, sampler, seed, encoding=encoding)
+            outcome = solving.solve(scenario.problem, None, request, threading.Event())
             if not outcome.called:
                 break
             both.append(outcome.figures | {"improved": any(d[0] > 1e-6 for d in outcome.draws)})

@@ -153,10 +153,14 @@ class Problem:
         )
         return replace(self, legs=tuple(legs))
 
-    def elastic(self) -> Self:
-        """The same problem, in which legs may go unrun and units stray, at a high price."""
+    def elastic_price(self) -> float:
+        """A price for breaking a rule that is well above what keeping it should cost."""
         dearest = max((cost for leg in self.legs for cost in leg.costs.values()), default=0.0)
-        price = 4 * (max(self.unit_costs.values()) + dearest)
+        return 4 * (max(self.unit_costs.values()) + dearest)
+
+    def elastic(self, factor: float = 1.0) -> Self:
+        """The same problem, in which legs may go unrun and units stray, at `factor` × that."""
+        price = factor * self.elastic_price()
         legs = (leg if leg.skip < inf else replace(leg, skip=price) for leg in self.legs)
         return replace(self, legs=tuple(legs), stray_cost=min(price, self.stray_cost))
 

@@ -1,7 +1,6 @@
 """Why an instance has no valid plan, in a planner's terms."""
 
 import threading
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,6 +11,8 @@ from circulation.errors import count
 from circulation.model.instance import Instance, Trip
 from circulation.problem import Limit, Problem, links, problem_of
 from solvers import highs
+from solvers.effort import Effort
+from solvers.matrix import Matrix
 from solvers.pooled import Pooled
 from solvers.program import evaluate, scaled
 
@@ -54,7 +55,7 @@ def _shortfall(instance: Instance, trip: Trip) -> str:
 
 def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[str]:
     """The smallest change to depots, fleet and crews that would let every trip run."""
-    until, problem = time.monotonic() + seconds, problem_of(instance)
+    effort, problem = Effort(stop=stop).at_most(seconds), problem_of(instance)
     if lines := impossible_trips(instance, problem):
         return lines
     sites = product(("out", "in"), problem.turns, problem.unit_costs)
@@ -66,10 +67,9 @@ def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[s
         weight = 1.0 if limit in problem.limits else _NEW_DEPOT
         program.overflow(terms, most, weight, "limit")
         program.overflow(scaled(terms, -1), -least, weight, "limit")
-    relaxed = highs.relax(highs.Matrix.of(program), seconds, stop)
+    relaxed = highs.relax(Matrix.of(program), effort)
     found: list[Sequence[float]] = []
-    left = min(_SEARCH_SECONDS, until - time.monotonic())
-    bound = highs.search(program, left, found.append, stop)
+    bound = highs.search(program, effort.at_most(_SEARCH_SECONDS), found.append)
     least = ceil(max(bound, relaxed.bound, 1) - 1e-4) if bound < inf else 1
     if found and (
         not relaxed.solved

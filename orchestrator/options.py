@@ -1,17 +1,57 @@
 """The settings of a search."""
 
 import os
-from typing import Any, Literal, Self
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, Protocol, Self, TypedDict
 
 from pydantic import Field, field_validator, model_validator
 
 from circulation.errors import InputError
+from circulation.model.plan import Plan
 from circulation.model.record import Record, refuse
+from orchestrator.search.result import Progress
 from subproblems.carvers import CARVERS, Carver, carver_for
 
 
+class Sampler(Protocol):
+    """Anything with dimod's `sample(bqm)`."""
+
+    @property
+    def sample(self) -> Callable[..., Any]: ...
+
+
+class SearchOptions(TypedDict, total=False):
+    """The keywords of `plan`, `improve` and `reschedule`, for editors and type checkers."""
+
+    time_limit: float
+    alpha: float | None
+    seed: int
+    solver: str | Sampler | Callable[..., Sampler]
+    solver_options: Mapping[str, Any]
+    workers: int | None
+    ray_address: str | None
+    master_only: bool
+    formulation: Literal["pooled", "arcs"]
+    first_max_turn: float | None
+    neighbourhoods: str | Sequence[str | Carver]
+    size: int | None
+    encoding: Literal["compact", "arcs"]
+    penalties: str | Sequence[float] | None
+    variables: int | None
+    iterations: int | None
+    gap: float
+    alternatives: int
+    sampler_timeout: float
+    max_calls: int
+    max_qpu_seconds: float
+    on_plan: Callable[[Plan], object] | None
+    on_progress: Callable[[Progress], object] | None
+    stop: threading.Event | None
+
+
 class Options(Record):
-    """Every option of `plan`, `improve` and `reschedule`; the command line has the same names."""
+    """The same but for the hooks, checked and with defaults. The flags have these names too."""
 
     time_limit: float = Field(60.0, gt=0)
     alpha: float | None = Field(None, ge=0, le=10**9)
@@ -63,6 +103,11 @@ class Options(Record):
     def carvers(self) -> dict[str, Carver]:
         """The carvers, by name."""
         return dict(map(carver_for, self.neighbourhoods))
+
+    @property
+    def time_limit_given(self) -> bool:
+        """Whether the user chose the time limit. The default one waits for a first plan."""
+        return "time_limit" in self.model_fields_set
 
     @property
     def repeatable(self) -> bool:

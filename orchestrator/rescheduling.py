@@ -1,4 +1,4 @@
-"""The brief for mending a plan after an incident."""
+"""The scenario for mending a plan after an incident."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,11 +14,11 @@ from circulation.model.instance import Instance
 from circulation.model.plan import Gain, HandledIncident, Plan, Rotation
 from circulation.model.record import FORMAT
 from circulation.naming import named, untangled
-from circulation.problem import Problem, Roster, compositions
-from orchestrator.search.brief import Brief
+from circulation.problem import Roster, compositions
+from orchestrator.search.scenario import Scenario
 
 
-class IncidentBrief(Brief):
+class IncidentScenario(Scenario):
     """The rest of the day after the last of some incidents.
 
     The search's costs and bounds weigh all four priorities at once, and mean nothing to a user;
@@ -33,9 +33,6 @@ class IncidentBrief(Brief):
         self._origins = {trip.id: trip.origin for trip in self._before.instance.trips}
         self.remainder = Remainder(self.day)
         self.problem = self.remainder.problem
-
-    def steering(self) -> Problem:
-        return self.problem
 
     def tightened(self, bound: float) -> float:
         return bound

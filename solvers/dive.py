@@ -1,51 +1,88 @@
-"""A first draft of a roster, by rounding the LP a few legs at a time."""
+"""A first draft of a roster, by rounding the LP a share of the legs at a time."""
 
-import time
+from collections.abc import Iterator
 from dataclasses import replace
 
-from circulation.problem import Composition, Problem, Roster
+import numpy as np
+
+from circulation.problem import Roster
 from solvers import highs, scip
+from solvers.effort import Effort
+from solvers.matrix import Floats, Indices
 from solvers.pooled import Pooled
+from solvers.relaxation import DECIDED, IN_USE, Mask, Relaxation
 
-_SHARE = 0.15
-"""The part of the undecided legs that each round settles."""
-_SMALL = 30
-"""So few undecided legs are left to SCIP."""
+_SHARE = 0.3
+"""The part of the undecided legs that each round settles. At a half, choices contradict."""
+_FEW = 0.01
+"""A share of all legs: the least that a round settles, so that a large day takes no more rounds."""
+_STEPS = 300
+"""Steps of PDHG after each round."""
+_LEGS_LEFT, _SHARE_LEFT = 30, 0.03
+"""The dive ends with so few legs undecided. The simplex method is slow with more."""
+_WORTH_CUTS = 0.0015
+"""Cuts cost as much as a round, and are sought only if this share of the legs has half a pair."""
 
 
-def dive(elastic: Problem, effort: scip.Effort) -> Roster | None:
-    """A roster of an elastic problem. It may leave a few legs unrun, for the search to mend.
-
-    A dive on the strict problem runs into dead ends; here a bad choice costs only a penalty.
-    """
-    deadline = time.monotonic() + effort.seconds
-    formulation = Pooled(elastic)
-    columns = [{c: next(iter(terms)) for c, terms in runs.items()} for runs in formulation.runs]
-    lp = highs.Dive(formulation.program, effort.seconds, effort.stop)
-    support: list[list[Composition]] | None = None
-    while not effort.stop.is_set() and (values := lp.solve()) is not None:
-        support = [[c for c, column in leg.items() if values[column] > 1e-6] for leg in columns]
-        undecided = [
-            (values[leg[best]], index, best)
-            for index, (leg, used) in enumerate(zip(columns, support, strict=True))
-            if used and values[leg[best := max(used, key=lambda c: values[leg[c]])]] < 1 - 1e-6
-        ]
-        if len(undecided) <= _SMALL:
-            break
+def dive(relaxation: Relaxation) -> Iterator[Relaxation]:
+    """The relaxation with ever fewer undecided legs, until few are left."""
+    relaxation = relaxation.elastic()
+    legs = len(relaxation.columns)
+    while (undecided := relaxation.undecided).sum() > max(_LEGS_LEFT, _SHARE_LEFT * legs):
         # Half a pair is the LP's favourite trick, and the rest depends on it: settle it first.
-        pairs = [entry for entry in undecided if any(c.units == 2 for c in support[entry[1]])]
-        batch = sorted(pairs or undecided, reverse=True)
-        shut = []
-        for _, index, best in batch[: 1 + int((2 * _SHARE if pairs else _SHARE) * len(batch))]:
-            leg = columns[index]
-            rivals = [c for c in leg if c.units != best.units or (c != best and not pairs)]
-            shut += [
-                leg.pop(c) for c in rivals or [min(support[index], key=lambda c: values[leg[c]])]
-            ]
-        lp.shut(shut)
-    if support is None:
-        return None
-    rest = Pooled(elastic.restricted(support))
-    left = deadline - time.monotonic()
-    answer = scip.solve(rest.program, replace(effort, emphasis="quick", seconds=left))
+        torn = _between_single_and_pair(relaxation)
+        shut = _losing_lengths(relaxation, torn)
+        if torn.sum() < _FEW * legs:
+            shut |= _losing_compositions(relaxation, undecided & ~torn)
+        if torn.sum() > _WORTH_CUTS * legs:
+            relaxation = relaxation.with_cuts()
+        relaxation = relaxation.without(shut).stepped(_STEPS)
+        yield relaxation
+
+
+def _by_length(relaxation: Relaxation) -> tuple[Floats, Floats]:
+    """The share of each leg that single units run, and that pairs do."""
+    shares, is_pair = relaxation.shares, relaxation.is_pair
+    return shares[:, ~is_pair].sum(axis=1), shares[:, is_pair].sum(axis=1)
+
+
+def _between_single_and_pair(relaxation: Relaxation) -> Mask:
+    singles, pairs = _by_length(relaxation)
+    return (np.minimum(singles, pairs) > IN_USE) & (np.maximum(singles, pairs) < DECIDED)
+
+
+def _clearest(among: Mask, leads: Floats, number: float) -> Indices:
+    """The legs whose leading choice has the largest share."""
+    legs = np.flatnonzero(among)
+    return legs[np.argsort(-leads[legs], kind="stable")[: int(number)]]
+
+
+def _losing_lengths(relaxation: Relaxation, torn: Mask) -> Mask:
+    """On some of the torn legs: all pairs if single units lead, and otherwise all single units."""
+    singles, pairs = _by_length(relaxation)
+    legs = _clearest(torn, np.maximum(singles, pairs), max(3, 2 * _SHARE * torn.sum()))
+    shut = np.zeros(relaxation.columns.shape, bool)
+    shut[legs] = relaxation.is_pair != (pairs > singles)[legs, None]
+    return shut
+
+
+def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
+    """On some of the undecided legs: all but the leading composition."""
+    shares = relaxation.shares
+    number = max(1, _FEW * len(shares), _SHARE * undecided.sum())
+    legs = _clearest(undecided, shares.max(axis=1), number)
+    shut = np.zeros(shares.shape, bool)
+    shut[legs] = np.arange(shares.shape[1]) != shares[legs].argmax(axis=1)[:, None]
+    return shut
+
+
+def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
+    """A roster of the compositions in use. It may leave legs unrun and units astray."""
+    in_use = relaxation.listed(relaxation.shares > IN_USE)
+    rest = Pooled(relaxation.problem.elastic().restricted(in_use))
+    choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]
+    if (values := highs.round_down(rest.program, choosing, effort)) is not None:
+        return rest.roster(values)
+    # Rounding down has run into a lower limit of a depot or a crew.
+    answer = scip.solve(rest.program, replace(effort, emphasis="quick"))
     return rest.roster(answer.solutions[0]) if answer.solutions else None

@@ -1,29 +1,25 @@
 """What the LP relaxation says about each composition, and the problems that this narrows."""
 
-import threading
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
 
 import numpy as np
 
 from circulation.problem import Composition, Problem, Roster, compositions
-from solvers import highs
-from solvers.pooled import Pooled
-from solvers.program import evaluate
+from solvers.matrix import Floats
+from solvers.relaxation import Relaxation
 
-Prices = tuple[dict[Composition, float], ...]
+_IN_OPTIMUM = 1e-3
+_CLOSE = 0.3
+"""The share of the compositions outside the LP's optimum that have a regret of 1 or less."""
 
 
 @dataclass(frozen=True)
 class Guide:
-    """A lower bound, and how much more than it any roster with a given composition costs."""
+    """The regret of each leg's compositions: 0 in the LP's optimum, 1 for a fairly close rival."""
 
-    bound: float
-    surcharges: Prices
-    regrets: Prices
-    """Surcharges on a scale of their own: 0 in the LP's optimum, 1 for a fairly close rival."""
+    regrets: tuple[dict[Composition, float], ...]
 
     def narrowed(
         self,
@@ -49,52 +45,21 @@ class Guide:
             for index, (leg, wholes) in enumerate(zip(problem.legs, members, strict=True))
         )
 
-    def up_to(self, problem: Problem, cost: float) -> Problem:
-        """The problem without the compositions that no roster of this cost or less can have."""
-        room = cost - self.bound + 1e-6 * max(1.0, abs(cost))
-        return problem.restricted(
-            [composition for composition, extra in leg.items() if extra <= room]
-            for leg in self.surcharges
-        )
 
-
-def guides(
-    problem: Problem, until: float = inf, stop: threading.Event | None = None
-) -> Iterator[Guide]:
-    """Ever tighter guides: the relaxation's, then one for each round of coupling cuts.
-
-    There is none if the relaxation is infeasible, or not solved by `until` on the monotonic clock.
-    """
-    formulation = Pooled(problem)
-    while True:
-        matrix = highs.Matrix.of(formulation.program)
-        relaxation = highs.relax(matrix, until - time.monotonic(), stop)
-        if not relaxation.solved:
-            return
-        yield _guide(formulation, relaxation)
-        if not formulation.strengthen(relaxation.values.tolist()):
-            return
-
-
-def guide_for(
-    problem: Problem, seconds: float = inf, stop: threading.Event | None = None
-) -> Guide | None:
-    """The first of `guides`."""
-    return next(guides(problem, time.monotonic() + seconds, stop), None)
-
-
-def _guide(formulation: Pooled, relaxation: highs.Relaxation) -> Guide:
-    reduced = relaxation.reduced_costs.tolist()
-    raw = [{c: evaluate(terms, reduced) for c, terms in runs.items()} for runs in formulation.runs]
-    floors = [min(leg.values(), default=0.0) for leg in raw]
-    above = np.array([v - low for leg, low in zip(raw, floors, strict=True) for v in leg.values()])
-    rivals = above[above > 1e-8 * max(1.0, abs(relaxation.bound))]
-    scale = float(np.quantile(rivals, 0.3)) if len(rivals) else 1.0
-    return Guide(
-        relaxation.bound,
-        tuple({c: max(0.0, value) for c, value in leg.items()} for leg in raw),
-        tuple(
-            {c: (value - low) / scale for c, value in leg.items()}
-            for leg, low in zip(raw, floors, strict=True)
-        ),
+def guide_of(relaxation: Relaxation) -> Guide:
+    """What a relaxation says, as far as it has been solved."""
+    legs = (
+        zip(relaxation.compositions, leg, strict=True) for leg in regrets_of(relaxation).tolist()
     )
+    return Guide(tuple({c: regret for c, regret in leg if regret < inf} for leg in legs))
+
+
+def regrets_of(relaxation: Relaxation) -> Floats:
+    """The regret of each leg and composition; infinite where the leg cannot have it."""
+    values, duals, _ = relaxation.point
+    # An inexact solver leaves a little on the columns that are in use, too.
+    reduced = np.where(values > _IN_OPTIMUM, 0, relaxation.matrix.reduced_costs(duals).clip(0))
+    grid = relaxation.on_grid(reduced, inf)
+    above = grid - np.nan_to_num(grid.min(axis=1, keepdims=True, initial=inf), posinf=0)
+    rivals = above[(above > 1e-8 * max(1.0, abs(relaxation.estimate()))) & (above < inf)]
+    return np.asarray(above / (np.quantile(rivals, _CLOSE) if len(rivals) else 1.0))

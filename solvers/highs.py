@@ -1,6 +1,5 @@
-"""HiGHS: interior point relaxations, and a start where SCIP finds none."""
+"""HiGHS: exact LPs, rounding by the simplex method, and its own branch and bound."""
 
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
@@ -8,48 +7,18 @@ from typing import Any
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 
+from solvers.effort import Effort
+from solvers.matrix import Floats, Matrix
 from solvers.program import Program
 
-Floats = NDArray[np.float64]
 Values = Sequence[float]
+_BATCH = 0.03
+"""The part of the fractional columns that is rounded at once."""
 
 
 @dataclass(frozen=True)
-class Matrix:
-    """A program as arrays, with its coefficients sorted by row."""
-
-    costs: Floats
-    uppers: Floats
-    least: Floats
-    most: Floats
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
-    weights: Floats
-
-    @classmethod
-    def of(cls, program: Program) -> "Matrix":
-        """The arrays of a program."""
-        rows = program.rows
-        return cls(
-            np.array(program.costs, float),
-            np.array(program.uppers, float),
-            np.array([row.least for row in rows], float),
-            np.array([row.most for row in rows], float),
-            np.repeat(np.arange(len(rows)), [len(row.terms) for row in rows]),
-            np.array([column for row in rows for column in row.terms], np.intp),
-            np.array([weight for row in rows for weight in row.terms.values()], float),
-        )
-
-    def times(self, values: Floats) -> Floats:
-        """Each row's value."""
-        sums = np.bincount(self.rows, self.weights * values[self.columns], len(self.least))
-        return sums.astype(float)
-
-
-@dataclass(frozen=True)
-class Relaxation:
+class LpAnswer:
     """An LP's answer. `bound` is worked out from the duals, so it holds however HiGHS ended."""
 
     solved: bool
@@ -60,11 +29,11 @@ class Relaxation:
     reduced_costs: Floats
 
 
-def _load(matrix: Matrix, seconds: float, stop: threading.Event | None, **options: Any) -> Any:
+def _load(matrix: Matrix, effort: Effort, **options: Any) -> Any:
     highs: Any = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
-    highs.setOptionValue("time_limit", max(0.01, float(seconds)))
+    highs.setOptionValue("time_limit", max(0.01, effort.left))
     lp = highspy.HighsLp()
     lp.num_col_, lp.num_row_ = len(matrix.costs), len(matrix.least)
     lp.col_cost_, lp.col_upper_ = matrix.costs, matrix.uppers
@@ -74,73 +43,72 @@ def _load(matrix: Matrix, seconds: float, stop: threading.Event | None, **option
     lp.a_matrix_.start_ = np.searchsorted(matrix.rows, np.arange(len(matrix.least) + 1))
     lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.columns, matrix.weights
     highs.passModel(lp)
-    if stop is not None:
-        for callback in (highs.cbIpmInterrupt, highs.cbMipInterrupt):
-            callback.subscribe(lambda event: event.interrupt(stop.is_set()))
+    for callback in (highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        callback.subscribe(lambda event: event.interrupt(effort.is_over))
     return highs
 
 
-def relax(
-    matrix: Matrix, seconds: float = inf, stop: threading.Event | None = None, centre: bool = True
-) -> Relaxation:
+def relax(matrix: Matrix, effort: Effort, centre: bool = True) -> LpAnswer:
     """Solve the LP, by the simplex method or to the centre of its optimal face.
 
     These LPs are very degenerate. At a vertex nine reduced costs in ten are zero; at the centre,
     reached without presolve or crossover, they rank the columns.
     """
     options = {"solver": "ipx", "run_crossover": "off"} if centre else {"solver": "simplex"}
-    highs = _load(matrix, seconds, stop, presolve="off", **options)
+    highs = _load(matrix, effort, presolve="off", **options)
     highs.run()
     status, solution = highs.getModelStatus(), highs.getSolution()
     duals = np.nan_to_num(solution.row_dual) if solution.row_dual else np.zeros(len(matrix.least))
-    side = np.where(duals > 0, matrix.least, matrix.most)
-    duals[np.isinf(side)] = side[np.isinf(side)] = 0
-    priced = np.bincount(matrix.columns, matrix.weights * duals[matrix.rows], len(matrix.costs))
-    reduced = matrix.costs - priced
-    cheap = reduced < 0
-    bound = duals @ side + reduced[cheap] @ matrix.uppers[cheap]
-    return Relaxation(
+    duals = matrix.usable(duals)
+    return LpAnswer(
         status == highspy.HighsModelStatus.kOptimal,
-        inf if status == highspy.HighsModelStatus.kInfeasible else float(bound),
+        inf if status == highspy.HighsModelStatus.kInfeasible else matrix.bound(duals),
         np.array(solution.col_value),
         duals,
-        reduced,
+        matrix.reduced_costs(duals),
     )
 
 
-class Dive:
-    """An LP that is solved again, from its last basis, each time that columns are shut."""
+def round_down(program: Program, first: Sequence[int], effort: Effort) -> list[float] | None:
+    """A solution, by rounding down the least fractions of the LP's vertex until there are none.
 
-    def __init__(self, program: Program, seconds: float, stop: threading.Event) -> None:
-        self._highs = _load(Matrix.of(program), seconds, stop, solver="ipx")
-
-    def solve(self) -> list[float] | None:
-        """The optimum, or `None` if there is none or time is up."""
-        self._highs.run()
-        self._highs.setOptionValue("solver", "simplex")
-        solved = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        return self._highs.getSolution().col_value if solved else None
-
-    def shut(self, columns: Sequence[int]) -> None:
-        """Hold columns at zero."""
-        zeros = np.zeros(len(columns))
-        self._highs.changeColsBounds(len(columns), np.array(columns, np.int32), zeros, zeros)
+    The columns in `first` are rounded before any other. `None` means a dead end, or no time.
+    """
+    highs = _load(Matrix.of(program), effort, solver="simplex")
+    integer, is_first = np.array(program.integer), np.zeros(len(program.costs), bool)
+    is_first[list(first)] = True
+    while True:
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        values = np.array(highs.getSolution().col_value)
+        fractional = integer & (np.abs(values - values.round()) > 1e-6)
+        if not fractional.any():
+            return list(values.tolist())
+        due = np.flatnonzero(fractional & is_first if fractional[is_first].any() else fractional)
+        batch = due[np.argsort(values[due] % 1, kind="stable")][: 1 + int(_BATCH * len(due))]
+        zeros, floors = np.zeros(len(batch)), np.floor(values[batch])
+        highs.changeColsBounds(len(batch), batch.astype(np.int32), zeros, floors)
 
 
 def search(
     program: Program,
-    seconds: float,
+    effort: Effort,
     found: Callable[[Values], None],
-    stop: threading.Event | None = None,
-    seed: int = 0,
     first_only: bool = False,
     interior: bool = True,
+    cutoff: float = inf,
+    most_nodes: int = 2**31 - 1,
 ) -> float:
-    """HiGHS's branch and bound, with interior point LPs or not, and return its lower bound."""
-    options = {"mip_rel_gap": 0.0, "random_seed": seed % 2**31}
-    highs = _load(Matrix.of(program), seconds, stop, **options)
+    """HiGHS's branch and bound, with interior point LPs or not, and return its lower bound.
+
+    Only solutions that cost less than `cutoff` are sought, though others may be met on the way.
+    """
+    options = {"mip_rel_gap": 0.0, "random_seed": effort.seed % 2**31, "objective_bound": cutoff}
+    highs = _load(Matrix.of(program), effort, **options)
     if interior:
         highs.setOptionValue("mip_lp_solver", "ipx")
+    highs.setOptionValue("mip_max_nodes", most_nodes)
     if first_only:
         highs.setOptionValue("mip_max_improving_sols", 1)
     whole = np.flatnonzero(program.integer).astype(np.int32)
@@ -148,7 +116,7 @@ def search(
     highs.cbMipImprovingSolution.subscribe(lambda event: found(list(event.data_out.mip_solution)))
     highs.run()
     if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-        return inf
+        return cutoff
     if highs.getSolution().value_valid:
         found(highs.getSolution().col_value)
-    return float(highs.getInfo().mip_dual_bound)
+    return min(cutoff, float(highs.getInfo().mip_dual_bound))

@@ -59,6 +59,7 @@ class Pooled(Formulation):
             for composition in leg.costs:
                 column = self._column((index, composition))
                 self.runs[index][composition] = {column: 1}
+                self.program.decisive += [column] * (composition.units == 2)
                 arriving[leg.destination, composition.type].append((index, composition))
                 if leg.origin is None:
                     start = (composition.type, None, index)
@@ -136,14 +137,23 @@ class Pooled(Formulation):
                     self.program.row(spare, -inf, 0, "flow")
         out = total(*(port.ways.get("depot", {}) for port in departures))
         back = total(*(port.ways.get("depot", {}) for port in arrivals))
+        most_out = min(
+            2 * len(departures),
+            problem.range(("out", station, unit_type))[1],
+            problem.range(("fleet", "", unit_type))[1],
+        )
+        most_in = min(
+            2 * len(arrivals),
+            problem.range(("in", station, unit_type))[1] if problem.stray_cost == inf else inf,
+        )
         if starts and departures:
-            column = self._column(("dawn", station, unit_type), 2 * len(departures))
+            column = self._column(("dawn", station, unit_type), most_out)
             self.program.costs[column] -= problem.turn_cost
             pools["single"].supplies.append(Supply(-inf, dawn, None, {column: 1}, only_one("out")))
             out[column] = 1
         for kind, pool in pools.items():
             if ends and kind != "intact" and pool.supplies:
-                column = self._column(("night", station, unit_type, kind), 2 * len(arrivals))
+                column = self._column(("night", station, unit_type, kind), most_in)
                 pool.demands.append(Demand(night, None, {column: 1}, only_one("in")))
                 back[column] = 1
             if pool.supplies or pool.demands:
@@ -203,12 +213,9 @@ class Pooled(Formulation):
             port.ways[way] = {self._column(key, port.upper): 1}
         self.program.row(total(*port.ways.values(), scaled(port.amount, -1)), 0, 0, "flow")
 
-    def strengthen(self, values: Sequence[float]) -> int:
-        """Add the coupling cuts that an LP solution breaks, and return their number."""
-        cuts = [cut for _, _, pool in self._pools for cut in pool.cuts(values)]
-        for cut in cuts:
-            self.program.row(cut, 0, inf, "cut")
-        return len(cuts)
+    def cuts(self, values: Sequence[float]) -> list[Terms]:
+        """Coupling cuts: expressions that no roster makes negative, and that these values do."""
+        return [cut for _, _, pool in self._pools for cut in pool.cuts(values)]
 
     def roster(self, values: Sequence[float]) -> Roster:
         handovers: list[Link] = []

@@ -37,6 +37,15 @@ class Row(NamedTuple):
     rule: str
 
 
+class Derived(NamedTuple):
+    """A column that follows from earlier ones, as `terms` + `constant`, and its row."""
+
+    column: int
+    row: int
+    terms: Terms
+    constant: float
+
+
 @dataclass
 class Program:
     """Minimise the columns' costs. Every column is at least 0."""
@@ -45,7 +54,9 @@ class Program:
     uppers: list[float] = field(default_factory=list)
     integer: list[bool] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
-    _derived: list[tuple[int, Terms, float]] = field(default_factory=list)
+    decisive: list[int] = field(default_factory=list)
+    """Columns on which much else depends, to be branched on first."""
+    derived: list[Derived] = field(default_factory=list)
 
     def column(self, cost: float = 0.0, upper: float = 1, integer: bool = True) -> int:
         """Add a column."""
@@ -67,7 +78,7 @@ class Program:
         """Add a column that equals an expression, which so cannot be negative."""
         column = self.column(0.0, upper, integer)
         self.row({**terms, column: -1}, 0, 0, rule)
-        self._derived.append((column, terms, 0.0))
+        self.derived.append(Derived(column, len(self.rows) - 1, terms, 0.0))
         return column
 
     def overflow(self, terms: Terms, most: float, cost: float, rule: str) -> None:
@@ -76,14 +87,14 @@ class Program:
         if reach > most:
             column = self.column(cost, reach - most)
             self.row({**terms, column: -1}, -inf, most, rule)
-            self._derived.append((column, terms, -most))
+            self.derived.append(Derived(column, len(self.rows) - 1, terms, -most))
 
     def complete(self, chosen: Iterable[int]) -> list[float]:
         """Values of all columns, given each step of the columns that are not derived."""
         values = [0.0] * len(self.costs)
         for column in chosen:
             values[column] += 1
-        for column, terms, constant in self._derived:
+        for column, _, terms, constant in self.derived:
             values[column] = max(0.0, evaluate(terms, values) + constant)
         return values
 

@@ -1,32 +1,15 @@
 """SCIP, on any program."""
 
-import threading
-import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import inf
-from typing import Any, Literal
+from typing import Any
 
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING
 
+from solvers.effort import Effort, Emphasis
 from solvers.program import Program
-
-Emphasis = Literal["default", "default_first", "proof", "quick"]
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard SCIP tries, and when it gives up."""
-
-    emphasis: Emphasis = "default"
-    seconds: float = inf
-    patience: float = inf
-    """Seconds that may pass without a better bound."""
-    target: float = -inf
-    """A cost that is good enough."""
-    seed: int = 0
-    stop: threading.Event = field(default_factory=threading.Event)
 
 
 @dataclass(frozen=True)
@@ -45,18 +28,15 @@ _LEAN = {
     "separating/aggregation/freq": -1,
     "branching/relpscost/maxreliable": 1,
     "branching/relpscost/inititer": 50,
+    "presolving/maxrestarts": 0,
+    "separating/maxroundsroot": 5,
+    "separating/maxrounds": 0,
 }
 _PARAMETERS: dict[Emphasis, dict[str, int]] = {
     "default": {},
     "default_first": {"limits/bestsol": 1},
-    "proof": {**_LEAN, "separating/maxroundsroot": 10},
-    "quick": {
-        **_LEAN,
-        "presolving/maxrestarts": 0,
-        "separating/maxroundsroot": 5,
-        "separating/maxrounds": 0,
-        "limits/stallnodes": 200,
-    },
+    "proof": _LEAN,
+    "quick": {**_LEAN, "limits/stallnodes": 200},
 }
 
 
@@ -72,6 +52,8 @@ def load(program: Program) -> tuple[Any, list[Any]]:
         )
         for cost, upper, integer in zip(program.costs, program.uppers, program.integer, strict=True)
     ]
+    for column in program.decisive:
+        model.chgVarBranchPriority(variables[column], 1)
     nothing = pyscipopt.Expr()
     for number, row in enumerate(program.rows):
         least, most = (None if abs(side) == inf else side for side in (row.least, row.most))
@@ -106,11 +88,11 @@ def solve(
     program: Program,
     effort: Effort,
     start: Sequence[float] | None = None,
-    pool: int = 1,
+    keep: int = 1,
     exchange: Exchange | None = None,
 ) -> Answer:
-    """Minimise a program, and return up to `pool` solutions."""
-    deadline, talk = time.monotonic() + effort.seconds, exchange or Exchange()
+    """Minimise a program, and return up to `keep` solutions."""
+    talk = exchange or Exchange()
     model, variables = load(program)
     _tune(model, effort)
 
@@ -126,7 +108,7 @@ def solve(
 
     def allow_time(used: float) -> None:
         # SCIP cannot be interrupted inside an LP, but its LP solver does heed the time limit.
-        left = min(effort.patience, max(0.0, deadline - time.monotonic()))
+        left = min(effort.patience, effort.left)
         model.setParam("limits/time", min(used + left, model.infinity()))
 
     def on_event(_: Any, event: Any) -> None:
@@ -152,7 +134,7 @@ def solve(
     status, bound = model.getStatus(), model.getDualbound()
     searched = model.getStage() >= pyscipopt.SCIP_STAGE.SOLVING
     answer = Answer(
-        [read(solution) for solution in model.getSols()[:pool]],
+        [read(solution) for solution in model.getSols()[:keep]],
         inf if status == "infeasible" else -inf if model.isInfinity(abs(bound)) else bound,
         status in ("optimal", "infeasible"),
         len(variables) / 10_000 + (model.getNLPIterations() / 8000 if searched else 0),

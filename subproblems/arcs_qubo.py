@@ -9,7 +9,7 @@ import numpy as np
 
 from circulation.problem import Problem, Roster
 from solvers.arcs import Arcs, count_arcs
-from solvers.highs import Matrix
+from solvers.matrix import Matrix
 from solvers.program import Terms
 from solvers.samplers.backend import DoesNotFitError
 from subproblems.qubo import Bits, Penalty, Qubo, Reading

@@ -1,4 +1,4 @@
-"""Ways to choose a neighbourhood. `size` is a budget: about how many legs to set free."""
+"""Ways to choose a neighbourhood. `size` is about how many legs to set free."""
 
 import random
 from collections import defaultdict
@@ -14,8 +14,8 @@ from subproblems.neighbourhood import Neighbourhood
 Carver = Callable[[Layout, int, random.Random], Neighbourhood]
 
 
-def within_budget(layout: Layout, units: Iterable[int], size: int) -> frozenset[int]:
-    """The first of these units whose whole days fit the budget; at least two."""
+def within_size(layout: Layout, units: Iterable[int], size: int) -> frozenset[int]:
+    """The first of these units whose duties together have `size` legs; at least two."""
     chosen: list[int] = []
     for unit in units:
         size -= len(layout.roster[unit].legs)
@@ -46,7 +46,7 @@ def hotspot(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     could = [i for i, leg in enumerate(layout.problem.legs) if any(c.units == 2 for c in leg.costs)]
     index = layout.pick_leg(rng, coupled if coupled and rng.random() < 0.3 else could)
     seeds = layout.seeds(index, rng.randint(2, 6))
-    return Neighbourhood("hotspot", within_budget(layout, layout.spread(seeds, rng), size))
+    return Neighbourhood("hotspot", within_size(layout, layout.spread(seeds, rng), size))
 
 
 def types(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
@@ -62,7 +62,7 @@ def types(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
         if number >= 2 and sum(len(layout.roster[unit].legs) for unit in among) >= size:
             break
         among += by_type[name]
-    return Neighbourhood("types", within_budget(layout, layout.spread(near[:1], rng, among), size))
+    return Neighbourhood("types", within_size(layout, layout.spread(near[:1], rng, among), size))
 
 
 CARVERS: dict[str, Carver] = {"window": window, "hotspot": hotspot, "types": types}

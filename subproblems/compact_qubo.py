@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from circulation.problem import Problem, Roster
-from solvers.highs import Floats
+from solvers.matrix import Floats
 from subproblems.moves import reshuffled
 from subproblems.neighbourhood import Rewiring
 from subproblems.pricing import Shortlist, shortlist

@@ -1,43 +1,61 @@
-"""Turning the master's first draft, which may leave legs unrun, into a valid roster."""
+"""Turning the first draft, which may leave legs unrun and units astray, into a valid roster."""
 
 import random
-import time
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 
-from circulation.problem import Problem, Roster
+from circulation.problem import Problem, Roster, compositions
 from solvers import scip
-from solvers.guide import Guide
+from solvers.effort import Effort
 from solvers.pooled import Pooled
-from subproblems.carvers import CARVERS
+from subproblems.carvers import within_size
 from subproblems.layout import Layout
-from subproblems.neighbourhood import carve
+from subproblems.neighbourhood import Neighbourhood, carve
 
-_MOST_FAILURES = 25
+_SIZES = (60, 60, 90, 90, 130, 180, 250, 400)
+"""Most flaws yield to the first neighbourhood. One that has resisted them all ends the mending."""
+_MOST_FRUITLESS = 20
+_SEEDS = 4
+_URGENCY = 10
+"""A flaw is priced so high that mending it pays, however many units that takes."""
 
 
-def mend(problem: Problem, draft: Roster, guide: Guide | None, effort: scip.Effort) -> Roster:
-    """Re-solve growing neighbourhoods around what is missing, for as long as that helps."""
-    deadline = time.monotonic() + effort.seconds
-    elastic, rng = problem.elastic(), random.Random(effort.seed)
-    size, failures = 70.0, 0
-    while not problem.admits(draft) and failures < _MOST_FAILURES:
-        if (left := deadline - time.monotonic()) <= 0 or effort.stop.is_set():
-            break
-        carver = rng.choice(list(CARVERS.values()))
-        part = carve(elastic, draft, carver(Layout(elastic, draft, guide), int(size), rng))
-        smaller = part.problem
-        if guide:
-            smaller = guide.narrowed(smaller, rng.choice((2, 4, inf)), part.start, part.members)
-        formulation = Pooled(smaller)
-        target = smaller.cost(part.start) - elastic.stray_cost / 2
-        quick = replace(effort, emphasis="quick", seconds=left, target=target)
-        answer = scip.solve(formulation.program, quick, formulation.values(part.start))
-        best = formulation.roster(answer.solutions[0]) if answer.solutions else part.start
-        draft = part.rewiring(best).applied_to(draft) or draft
-        if smaller.cost(best) <= target:
-            failures = 0
-        else:
-            failures += 1
-            size *= 1.15 if answer.finished else 0.9
-    return draft
+def flaws(problem: Problem, draft: Roster) -> list[int]:
+    """Legs that must run and do not, and the last leg into each depot whose limit is missed."""
+    run, legs = compositions(draft), problem.legs
+    in_order = sorted(range(len(legs)), key=lambda leg: legs[leg].departure)
+    last_into = {legs[leg].destination: leg for leg in in_order}
+    missed = (station for _, station, _ in problem.misses(problem.usage(draft)))
+    unrun = [leg for leg in in_order if legs[leg].skip == inf and leg not in run]
+    return unrun + [last_into[station] for station in missed if station in last_into]
+
+
+def mend(problem: Problem, draft: Roster, effort: Effort) -> Iterator[Roster]:
+    """The draft, and the same after each neighbourhood around a flaw has been solved again."""
+    elastic, rng = problem.elastic(_URGENCY), random.Random(effort.seed)
+    tries: Counter[int] = Counter()
+    fruitless = 0
+    yield draft
+    while left_to_mend := flaws(problem, draft):
+        leg = min(left_to_mend, key=tries.__getitem__)
+        if tries[leg] == len(_SIZES) or fruitless == _MOST_FRUITLESS or effort.is_over:
+            return
+        layout = Layout(elastic, draft)
+        around = layout.spread(layout.units_near(leg)[: _SEEDS + tries[leg]], rng)
+        units = within_size(layout, around, _SIZES[tries[leg]])
+        part = carve(elastic, draft, Neighbourhood("mending", units))
+        better = _less_flawed(part.problem, part.start, effort)
+        draft = part.rewiring(better).applied_to(draft) or draft
+        tries[leg] += 1
+        fruitless = 0 if len(flaws(problem, draft)) < len(left_to_mend) else fruitless + 1
+        yield draft
+
+
+def _less_flawed(elastic: Problem, start: Roster, effort: Effort) -> Roster:
+    """SCIP stops at the first roster with a flaw fewer: making it cheap is the search's work."""
+    formulation, target = Pooled(elastic), elastic.cost(start) - elastic.stray_cost / 2
+    quick = replace(effort, emphasis="quick", target=target)
+    answer = scip.solve(formulation.program, quick, formulation.values(start))
+    return formulation.roster(answer.solutions[0]) if answer.solutions else start

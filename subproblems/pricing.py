@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from circulation.problem import Duty, Limit, Problem, Roster
 from solvers import highs
-from solvers.highs import Floats
+from solvers.effort import Effort
+from solvers.matrix import Floats, Matrix
 from subproblems.moves import Move, Moves, Team, teams_of
 from subproblems.neighbourhood import Rewiring
 
@@ -180,10 +181,10 @@ class _Pool:
         objective = np.concatenate([costs, self.fines[soft], self.fines[soft]])
         uppers = np.full(len(objective), inf)
         least = np.where(np.arange(len(self.least)) < len(self.teams), -inf, self.least)
-        matrix = highs.Matrix(
+        matrix = Matrix(
             objective, uppers, least, self.most, rows[order], columns[order], weights[order]
         )
-        answer = highs.relax(matrix, centre=False)
+        answer = highs.relax(matrix, Effort(), centre=False)
         paid = self.fines[soft] @ np.maximum(0, np.maximum(self.least, -self.most))[soft]
         return answer.values[: len(costs)], -answer.duals, float(paid - objective @ answer.values)
 

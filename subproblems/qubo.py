@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from circulation.problem import Roster
 from solvers import scip
-from solvers.highs import Floats
+from solvers.effort import Effort
+from solvers.matrix import Floats
 from solvers.program import Program
 
 Bits = NDArray[np.int8]
@@ -74,7 +75,7 @@ class Qubo(ABC):
             first += len(penalty.worths)
         return bits
 
-    def ground_state(self, effort: scip.Effort) -> tuple[Bits, bool]:
+    def ground_state(self, effort: Effort) -> tuple[Bits, bool]:
         """The sample of least energy, valid or not, and whether SCIP proved it so.
 
         With the best slack, a penalty is convex in how far its range is missed, which an

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from circulation.problem import Problem, Roster
 from solvers import scip
+from solvers.effort import Effort, Emphasis
 from solvers.guide import Guide
 from solvers.pooled import Pooled
 from solvers.samplers.backend import Backend, Deadline, DoesNotFitError
@@ -23,7 +24,7 @@ ENCODINGS = ("compact", "arcs")
 
 
 @dataclass(frozen=True)
-class Job:
+class Request:
     """A neighbourhood of a roster, and how to solve it. With no back end, SCIP does."""
 
     roster: Roster
@@ -79,78 +80,86 @@ class Outcome:
             self.figures[name] = self.figures.get(name, 0.0) + time.monotonic() - began
 
 
-def solve(problem: Problem, guide: Guide | None, job: Job, stop: threading.Event) -> Outcome:
-    """Do a job. Whatever goes wrong comes back as text, free of tokens and sure to pickle."""
-    outcome, deadline = Outcome(), Deadline(time.monotonic() + job.seconds, stop)
+def solve(
+    problem: Problem, guide: Guide | None, request: Request, stop: threading.Event
+) -> Outcome:
+    """Do what is asked. Any error comes back as text, free of tokens and sure to pickle."""
+    outcome, deadline = Outcome(), Deadline(time.monotonic() + request.seconds, stop)
     try:
         with outcome.timing("carve"):
-            part = carve(problem, job.roster, job.neighbourhood)
+            part = carve(problem, request.roster, request.neighbourhood)
         outcome.figures.update(units=len(part.start), legs=len(part.members))
-        if job.backend is None and job.control != "ground state":
-            _by_scip(part, guide, job, deadline, outcome)
+        if request.backend is None and request.control != "ground state":
+            _by_scip(part, guide, request, deadline, outcome)
         else:
-            _by_qubo(part, job, deadline, outcome)
+            _by_qubo(part, request, deadline, outcome)
     except DoesNotFitError as error:
         outcome.too_large, outcome.called, outcome.figures["note"] = True, False, str(error)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        outcome.error = " ".join((job.backend.scrub(cause) if job.backend else cause).split())[:300]
+        outcome.error = " ".join(
+            (request.backend.scrub(cause) if request.backend else cause).split()
+        )[:300]
     return outcome
 
 
 def _by_scip(
-    part: Subproblem, guide: Guide | None, job: Job, deadline: Deadline, outcome: Outcome
+    part: Subproblem, guide: Guide | None, request: Request, deadline: Deadline, outcome: Outcome
 ) -> None:
     with outcome.timing("encode"):
         problem = part.problem
-        if guide and job.latitude < inf:
-            problem = guide.narrowed(problem, job.latitude, part.start, part.members)
+        if guide and request.latitude < inf:
+            problem = guide.narrowed(problem, request.latitude, part.start, part.members)
         formulation = Pooled(problem)
-    emphasis: scip.Emphasis = "default" if job.control else "quick"
-    effort = scip.Effort(emphasis, deadline.left(), seed=job.seed, stop=deadline.stop)
+    emphasis: Emphasis = "default" if request.control else "quick"
+    effort = Effort(deadline.at, request.seed, deadline.stop, emphasis)
     with outcome.timing("sample"):
-        answer = scip.solve(formulation.program, effort, formulation.values(part.start), job.keep)
+        answer = scip.solve(
+            formulation.program, effort, formulation.values(part.start), request.keep
+        )
     outcome.finished, outcome.work = answer.finished, answer.work
     outcome.figures["variables"] = len(formulation.program.costs)
     rosters = map(formulation.roster, answer.solutions)
     outcome.candidates = [Candidate(part.rewiring(roster)) for roster in rosters]
 
 
-def _by_qubo(part: Subproblem, job: Job, deadline: Deadline, outcome: Outcome) -> None:
+def _by_qubo(part: Subproblem, request: Request, deadline: Deadline, outcome: Outcome) -> None:
     from subproblems.sampling import Samples, read, sampled
 
-    problem = _shaken(part.problem, job.noise, job.seed) if job.noise else part.problem
+    problem = _shaken(part.problem, request.noise, request.seed) if request.noise else part.problem
     with outcome.timing("encode"):
-        qubo = encode(problem, part.start, job)
+        qubo = encode(problem, part.start, request)
     outcome.figures.update(variables=qubo.bqm.num_variables, terms=qubo.bqm.num_interactions)
     if not qubo.bqm.num_variables:
         return
     outcome.called, outcome.work = True, 0.05 + qubo.bqm.num_interactions / 20_000
-    if job.backend:
-        samples = sampled(qubo, job.backend, job.seed, deadline, outcome.figures)
+    if request.backend:
+        samples = sampled(qubo, request.backend, request.seed, deadline, outcome.figures)
     else:
         with outcome.timing("sample"):
-            effort = scip.Effort(seconds=deadline.left(), stop=deadline.stop)
+            effort = Effort(deadline.at, stop=deadline.stop)
             bits, outcome.finished = qubo.ground_state(effort)
         samples = Samples.of(qubo.bqm, bits[None], [1])
     with outcome.timing("decode"):
         draws = read(qubo, problem, samples, outcome.figures)
-    rewirings = (Candidate(part.rewiring(draw.roster), draw.repaired) for draw in draws[: job.keep])
+    rewirings = (
+        Candidate(part.rewiring(draw.roster), draw.repaired) for draw in draws[: request.keep]
+    )
     outcome.candidates, before = list(rewirings), problem.cost(part.start)
     outcome.draws = [(before - draw.cost, draw.repaired, draw.times) for draw in draws]
 
 
-def encode(problem: Problem, start: Roster, job: Job) -> "Qubo":
-    """The QUBO that a job asks for. One too large to build is a `DoesNotFitError`."""
+def encode(problem: Problem, start: Roster, request: Request) -> "Qubo":
+    """The QUBO that a request asks for. One too large to build is a `DoesNotFitError`."""
     # dimod is imported only now, so that a run that SCIP settles does not wait for it.
     from subproblems.arcs_qubo import ArcsQubo
     from subproblems.compact_qubo import CompactQubo
 
-    if job.encoding == "arcs":
-        most = job.variables or (job.backend.max_variables if job.backend else inf)
-        return ArcsQubo(problem, job.penalties, start, max_terms=2_000_000, max_variables=most)
-    variables = job.variables or (job.backend.variables if job.backend else 150)
-    return CompactQubo(problem, start, variables, job.seed, job.leeway)
+    if request.encoding == "arcs":
+        most = request.variables or (request.backend.max_variables if request.backend else inf)
+        return ArcsQubo(problem, request.penalties, start, max_terms=2_000_000, max_variables=most)
+    variables = request.variables or (request.backend.variables if request.backend else 150)
+    return CompactQubo(problem, start, variables, request.seed, request.leeway)
 
 
 def _shaken(problem: Problem, noise: float, seed: int) -> Problem:

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import orchestrator as rs
-from orchestrator.dispatch.processes import family
+from orchestrator.workers.processes import family
 from solvers.samplers.backend import Deadline, DoesNotFitError
 from solvers.samplers.registry import backend_for
 from tests.helpers import COMMAND, alive, sound, wait_until

@@ -4,10 +4,11 @@ import pytest
 
 import orchestrator as rs
 from circulation.problem import problem_of
-from orchestrator.search.brief import Brief
+from orchestrator.search.scenario import Scenario
 from solvers import scip
+from solvers.effort import Effort
 from solvers.formulations import formulate
-from solvers.guide import guide_for
+from solvers.relaxation import Relaxation
 from tests.tiny import FEASIBLE, solved
 
 
@@ -16,12 +17,12 @@ def test_each_formulation_agrees_with_exhaustive_search(name):
     verdicts = []
     for seed in range(300):
         instance, _, optimum = solved(seed)
-        brief = Brief(instance)
-        formulation = formulate(brief.problem, name)
-        answer = scip.solve(formulation.program, scip.Effort())
+        scenario = Scenario(instance)
+        formulation = formulate(scenario.problem, name)
+        answer = scip.solve(formulation.program, Effort())
         assert answer.bound == pytest.approx(inf if optimum is None else optimum), seed
         for values in answer.solutions:
-            assert not brief.check(formulation.roster(values)), seed
+            assert not scenario.check(formulation.roster(values)), seed
         verdicts.append(optimum is not None)
     assert 0.2 < sum(verdicts) / len(verdicts) < 0.9
 
@@ -30,23 +31,25 @@ def test_each_formulation_agrees_with_exhaustive_search(name):
 def test_every_valid_plan_is_a_warm_start_at_its_own_cost(name):
     for seed in FEASIBLE:
         instance, plans, _ = solved(seed)
-        brief = Brief(instance)
-        formulation = formulate(brief.problem, name)
+        scenario = Scenario(instance)
+        formulation = formulate(scenario.problem, name)
         for rotations in plans[:60]:
-            values, program = formulation.values(brief.roster(rotations)), formulation.program
+            values, program = formulation.values(scenario.roster(rotations)), formulation.program
             assert not program.broken(values), seed
             cost = sum(c * v for c, v in zip(program.costs, values, strict=True))
-            assert cost == pytest.approx(brief.checker.objective(rotations)), seed
+            assert cost == pytest.approx(scenario.checker.objective(rotations)), seed
 
 
-def test_the_lp_bound_is_true_and_its_fixing_keeps_the_optimum():
+def test_the_lp_bound_is_true_however_rough_and_its_fixing_keeps_the_optimum():
     for seed in FEASIBLE:
         instance, _, optimum = solved(seed)
         problem = problem_of(instance)
-        guide = guide_for(problem)
-        assert guide.bound <= optimum + 1e-6, seed
-        fixed = formulate(guide.up_to(problem, optimum), "pooled")
-        assert scip.solve(fixed.program, scip.Effort()).bound == pytest.approx(optimum), seed
+        first, *_, rough = 2 * list(Relaxation.of(problem).approach())
+        exact = rough.with_cuts().solved_exactly(Effort())
+        for relaxation in (first, rough.with_cuts().stepped(100), exact):
+            assert relaxation.bound() <= optimum + 1e-6, seed
+            fixed = relaxation.up_to(optimum)
+            assert scip.solve(fixed, Effort()).bound == pytest.approx(optimum), seed
 
 
 def test_the_pooled_model_does_not_grow_with_the_longest_turn(small):

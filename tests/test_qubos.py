@@ -7,8 +7,8 @@ import pytest
 
 import orchestrator as rs
 from circulation.problem import Duty, compositions, problem_of
-from orchestrator.search.brief import Brief
-from solvers import scip
+from orchestrator.search.scenario import Scenario
+from solvers.effort import Effort
 from solvers.samplers.backend import DoesNotFitError
 from subproblems.arcs_qubo import ArcsQubo, measure
 from subproblems.carvers import CARVERS
@@ -25,38 +25,40 @@ def energy(qubo, bits):
 def test_arcs_energy_is_the_objective_and_the_ground_state_is_the_optimum():
     for seed in FEASIBLE:
         instance, plans, optimum = solved(seed)
-        brief = Brief(instance)
-        qubo = ArcsQubo(brief.problem)
+        scenario = Scenario(instance)
+        qubo = ArcsQubo(scenario.problem)
         for rotations in plans[:20]:
-            bits = qubo.encode(brief.roster(rotations))
-            assert energy(qubo, bits) == pytest.approx(brief.checker.objective(rotations)), seed
+            bits = qubo.encode(scenario.roster(rotations))
+            assert energy(qubo, bits) == pytest.approx(scenario.checker.objective(rotations)), seed
             assert qubo.decode(bits).state == "valid"
         if seed < 40:
-            assert energy(qubo, qubo.ground_state(scip.Effort())[0]) == pytest.approx(optimum), seed
+            assert energy(qubo, qubo.ground_state(Effort())[0]) == pytest.approx(optimum), seed
 
 
 def test_compact_energy_is_the_objective_and_every_reading_is_valid():
     read = 0
     for seed in FEASIBLE:
         instance, plans, _ = solved(seed)
-        brief = Brief(instance)
+        scenario = Scenario(instance)
         for rotations in random.Random(seed).sample(plans, min(3, len(plans))):
-            qubo = CompactQubo(brief.problem, brief.roster(rotations), 12, seed, leeway=5)
+            qubo = CompactQubo(scenario.problem, scenario.roster(rotations), 12, seed, leeway=5)
             bits = range(qubo.choices)
             for chosen in [(), *combinations(bits, 1), *combinations(bits, 2), bits]:
                 state, roster = qubo.decode(sample := qubo.sample_of(chosen))
-                assert not brief.check(roster), seed
+                assert not scenario.check(roster), seed
                 if state == "valid":
                     read += 1
-                    assert energy(qubo, sample) == pytest.approx(brief.problem.cost(roster)), seed
+                    assert energy(qubo, sample) == pytest.approx(scenario.problem.cost(roster)), (
+                        seed
+                    )
     assert read > 300
 
 
 def test_the_ground_state_is_that_of_brute_force(small):
-    brief = Brief(small.instance)
-    qubo = CompactQubo(brief.problem, brief.roster(small.plan.rotations), 14)
+    scenario = Scenario(small.instance)
+    qubo = CompactQubo(scenario.problem, scenario.roster(small.plan.rotations), 14)
     lowest = dimod.ExactSolver().sample(qubo.bqm).first.energy
-    assert energy(qubo, qubo.ground_state(scip.Effort())[0]) == pytest.approx(lowest)
+    assert energy(qubo, qubo.ground_state(Effort())[0]) == pytest.approx(lowest)
     assert lowest < small.plan.objective
 
 
@@ -66,13 +68,13 @@ def test_the_compact_encoding_couples_and_decouples(toy, pairs_before):
     if pairs_before:
         second = second.model_copy(update={"cost_per_km": 1})
         toy = edited(toy, lambda data: data["depots"].append({"station": "B", "type": "r1"}))
-    brief = Brief(toy.model_copy(update={"unit_types": (first, second)}))
+    scenario = Scenario(toy.model_copy(update={"unit_types": (first, second)}))
     days = [("r1", (0, 2)), ("r1", (1, 2))] if pairs_before else [("r1", (0, 3)), ("r2", (1, 2))]
     start = tuple(Duty(*day) for day in days)
-    qubo = CompactQubo(brief.problem, start)
-    roster = qubo.decode(qubo.ground_state(scip.Effort())[0]).roster
+    qubo = CompactQubo(scenario.problem, start)
+    roster = qubo.decode(qubo.ground_state(Effort())[0]).roster
     assert sum(run.units == 2 for run in compositions(roster).values()) == 1 - pairs_before
-    assert brief.problem.cost(roster) < brief.problem.cost(start)
+    assert scenario.problem.cost(roster) < scenario.problem.cost(start)
 
 
 def test_the_worked_examples_three_lowest_plans(toy):
@@ -114,12 +116,12 @@ def test_a_qubo_that_is_too_large_is_refused_unbuilt():
 
 
 def test_the_compact_qubo_keeps_to_its_variables_and_is_far_sparser(small):
-    brief = Brief(small.instance)
-    roster = brief.roster(small.plan.rotations)
+    scenario = Scenario(small.instance)
+    roster = scenario.roster(small.plan.rotations)
     terms = np.zeros(2)
     for carver, seed in product(CARVERS.values(), range(3)):
-        neighbourhood = carver(rs.Layout(brief.problem, roster), 40, random.Random(seed))
-        part = carve(brief.problem, roster, neighbourhood)
+        neighbourhood = carver(rs.Layout(scenario.problem, roster), 40, random.Random(seed))
+        part = carve(scenario.problem, roster, neighbourhood)
         assert CompactQubo(part.problem, part.start, 20).bqm.num_variables <= 20
         terms += (
             CompactQubo(part.problem, part.start).bqm.num_interactions,

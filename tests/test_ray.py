@@ -14,8 +14,8 @@ import pytest
 from dwave.samplers import SimulatedAnnealingSampler
 
 import orchestrator as rs
-from orchestrator.dispatch.processes import end_family, family
-from orchestrator.dispatch.ray_link import RayLink
+from orchestrator.workers.processes import end_family, family
+from orchestrator.workers.ray_link import RayLink
 from tests.helpers import COMMAND, EXAMPLES, ROOT, alive, sound, wait_until
 
 

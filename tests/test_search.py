@@ -5,7 +5,7 @@ import pytest
 
 import orchestrator as rs
 from circulation.problem import Duty
-from orchestrator.search.brief import Brief
+from orchestrator.search.scenario import Scenario
 from solvers import scip
 from subproblems.carvers import CARVERS
 from subproblems.neighbourhood import Rewiring, carve
@@ -33,11 +33,15 @@ def test_the_papers_encoding_finds_a_gain(small):
 @pytest.mark.parametrize("kind", CARVERS)
 def test_carvers_keep_near_their_budget_and_subproblems_mirror_the_whole(kind):
     instance = rs.generate(200, 3, seed=4)
-    brief = Brief(instance)
-    roster = brief.roster(rs.plan(instance, workers=0, iterations=0).plan.rotations)
+    scenario = Scenario(instance)
+    roster = scenario.roster(rs.plan(instance, workers=0, iterations=0).plan.rotations)
     for size in (30, 90):
         parts = [
-            carve(brief.problem, roster, CARVERS[kind](rs.Layout(brief.problem, roster), size, rng))
+            carve(
+                scenario.problem,
+                roster,
+                CARVERS[kind](rs.Layout(scenario.problem, roster), size, rng),
+            )
             for rng in map(random.Random, range(8))
         ]
         assert 0.5 * size < sum(len(part.members) for part in parts) / len(parts) < 1.5 * size
@@ -67,13 +71,13 @@ def test_two_rewirings_that_together_break_a_limit_do_not_both_land(toy, limit):
             {"depot": {"max_out": 1}, "fleet": {"fleet": 1}}.get(limit, {"max": 1, "types": ["r1"]})
         )
 
-    brief = Brief(edited(toy, allow_one_of_r1))
+    scenario = Scenario(edited(toy, allow_one_of_r1))
     start = (Duty("r2", (0,)), Duty("r2", (1,)))
     first, second = (Rewiring((duty,), (duty._replace(type="r1"),)) for duty in start)
-    assert stitch(brief.problem, start, second, brief.check).roster
-    after = stitch(brief.problem, start, first, brief.check).roster
-    assert stitch(brief.problem, after, second, brief.check).reason.startswith(limit)
-    assert stitch(brief.problem, after, first, brief.check).reason.startswith("stale")
+    assert stitch(scenario.problem, start, second, scenario.check).roster
+    after = stitch(scenario.problem, start, first, scenario.check).roster
+    assert stitch(scenario.problem, after, second, scenario.check).reason.startswith(limit)
+    assert stitch(scenario.problem, after, first, scenario.check).reason.startswith("stale")
 
 
 def test_improve_reaches_and_proves_the_optimum_from_any_start():

@@ -3,18 +3,21 @@
 import threading
 
 import orchestrator as rs
-from orchestrator.dispatch.dispatcher import HERE
 from orchestrator.planning import settings
-from orchestrator.search.brief import Brief
-from orchestrator.search.loop import Search
+from orchestrator.search import strategies, thresholds
+from orchestrator.search.loop import search
+from orchestrator.search.scenario import Scenario
+from orchestrator.search.state import State
+from orchestrator.workers.executor import HERE
 
 if __name__ == "__main__":
     stop = threading.Event()
+    thresholds.RAY_AFTER = thresholds.RAY_AFTER_ON_TWO_CORES = 0
 
     def through_ray():
-        return [row for row in search.intake.rows if row["node"] != HERE]
+        return [row for row in state.subproblems if row["node"] != HERE]
 
     hooks = {"stop": stop, "on_progress": lambda _: through_ray() and stop.set()}
-    search = Search(Brief(rs.generate(500, 8)), *settings({"time_limit": 300, **hooks}))
-    search.run()
+    state = State(Scenario(rs.generate(500, 8)), *settings({"time_limit": 300, **hooks}))
+    search(state, strategies.planning(state))
     assert through_ray()

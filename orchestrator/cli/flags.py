@@ -32,7 +32,11 @@ Alpha = Annotated[float | None, typer.Option(help="The weight of cost, in place 
 
 _SEARCH, _SPLIT, _WHERE = "Search", "Subproblems", "Workers and spending"
 _FLAGS: dict[str, tuple[Any, str, str]] = {
-    "time_limit": (float, _SEARCH, "Seconds for the whole command: 60, or 10 to reschedule."),
+    "time_limit": (
+        float,
+        _SEARCH,
+        "Seconds for the whole command. Default: 60, or until there is a plan; 10 to reschedule.",
+    ),
     "alpha": (float, _SEARCH, "The weight of cost against units, in place of the instance's."),
     "seed": (int, _SEARCH, "Seeds every random choice."),
     "gap": (float, _SEARCH, "Stop once the proven gap is this small: 0.01 is 1%."),

@@ -1,6 +1,6 @@
 """The commands that search: plan, improve and reschedule; and check."""
 
-import os
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -24,8 +24,8 @@ from orchestrator.cli.inputs import Choose, read_day, read_plan_source, read_val
 from orchestrator.cli.summary import show_figures, show_result
 from orchestrator.cli.terminal import say, ticker
 from orchestrator.options import Options
-from orchestrator.search.loop import Watch
 from orchestrator.search.result import Result
+from orchestrator.search.state import Hooks
 
 app = typer.Typer()
 Record = Annotated[
@@ -36,8 +36,13 @@ _MOST_FAULTS = 100
 
 def _command_start() -> float:
     """When this process began, since the time limit counts its imports too."""
-    age = time.time() - psutil.Process(os.getpid()).create_time()
-    return time.monotonic() - (age if 0 <= age <= time.process_time() + 3 else time.process_time())
+    age = time.process_time()
+    if sys.platform == "linux":
+        # The time of boot is known only to the second, so it has to cancel out.
+        began = psutil.Process().create_time() - psutil.boot_time()
+        since = time.clock_gettime(time.CLOCK_BOOTTIME) - began
+        age = since if 0 <= since <= age + 3 else age
+    return time.monotonic() - age
 
 
 class _Run:
@@ -62,10 +67,10 @@ class _Run:
     def read_plan(self, path: Path, choose: int) -> Plan:
         return read_valid_plan(self.instance, path, choose)
 
-    def search(self, run: Callable[[Options, Watch], Result]) -> None:
+    def search(self, run: Callable[[Options, Hooks], Result]) -> None:
         with ticker() as show:
-            watch = Watch(lambda plan: write_json(plan, self.output), show, self.stop, self.started)
-            result = run(self.options, watch)
+            hooks = Hooks(lambda plan: write_json(plan, self.output), show, self.stop, self.started)
+            result = run(self.options, hooks)
         write_json(result.plan, self.output)
         if self.record:
             from orchestrator.experiments.records import write_record
@@ -83,7 +88,7 @@ def plan(instance: InstanceFile, output: Output, record: Record = None, *, flags
     """Plan a day."""
     run = _Run(instance, output, record, flags)
     try:
-        run.search(lambda options, watch: planning.run_plan(run.instance, options, watch))
+        run.search(lambda options, hooks: planning.run_plan(run.instance, options, hooks))
     except NoPlanError as error:
         raise NoPlanError(f"{instance}: {error}") from None
 
@@ -102,7 +107,7 @@ def improve(
     """Make a valid plan cheaper."""
     run = _Run(instance, output, record, flags)
     start = run.read_plan(plan, choose)
-    run.search(lambda options, watch: planning.run_improve(run.instance, start, options, watch))
+    run.search(lambda options, hooks: planning.run_improve(run.instance, start, options, hooks))
 
 
 def _events(help_text: str) -> Any:
@@ -135,8 +140,8 @@ def reschedule(
     typed = _typed_events(fail or [], delay or [], cancel or [], block or [])
     happened = _incident(incident, now, typed)
     with blaming(incident or "the incident"):
-        brief = planning.incident_brief(run.instance, base, happened)
-    run.search(lambda options, watch: planning.run_reschedule(brief, options, watch))
+        scenario = planning.incident_scenario(run.instance, base, happened)
+    run.search(lambda options, hooks: planning.run_reschedule(scenario, options, hooks))
 
 
 def _typed_events(
@@ -174,10 +179,13 @@ def check(
     instance: InstanceFile,
     plan: Annotated[Path | None, typer.Argument(metavar="[PLAN]", help="A plan to check.")] = None,
     alpha: Alpha = None,
-    time_limit: Annotated[float, typer.Option(help="Seconds to look for a valid plan.")] = 60,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds to look for a valid plan.")
+    ] = None,
 ) -> None:
     """Check a plan against the rules; or an instance, and whether it can be planned at all."""
-    options = shared.options_of({"alpha": alpha, "time_limit": time_limit})
+    limit = {} if time_limit is None else {"time_limit": time_limit}
+    options = shared.options_of({"alpha": alpha, **limit})
     day = read_day(instance, sanity_check=True).with_rules(options.alpha)
     if plan is None:
         _check_instance(instance, day, options)
@@ -208,7 +216,7 @@ def _check_instance(path: Path, day: Instance, options: Options) -> None:
     say(f"{path}: {', '.join(count(*size) for size in sizes)}")
     first_plan = options.model_copy(update={"workers": 0, "iterations": 0})
     try:
-        result = planning.run_plan(day, first_plan, Watch(stop=shared.stop_on_signals()))
+        result = planning.run_plan(day, first_plan, Hooks(stop=shared.stop_on_signals()))
     except NoPlanError as error:
         say(f"Infeasible: {error}" if error.infeasible else f"Well formed, but {error}.")
         raise typer.Exit(1) from None

@@ -15,7 +15,7 @@ from rich.text import Text
 from orchestrator.search.result import Progress
 
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-_HEARTBEAT = 10.0
+_HEARTBEAT, _HEARTBEAT_BEFORE_A_PLAN = 10.0, 2.0
 _LARGE_FILE = 20 * 10**6
 
 
@@ -59,6 +59,8 @@ def percent(share: float | None) -> str:
 
 
 def _status(progress: Progress) -> str:
+    if progress.objective is None:
+        return f"{progress.seconds:6.1f} s  {progress.state}"
     bound = f"  bound {figure(progress.bound)}  gap {percent(progress.gap)}"
     return (
         f"{progress.seconds:6.1f} s  objective {figure(progress.objective)}"
@@ -70,13 +72,15 @@ class Ticker:
     """Shows a search's progress: live on a terminal, as plain lines elsewhere."""
 
     def __init__(self, live: Live | None) -> None:
-        self._live, self._next_beat = live, _HEARTBEAT
+        self._live, self._last_line, self._last_state = live, 0.0, ""
 
     def __call__(self, progress: Progress) -> None:
         if self._live:
             self._live.update(Text(_status(progress), style="bold"))
-        if progress.news or (not self._live and progress.seconds >= self._next_beat):
-            self._next_beat = progress.seconds + _HEARTBEAT
+        new_step = progress.objective is None and progress.state != self._last_state
+        beat = _HEARTBEAT_BEFORE_A_PLAN if new_step else _HEARTBEAT
+        if progress.news or (not self._live and progress.seconds >= self._last_line + beat):
+            self._last_line, self._last_state = progress.seconds, progress.state
             line = _status(progress) + (f"  [{progress.news}]" if progress.news else "")
             if self._live:
                 self._live.console.print(Text(harmless(line), style="dim"))

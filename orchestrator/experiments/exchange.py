@@ -19,8 +19,8 @@ from circulation.model.plan import Plan
 from circulation.model.record import FORMAT, Format, Record
 from orchestrator.experiments.trials import carved
 from orchestrator.options import Options
-from orchestrator.search.brief import Brief
-from orchestrator.search.ledger import Ledger
+from orchestrator.search.incumbent import Incumbent
+from orchestrator.search.scenario import Scenario
 from solvers.samplers.backend import Backend, Deadline
 from subproblems import sampling, solving
 from subproblems.arcs_qubo import ArcsQubo
@@ -48,19 +48,19 @@ class Specimen:
         if plan and plan.incidents:
             raise InputError("the plan is a rescheduled one; give a plan for the whole day")
         self.instance, self.plan, self.options = instance, plan, options
-        self.brief = brief = Brief(instance, plan.rotations if plan else ())
-        self.roster = brief.roster(plan.rotations if plan else ())
+        self.scenario = scenario = Scenario(instance, plan.rotations if plan else ())
+        self.roster = scenario.roster(plan.rotations if plan else ())
         if plan is None:
             self.part = Subproblem(
-                brief.problem, (), tuple((n,) for n in range(len(instance.trips)))
+                scenario.problem, (), tuple((n,) for n in range(len(instance.trips)))
             )
-            self.qubo: Qubo = ArcsQubo(brief.problem, options.penalties)
+            self.qubo: Qubo = ArcsQubo(scenario.problem, options.penalties)
             return
-        neighbourhood = carved(brief.problem, self.roster, options, options.seed)
-        self.part = carve(brief.problem, self.roster, neighbourhood)
+        neighbourhood = carved(scenario.problem, self.roster, options, options.seed)
+        self.part = carve(scenario.problem, self.roster, neighbourhood)
         settings = options.model_dump(include={"seed", "encoding", "penalties", "variables"})
-        job = solving.Job(self.roster, neighbourhood, **settings)
-        self.qubo = solving.encode(self.part.problem, self.part.start, job)
+        request = solving.Request(self.roster, neighbourhood, **settings)
+        self.qubo = solving.encode(self.part.problem, self.part.start, request)
 
     def _text(self) -> str:
         bqm = self.qubo.bqm
@@ -109,7 +109,7 @@ class Specimen:
             samples = sampling.sampled(self.qubo, backend, self.options.seed, deadline, {})
         except Exception as error:
             raise InputError(f"{backend.name} failed: {backend.scrub(str(error))}") from None
-        seen, problem = set(), self.brief.problem
+        seen, problem = set(), self.scenario.problem
         frozen = (
             problem.cost(self.roster) - self.part.problem.cost(self.part.start) if self.plan else 0
         )
@@ -119,7 +119,7 @@ class Specimen:
                 continue
             seen.add(roster)
             whole = self.part.rewiring(roster).applied_to(self.roster) or ()
-            faults = self.brief.check(whole)
+            faults = self.scenario.check(whole)
             yield (
                 energy + frozen,
                 problem.cost(whole),
@@ -128,15 +128,15 @@ class Specimen:
 
     def stitch(self, samples: sampling.Samples, solver: str) -> Plan:
         """The best plan that samples give, or the plan as it was if none gains."""
-        ledger = Ledger(self.brief, time.monotonic(), 1, None)
+        incumbent = Incumbent(self.scenario, time.monotonic(), 1, None)
         if self.plan:
-            ledger.offer(self.roster, "given", "start")
+            incumbent.offer(self.roster, "given", "start")
         for draw in sampling.read(self.qubo, self.part.problem, samples, {})[:1]:
             whole = self.part.rewiring(draw.roster).applied_to(self.roster) or ()
-            ledger.offer(whole, solver, "exported", draw.repaired)
-        if ledger.best is None:
+            incumbent.offer(whole, solver, "exported", draw.repaired)
+        if incumbent.roster is None:
             raise NoPlanError("none of the samples is a valid plan")
-        return ledger.plan(ledger.best)
+        return incumbent.plan(incumbent.roster)
 
 
 def read_samples(path: Path, bqm: dimod.BinaryQuadraticModel) -> sampling.Samples:

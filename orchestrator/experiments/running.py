@@ -12,14 +12,17 @@ from typing import Any, NamedTuple
 from circulation.errors import InputError
 from circulation.files.disk import blaming, ensure_writable, make_folder, write_atomically
 from circulation.files.documents import parse_json
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan
 from circulation.model.record import FORMAT
-from orchestrator.dispatch.dispatcher import Answer, Dispatcher, Notice
 from orchestrator.experiments.analysis import Finished, tabulate
 from orchestrator.experiments.inputs import Inputs, digest, options_of
 from orchestrator.experiments.records import Row, write_tables
 from orchestrator.experiments.spec import Cell, read_spec
 from orchestrator.experiments.trials import Trial, run_trial
 from orchestrator.options import Options
+from orchestrator.search.budget import Budget, Spending, price_of
+from orchestrator.workers.executor import Answer, Call, Executor, Notice
 
 _LOST = "lost: the run ended after this paid job was sent"
 _PROGRESS_EVERY = 2.0
@@ -55,7 +58,7 @@ class Experiment:
                     self.entries[digest([cell, start])] = _Entry(trial, start, self._labels(cell))
         stored = ((name, self._read(name)) for name in self.entries)
         self.done = {n: done for n, done in stored if done and not (retry and done.get("error"))}
-        self.calls, self.seconds = 0, 0.0
+        self.budget = Budget(options)
 
     def _labels(self, cell: Cell) -> Row:
         day, backend, solver = (
@@ -115,11 +118,11 @@ class Experiment:
         make_folder(self.folder / "jobs")
         ensure_writable(self.folder / "runs.csv")
         modules = ["orchestrator.experiments.trials", "dwave.samplers", "scipy.sparse"]
-        dispatcher = Dispatcher(self.options.workers, self.options.ray_address, modules)
+        executor = Executor(self.options.workers, self.options.ray_address, modules)
         try:
-            self._work(dispatcher, tell, stop)
+            self._work(executor, tell, stop)
         finally:
-            dispatcher.close(grace=3.0 * any(entry.paid for entry in self.entries.values()))
+            executor.close(grace=3.0 * any(entry.paid for entry in self.entries.values()))
         finished = [
             Finished(e.labels, self.done[n]) for n, e in self.entries.items() if n in self.done
         ]
@@ -134,27 +137,26 @@ class Experiment:
             return f"{'interrupted' if stop.is_set() else 'spending cap reached'} with {left} to do"
         return None
 
-    def _work(
-        self, dispatcher: Dispatcher, tell: Callable[[str], None], stop: threading.Event
-    ) -> None:
+    def _work(self, executor: Executor, tell: Callable[[str], None], stop: threading.Event) -> None:
         waiting = [name for name in reversed(self.entries) if name not in self.done]
         if waiting:
-            dispatcher.start_ray()
+            executor.start_ray()
+        given = {}
         for start, entry in {self.entries[n].start: self.entries[n] for n in waiting}.items():
             if not stop.is_set():
                 cell = entry.trial.cell
-                dispatcher.share(start, (self.inputs.instance(cell)[0], self.inputs.start(cell)))
+                given[start] = self.inputs.instance(cell)[0], self.inputs.start(cell)
         told = 0.0
         while not stop.is_set():
-            ready = not dispatcher.starting
+            ready = not executor.starting
             name = next((n for n in reversed(waiting) if self._affordable(self.entries[n])), None)
-            if name and ready and dispatcher.busy < dispatcher.capacity:
+            if name and ready and executor.has_room:
                 waiting.remove(name)
-                self._submit(dispatcher, name)
+                self._submit(executor, name, given[self.entries[name].start])
                 continue
-            if name is None and not dispatcher.busy:
+            if name is None and not executor.busy:
                 break
-            match dispatcher.next(0.05):
+            match executor.next(0.05):
                 case Answer(tag=(name, reserved), result=result, lost=lost):
                     self._store(name, result or {"error": lost})
                     self._settle(name, reserved)
@@ -165,31 +167,26 @@ class Experiment:
                 tell(f"{len(self.done)} of {len(self.entries)} jobs done")
 
     def _affordable(self, entry: _Entry) -> bool:
-        price = entry.trial.backend.seconds_per_call if entry.trial.backend else 0.0
-        room = self.seconds + price <= self.options.max_qpu_seconds + 1e-9
-        return not entry.paid or (room and self.calls < self.options.max_calls)
+        return self.budget.can_pay(price_of(entry.trial.backend))
 
-    def _submit(self, dispatcher: Dispatcher, name: str) -> None:
+    def _submit(self, executor: Executor, name: str, given: tuple[Instance, Plan | None]) -> None:
         entry = self.entries[name]
-        trial, calls, seconds = entry.trial, 0, 0.0
-        if entry.paid and trial.backend:
+        trial, price = entry.trial, Spending()
+        if entry.paid:
             # The file is written first: if the run dies now, the job is not paid for again.
             self._store(name, {"error": _LOST})
-            calls, seconds = 1, trial.backend.seconds_per_call
+            price = price_of(trial.backend)
             if trial.cell["mode"] == "search":
-                calls = self.options.max_calls - self.calls
-                seconds = self.options.max_qpu_seconds - self.seconds
-                cap = {"max_calls": calls, "max_qpu_seconds": seconds}
+                price = self.budget.cap.minus(self.budget.spent)
+                cap = {"max_calls": price.calls, "max_qpu_seconds": price.seconds}
                 trial = replace(trial, options=trial.options.model_copy(update=cap))
-            self.calls, self.seconds = self.calls + calls, self.seconds + seconds
+            self.budget.reserve(price)
         limit = trial.options.time_limit + _OVERRUN
-        dispatcher.submit((name, (calls, seconds)), run_trial, trial, [entry.start], limit)
+        executor.submit((name, price), Call(run_trial, trial, {entry.start: given}, limit))
 
-    def _settle(self, name: str, reserved: tuple[int, float]) -> None:
+    def _settle(self, name: str, reserved: Spending) -> None:
         if self.entries[name].paid:
-            spent = self.done[name]["run"]
-            calls, seconds = spent.get("paid_calls", reserved[0]), spent.get("qpu_seconds")
-            self.calls += calls - reserved[0]
-            self.seconds += (
-                (reserved[1] if calls else 0) if seconds is None else seconds
-            ) - reserved[1]
+            run = self.done[name]["run"]
+            self.budget.settle(
+                reserved, run.get("paid_calls", reserved.calls), run.get("qpu_seconds")
+            )

@@ -14,9 +14,9 @@ from orchestrator.experiments.records import run_row
 from orchestrator.experiments.spec import ARCS_MASTER, GROUND, Cell
 from orchestrator.options import Options
 from orchestrator.planning import run_improve, run_plan
-from orchestrator.search.brief import Brief
-from orchestrator.search.intake import why_rejected
-from orchestrator.search.loop import Watch
+from orchestrator.search.jobs.stitcher import why_rejected
+from orchestrator.search.scenario import Scenario
+from orchestrator.search.state import Hooks
 from solvers.formulations import formulate
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend
 from subproblems import solving
@@ -64,15 +64,15 @@ def _search(
     name = trial.backend or ("scip" if trial.cell["solver"] == "scip" else "auto")
     options = trial.options.model_copy(update={"solver": name})
     sizes = _sizes(instance, trial) if trial.cell["mode"] == "size" else {}
-    watch = Watch(stop=stop)
+    hooks = Hooks(stop=stop)
     try:
         result = (
-            run_improve(instance, start, options, watch)
+            run_improve(instance, start, options, hooks)
             if start
-            else run_plan(instance, options, watch)
+            else run_plan(instance, options, hooks)
         )
     except NoPlanError as error:
-        figures = {"stopped": str(error), "seconds": time.monotonic() - watch.started}
+        figures = {"stopped": str(error), "seconds": time.monotonic() - hooks.started}
         return {"run": sizes | figures, "subproblems": []}
     return {
         "run": sizes | run_row(result),
@@ -90,12 +90,12 @@ def _sizes(instance: Instance, trial: Trial) -> dict[str, int]:
 
 
 def _paired(instance: Instance, start: Plan, trial: Trial, stop: threading.Event) -> dict[str, Any]:
-    brief, options, cell = Brief(instance, start.rotations), trial.options, trial.cell
-    problem, roster = brief.problem, brief.roster(start.rotations)
+    scenario, options, cell = Scenario(instance, start.rotations), trial.options, trial.cell
+    problem, roster = scenario.problem, scenario.roster(start.rotations)
     seed, began = TRIALS_PER_SEED * options.seed + cell["trial"], time.monotonic()
     neighbourhood = carved(problem, roster, options, seed)
     choosing = time.monotonic() - began
-    job = solving.Job(
+    request = solving.Request(
         roster,
         neighbourhood,
         trial.backend,
@@ -112,11 +112,11 @@ def _paired(instance: Instance, start: Plan, trial: Trial, stop: threading.Event
         if cell["solver"] == GROUND
         else "optimum",
     )
-    outcome, cost = solving.solve(problem, None, job, stop), problem.cost(roster)
+    outcome, cost = solving.solve(problem, None, request, stop), problem.cost(roster)
     outcome.figures["carve_seconds"] += choosing
     with outcome.timing("stitch"):
         stitches = [
-            stitch(problem, roster, c.rewiring, brief.check, cost) for c in outcome.candidates
+            stitch(problem, roster, c.rewiring, scenario.check, cost) for c in outcome.candidates
         ]
     accepted = bool(stitches) and stitches[0].roster is not None
     row = {
@@ -127,7 +127,7 @@ def _paired(instance: Instance, start: Plan, trial: Trial, stop: threading.Event
         "raw_gain": round(max([0.0, *(g for g, repaired, _ in outcome.draws if not repaired)]), 7),
         "repaired": accepted and outcome.candidates[0].repaired,
         "rejected": None if accepted else why_rejected(outcome, [s.reason for s in stitches]),
-        "proven": outcome.finished if job.control else None,
+        "proven": outcome.finished if request.control else None,
         **outcome.figures,
     }
     spent = {"paid_calls": int(outcome.called), "qpu_seconds": outcome.figures.get("qpu_seconds")}

@@ -1,17 +1,17 @@
 """Plans that differ in substance: collecting them, and going out to find more."""
 
 import random
-import time
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from math import inf
 
 from circulation.problem import Problem, Roster, compositions
-from orchestrator.search.brief import Brief
+from orchestrator.search.scenario import Scenario
 from solvers import scip
+from solvers.effort import Effort
 from solvers.pooled import Pooled
 from solvers.program import Terms, scaled, total
-from subproblems.carvers import within_budget
+from subproblems.carvers import within_size
 from subproblems.layout import Layout
 from subproblems.neighbourhood import Neighbourhood, Subproblem, carve
 
@@ -41,12 +41,12 @@ def _detail(problem: Problem, roster: Roster) -> Traits:
     return _outline(problem, roster).union(runs)
 
 
-class Shelf:
+class Alternatives:
     """The cheapest valid roster seen of each substance."""
 
-    def __init__(self, brief: Brief, wanted: int) -> None:
-        self.problem, self.wanted = brief.problem, wanted
-        self.first: Roster = ()
+    def __init__(self, scenario: Scenario, wanted: int) -> None:
+        self.problem, self.wanted = scenario.problem, wanted
+        self.given: Roster = ()
         """The roster that the search was given, if any."""
         self._kept: dict[Traits, tuple[float, Roster]] = {}
 
@@ -90,7 +90,7 @@ class Shelf:
         return sorted(chosen[1:], key=problem.cost)
 
 
-def next_best(problem: Problem, known: Sequence[Roster], effort: scip.Effort) -> Roster | None:
+def next_best(problem: Problem, known: Sequence[Roster], effort: Effort) -> Roster | None:
     """The best roster that runs some leg differently from each known one."""
     formulation = Pooled(problem)
     for roster in known:
@@ -106,9 +106,11 @@ def next_best(problem: Problem, known: Sequence[Roster], effort: scip.Effort) ->
     return formulation.roster(answer.solutions[0]) if answer.solutions else None
 
 
-def detours(problem: Problem, best: Roster, given: Roster, effort: scip.Effort) -> Iterator[Roster]:
-    """Forbid one thing that the best roster relies on, re-solve nearby, and yield the pool."""
-    until, rng = time.monotonic() + effort.seconds, random.Random(effort.seed)
+def doing_without(
+    problem: Problem, best: Roster, given: Roster, effort: Effort
+) -> Iterator[Roster]:
+    """Forbid one thing that the best roster relies on, re-solve nearby, and yield what is found."""
+    rng = random.Random(effort.seed)
     layout = Layout(problem, best)
     changed = [unit for unit, duty in enumerate(best) if duty not in given] or range(len(best))
     choices = [
@@ -116,27 +118,27 @@ def detours(problem: Problem, best: Roster, given: Roster, effort: scip.Effort) 
     ]
     choices += [(what, unit) for unit in changed for what in ("out", "in", "pair")]
     for what, number in rng.sample(choices, len(choices)):
-        if (left := until - time.monotonic()) <= 0 or effort.stop.is_set():
+        if effort.is_over:
             return
         seeds = layout.units_near(number)[:3] if what == "unrun" else [number]
         related = [unit for unit in changed if len(changed) < 8]
-        units = within_budget(layout, layout.spread([*seeds, *related], rng), _SIZE)
+        units = within_size(layout, layout.spread([*seeds, *related], rng), _SIZE)
         part = carve(problem, best, Neighbourhood("alternative", units))
         formulation = Pooled(part.problem)
         if ban := _ban(
             formulation, part, what, (number,) if what == "unrun" else best[number].legs
         ):
             formulation.program.row(ban[0], -inf, ban[1], "ban")
-            quick = replace(effort, emphasis="quick", seconds=left)
-            for values in scip.solve(formulation.program, quick, pool=3).solutions:
+            quick = replace(effort, emphasis="quick")
+            for values in scip.solve(formulation.program, quick, keep=3).solutions:
                 yield part.rewiring(formulation.roster(values)).applied_to(best) or best
 
 
 def _ban(
-    formulation: Pooled, part: Subproblem, what: str, day: tuple[int, ...]
+    formulation: Pooled, part: Subproblem, what: str, whole_legs: tuple[int, ...]
 ) -> tuple[Terms, float] | None:
-    """An expression and the most that it may be, if a day is to do without one of its traits."""
-    legs = tuple(part.members.index((leg,)) for leg in day)
+    """An expression and the most that it may be, if a duty is to do without one of its traits."""
+    legs = tuple(part.members.index((leg,)) for leg in whole_legs)
     problem, run = part.problem, compositions(part.start)
     if what == "unrun":
         return scaled(total(*formulation.runs[legs[0]].values()), -1), -1

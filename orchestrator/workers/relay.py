@@ -16,8 +16,8 @@ from typing import Any
 
 import ray
 
-from orchestrator.dispatch import task
-from orchestrator.dispatch.processes import end_family
+from orchestrator.workers import task
+from orchestrator.workers.processes import end_family
 
 _GRACE = 2.5
 """Seconds that a cancelled job has to withdraw its cloud job, before its worker is killed."""

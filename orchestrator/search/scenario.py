@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from math import ceil, inf
+from statistics import fmean
 
 from circulation.checking.assessment import PROOF_TOLERANCE, fingerprint, seal
 from circulation.checking.checker import Checker, Fault
@@ -12,10 +13,10 @@ from circulation.model.record import FORMAT
 from circulation.naming import named
 from circulation.problem import Duty, Problem, Roster, problem_of
 
-_STEERING_ALPHA = 1e-5
+_TRIPS_PER_UNIT = 8
 
 
-class Brief:
+class Scenario:
     """What is to be planned: a problem, and how its rosters are named, checked and written."""
 
     def __init__(self, instance: Instance, earlier: Sequence[Rotation] = ()) -> None:
@@ -24,11 +25,19 @@ class Brief:
         self.problem = problem_of(instance)
         self._fingerprint = fingerprint(instance)
 
-    def steering(self) -> Problem:
-        """The problem whose LP guides the search. At α = 0 all types tie, so costs are let in."""
-        if self.instance.rules.alpha or len(self.instance.unit_types) == 1:
+    def steering(self, ratio: float) -> Problem:
+        """The problem, with α raised if need be so that the choice of type matters.
+
+        With α near 0 all types tie, and an LP gives no direction. Running a typical unit for a
+        day then weighs at least `ratio` times as much as having it.
+        """
+        instance = self.instance
+        km = _TRIPS_PER_UNIT * fmean([trip.km for trip in instance.trips] or [0.0])
+        running = fmean(kind.cost_per_day + km * kind.cost_per_km for kind in instance.unit_types)
+        types_tie = len(instance.unit_types) > 1 and instance.rules.alpha * running < ratio
+        if not (types_tie and running > 0):
             return self.problem
-        return problem_of(self.instance.with_rules(alpha=_STEERING_ALPHA))
+        return problem_of(instance.with_rules(alpha=ratio / running))
 
     def tightened(self, bound: float) -> float:
         """A lower bound, rounded up where the objective is a whole number of units."""
@@ -49,8 +58,8 @@ class Brief:
         """A roster with names for its units."""
         trips = self.instance.trips
         ordered = sorted(roster, key=lambda duty: (duty.type, trips[duty.legs[0]].departure))
-        days = [(duty.type, tuple(trips[leg].id for leg in duty.legs)) for duty in ordered]
-        return named(days, self.earlier)
+        duties = [(duty.type, tuple(trips[leg].id for leg in duty.legs)) for duty in ordered]
+        return named(duties, self.earlier)
 
     def check(self, roster: Roster) -> list[Fault]:
         """The checker's verdict on a roster."""

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from circulation.errors import InputError
-from orchestrator.dispatch.processes import end_family
+from orchestrator.workers.processes import end_family
 
 _SOCKET_ROOM = 25
 """Ray's socket paths must fit in 107 bytes, which leaves this much for the temporary folder."""
@@ -69,7 +69,7 @@ class RayLink:
         self._folder = Path(tempfile.mkdtemp(prefix="rs", dir=None if roomy else "/tmp"))
         self._connection, theirs = Pipe()
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "orchestrator.dispatch.relay", str(theirs.fileno())],
+            [sys.executable, "-P", "-m", "orchestrator.workers.relay", str(theirs.fileno())],
             pass_fds=[theirs.fileno()],
             env=_environment(self._folder, address),
             stdin=subprocess.DEVNULL,

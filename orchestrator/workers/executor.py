@@ -4,7 +4,7 @@ import itertools
 import pickle
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from queue import Empty, SimpleQueue
@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from circulation.errors import InputError
-from orchestrator.dispatch.ray_link import RayLink, knock
 from orchestrator.options import cores
+from orchestrator.workers.ray_link import RayLink, knock
 
 HERE = "driver"
 _JOIN_SECONDS = 45
@@ -30,6 +30,28 @@ class Answer(NamedTuple):
     lost: str | None = None
 
 
+class Call(NamedTuple):
+    """`function(*shared.values(), argument, stop)`, to be given up after `seconds`."""
+
+    function: Callable[..., Any]
+    argument: Any
+    shared: Mapping[str, Any] = {}
+    """Large objects. Each is shipped to Ray once, for as long as its name stands for it."""
+    seconds: float = inf
+    here: bool = False
+    """Whether it must run in this process."""
+    alone: bool = False
+    """Whether no other thread may start beside it. Work that takes the interpreter lock thousands
+    of times a second, as PDHG does, runs at a third of its speed beside a thread that holds it."""
+
+
+class Message(NamedTuple):
+    """What a job in this process says while it runs."""
+
+    sender: Any
+    content: Any
+
+
 class Notice(NamedTuple):
     """Something that the user should be told."""
 
@@ -41,12 +63,13 @@ class _Running:
     tag: Any
     deadline: float
     remote: bool
+    alone: bool
     began: float = field(default_factory=time.monotonic)
     stop: threading.Event = field(default_factory=threading.Event)
 
 
-class Dispatcher:
-    """Runs `function(*shared, argument, stop)`: in threads until Ray is up, then through Ray."""
+class Executor:
+    """Runs calls: in threads until Ray is up, then through Ray."""
 
     def __init__(
         self, workers: int | None, address: str | None = None, modules: Sequence[str] = ()
@@ -58,17 +81,21 @@ class Dispatcher:
         self._inbox: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
         self._running: dict[int, _Running] = {}
         self._tickets = itertools.count()
-        self._shared: dict[str, Any] = {}
-        self._shipped: set[str] = set()
+        self._shipped: dict[str, Any] = {}
         self._link: RayLink | None = None
-        self._join_by = inf
+        self._start_at = self._join_by = inf
         self.wants_ray = workers != 0
         self.ready = False
 
-    def start_ray(self) -> None:
-        """Begin to start or join Ray, unless that is under way or not wanted."""
-        if self.wants_ray and self._link is None:
-            self._link = RayLink(self._workers, self._address, self._modules, self.post)
+    def start_ray(self, after: float = 0.0) -> None:
+        """Have Ray started or joined in this many seconds, unless there are no workers."""
+        self._start_at = time.monotonic() + after if self.wants_ray else inf
+        self._start_if_due()
+
+    def _start_if_due(self) -> None:
+        if time.monotonic() >= self._start_at:
+            self._link = RayLink(self._workers, self._address, self._modules, self._post)
+            self._start_at = inf
             self._join_by = time.monotonic() + (_JOIN_SECONDS if self._address else inf)
 
     @property
@@ -77,57 +104,57 @@ class Dispatcher:
         return self.wants_ray and not self.ready
 
     @property
-    def capacity(self) -> int:
-        """How many jobs may be in flight. A Ray that is starting takes a core."""
-        if not self.starting:
-            return self._workers or 1
-        return max(1, min(self._workers or 1, cores() - (self._link is not None)))
+    def most_at_once(self) -> int:
+        """How many jobs may be in flight, once Ray is up."""
+        return self._workers or 1
 
     @property
     def busy(self) -> int:
         """How many jobs are in flight."""
         return len(self._running)
 
-    def share(self, name: str, value: Any) -> None:
-        """Offer a large object to jobs. It is shipped once, when a job first needs it."""
-        self._shared[name] = value
-        self._shipped.discard(name)
+    @property
+    def has_room(self) -> bool:
+        """Whether one more job may start. A Ray that is starting takes a core."""
+        if not self.ready and any(job.alone for job in self._running.values()):
+            return False
+        threads = max(1, cores() - (self._link is not None)) if self.starting else inf
+        return self.busy < min(self.most_at_once, threads)
 
-    def submit(
-        self,
-        tag: Any,
-        function: Callable[..., Any],
-        argument: Any,
-        shared: Sequence[str] = (),
-        seconds: float = inf,
-        here: bool = False,
-    ) -> None:
-        """Start a job, to be given up after `seconds`."""
-        ticket, link = next(self._tickets), self._link if self.ready and not here else None
-        job = self._running[ticket] = _Running(tag, time.monotonic() + seconds, link is not None)
+    def submit(self, tag: Any, call: Call) -> None:
+        """Start a job. Its answer will carry the tag."""
+        ticket, link = next(self._tickets), self._link if self.ready and not call.here else None
+        deadline = time.monotonic() + call.seconds
+        job = self._running[ticket] = _Running(tag, deadline, link is not None, call.alone)
         if link is None:
-            arguments = (*(self._shared[name] for name in shared), argument, job.stop)
-            threading.Thread(
-                target=self._run, args=(ticket, function, arguments), daemon=True
-            ).start()
+            arguments = (*call.shared.values(), call.argument, job.stop)
+            thread = threading.Thread(target=self._run, args=(ticket, call.function, arguments))
+            thread.daemon = True
+            thread.start()
             return
-        for name in set(shared) - self._shipped:
-            link.send("share", name, cloudpickle.dumps(self._shared[name]))
-            self._shipped.add(name)
-        link.send("submit", ticket, cloudpickle.dumps((function, argument)), list(shared))
+        for name, value in call.shared.items():
+            if name not in self._shipped or self._shipped[name] is not value:
+                link.send("share", name, cloudpickle.dumps(value))
+                self._shipped[name] = value
+        payload = cloudpickle.dumps((call.function, call.argument))
+        link.send("submit", ticket, payload, list(call.shared))
 
     def _run(self, ticket: int, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         try:
-            self.post("returned", ticket, function(*arguments))
+            self._post("returned", ticket, function(*arguments))
         except BaseException as error:
-            self.post("raised", ticket, error)
+            self._post("raised", ticket, error)
 
-    def post(self, *message: Any) -> None:
-        """Leave a message, from any thread. `("event", x)` comes out of `next` as x."""
-        self._inbox.put(message)
+    def _post(self, *event: Any) -> None:
+        self._inbox.put(event)
 
-    def next(self, timeout: float) -> Any:
-        """The next answer, notice or event; `None` if nothing came in time."""
+    def send(self, message: Message) -> None:
+        """Have a message come out of `next`. Any thread may call this."""
+        self._post("message", message)
+
+    def next(self, timeout: float) -> Answer | Message | Notice | None:
+        """What happens next; `None` if nothing does in time."""
+        self._start_if_due()
         if self._inbox.empty() and (overdue := self._overdue()):
             return overdue
         try:
@@ -135,8 +162,8 @@ class Dispatcher:
         except Empty:
             return None
         match kind, *content:
-            case "event", event:
-                return event
+            case "message", Message() as message:
+                return message
             case "ready", int(workers):
                 self.ready, self._workers, self._join_by = True, workers, inf
             case "failed", str(cause):
@@ -176,7 +203,7 @@ class Dispatcher:
         self._link, self.ready, self.wants_ray = None, False, False
         self._workers = min(self._workers or 1, cores())
         for ticket in [ticket for ticket, job in self._running.items() if job.remote]:
-            self.post("lost", ticket, "Ray stopped")
+            self._post("lost", ticket, "Ray stopped")
         return Notice(f"Ray stopped ({cause}); jobs now run in this process")
 
     def _cancel(self, ticket: int) -> None:

@@ -1,0 +1,61 @@
+"""Why a search ends, and what it then hands back."""
+
+from math import inf
+
+from circulation.errors import NoPlanError
+from orchestrator.search.result import Result
+from orchestrator.search.state import State
+from orchestrator.search.variety import add_variety
+from solvers.effort import Effort
+
+
+def why_stop(state: State) -> str | None:
+    """The reason to stop at once, if there is one."""
+    incumbent, gap = state.incumbent, state.options.gap
+    reasons = {
+        "interrupted": state.hooks.stop.is_set(),
+        "infeasible": incumbent.bound == inf,
+        "proven optimal": incumbent.within(0),
+        "gap reached": gap > 0 and incumbent.within(gap),
+        "back end failed": state.backoff.given_up,
+        "time limit": state.seconds_left() <= 0,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
+
+
+def why_idle(state: State) -> str:
+    """The reason that no kind has a job."""
+    if state.iterations_used:
+        return "iteration limit"
+    return "nothing left to try" if state.can_pay() else "spending cap"
+
+
+def result_of(state: State, stopped: str) -> Result:
+    """The best plan with its alternatives, or a `NoPlanError`."""
+    incumbent, options = state.incumbent, state.options
+    if incumbent.roster is None:
+        if stopped == "infeasible":
+            raise NoPlanError("no valid plan exists", infeasible=True)
+        why = "before the interruption" if stopped == "interrupted" else "within the time limit"
+        raise NoPlanError(f"no valid plan was found {why}")
+    # With a sampler named, SCIP may look for alternatives only when no gain is left to take.
+    if options.alternatives > 1 and (state.backend is None or incumbent.within(0)):
+        add_variety(incumbent, Effort(state.deadline, options.seed, state.hooks.stop))
+    solver = state.backend.name if state.backend else options.solver
+    return Result(
+        incumbent.plan(incumbent.roster),
+        solver,
+        stopped,
+        state.seconds,
+        state.subproblems,
+        _failure(state, solver, stopped),
+        state.budget.spent.calls,
+        state.budget.spent.seconds,
+    )
+
+
+def _failure(state: State, solver: str, stopped: str) -> str | None:
+    address = state.options.ray_address
+    if address and state.executor.starting and stopped == "time limit":
+        return f"the Ray cluster at {address} did not answer in time"
+    return f"{solver} keeps failing: {state.backoff.cause}" if state.backoff.failing else None

@@ -1,0 +1,106 @@
+"""The jobs that can prove a plan optimal. Both leave out what the LP's reduced costs rule out."""
+
+from dataclasses import replace
+from math import inf
+
+from circulation.problem import Roster
+from orchestrator.search.jobs.bound import Bound
+from orchestrator.search.jobs.master import MasterKind
+from orchestrator.search.state import Bounded, Found, State
+from solvers import highs
+from solvers.effort import Effort, Emphasis
+from solvers.formulation import Formulation
+from solvers.formulations import formulate
+
+_FIRST_PATIENCE, _MOST_YIELDS = 3.0, 8
+"""On the only core, SCIP gives it back after this long without a better bound; then twice this."""
+_FIRST_ROOM, _ROOM_GROWTH = 2e-5, 3
+"""How far above the bound the first such job reaches, as a share of it: the LP's own precision."""
+_FIRST_SECONDS = 15.0
+_UNPROMISING = 0.1
+"""Its weight where other jobs do better, or once it has run out of time."""
+
+
+class BranchAndBound(MasterKind):
+    """SCIP, from the incumbent. It takes in better rosters as other jobs find them."""
+
+    def __init__(
+        self,
+        state: State,
+        bound: Bound | None = None,
+        head_start: int = 0,
+        last_resort: bool = False,
+    ) -> None:
+        """`head_start` is the number of subproblems that may answer first."""
+        super().__init__(state)
+        self._bound, self._head_start, self._last_resort = bound, head_start, last_resort
+        self._patience = 0.0
+
+    def is_due(self) -> bool:
+        return not self._last_resort and len(self.state.subproblems) >= self._head_start
+
+    def has_work(self) -> bool:
+        bounded = self._bound is None or self._bound.finished
+        return bool(bounded and self._patience < inf and not self.state.iterations_used)
+
+    def run(self, effort: Effort) -> None:
+        options, incumbent = self.options, self.state.incumbent
+        in_the_way = self.state.executor.most_at_once == 1 and self.is_due()
+        may_yield = in_the_way and not (options.repeatable or options.master_only)
+        waits = may_yield and self.finished < _MOST_YIELDS
+        self._patience = _FIRST_PATIENCE * 2**self.finished if waits else inf
+        known: Roster | None = incumbent.roster
+        relaxation = self._bound.relaxation if self._bound else None
+        if relaxation and options.formulation == "pooled":
+            formulation: Formulation = relaxation.formulation
+            program = relaxation.up_to(self.problem.cost(known or ()))
+        else:
+            formulation = formulate(self.problem, options.formulation)
+            program = formulation.program
+
+        def better() -> list[float] | None:
+            nonlocal known
+            if (latest := incumbent.roster) is None or latest is known:
+                return None
+            known = latest
+            return formulation.values(latest)
+
+        emphasis: Emphasis = "proof" if options.formulation == "pooled" else "default"
+        effort = replace(effort, emphasis=emphasis, patience=self._patience)
+        self.branch(formulation, program, effort, known, better=None if in_the_way else better)
+
+
+class NearBound(MasterKind):
+    """HiGHS, on only the rosters that cost little more than the bound.
+
+    Reduced costs rule out so much that even a large day is quick. The job either finds the optimum,
+    or raises the bound; the next one then reaches further.
+    """
+
+    def __init__(self, state: State, bound: Bound, promising: bool) -> None:
+        super().__init__(state)
+        self.weight = self.weight if promising else _UNPROMISING
+        self._bound, self._room, self._seconds = bound, _FIRST_ROOM, _FIRST_SECONDS
+
+    def has_work(self) -> bool:
+        return bool(self._bound.finished and not self.state.iterations_used)
+
+    def run(self, effort: Effort) -> None:
+        incumbent, relaxation = self.state.incumbent, self._bound.relaxation
+        if relaxation is None:
+            return
+        floor = max(incumbent.bound, relaxation.estimate())
+        cutoff = min(incumbent.cost, floor + self._room * max(1.0, floor))
+
+        def found(values: highs.Values) -> None:
+            self.tell(
+                Found(relaxation.formulation.roster(values), "highs", "master near the bound")
+            )
+
+        program, effort = relaxation.up_to(cutoff), effort.at_most(self._seconds)
+        bound = highs.search(program, effort, found, cutoff=cutoff)
+        self.tell(Bounded(bound))
+        if effort.is_over:
+            self._seconds, self.weight = 2 * self._seconds, _UNPROMISING
+        else:
+            self._room *= _ROOM_GROWTH

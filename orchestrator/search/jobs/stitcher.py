@@ -1,0 +1,118 @@
+"""Stitching what workers return, and keeping a row of figures for each subproblem."""
+
+from math import inf
+from typing import Any
+
+from circulation.problem import Roster
+from orchestrator.search.state import State
+from orchestrator.workers.executor import Answer
+from subproblems.layout import Layout
+from subproblems.neighbourhood import Rewiring
+from subproblems.solving import Outcome, Request
+from subproblems.stitching import LEAST_GAIN, Stitch, stitch
+
+_STALL_BEFORE_DETOUR = 3
+_FURTHEST = 2.0
+"""How far above the incumbent a detour may stand before it is abandoned, in mean leg costs."""
+
+
+class Stitcher:
+    """Holds the roster to carve from: the incumbent, except while a detour leads uphill."""
+
+    def __init__(self, state: State) -> None:
+        self.state, self.incumbent = state, state.incumbent
+        self._detour: tuple[Roster, float] | None = None
+        self._layout: Layout | None = None
+        self._since_change = self._since_gain = 0
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the roster has stopped changing."""
+        return self._since_change >= _STALL_BEFORE_DETOUR
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether so many subproblems in a row have gained nothing that no more should be sent."""
+        return self._since_gain > max(150, 4 * len(self.state.problem.legs))
+
+    @property
+    def leg_cost(self) -> float:
+        """What one leg typically costs, or one change where changes are what count."""
+        problem = self.state.problem
+        return problem.turn_cost or self.incumbent.cost / max(1, len(problem.legs))
+
+    @property
+    def layout(self) -> Layout:
+        """The roster to carve from, as carvers see it."""
+        roster, guide, known = self._current()[0], self.state.guide, self._layout
+        if known is None or known.roster is not roster or known.guide is not guide:
+            known = self._layout = Layout(self.state.problem, roster, guide)
+        return known
+
+    def _current(self) -> tuple[Roster, float]:
+        furthest = self.incumbent.cost + _FURTHEST * self.leg_cost
+        if self._detour and self.stalled and self._detour[1] > furthest:
+            self._detour = None
+        return self._detour or (self.incumbent.roster or (), self.incumbent.cost)
+
+    def take(
+        self, request: Request, outcome: Outcome, answer: Answer, labels: dict[str, Any]
+    ) -> float:
+        """Stitch the first candidate that fits, and return the gain over the incumbent."""
+        incumbent, gain, accepted, repaired = self.incumbent, 0.0, False, False
+        collecting, on_detour, reasons = incumbent.alternatives.wanted > 1, request.noise > 0, []
+        with outcome.timing("stitch"):
+            for rewiring, mended in outcome.candidates:
+                cost = self._current()[1]
+                stitched = self._stitch(request, rewiring, inf if collecting or on_detour else cost)
+                wanted = stitched.cost < cost - LEAST_GAIN or (on_detour and rewiring.added)
+                gain += incumbent.enter(stitched, labels["solver"], labels["kind"], mended)
+                if stitched.roster is not None and wanted and not accepted:
+                    accepted, repaired = True, mended
+                    uphill = stitched.roster != incumbent.roster
+                    self._detour = (stitched.roster, stitched.cost) if uphill else None
+                reasons.append(stitched.reason or "no gain")
+                if not collecting and (accepted or (on_detour and stitched.roster is not None)):
+                    break
+        if gain:
+            self._detour = None
+        self._since_gain = 0 if gain else self._since_gain + 1
+        self._since_change = 0 if accepted else self._since_change + 1
+        self.state.subproblems.append(
+            {
+                "subproblem": len(self.state.subproblems) + 1,
+                "at_seconds": self.state.seconds,
+                **labels,
+                "job_seed": request.seed,
+                "node": answer.node,
+                "detour": on_detour,
+                "accepted": accepted,
+                "repaired": repaired,
+                "gain": gain,
+                "rejected": None if accepted else why_rejected(outcome, reasons),
+                "seconds": answer.seconds,
+                **outcome.figures,
+            }
+        )
+        return gain
+
+    def _stitch(self, request: Request, rewiring: Rewiring, below: float) -> Stitch:
+        """Against the roster as it is now; failing that, as the job knew it, if that beats all."""
+        problem, check = self.state.problem, self.state.scenario.check
+        roster, cost = self._current()
+        stitched = stitch(problem, roster, rewiring, check, below)
+        if stitched.roster is None and request.roster != roster:
+            instead = stitch(problem, request.roster, rewiring, check, cost)
+            return stitched if instead.roster is None else instead
+        return stitched
+
+
+def why_rejected(outcome: Outcome, reasons: list[str]) -> str:
+    """Why nothing of an outcome was taken, given the reasons against its candidates."""
+    if outcome.error:
+        return f"failed: {outcome.error}"
+    if outcome.too_large:
+        return "too large"
+    if reasons:
+        return reasons[0]
+    return "no valid sample" if outcome.called else "no promising rewiring"

@@ -1,0 +1,82 @@
+"""The kinds of job that planning, improving and rescheduling run, in order of precedence."""
+
+from dataclasses import replace
+
+from orchestrator.options import cores
+from orchestrator.search import thresholds
+from orchestrator.search.jobs.bound import Bound, SimplexBound
+from orchestrator.search.jobs.first_plan import FirstPlan
+from orchestrator.search.jobs.proof import BranchAndBound, NearBound
+from orchestrator.search.jobs.restart import Restart
+from orchestrator.search.jobs.tactics import Settings, tactics
+from orchestrator.search.scheduler import JobKind
+from orchestrator.search.state import State
+
+_WHOLE_DAY = Settings(thresholds.PACE, scip_size=180, qubo_size=300, latitudes=(0.4, 1.2, 3.0))
+_INCIDENT = Settings(thresholds.PACE_AFTER_INCIDENT, scip_size=60, qubo_size=80)
+
+
+def planning(state: State) -> list[JobKind]:
+    """A first plan, and then as for improving."""
+    first_plan = FirstPlan(state)
+    if state.options.iterations == 0 and not state.options.master_only:
+        return [first_plan]
+    return [first_plan, *improving(state, first_plan)]
+
+
+def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind]:
+    """The LP bound and neighbourhoods; and, unless a solver is named, the master's other jobs."""
+    options, size = state.options, thresholds.size(state.problem)
+    bound = Bound(state, first_plan)
+    if options.master_only:
+        return [bound, BranchAndBound(state, bound)]
+    named = options.solver != "auto"
+    through_ray = named and options.time_limit >= thresholds.WORTH_WAITING_FOR_RAY
+    neighbourhoods = _neighbourhoods(state, replace(_WHOLE_DAY, only_through_ray=through_ray))
+    if named:
+        return [bound, *neighbourhoods]
+    if options.repeatable:
+        # The clock may not steer, and it is what would end the master's longer jobs.
+        last_resort = size > thresholds.SMALL
+        return [bound, BranchAndBound(state, bound, last_resort=last_resort), *neighbourhoods]
+    if size <= thresholds.MODEST:
+        return [bound, BranchAndBound(state, bound), *neighbourhoods]
+    if size <= thresholds.LARGE:
+        return [
+            bound,
+            Restart(state, bound),
+            *neighbourhoods,
+            NearBound(state, bound, promising=False),
+        ]
+    return [bound, NearBound(state, bound, promising=True), *neighbourhoods]
+
+
+def rescheduling(state: State) -> list[JobKind]:
+    """Small neighbourhoods outward from the trouble, and a proof.
+
+    Priorities span too many orders of magnitude for an inexact LP, and the plan that the incident
+    met is all the guide that is needed.
+    """
+    options = state.options
+    if options.master_only:
+        return [BranchAndBound(state)]
+    if options.solver != "auto":
+        return [SimplexBound(state), *_neighbourhoods(state, _INCIDENT)]
+    last_resort = options.repeatable and thresholds.size(state.problem) > thresholds.SMALL
+    head_start = 0 if options.repeatable else thresholds.ANSWERS_BEFORE_PROOF
+    proof = BranchAndBound(state, head_start=head_start, last_resort=last_resort)
+    hurried = replace(_INCIDENT, first_alone=True, scip_first=thresholds.ANSWERS_BEFORE_SAMPLING)
+    return [proof, *_neighbourhoods(state, hurried)]
+
+
+def _neighbourhoods(state: State, settings: Settings) -> list[JobKind]:
+    """The tactics, with Ray set to start when it is worth having for them."""
+    if state.options.ray_address:
+        settings = replace(settings, only_through_ray=True)
+    if not settings.only_through_ray:
+        after = thresholds.RAY_AFTER if cores() > 2 else thresholds.RAY_AFTER_ON_TWO_CORES
+    else:
+        soon_proven = thresholds.size(state.problem) <= thresholds.SMALL
+        after = thresholds.RAY_AFTER if soon_proven else 0.0
+    state.executor.start_ray(after)
+    return tactics(state, settings)

@@ -1,0 +1,39 @@
+"""The sizes and times at which the search changes its ways, each with its reason."""
+
+from circulation.problem import Problem
+
+
+def size(problem: Problem) -> int:
+    """The number of compositions to choose among, which is what the sizes below count."""
+    return sum(len(leg.costs) for leg in problem.legs)
+
+
+SMALL = 150
+"""SCIP settles a problem of this size at once, so nothing else is tried first."""
+
+MODEST = 2000
+"""Up to this size, about 200 trips with 11 types, an exact LP and a proof take seconds."""
+
+LARGE = 8000
+"""Beyond this size, a restart takes longer than neighbourhoods need to gain as much."""
+
+RAY_AFTER = 5.0
+"""Starting Ray takes a core for about this long, which a run that is soon over cannot repay."""
+
+RAY_AFTER_ON_TWO_CORES = 15.0
+"""Threads keep two cores nearly busy, so there Ray takes longer to repay its start."""
+
+WORTH_WAITING_FOR_RAY = 15.0
+"""With a shorter time limit, a named solver's subproblems run in threads until Ray is up."""
+
+PACE = 0.6
+"""The seconds that a subproblem should take while gains come easily."""
+
+PACE_AFTER_INCIDENT = 0.15
+"""The same when a dispatcher is waiting."""
+
+ANSWERS_BEFORE_PROOF = 2
+"""After an incident. Building the whole model holds the interpreter lock, and delays answers."""
+
+ANSWERS_BEFORE_SAMPLING = 12
+"""After an incident. SCIP settles most of them in less time than it takes to import dimod."""

@@ -1,0 +1,208 @@
+"""The LP relaxation of a problem, solved as exactly as there has been time for.
+
+A relaxation never changes: each step gives a new one. So the dive, the bound and the restarts can
+all go on from the same one, on threads of their own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import compress
+from math import inf
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circulation.problem import Composition, Problem
+from solvers import highs
+from solvers.effort import Effort
+from solvers.matrix import Floats, Indices, Matrix
+from solvers.pdhg import Pdhg, Point
+from solvers.pooled import Pooled
+from solvers.program import Program, Row
+
+Mask = NDArray[np.bool_]
+"""Like all the grids here, it has a row for each leg and a column for each composition."""
+
+IN_USE = 0.02
+"""A smaller share of a leg than this is the inexact solver's noise."""
+DECIDED = 0.95
+"""A composition with this share of a leg is as good as chosen."""
+_FIRST_STEPS, _GROWTH, _MOST_STEPS = 50, 1.4, 1000
+"""Runs of PDHG start short, while the primal weight is still far off, and then grow."""
+_MOST_RUNS = 40
+_ROUGH = 3e-3
+"""How far all rows together may be broken, per leg. At 1e-2, dives leave far more legs unrun."""
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The pooled formulation without integrality, and how far its solution has got."""
+
+    formulation: Pooled
+    compositions: tuple[Composition, ...]
+    columns: Indices
+    """A grid of the columns that choose compositions, with -1 where a leg cannot have one."""
+    matrix: Matrix
+    method: Pdhg
+    point: Point
+    penalties: Floats
+    """The price at which each row may be broken."""
+    least_weight: float = 0.0
+    cuts: tuple[Row, ...] = ()
+    """The rows of the matrix that follow the formulation's."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        """The relaxation, not yet solved."""
+        formulation = Pooled(problem)
+        matrix = Matrix.of(formulation.program)
+        compositions = tuple(dict.fromkeys(c for leg in problem.legs for c in leg.costs))
+        columns = np.full((len(problem.legs), len(compositions)), -1)
+        for leg, runs in zip(columns, formulation.runs, strict=True):
+            leg[:] = [next(iter(runs[c])) if c in runs else -1 for c in compositions]
+        origin = Point(np.zeros_like(matrix.costs), np.zeros_like(matrix.least), _mean_cost(matrix))
+        strict = np.full(len(matrix.least), inf)
+        return cls(formulation, compositions, columns, matrix, Pdhg(matrix), origin, strict)
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that is relaxed."""
+        return self.formulation.problem
+
+    def stepped(self, steps: int = _MOST_STEPS) -> Self:
+        """The relaxation after one run of PDHG."""
+        start = self.point._replace(weight=max(self.point.weight, self.least_weight))
+        return replace(
+            self, point=self.method.run(start, steps, self.matrix.uppers, self.penalties)
+        )
+
+    def approach(self) -> Iterator[Self]:
+        """Ever nearer solutions, until one is roughly right or none seems likely to be."""
+        relaxation = self
+        for run in range(_MOST_RUNS):
+            relaxation = relaxation.stepped(int(min(_MOST_STEPS, _FIRST_STEPS * _GROWTH**run)))
+            yield relaxation
+            if relaxation.roughly_solved or relaxation.bound() == inf:
+                return
+
+    @property
+    def roughly_solved(self) -> bool:
+        """Whether the solution is near enough to round."""
+        broken = self.matrix.violations(self.point.values).sum()
+        return bool(broken <= _ROUGH * len(self.columns))
+
+    def solved_exactly(self, effort: Effort) -> Self | None:
+        """By HiGHS's interior point method; `None` if it finds no optimum in time."""
+        answer = highs.relax(self.matrix, effort)
+        point = Point(answer.values, answer.duals, self.point.weight)
+        return replace(self, point=point) if answer.solved else None
+
+    def with_cuts(self) -> Self:
+        """The relaxation with the coupling cuts that its solution breaks."""
+        broken = self.formulation.cuts(self.point.values.tolist())
+        if not (cuts := [Row(terms, 0, inf, "cut") for terms in broken]):
+            return self
+        matrix = self.matrix.with_rows(cuts)
+        return replace(
+            self,
+            cuts=(*self.cuts, *cuts),
+            matrix=matrix,
+            method=Pdhg(matrix),
+            point=self.point._replace(duals=np.append(self.point.duals, np.zeros(len(cuts)))),
+            penalties=np.append(self.penalties, np.full(len(cuts), inf)),
+        )
+
+    def tightened(self) -> Self:
+        """The relaxation after two rounds of cuts, and enough steps to settle."""
+        return self.with_cuts().stepped().with_cuts().stepped().stepped()
+
+    def elastic(self) -> Self:
+        """The relaxation in which all but the flow of units may be broken, at a high price.
+
+        Shutting compositions runs a strict LP into dead ends; here a bad choice only costs more.
+        """
+        rows, penalties = self.formulation.program.rows, self.penalties.copy()
+        breakable = [number for number, row in enumerate(rows) if row.rule != "flow"]
+        penalties[breakable] = self.problem.elastic_price()
+        # The weight falls as the duals settle, and they will now have to move again.
+        return replace(self, penalties=penalties, least_weight=_mean_cost(self.matrix))
+
+    def without(self, shut: Mask) -> Self:
+        """The relaxation with some compositions held at zero."""
+        uppers = self.matrix.uppers.copy()
+        uppers[self.columns[shut & (self.columns >= 0)]] = 0
+        return replace(self, matrix=replace(self.matrix, uppers=uppers))
+
+    def on_grid(self, by_column: Floats, missing: float) -> Floats:
+        """A figure of each column, for each leg and composition."""
+        return np.where(self.columns >= 0, by_column[self.columns], missing)
+
+    @property
+    def shares(self) -> Floats:
+        """How much of each leg each composition runs."""
+        return self.on_grid(self.point.values, 0.0)
+
+    @property
+    def open(self) -> Mask:
+        """The compositions that have not been shut."""
+        return self.on_grid(self.matrix.uppers, 0.0) > 0
+
+    @property
+    def is_pair(self) -> Mask:
+        """Which of the compositions have two units."""
+        return np.array([composition.units == 2 for composition in self.compositions], bool)
+
+    @property
+    def undecided(self) -> Mask:
+        """Which legs are shared among several compositions."""
+        shares = self.shares
+        return np.asarray((shares.max(axis=1) < DECIDED) & ((shares > IN_USE).sum(axis=1) > 1))
+
+    def listed(self, chosen: Mask) -> list[list[Composition]]:
+        """Some compositions of each leg, in the form that `Problem.restricted` takes."""
+        return [list(compress(self.compositions, leg)) for leg in chosen.tolist()]
+
+    def estimate(self) -> float:
+        """The LP's optimum as far as can be told, with broken rows paid for. It is no bound."""
+        values, duals = self.point.values, self.matrix.usable(self.point.duals)
+        shortfalls = self.matrix.sides(duals) - self.matrix.times(values)
+        return float((self.matrix.costs * values).sum() + (duals * shortfalls).sum())
+
+    def sound_duals(self) -> Floats:
+        """The duals, moved so that no derived column has a negative reduced cost.
+
+        A stock of waiting units has a loose upper limit, which would multiply any error in its
+        reduced cost. So the error is passed back, to the binary columns that make up the stock.
+        """
+        duals = self.matrix.usable(self.point.duals)
+        reduced = self.matrix.reduced_costs(duals).tolist()
+        for column, row, terms, _ in reversed(self.formulation.program.derived):
+            if (error := -reduced[column]) > 0:
+                duals[row] += error
+                for part, weight in terms.items():
+                    reduced[part] -= weight * error
+        return self.matrix.usable(duals)
+
+    def bound(self) -> float:
+        """A cost that no roster beats, however rough the solution; infinite if there is none."""
+        bound = self.matrix.bound(self.sound_duals())
+        dearest = (np.maximum(0, self.matrix.costs) * self.matrix.uppers).sum()
+        return inf if bound > 2 * dearest + 1 else bound
+
+    def up_to(self, cost: float) -> Program:
+        """The integer program, with the cuts, and without what no roster this cheap can have.
+
+        Each step of a column adds at least its reduced cost to the bound.
+        """
+        duals = self.sound_duals()
+        room = max(0.0, cost - self.matrix.bound(duals)) + 1e-6 * max(1.0, abs(cost))
+        steps = np.floor(room / np.maximum(1e-12, self.matrix.reduced_costs(duals)))
+        program = self.formulation.program
+        uppers = np.minimum(self.matrix.uppers, steps).tolist()
+        return replace(program, uppers=uppers, rows=[*program.rows, *self.cuts])
+
+
+def _mean_cost(matrix: Matrix) -> float:
+    costs = matrix.costs[matrix.costs > 0]
+    return float(costs.mean()) if len(costs) else 1.0
