@@ -8,7 +8,7 @@ from circulation.model.plan import Rotation, trains
 
 
 def named(
-    days: Sequence[tuple[str, tuple[str, ...]]],
+    duties: Sequence[tuple[str, tuple[str, ...]]],
     earlier: Sequence[Rotation],
     taken: Iterable[str] = (),
     fits: Callable[[Rotation, tuple[str, ...]], bool] = lambda *_: True,
@@ -19,59 +19,59 @@ def named(
         for trip in rotation.trips:
             ran.setdefault((rotation.type, trip), []).append(number)
     shared = Counter(
-        (day, number)
-        for day, (unit_type, trips) in enumerate(days)
+        (duty, number)
+        for duty, (unit_type, trips) in enumerate(duties)
         for trip in trips
         for number in ran.get((unit_type, trip), ())
     )
-    likely = sorted(shared, key=lambda k: (days[k[0]][1] != earlier[k[1]].trips, -shared[k]))
+    likely = sorted(shared, key=lambda k: (duties[k[0]][1] != earlier[k[1]].trips, -shared[k]))
     names: dict[int, str] = {}
     rest = (
-        (day, number)
-        for day, (unit_type, _) in enumerate(days)
-        if day not in names
+        (duty, number)
+        for duty, (unit_type, _) in enumerate(duties)
+        if duty not in names
         for number, rotation in enumerate(earlier)
         if rotation.type == unit_type
     )
     used = set(taken)
     for matches in (likely, rest):
-        for day, number in matches:
+        for duty, number in matches:
             rotation = earlier[number]
-            if day not in names and rotation.unit not in used and fits(rotation, days[day][1]):
-                names[day] = rotation.unit
+            if duty not in names and rotation.unit not in used and fits(rotation, duties[duty][1]):
+                names[duty] = rotation.unit
                 used.add(rotation.unit)
     used.update(rotation.unit for rotation in earlier)
-    numbers = {unit_type: count(1) for unit_type, _ in days}
-    for day, (unit_type, _) in enumerate(days):
-        while day not in names:
+    numbers = {unit_type: count(1) for unit_type, _ in duties}
+    for duty, (unit_type, _) in enumerate(duties):
+        while duty not in names:
             if (name := f"{unit_type}-{next(numbers[unit_type])}") not in used:
-                names[day] = name
+                names[duty] = name
                 used.add(name)
     return tuple(
-        Rotation.model_construct(unit=names[day], type=unit_type, trips=trips)
-        for day, (unit_type, trips) in enumerate(days)
+        Rotation.model_construct(unit=names[duty], type=unit_type, trips=trips)
+        for duty, (unit_type, trips) in enumerate(duties)
     )
 
 
 def untangled(
     rotations: Sequence[Rotation], earlier: Sequence[Rotation], ahead: Sequence[str]
 ) -> tuple[Rotation, ...]:
-    """Let each half of a pair go on with its own earlier day, where both choices are the same plan.
+    """Let each half of a pair go on with its own earlier trips, where both ways are the same plan.
 
     `ahead` lists the trips that may still be touched, in time order.
     """
     own = {rotation.unit: set(rotation.trips) for rotation in earlier}
-    days = {rotation.unit: rotation.trips for rotation in rotations}
+    trips_of = {rotation.unit: rotation.trips for rotation in rotations}
     on = trains(rotations)
     for trip in (trip for trip in ahead if len(on.get(trip, ())) == 2):
-        a, b = (unit for unit, day in days.items() if trip in day)
+        a, b = (unit for unit, trips in trips_of.items() if trip in trips)
         (head_a, tail_a), (head_b, tail_b) = (
-            (days[unit][:cut], days[unit][cut:])
+            (trips_of[unit][:cut], trips_of[unit][cut:])
             for unit in (a, b)
-            for cut in [days[unit].index(trip)]
+            for cut in [trips_of[unit].index(trip)]
         )
         own_a, own_b = own.get(a, set()), own.get(b, set())
         kept = len(own_a.intersection(tail_a)) + len(own_b.intersection(tail_b))
         if len(own_a.intersection(tail_b)) + len(own_b.intersection(tail_a)) > kept:
-            days[a], days[b] = head_a + tail_b, head_b + tail_a
-    return tuple(r.model_copy(update={"trips": days[r.unit]}) for r in rotations)
+            trips_of[a], trips_of[b] = head_a + tail_b, head_b + tail_a
+    return tuple(r.model_copy(update={"trips": trips_of[r.unit]}) for r in rotations)

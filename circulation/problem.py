@@ -22,7 +22,7 @@ class Composition(NamedTuple):
 
 
 class Duty(NamedTuple):
-    """One unit's day: a rotation without a name, as positions in `Problem.legs`."""
+    """One unit's work: a rotation without a name, as positions in `Problem.legs`."""
 
     type: str
     legs: tuple[int, ...]
@@ -201,12 +201,12 @@ def chain(problem: Problem, handovers: Iterable[Link]) -> Roster:
     standing: dict[int, list[list[int]]] = defaultdict(list)
     for leg in sorted(incoming, key=lambda leg: problem.legs[leg].departure):
         for unit_type, first in incoming[leg]:
-            day = [] if first is None else standing[first].pop()
+            legs = [] if first is None else standing[first].pop()
             if first is None:
-                duties.append((unit_type, day))
-            day.append(leg)
-            standing[leg].append(day)
-    return tuple(sorted(Duty(unit_type, tuple(day)) for unit_type, day in duties))
+                duties.append((unit_type, legs))
+            legs.append(leg)
+            standing[leg].append(legs)
+    return tuple(sorted(Duty(unit_type, tuple(legs)) for unit_type, legs in duties))
 
 
 def problem_of(instance: Instance) -> Problem:

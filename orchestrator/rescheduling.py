@@ -45,10 +45,10 @@ class IncidentScenario(Scenario):
 
     def rotations(self, roster: Roster) -> tuple[Rotation, ...]:
         remainder, base = self.remainder, self.day.base
-        days: dict[int | None, list[tuple[str, tuple[str, ...]]]] = defaultdict(list)
+        duties: dict[int | None, list[tuple[str, tuple[str, ...]]]] = defaultdict(list)
         for unit_type, legs in roster:
             trips = tuple(remainder.trips[leg] for leg in legs if leg not in remainder.standing)
-            days[legs[0] if legs[0] in remainder.standing else None].append((unit_type, trips))
+            duties[legs[0] if legs[0] in remainder.standing else None].append((unit_type, trips))
         planned = {rotation.unit: rotation for rotation in base}
         failed = {failure.unit for failure in self.day.failures}
         waiting = [
@@ -60,9 +60,9 @@ class IncidentScenario(Scenario):
             return self._origins[rotation.trips[0]] == self.checker.trips[trips[0]].origin
 
         ahead = list(
-            named(days.pop(None, []), waiting, others - {r.unit for r in waiting}, same_depot)
+            named(duties.pop(None, []), waiting, others - {r.unit for r in waiting}, same_depot)
         )
-        for leg, group in days.items():
+        for leg, group in duties.items():
             units = remainder.standing[leg or 0]
             blank = (Rotation(unit=unit, type=group[0][0], trips=()) for unit in units)
             ahead += named(group, [planned.get(rotation.unit, rotation) for rotation in blank])

@@ -3,41 +3,23 @@
 Turns cost nothing, so it is enough to know that they can be made. Each station and type has
 three pools, which keep partners together: units off single legs ("single"), halves of split
 pairs ("split"), which may only run alone next, and whole pairs ("intact").
+
+docs/model.md works through an example.
 """
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
 from math import inf
 
 from circulation.problem import Composition, Link, Problem, Roster, chain, compositions, links
 from solvers.formulation import Formulation
 from solvers.pool import Demand, Pool, Supply
 from solvers.program import Terms, evaluate, scaled, total
+from solvers.site import Port, Site
 
 _FEEDS = {"single": ("single", "split"), "joined": ("single",), "intact": ("intact",)}
 """The pools that may feed a single unit, a pair that forms, and a pair that stays together."""
-
-
-@dataclass
-class _Port:
-    """The units that one end of a leg takes or gives, and the ways that they can go."""
-
-    end: str
-    leg: int
-    type: str
-    kind: str
-    time: int
-    amount: Terms
-    upper: int
-    ways: dict[Hashable, Terms] = field(default_factory=dict)
-
-    def through(self, way: str) -> tuple[Terms, bool, Terms | None]:
-        """What goes one way, as the last three fields of a supply or a demand."""
-        if self.upper == 1:
-            return self.ways[way], True, None
-        return self.ways[way], False, total(self.ways[way], scaled(self.amount, -0.5))
 
 
 class Pooled(Formulation):
@@ -82,83 +64,17 @@ class Pooled(Formulation):
         arriving: list[tuple[int, Composition]],
         leaving: list[tuple[int, Composition]],
     ) -> None:
-        problem = self.problem
-        least, most = problem.turns[station]
+        """Everything that units of one type can do at one station."""
         pairs_meet = all(any(c.units == 2 for _, c in end) for end in (arriving, leaving))
         arrivals = self._ports("off", arriving, pairs_meet)
         departures = self._ports("on", leaving, pairs_meet)
+        site = Site(self.problem, station, unit_type, arrivals, departures)
         self._add_planned_turns(unit_type, arrivals, departures)
-        pools = {kind: Pool() for kind in dict.fromkeys(("single", *(p.kind for p in arrivals)))}
-        times = {kind: sorted(p.time for p in arrivals if p.kind == kind) for kind in pools}
-        last = max((port.time for port in departures), default=0)
-        # Until the first arrival could expire, a unit may as well leave the depot at dawn and
-        # queue; one that would outlast the last departure may as well queue until night.
-        dawn = min(min(times["single"], default=inf) + most, last)
-        night = last + 1
-        starts, ends = problem.can_start(station, unit_type), problem.can_end(station, unit_type)
-
-        def only_one(way: str) -> bool:
-            strict = way == "out" or problem.stray_cost == inf
-            return strict and problem.range((way, station, unit_type))[1] == 1
-
-        for port in departures:
-            at_dawn = starts and port.kind != "intact" and port.time <= dawn
-            ways = [
-                kind
-                for kind in _FEEDS[port.kind]
-                if _any_between(times.get(kind, []), port.time - most, port.time - least)
-                or (at_dawn and kind == "single")
-            ]
-            from_depot = starts and port.kind != "intact" and not at_dawn
-            self._share(port, [*ways, "depot"] if from_depot else ways)
-            for way in ways:
-                pools[way].demands.append(Demand(port.time, port.leg, *port.through(way)))
-                self.program.charge(port.ways[way], problem.turn_cost)
-            if from_depot:
-                self._direct.append(((unit_type, None, port.leg), port.ways["depot"]))
-
-        wanted = {kind: sorted(d.time for d in pool.demands) for kind, pool in pools.items()}
-        for port in arrivals:
-            ready, expiry = port.time + least, port.time + most
-            at_night = ends and port.kind != "intact" and expiry >= last
-            ways = [port.kind] if at_night or _any_between(wanted[port.kind], ready, expiry) else []
-            to_depot = ends and port.kind != "intact" and not at_night
-            self._share(port, [*ways, "depot"] if to_depot else ways)
-            if ways:
-                supply = Supply(min(ready, night), expiry, port.leg, *port.through(port.kind))
-                pools[port.kind].supplies.append(
-                    supply._replace(expiry=night) if at_night else supply
-                )
-
-        # A depot with room for one unit cannot supply, or take, both halves of a pair.
-        for way, ports in (("out", departures), ("in", arrivals)):
-            for port in ports if only_one(way) else ():
-                if "depot" in port.ways and (spare := port.through("depot")[2]):
-                    self.program.row(spare, -inf, 0, "flow")
-        out = total(*(port.ways.get("depot", {}) for port in departures))
-        back = total(*(port.ways.get("depot", {}) for port in arrivals))
-        most_out = min(
-            2 * len(departures),
-            problem.range(("out", station, unit_type))[1],
-            problem.range(("fleet", "", unit_type))[1],
-        )
-        most_in = min(
-            2 * len(arrivals),
-            problem.range(("in", station, unit_type))[1] if problem.stray_cost == inf else inf,
-        )
-        if starts and departures:
-            column = self._column(("dawn", station, unit_type), most_out)
-            self.program.costs[column] -= problem.turn_cost
-            pools["single"].supplies.append(Supply(-inf, dawn, None, {column: 1}, only_one("out")))
-            out[column] = 1
-        for kind, pool in pools.items():
-            if ends and kind != "intact" and pool.supplies:
-                column = self._column(("night", station, unit_type, kind), most_in)
-                pool.demands.append(Demand(night, None, {column: 1}, only_one("in")))
-                back[column] = 1
-            if pool.supplies or pool.demands:
-                pool.constrain(self.program)
-                self._pools.append((unit_type, kind, pool))
+        self._add_demands(site)
+        self._add_supplies(site)
+        self._keep_pairs_from_small_depots(site)
+        out = self._add_way_out(site)
+        back = self._close_pools(site)
         if out:
             column = self.program.define(out, "flow", 2 * len(departures), integer=True)
             self._count_start(column, station, unit_type)
@@ -166,30 +82,98 @@ class Pooled(Formulation):
             column = self.program.define(back, "flow", 2 * len(arrivals), integer=True)
             self.usage["in", station, unit_type][column] = 1
 
+    def _add_demands(self, site: Site) -> None:
+        """Each departure takes its units from the pools that could hold one, or from the depot."""
+        arrived = {k: sorted(p.time for p in site.arrivals if p.kind == k) for k in site.pools}
+        for port in site.departures:
+            has_depot = site.can_start and port.kind != "intact"
+            at_dawn = has_depot and port.time <= site.dawn
+            earliest, latest = port.time - site.longest_turn, port.time - site.shortest_turn
+            ways = [
+                kind
+                for kind in _FEEDS[port.kind]
+                if _any_between(arrived.get(kind, []), earliest, latest)
+                or (at_dawn and kind == "single")
+            ]
+            from_depot = has_depot and not at_dawn
+            self._share(port, [*ways, "depot"] if from_depot else ways)
+            for way in ways:
+                site.pools[way].demands.append(Demand(port.time, port.leg, *port.through(way)))
+                self.program.charge(port.ways[way], self.problem.turn_cost)
+            if from_depot:
+                self._direct.append(((site.type, None, port.leg), port.ways["depot"]))
+
+    def _add_supplies(self, site: Site) -> None:
+        """Each arrival gives its units to its pool, if one could leave it, or to the depot."""
+        wanted = {kind: sorted(d.time for d in pool.demands) for kind, pool in site.pools.items()}
+        for port in site.arrivals:
+            ready, expiry = port.time + site.shortest_turn, port.time + site.longest_turn
+            has_depot = site.can_end and port.kind != "intact"
+            at_night = has_depot and expiry >= site.last_departure
+            ways = [port.kind] if at_night or _any_between(wanted[port.kind], ready, expiry) else []
+            self._share(port, [*ways, "depot"] if has_depot and not at_night else ways)
+            if ways:
+                ready, expiry = min(ready, site.night), site.night if at_night else expiry
+                supply = Supply(ready, expiry, port.leg, *port.through(port.kind))
+                site.pools[port.kind].supplies.append(supply)
+
+    def _keep_pairs_from_small_depots(self, site: Site) -> None:
+        """A depot with room for one unit cannot supply, or take, both halves of a pair."""
+        for room, ports in ((site.most_out, site.departures), (site.most_in, site.arrivals)):
+            for port in ports if room == 1 else ():
+                if "depot" in port.ways and (spare := port.through("depot")[2]):
+                    self.program.row(spare, -inf, 0, "flow")
+
+    def _add_way_out(self, site: Site) -> Terms:
+        """Let units join the pool at dawn, and return all those that leave the depot."""
+        out = total(*(port.ways.get("depot", {}) for port in site.departures))
+        if site.can_start and site.departures:
+            most = min(2 * len(site.departures), site.most_out)
+            column = self._column(("dawn", site.station, site.type), most)
+            self.program.costs[column] -= self.problem.turn_cost
+            supply = Supply(-inf, site.dawn, None, {column: 1}, site.most_out == 1)
+            site.pools["single"].supplies.append(supply)
+            out[column] = 1
+        return out
+
+    def _close_pools(self, site: Site) -> Terms:
+        """Empty the pools at night and add their rows; return all units that enter the depot."""
+        back = total(*(port.ways.get("depot", {}) for port in site.arrivals))
+        for kind, pool in site.pools.items():
+            if site.can_end and kind != "intact" and pool.supplies:
+                most = min(2 * len(site.arrivals), site.most_in)
+                column = self._column(("night", site.station, site.type, kind), most)
+                pool.demands.append(Demand(site.night, None, {column: 1}, site.most_in == 1))
+                back[column] = 1
+            if pool.supplies or pool.demands:
+                pool.constrain(self.program)
+                self._pools.append((site.type, kind, pool))
+        return back
+
     def _ports(
         self, end: str, runs: Iterable[tuple[int, Composition]], pairs_meet: bool
-    ) -> list[_Port]:
+    ) -> list[Port]:
         ports = []
         for index, composition in runs:
             leg, run = self.problem.legs[index], self.runs[index][composition]
             time = leg.arrival if end == "off" else leg.departure
             if composition.units == 1:
                 kind = "split" if leg.half and end == "off" else "single"
-                ports.append(_Port(end, index, composition.type, kind, time, run, 1))
+                ports.append(Port(end, index, composition.type, kind, time, run, 1))
                 continue
             if pairs_meet:
                 intact = {self._column((end, index, composition.type, "intact")): 1.0}
-                ports.append(_Port(end, index, composition.type, "intact", time, intact, 1))
+                ports.append(Port(end, index, composition.type, "intact", time, intact, 1))
                 run = {self.program.define(total(run, scaled(intact, -1)), "flow", 1, True): 1}
             kind = "split" if end == "off" else "joined"
-            ports.append(_Port(end, index, composition.type, kind, time, scaled(run, 2), 2))
+            ports.append(Port(end, index, composition.type, kind, time, scaled(run, 2), 2))
         return ports
 
     def _add_planned_turns(
-        self, unit_type: str, arrivals: list[_Port], departures: list[_Port]
+        self, unit_type: str, arrivals: list[Port], departures: list[Port]
     ) -> None:
         """Give each planned turn a column of its own, free of the cost of a change."""
-        by_leg: dict[int, list[_Port]] = defaultdict(list)
+        by_leg: dict[int, list[Port]] = defaultdict(list)
         for port in departures:
             by_leg[port.leg].append(port)
         for off in arrivals:
@@ -201,7 +185,7 @@ class Pooled(Formulation):
                     units = 2 if on.kind == "intact" else 1
                     self._direct.append(((unit_type, off.leg, on.leg), {column: units}))
 
-    def _share(self, port: _Port, ways: list[str]) -> None:
+    def _share(self, port: Port, ways: list[str]) -> None:
         """Divide a port's units among these ways and the planned turns that it has."""
         if len(ways) == 1 and not port.ways:
             port.ways[ways[0]] = port.amount

@@ -1,4 +1,7 @@
-"""The compact QUBO: one bit per rewiring, so that all zeros is the roster as it stands."""
+"""The compact QUBO: one bit per rewiring, so that all zeros is the roster as it stands.
+
+docs/model.md works through an example.
+"""
 
 import random
 from math import inf
@@ -37,13 +40,18 @@ class CompactQubo(Qubo):
         self._list = listed = shortlist(problem, self.start, variables, rng, leeway)
         self._chosen = _fitting(listed, variables)
         self._changes, self._effects = listed.costs[self._chosen], listed.effects[self._chosen]
-        costs, penalties = self._changes.copy(), []
-        lowest, highest = _reach(self._effects, listed.teams)
+        super().__init__(*self._costs_and_penalties(_MARGIN * (listed.best_gain + leeway)))
+        self.bqm.remove_interactions_from([k for k, v in self.bqm.quadratic.items() if not v])
+        nothing = dict(enumerate(self.sample_of([])))
+        self.bqm.offset += problem.cost(start) - self.bqm.energy(nothing)
+
+    def _costs_and_penalties(self, margin: float) -> tuple[Floats, list[Penalty]]:
+        """Each bit's cost, and a penalty for each row that some combination could break."""
+        listed, costs, penalties = self._list, self._changes.copy(), []
+        lowest, highest = _reach(self._effects, listed.groups)
         for row in np.flatnonzero((lowest < listed.least) | (highest > listed.most)):
-            effect, fine = self._effects[:, row], listed.fines[row]
-            weight = (
-                fine if fine < inf else abs(listed.prices[row]) + _MARGIN * (listed.hope + leeway)
-            )
+            effect, overrun_cost = self._effects[:, row], listed.overrun_costs[row]
+            weight = overrun_cost if overrun_cost < inf else abs(listed.prices[row]) + margin
             least, most = max(listed.least[row], lowest[row]), min(listed.most[row], highest[row])
             if least < most:
                 terms = {int(bit): float(effect[bit]) for bit in np.flatnonzero(effect)}
@@ -51,14 +59,11 @@ class CompactQubo(Qubo):
             else:
                 # At most one end of the row's reach is allowed: each step from it costs alike.
                 costs += weight * effect * (1 if least == lowest[row] else -1)
-        super().__init__(costs, penalties)
-        self.bqm.remove_interactions_from([k for k, v in self.bqm.quadratic.items() if not v])
-        nothing = dict(enumerate(self.sample_of([])))
-        self.bqm.offset += problem.cost(start) - self.bqm.energy(nothing)
+        return costs, penalties
 
     def decode(self, bits: Bits) -> Reading:
         chosen = np.flatnonzero(bits[: self.choices])
-        hard = (self._list.fines == inf) & self._effects.any(axis=0)
+        hard = (self._list.overrun_costs == inf) & self._effects.any(axis=0)
         effects, least, most = self._effects[:, hard], self._list.least[hard], self._list.most[hard]
 
         def excess(sums: Floats) -> Floats:
@@ -75,16 +80,16 @@ class CompactQubo(Qubo):
         return Reading("valid" if len(chosen) == sampled else "repaired", roster)
 
 
-def _reach(effects: Floats, teams: int) -> tuple[Floats, Floats]:
-    """How far each row can move down and up, given that each team is rewired at most once."""
+def _reach(effects: Floats, groups: int) -> tuple[Floats, Floats]:
+    """How far each row can move down and up, given that each group is rewired at most once."""
     lowest, highest = np.zeros(effects.shape[1]), np.zeros(effects.shape[1])
     left = np.ones(len(effects), bool)
     while left.any():
-        rivals = left & (effects[:, effects[left, :teams].sum(axis=0).argmax()] > 0)
+        rivals = left & (effects[:, effects[left, :groups].sum(axis=0).argmax()] > 0)
         lowest += effects[rivals].min(axis=0, initial=0)
         highest += effects[rivals].max(axis=0, initial=0)
         left &= ~rivals
-    highest[:teams] = effects[:, :teams].sum(axis=0)
+    highest[:groups] = effects[:, :groups].sum(axis=0)
     return lowest, highest
 
 
@@ -97,11 +102,11 @@ def _worths(width: float) -> list[int]:
 
 
 def _fitting(listed: Shortlist, variables: int) -> list[int]:
-    """The best rewirings that can be made and that fit the budget with their slack bits."""
-    chosen, hard = np.arange(len(listed.costs)), listed.fines == inf
+    """The best rewirings that can be made and that fit in `variables` with their slack bits."""
+    chosen, hard = np.arange(len(listed.costs)), listed.overrun_costs == inf
     while True:
         effects = listed.effects[chosen]
-        lowest, highest = _reach(effects, listed.teams)
+        lowest, highest = _reach(effects, listed.groups)
         # With all the room that others could make, does it still break a limit?
         over = (effects > 0) & (effects + lowest > listed.most)
         under = (effects < 0) & (effects + highest < listed.least)

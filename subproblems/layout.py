@@ -57,12 +57,15 @@ class Layout:
         """The units that stand at a station with this one, and how often they so could swap."""
         weights: dict[int, float] = defaultdict(float)
         legs = [self.problem.legs[leg] for leg in self.roster[unit].legs]
-        for station in dict.fromkeys([legs[0].origin or "", *(leg.destination for leg in legs)]):
-            stays = self.stays.get(station, [])
-            for own, other in product((stay for stay in stays if stay.unit == unit), stays):
-                if other.unit != unit and other.since <= own.until and own.since <= other.until:
-                    overnight = own.since == other.since == -inf or own.until == other.until == inf
-                    weights[other.unit] += _OVERNIGHT if overnight else 1
+        visited = {legs[0].origin, *(leg.destination for leg in legs)}
+        for stays in (stays for station, stays in self.stays.items() if station in visited):
+            own = [stay for stay in stays if stay.unit == unit]
+            # A seed must carve the same neighbourhood in every release, and this order decides it.
+            for later, earlier in sorted((max(pair), min(pair)) for pair in product(own, stays)):
+                if earlier.until >= later.since and earlier.unit != later.unit:
+                    overnight = later.since == -inf or later.until == earlier.until == inf
+                    other = earlier.unit if later.unit == unit else later.unit
+                    weights[other] += _OVERNIGHT if overnight else 1
         return weights
 
     @cached_property

@@ -91,7 +91,9 @@ def carve(problem: Problem, roster: Roster, neighbourhood: Neighbourhood) -> Sub
     duties = [roster[unit] for unit in sorted(freed)]
     on = riders(roster)
     stretches = [list(_stretches(problem, duty, on, neighbourhood)) for duty in duties]
-    position = {s: n for n, s in enumerate(dict.fromkeys(s for day in stretches for s in day))}
+    position = {
+        s: n for n, s in enumerate(dict.fromkeys(s for pieces in stretches for s in pieces))
+    }
     for index in range(len(problem.legs)):
         if index not in on:
             position[(index,)] = len(position)
@@ -108,8 +110,8 @@ def carve(problem: Problem, roster: Roster, neighbourhood: Neighbourhood) -> Sub
         ),
     )
     start = (
-        Duty(duty.type, tuple(position[members] for members in day))
-        for duty, day in zip(duties, stretches, strict=True)
+        Duty(duty.type, tuple(position[members] for members in pieces))
+        for duty, pieces in zip(duties, stretches, strict=True)
     )
     return Subproblem(smaller, tuple(sorted(start)), tuple(position))
 

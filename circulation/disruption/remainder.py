@@ -41,7 +41,7 @@ class Remainder:
         self.standing: dict[int, list[str]] = {}
         """The units that each leg without an origin stands for."""
         self._idle: set[tuple[int, ...]] = set()
-        """The days of units that never leave their depot."""
+        """The rotations of units that never leave their depot."""
 
         whole = [self._whole.legs[self._index[trip]] for trip in self.trips]
         dearest = sum(max(leg.costs.values(), default=0.0) for leg in whole)

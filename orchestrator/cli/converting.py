@@ -86,7 +86,7 @@ def report(instance: InstanceFile, plan: PlanFile, output: Output) -> None:
     day = read_day(instance)
     source = read_plan_source(day, plan)
     day = day.with_rules(source.plan.alpha)
-    reports.report(day, source.checked(day), output)
+    reports.report_checked(day, source.checked(day), output)
     say(f"Wrote {output}")
 
 

@@ -27,7 +27,12 @@ def render(template: str, **values: Any) -> str:
 def report(instance: Instance, plan: Plan, path: StrPath) -> None:
     """Write the page for a valid plan, at the α that the plan was made for."""
     instance = instance.with_rules(plan.alpha)
-    write_atomically(path, render("report.html", **content(instance, assessed(instance, plan))))
+    report_checked(instance, assessed(instance, plan), path)
+
+
+def report_checked(instance: Instance, plan: Plan, path: StrPath) -> None:
+    """The same for a plan that has been checked, and whose figures are those of this instance."""
+    write_atomically(path, render("report.html", **content(instance, plan)))
 
 
 def report_comparison(
