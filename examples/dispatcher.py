@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-import orchestrator as railstitch
+import railstitch
 
 here = Path(__file__).parent
 instance = railstitch.read_instance(here / "day.json")

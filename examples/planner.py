@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-import orchestrator as railstitch
+import railstitch
 
 instance = railstitch.read_instance(Path(__file__).with_name("day.json"))
 result = railstitch.plan(instance, time_limit=60, gap=0.02)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dwave.samplers import SimulatedAnnealingSampler, SteepestDescentSampler
 
-import orchestrator as railstitch
+import railstitch
 
 
 def least_used(layout, size, rng):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-import orchestrator as railstitch
+import railstitch
 
 instance = railstitch.read_instance(Path(__file__).with_name("day.json"))
 start = railstitch.read_plan(Path(__file__).with_name("day-plan.json"), instance)

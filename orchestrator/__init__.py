@@ -1,6 +1,6 @@
-"""railstitch: plan railway rolling stock with an ILP master and QUBO neighbourhoods.
+"""The search, and the public API, which is documented as `import railstitch`.
 
-The names here are the public API. Everything else may change between releases.
+Everything but the names here may change between releases.
 """
 
 from circulation.checking.assessment import check
@@ -13,9 +13,10 @@ from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from orchestrator.comparison import compare
+from orchestrator.options import SearchOptions
 from orchestrator.planning import improve, plan, reschedule
 from orchestrator.reports import report
-from orchestrator.search.result import Result
+from orchestrator.search.result import Progress, Result
 from orchestrator.storage import read_incident, read_plan, tables, write_plan
 from subproblems.layout import Layout
 from subproblems.neighbourhood import Neighbourhood
@@ -29,8 +30,10 @@ __all__ = [
     "Neighbourhood",
     "NoPlanError",
     "Plan",
+    "Progress",
     "RailstitchError",
     "Result",
+    "SearchOptions",
     "check",
     "compare",
     "generate",

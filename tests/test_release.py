@@ -8,7 +8,11 @@ from pathlib import Path
 
 import pytest
 
-import orchestrator as rs
+import orchestrator
+import railstitch as rs
+from orchestrator.experiments.trials import carved
+from orchestrator.options import Options
+from orchestrator.search.scenario import Scenario
 from tests.helpers import EXAMPLES, ROOT
 
 STORED = ROOT / "tests" / "stored"
@@ -20,7 +24,7 @@ def test_the_wheel_plans_and_reports_outside_the_checkout(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site := tmp_path / "site")
     script = f"""
-import orchestrator as rs
+import railstitch as rs
 assert rs.__file__.startswith({str(site)!r})
 toy = rs.read_instance({str(EXAMPLES / "toy.json")!r})
 rs.report(toy, rs.plan(toy).plan, "report.html")
@@ -28,6 +32,7 @@ rs.report(toy, rs.plan(toy).plan, "report.html")
     subprocess.run(
         [sys.executable, "-c", script], check=True, env={**os.environ, "PYTHONPATH": str(site)}
     )
+    assert all((package.parent / "py.typed").exists() for package in site.glob("*/__init__.py"))
     assert "4.80" in Path("report.html").read_text("utf-8")
 
 
@@ -39,3 +44,21 @@ def test_stored_files_open_whole(folder):
         stored = rs.read_plan(folder / name)
         assert rs.read_plan(folder / name, instance) == stored
         assert (stored.status, len(stored.alternatives)) == ("optimal", 1)
+
+
+def test_both_package_names_offer_the_same():
+    assert rs.__all__ == orchestrator.__all__
+    assert all(getattr(rs, name) is getattr(orchestrator, name) for name in rs.__all__)
+
+
+def test_every_option_has_a_type_for_editors():
+    hooks = {"on_plan", "on_progress", "stop"}
+    assert set(rs.SearchOptions.__annotations__) == set(Options.model_fields) | hooks
+
+
+def test_a_seed_carves_what_it_did_in_the_first_release():
+    """An exported QUBO is built again from its seed, and an experiment may be resumed."""
+    scenario = Scenario(rs.read_instance(EXAMPLES / "day.json"))
+    roster = scenario.roster(rs.read_plan(EXAMPLES / "day-plan.json").rotations)
+    units = carved(scenario.problem, roster, Options(size=100), seed=1).units
+    assert sorted(units) == [3, 6, 9, 19, 23, 31, 33, 36, 37, 39, 41]
