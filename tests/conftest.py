@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from orchestrator.cli.main import run
 from orchestrator.experiments.inputs import made_start
 from tests.helpers import EXAMPLES, ROOT

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 
-import orchestrator as rs
+import railstitch as rs
 from circulation.checking.assessment import assessed
 
 ROOT = Path(__file__).parent.parent

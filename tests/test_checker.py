@@ -1,6 +1,6 @@
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from circulation.checking.assessment import assessed
 from tests.helpers import edited, plan_of
 

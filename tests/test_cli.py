@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from tests.helpers import EXAMPLES, edited, plan_of
 
 TOY = EXAMPLES / "toy.json"

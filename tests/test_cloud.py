@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from orchestrator.workers.processes import family
 from solvers.samplers.backend import Deadline, DoesNotFitError
 from solvers.samplers.registry import backend_for

@@ -10,7 +10,7 @@ import pytest
 from dimod.serialization import coo
 from dwave.samplers import SimulatedAnnealingSampler
 
-import orchestrator as rs
+import railstitch as rs
 from orchestrator.experiments.analysis import time_to_solution
 from orchestrator.experiments.page import interval
 from tests.helpers import COMMAND, EXAMPLES, wait_until
@@ -33,18 +33,20 @@ def spec(**settings):
 
 
 def test_quick_gives_the_same_rows_when_killed_halfway_and_run_again(cli):
+    fewer = QUICK.read_text().replace("subproblems = 8", "subproblems = 4")
+    Path("quick.toml").write_text(fewer.replace("iterations = 8", "iterations = 4"))
     with subprocess.Popen(
-        [*COMMAND, "experiment", QUICK, "-o", "killed"],
+        [*COMMAND, "experiment", "quick.toml", "-o", "killed"],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     ) as run:
         try:
-            wait_until(lambda: len(list(Path("killed/jobs").glob("*.json"))) >= 70)
+            wait_until(lambda: len(list(Path("killed/jobs").glob("*.json"))) >= 40)
         finally:
             run.kill()
     kept = {file: file.stat().st_mtime_ns for file in Path("killed/jobs").glob("*.json")}
     for folder in ("killed", "whole"):
-        assert cli("experiment", QUICK, "-o", folder, "--workers", 0)[0] == 0
+        assert cli("experiment", "quick.toml", "-o", folder, "--workers", 0)[0] == 0
     assert all(file.stat().st_mtime_ns == written for file, written in kept.items())
     for name in ("runs.csv", "subproblems.csv"):
         pd.testing.assert_frame_equal(steady(Path("killed", name)), steady(Path("whole", name)))

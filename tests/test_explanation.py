@@ -1,6 +1,6 @@
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from tests.helpers import edited
 from tests.tiny import solved
 

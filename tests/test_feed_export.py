@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from circulation.gtfs.exporting import export_gtfs
 from tests.feeds import DATE, Published, feed_of
 from tests.helpers import CASES, EXAMPLES, plan_of

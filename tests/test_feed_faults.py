@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from tests.feeds import DATE, feed_of
 from tests.helpers import CASES
 

@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from circulation.files import cells, disk
 from tests.helpers import EXAMPLES, ROOT, WAYS_TO_SAVE, edited, resave
 

@@ -1,13 +1,16 @@
+from itertools import combinations
 from math import inf
 
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from circulation.problem import problem_of
 from orchestrator.search.scenario import Scenario
 from solvers import scip
 from solvers.effort import Effort
 from solvers.formulations import formulate
+from solvers.pool import Demand, Pool, Supply
+from solvers.program import Program
 from solvers.relaxation import Relaxation
 from tests.tiny import FEASIBLE, solved
 
@@ -79,7 +82,7 @@ def test_the_worked_example(toy, formulation, alpha, optimum):
 )
 def test_reference_optima(data, name, alpha, optimum):
     instance = rs.read_instance(data / "instances" / f"{name}.json")
-    plan = rs.plan(instance, alpha=alpha, workers=0, time_limit=300).plan
+    plan = rs.plan(instance, alpha=alpha, workers=2, time_limit=300).plan
     assert (plan.objective, plan.status) == (pytest.approx(optimum), "optimal")
 
 
@@ -92,3 +95,13 @@ def test_a_bound_under_shorter_turns_is_not_taken_for_the_whole():
         first = plan.history[0]
         differing += "restricted" in first.neighbourhood and first.objective > optimum
     assert differing
+
+
+def test_the_manuals_pool_allows_exactly_the_flows_that_can_be_matched():
+    program = Program()
+    a, b, c, d = ({program.column(): 1} for _ in range(4))
+    supplies = [Supply(ready=35, expiry=85, leg=0, amount=a), Supply(45, 95, 1, b)]
+    Pool(supplies, [Demand(40, 2, c), Demand(90, 3, d)]).constrain(program)
+    chosen = (set(columns) for n in range(5) for columns in combinations(range(4), n))
+    allowed = [columns for columns in chosen if not program.broken(program.complete(columns))]
+    assert allowed == [set(), {0, 2}, {1, 3}, {0, 1, 2, 3}]

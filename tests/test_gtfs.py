@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from tests.helpers import EXAMPLES
 
 DATE = "2027-01-05"

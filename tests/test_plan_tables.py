@@ -6,7 +6,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from circulation.files.exports import write_plan_tables
 from tests.helpers import EXAMPLES, ROOT, WAYS_TO_SAVE, edited, plan_of, resave
 

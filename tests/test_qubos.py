@@ -5,7 +5,7 @@ import dimod
 import numpy as np
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from circulation.problem import Duty, compositions, problem_of
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
@@ -128,3 +128,17 @@ def test_the_compact_qubo_keeps_to_its_variables_and_is_far_sparser(small):
             measure(part.problem)[1],
         )
     assert 0 < 10 * terms[0] < terms[1]
+
+
+def test_the_manuals_compact_qubo(toy):
+    def two_trips_and_one_small_unit(data):
+        data["trips"] = data["trips"][:2]
+        data["trips"][1]["km"] = 15
+        data["depots"] = [{"station": s, "type": k} for s in "AB" for k in ("r1", "r2")]
+        data["unit_types"][0]["fleet"] = 1
+
+    problem = Scenario(edited(toy, two_trips_and_one_small_unit)).problem
+    bqm = CompactQubo(problem, (Duty("r2", (0,)), Duty("r2", (1,))), variables=2).bqm
+    assert bqm.offset == pytest.approx(4.75)
+    assert sorted(bqm.linear.values()) == pytest.approx([-0.6, -0.4])
+    assert list(bqm.quadratic.values()) == pytest.approx([0.52])

@@ -13,7 +13,7 @@ import psutil
 import pytest
 from dwave.samplers import SimulatedAnnealingSampler
 
-import orchestrator as rs
+import railstitch as rs
 from orchestrator.workers.processes import end_family, family
 from orchestrator.workers.ray_link import RayLink
 from tests.helpers import COMMAND, EXAMPLES, ROOT, alive, sound, wait_until

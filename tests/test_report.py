@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import sync_playwright
 
-import orchestrator as rs
+import railstitch as rs
 from tests.helpers import EXAMPLES, edited, plan_of
 
 QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from circulation.checking.assessment import checker_for, score
 from circulation.disruption.day import day_of
 from circulation.model.clock import format_time

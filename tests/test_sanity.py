@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from tests.helpers import CASES, EXAMPLES, edited
 
 

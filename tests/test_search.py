@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-import orchestrator as rs
+import railstitch as rs
 from circulation.problem import Duty
 from orchestrator.search.scenario import Scenario
 from solvers import scip

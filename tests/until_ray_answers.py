@@ -2,7 +2,7 @@
 
 import threading
 
-import orchestrator as rs
+import railstitch as rs
 from orchestrator.planning import settings
 from orchestrator.search import strategies, thresholds
 from orchestrator.search.loop import search

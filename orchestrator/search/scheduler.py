@@ -51,7 +51,7 @@ class JobKind(ABC):
         """Take in a job's answer."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Account:
     kind: JobKind
     running: int = 0
@@ -87,7 +87,7 @@ class Scheduler:
         last_resorts = [account for account in queue if self.idle and account not in due]
         for account in (*due, *last_resorts):
             if job := account.kind.next_job():
-                self._begin(account, job)
+                self._begin(account, job, passed_over=queue[: queue.index(account)])
                 return job
         return None
 
@@ -95,9 +95,9 @@ class Scheduler:
         """What the kind would have used after one more short job."""
         return account.used + _SHORT_JOB / self._share(account)
 
-    def _begin(self, account: _Account, job: Job) -> None:
+    def _begin(self, account: _Account, job: Job, passed_over: list[_Account]) -> None:
         # A kind that had no job to offer saves up no time.
-        for other in self._accounts.values():
+        for other in passed_over:
             if not other.running:
                 other.used = max(other.used, account.used)
         # Time is booked at once, so that idle cores do not all go to one kind.

@@ -17,6 +17,10 @@ MODEST = 2000
 LARGE = 8000
 """Beyond this size, a restart takes longer than neighbourhoods need to gain as much."""
 
+BOUND_SECONDS_EACH = 0.0005
+"""About what the bound takes for each composition, with the interpreter to itself. It gets that
+only if it will be done in a quarter of the time left, since neighbourhoods have to wait."""
+
 RAY_AFTER = 5.0
 """Starting Ray takes a core for about this long, which a run that is soon over cannot repay."""
 

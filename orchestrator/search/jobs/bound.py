@@ -37,7 +37,8 @@ class Bound(MasterKind):
         return bool(planned and not self.finished and self.state.incumbent.roster is not None)
 
     def needs_interpreter(self) -> bool:
-        return not self._modest
+        expected = thresholds.BOUND_SECONDS_EACH * thresholds.size(self.problem)
+        return not self._modest and expected < self.state.seconds_left() / 4
 
     def run(self, effort: Effort) -> None:
         rough = self._first_plan.rough if self._first_plan else None

@@ -1,0 +1,114 @@
+"""The way to a first plan: the rough LP, the dive and the mending."""
+
+from math import inf
+
+import pytest
+
+import railstitch as rs
+from circulation.problem import compositions, problem_of
+from orchestrator.options import Options
+from orchestrator.search.jobs import first_plan
+from orchestrator.search.scenario import Scenario
+from solvers import highs
+from solvers.dive import dive, draft
+from solvers.effort import Effort
+from solvers.pairings import Pairings
+from solvers.relaxation import Relaxation
+from subproblems.mending import flaws, mend
+from tests.helpers import edited
+from tests.tiny import FEASIBLE, solved
+
+
+def rough(instance):
+    return list(Relaxation.of(problem_of(instance)).approach())[-1]
+
+
+def test_the_inexact_lp_comes_to_the_exact_ones_optimum(small):
+    relaxation = rough(small.instance)
+    exact = highs.relax(relaxation.matrix, Effort()).bound
+    assert relaxation.roughly_solved
+    assert 0.9 * exact < relaxation.bound() <= exact + 1e-6
+    for _ in range(6):
+        relaxation = relaxation.stepped()
+    assert exact * (1 - 1e-4) < relaxation.bound() <= exact + 1e-6
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1e3])
+@pytest.mark.parametrize("alpha", [0, 0.01])
+def test_a_dive_finds_a_plan_in_any_currency(scale, alpha):
+    def convert(data):
+        for kind in data["unit_types"]:
+            kind.update({name: kind[name] * scale for name in ("cost_per_km", "cost_per_day")})
+
+    instance = edited(rs.generate(200, 4, seed=2), convert)
+    plan = rs.plan(instance, alpha=alpha, workers=0, iterations=0).plan
+    assert plan.history[0].solver == "pdhg+highs+scip"
+    assert rs.check(instance, plan) == []
+
+
+def test_mending_makes_a_valid_roster_of_each_odd_little_day():
+    for seed in FEASIBLE[:60]:
+        instance = solved(seed)[0]
+        scenario, relaxation = Scenario(instance), rough(instance)
+        rounded = [relaxation, *dive(relaxation)][-1]
+        first = draft(rounded, Effort()) or scenario.roster(solved(seed)[1][0])
+        *_, roster = mend(scenario.problem, first, Effort())
+        assert not scenario.check(roster), seed
+
+
+def test_mending_puts_back_units_that_were_taken_away(small):
+    scenario = Scenario(small.instance)
+    roster = scenario.roster(small.plan.rotations)
+    runs = compositions(roster)
+    alone = [duty for duty in roster if all(runs[leg].units == 1 for leg in duty.legs)]
+    holed = tuple(duty for duty in roster if duty not in alone[:3])
+    assert set(flaws(scenario.problem, holed)) >= {leg for duty in alone[:3] for leg in duty.legs}
+    assert not scenario.check(list(mend(scenario.problem, holed, Effort()))[-1])
+
+
+def test_when_every_dive_fails_highs_finds_the_plan(monkeypatch):
+    instance = rs.generate(70, 4)
+    monkeypatch.setattr(first_plan, "draft", lambda *_: None)
+    plan = rs.plan(instance, workers=0, iterations=0).plan
+    assert plan.history[0].solver == "highs"
+    assert rs.check(instance, plan) == []
+
+
+def test_the_rough_lp_sees_that_a_fleet_is_far_too_small(small):
+    def shrink(data):
+        for kind in data["unit_types"]:
+            kind["fleet"] = 1
+
+    assert rough(edited(small.instance, shrink)).bound() == inf
+
+
+def test_pairings_differ_and_leave_no_half_pair():
+    pairings = Pairings(rough(rs.generate(150, 5, seed=1)).tightened())
+    branches = [branch for _ in range(3) if (branch := pairings.next(Effort()))]
+    allowed = [branch.relaxation.open for branch in branches]
+    assert len({grid.tobytes() for grid in allowed}) == len(branches) > 1
+    for grid, branch in zip(allowed, branches, strict=True):
+        with_a_pair = grid[:, branch.relaxation.is_pair].any(axis=1)
+        assert (grid[with_a_pair].sum(axis=1) == 1).all()
+    assert pairings.cheapest.cost == min(branch.cost for branch in branches)
+
+
+def test_only_a_time_limit_that_was_given_ends_a_search_without_a_plan(small, monkeypatch):
+    with pytest.raises(rs.NoPlanError, match="within the time limit"):
+        rs.plan(small.instance, workers=0, time_limit=1e-3)
+    monkeypatch.setattr(Options.model_fields["time_limit"], "default", 1e-3)
+    try:
+        Options.model_rebuild(force=True)
+        result = rs.plan(small.instance, workers=0)
+    finally:
+        monkeypatch.undo()
+        Options.model_rebuild(force=True)
+    assert (result.stopped, rs.check(small.instance, result.plan)) == ("time limit", [])
+
+
+def test_progress_says_what_is_being_done_until_there_is_a_plan():
+    seen = []
+    rs.plan(rs.generate(300, 4), workers=0, iterations=0, on_progress=seen.append)
+    waiting = " ".join(progress.state for progress in seen if progress.objective is None)
+    assert all(words in waiting for words in ("building the model", "solving the LP", "rounding"))
+    assert seen[-1].state.endswith("units")
