@@ -1,14 +1,13 @@
 """Published feeds, from the zip file to a proof of the fewest units."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from benchmarks.measuring import measure
-from orchestrator import import_gtfs, write_instance
+from benchmarks.measuring import Bench, Figures, Run, measure
+from benchmarks.tables import Table
+from railstitch import import_gtfs, write_instance
 
-Figures = dict[str, Any]
 FEEDS = {
     "koleje-slaskie": ("2026-01-14", 5),
     "koleje-dolnoslaskie": ("2025-02-19", 5),
@@ -26,14 +25,16 @@ def _run(data: Path, scratch: Path, name: str) -> Figures:
     return figures | {"trips": len(instance.trips), "terminals": len(terminals)}
 
 
-def runs(data: Path, scratch: Path, _: range) -> Iterator[tuple[str, Callable[[], Figures]]]:
-    """Each run's name, and how to do it."""
-    return ((name, partial(_run, data, scratch, name)) for name in FEEDS)
+def runs(bench: Bench) -> Iterator[Run]:
+    """One for each feed."""
+    return (Run(name, partial(_run, bench.data, bench.scratch, name), True) for name in FEEDS)
 
 
-def table(results: dict[str, Figures]) -> Iterator[list[str]]:
+def tables(results: dict[str, Figures]) -> Iterator[Table]:
     """A row for each feed."""
-    yield ["Feed", "Trips", "Terminals", "Units", "Proven", "Run, s"]
+    rows = [["Feed", "Trips", "Terminals", "Units", "Proven", "Run, s"]]
     for name, run in results.items():
         counts = run["trips"], run["terminals"], round(run["history"][-1][1])
-        yield [name, *map(str, counts), "yes" if run["proven"] else "no", f"{run['seconds']:.1f}"]
+        proven = "yes" if run["proven"] else "no"
+        rows.append([name, *map(str, counts), proven, f"{run['seconds']:.1f}"])
+    yield Table("Feeds", rows)

@@ -1,21 +1,23 @@
 """Rescheduling, on the reference incidents and on 50 seeded ones, against an exact solve."""
 
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from math import inf
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-import orchestrator
-from benchmarks.measuring import measure
+import railstitch
+from benchmarks.measuring import ROOT, Bench, Figures, Run, measure
+from benchmarks.planning import BASELINE, PRODUCT
+from benchmarks.tables import Table, runs_of, span
 from circulation.model.clock import format_time
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 
-Figures = dict[str, Any]
 _REFERENCE = {"one-failure": 0, "afternoon-failures": 2, "morning-failures": 6}
 _KINDS = ("unit_failure", "delay", "cancellation", "blockage", "demand", "extra_trip", "crew")
 _SOLVERS: dict[str, dict[str, Any]] = {
@@ -58,76 +60,61 @@ def _steps(plan: Plan) -> list[tuple[float, ...]]:
 
 
 def _seeded(data: Path, solver: str, seed: int) -> Figures:
-    instance = orchestrator.read_instance(data / "instances" / "network.json")
-    base = orchestrator.read_plan(data / "plans" / "network-base.json", instance)
+    instance = railstitch.read_instance(data / "instances" / "network.json")
+    base = railstitch.read_plan(data / "plans" / "network-base.json", instance)
     incident = seeded_incident(instance, base, seed)
-    result = orchestrator.reschedule(instance, base, incident, **_SOLVERS[solver])
+    result = railstitch.reschedule(instance, base, incident, **_SOLVERS[solver])
     proven = result.plan.status == "optimal"
     return {"steps": _steps(result.plan), "seconds": result.seconds, "proven": proven}
 
 
-def _reference(data: Path, name: str, seed: int) -> Figures:
+def _reference(data: Path, name: str, seed: int, code: Path) -> Figures:
     instance = data / "instances" / "network.json"
     files = instance, data / "plans" / "network-base.json", data / "incidents" / f"{name}.json"
     words = ["reschedule", *map(str, files), "-o", "OUT", "--time-limit", "20", "--seed", str(seed)]
-    return measure(
-        "orchestrator",
-        words,
-        instance,
-        lambda plan: {"steps": _steps(plan), "least": plan.uncovered_is_least},
-    )
+    return measure("orchestrator", words, instance, lambda plan: {"steps": _steps(plan)}, code)
 
 
-def runs(data: Path, _: Path, seeds: range) -> Iterator[tuple[str, Callable[[], Figures]]]:
-    """Each run's name, and how to do it."""
-    for name in _REFERENCE:
-        yield from ((f"{name}/{seed}", partial(_reference, data, name, seed)) for seed in seeds)
+def runs(bench: Bench) -> Iterator[Run]:
+    """The reference incidents as commands, and the seeded ones in this process."""
+    codes = {PRODUCT: ROOT} | ({BASELINE: bench.baseline} if bench.baseline else {})
+    for name, seed, (who, code) in product(_REFERENCE, bench.seeds, codes.items()):
+        yield Run(f"{name}/{who}/{seed}", partial(_reference, bench.data, name, seed, code), True)
     for solver in _SOLVERS:
-        yield from (
-            (f"{solver}/{seed}", partial(_seeded, data, solver, seed))
-            for seed in range(21 if solver == "arcs" else 50)
-        )
+        for seed in range(21 if solver == "arcs" else 50):
+            yield Run(f"{solver}/{seed}", partial(_seeded, bench.data, solver, seed))
 
 
-def _reached(run: Figures, uncovered: int, changes: float = inf) -> float:
-    return min((s[0] for s in run["steps"] if s[1] <= uncovered and s[3] <= changes), default=inf)
+def _reached(uncovered: int, run: Figures) -> float | None:
+    """The seconds until no more than this many trips were uncovered."""
+    times = run["history"] if "history" in run else run["steps"]
+    steps = zip(times, run["steps"], strict=True)
+    return next((when[0] for when, step in steps if step[1] <= uncovered), None)
 
 
-def table(results: dict[str, Figures]) -> Iterator[list[str]]:
-    """A row for each reference incident, and one for each solver on the seeded ones."""
-    yield [
-        *("Case", "Fewest uncovered", "Proven", "Misplaced", "Changes", "First answer, s"),
-        *(
-            "To fewest uncovered, s",
-            "To that within 10% of the changes, s",
-            "To own last answer, s",
-            "Run, s",
-        ),
-    ]
-    exact = {name.split("/")[1]: r["steps"][-1] for name, r in results.items() if "exact" in name}
-    for case in (*_REFERENCE, *_SOLVERS):
-        done = {n.split("/")[1]: run for n, run in results.items() if n.startswith(f"{case}/")}
-        if not done or (case in _SOLVERS and not done.keys() <= exact.keys()):
-            continue
-        goals = {
-            n: exact[n] if case in _SOLVERS else (0, _REFERENCE[case], *r["steps"][-1][2:])
-            for n, r in done.items()
-        }
-        lasts, mean = (
-            [run["steps"][-1] for run in done.values()],
-            1 if case in _SOLVERS else len(done),
-        )
-        times = [
-            [run["steps"][0][0] for run in done.values()],
-            [_reached(run, goals[n][1]) for n, run in done.items()],
-            [_reached(run, goals[n][1], 1.1 * goals[n][3]) for n, run in done.items()],
-            [last[0] for last in lasts],
-            [run["seconds"] for run in done.values()],
-        ]
-        yield [
-            case if case in _REFERENCE else f"{len(done)} seeded, {case}",
-            f"{sum(time < inf for time in times[1])} of {len(done)}",
-            f"{sum(run['proven'] for run in done.values())} of {len(done)}",
-            *(f"{sum(last[n] for last in lasts) / mean:.0f}" for n in (2, 3)),
-            *(f"{median(column):.2f}".replace("inf", "-") for column in times),
-        ]
+def tables(results: dict[str, Figures]) -> Iterator[Table]:
+    """The reference incidents beside the baseline, and each solver on the seeded ones."""
+    both = PRODUCT, BASELINE
+    rows = [["Incident", "Fewest uncovered, s", "The baseline's", "Proof, s", "The baseline's"]]
+    for name, fewest in _REFERENCE.items():
+        figures = partial(_reached, fewest), lambda run: run["seconds"] if run["proven"] else None
+        cells = (span(runs_of(results, name, who), f, "{:.1f}") for f in figures for who in both)
+        rows.append([name, *cells])
+    yield Table("Reference incidents", rows)
+
+    rows = [["Solver", "Fewest uncovered", "Median time to that, s", "Proven", "Changes in all"]]
+    exact = runs_of(results, "exact")
+    for solver in _SOLVERS:
+        if done := list(zip(runs_of(results, solver), exact, strict=False)):
+            times = [_reached(best["steps"][-1][1], run) for run, best in done]
+            typical = median(inf if time is None else time for time in times)
+            rows.append(
+                [
+                    solver,
+                    f"{sum(time is not None for time in times)} of {len(done)}",
+                    f"{typical:.2f}" if typical < inf else "-",
+                    f"{sum(run['proven'] for run, _ in done)} of {len(done)}",
+                    str(sum(run["steps"][-1][3] for run, _ in done)),
+                ]
+            )
+    yield Table("Seeded incidents", rows)

@@ -1,17 +1,16 @@
 """A made-up regional feed of 595 MB, in which one day's 1,757 rail trips lie among buses."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from benchmarks.measuring import timed
-from orchestrator import plan, read_instance, write_plan
-
-Figures = dict[str, Any]
+from benchmarks.measuring import Bench, Figures, Run, timed
+from benchmarks.tables import Table
+from railstitch import plan, read_instance, write_plan
 
 DATE = "2027-01-05"
 RAIL_TRIPS = 1757
@@ -103,13 +102,15 @@ def _run(scratch: Path, command: str) -> Figures:
     return figures | {"trips": len(instance.trips), "feed": size / 1e6}
 
 
-def runs(_: Path, scratch: Path, __: range) -> Iterator[tuple[str, Callable[[], Figures]]]:
-    """Each run's name, and how to do it."""
-    return ((name, partial(_run, scratch, name)) for name in ("import-gtfs", "export-gtfs"))
+def runs(bench: Bench) -> Iterator[Run]:
+    """One for each command."""
+    return (
+        Run(name, partial(_run, bench.scratch, name)) for name in ("import-gtfs", "export-gtfs")
+    )
 
 
-def table(results: dict[str, Figures]) -> Iterator[list[str]]:
+def tables(results: dict[str, Figures]) -> Iterator[Table]:
     """A row for each command."""
-    yield ["Command", "Feed, MB", "Trips", "Run, s", "Memory, MB"]
-    for name, run in results.items():
-        yield [name, *(f"{run[key]:,.0f}" for key in ("feed", "trips", "seconds", "megabytes"))]
+    keys = "feed", "trips", "seconds", "megabytes"
+    rows = ([name, *(f"{run[key]:,.0f}" for key in keys)] for name, run in results.items())
+    yield Table("A large feed", [["Command", "Feed, MB", "Trips", "Run, s", "Memory, MB"], *rows])

@@ -5,6 +5,7 @@ Each writes a checked plan with its history, as the product does, so that one re
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
@@ -53,9 +54,8 @@ def run_hybrid(incumbent: Incumbent, seconds: float, seed: int) -> None:
 
 def main(peer: str, instance: str, output: str, seconds: str, seed: str) -> None:
     """Run one peer. With no valid plan, nothing is written."""
-    incumbent = Incumbent(
-        Scenario(read_instance(instance)), time.monotonic() - time.process_time(), 1, None
-    )
+    started, write = time.monotonic() - time.process_time(), partial(write_json, path=output)
+    incumbent = Incumbent(Scenario(read_instance(instance)), started, 1, write)
     {"highs": run_highs, "dwave-hybrid": run_hybrid}[peer](incumbent, float(seconds), int(seed))
     if incumbent.roster is not None:
         write_json(incumbent.plan(incumbent.roster), output)

@@ -2,101 +2,115 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from benchmarks.measuring import measure
-from orchestrator import generate, write_instance
+from benchmarks.measuring import ROOT, Bench, Figures, Run, measure
+from benchmarks.tables import Table, runs_of, span
+from railstitch import generate, write_instance
 
-Figures = dict[str, Any]
+PRODUCT, BASELINE, HIGHS = "railstitch", "baseline", "HiGHS"
+ARCS, HYBRID = "SCIP on arcs", "dwave-hybrid"
+SOLVERS = PRODUCT, BASELINE, HIGHS, ARCS, HYBRID
 
 
 class Case(NamedTuple):
-    """An instance and a task, and who runs it for how many seconds."""
+    """An instance, its optimum, and who runs it. An instance that is a number is generated."""
 
     title: str
     instance: str
     optimum: float | None
-    limits: dict[str, int]
+    seconds: int
+    solvers: tuple[str, ...] = (PRODUCT, BASELINE)
+    once: tuple[str, ...] = ()
+    """Peers that run with the first seed only."""
     flags: str = ""
+    quick: bool = True
 
 
-PRODUCT, ARCS, HIGHS, HYBRID = "railstitch", "SCIP on arcs", "HiGHS", "dwave-hybrid"
+_WITH_HIGHS = PRODUCT, BASELINE, HIGHS
 CASES = [
-    Case("corridor", "corridor", 1622.5855, {PRODUCT: 60, ARCS: 60, HIGHS: 60, HYBRID: 30}),
-    Case("region", "region", 2130.48, {PRODUCT: 60, ARCS: 120, HIGHS: 60}),
-    Case("network", "network", 5464.264, {PRODUCT: 60, ARCS: 180, HIGHS: 60}),
-    Case("network, α = 0", "network", 57, {PRODUCT: 60}, "--alpha 0"),
-    Case("network-wide", "network-wide", 5447.2765, {PRODUCT: 60, HIGHS: 60}),
-    Case("national", "national", 32678.9885, {PRODUCT: 60, HIGHS: 60}),
-    Case("network-poor, sa", "network", 5464.264, {PRODUCT: 60}, "--solver sa"),
-    Case("500 generated trips", "500", None, {PRODUCT: 30}, "--gap 0.001"),
-    Case("5,000 generated trips", "5000", None, {PRODUCT: 300}, "--gap 0.009"),
+    Case("corridor", "corridor", 1622.5855, 30, once=(HIGHS, ARCS, HYBRID)),
+    Case("region", "region", 2130.48, 60, once=(HIGHS, ARCS)),
+    Case("network", "network", 5464.264, 30, _WITH_HIGHS, once=(ARCS,)),
+    Case("national", "national", 32678.9885, 60, _WITH_HIGHS),
+    Case("5,000 trips", "5000", None, 120, flags="--gap 0.0099"),
+    Case("10,000 trips", "10000", None, 240, (PRODUCT,), flags="--gap 0.0099", quick=False),
+    Case("network-wide", "network-wide", 5447.2765, 30, (PRODUCT,), (HIGHS,), quick=False),
+    Case("network, α = 0", "network", 57, 60, (PRODUCT,), flags="--alpha 0", quick=False),
+    Case("network-poor, sa", "network", 5464.264, 30, (PRODUCT,), flags="--solver sa", quick=False),
 ]
+_UNTIL_A_PLAN = 900
+"""The baseline's limit on a generated day, where it is stopped at its first plan."""
 
 
-def _run(case: Case, who: str, seed: int, data: Path, scratch: Path) -> Figures:
-    instance, limit = data / "instances" / f"{case.instance}.json", str(case.limits[who])
-    if case.instance.isdigit():
-        instance = scratch / "generated.json"
+def _run(bench: Bench, case: Case, who: str, seed: int) -> Figures:
+    instance = bench.data / "instances" / f"{case.instance}.json"
+    if generated := case.instance.isdigit():
+        instance = bench.scratch / "generated.json"
         write_instance(generate(int(case.instance), seed=seed), instance)
     if who in (HIGHS, HYBRID):
-        words = [who.lower(), str(instance), "OUT", limit, str(seed)]
+        words = [who.lower(), str(instance), "OUT", str(case.seconds), str(seed)]
         return measure("benchmarks.peers", words, instance)
     words = ["plan", str(instance)]
     if case.title.startswith("network-poor"):
-        words = ["improve", str(instance), str(data / "plans" / "network-poor.json")]
-    words += ["-o", "OUT", "--time-limit", limit, "--seed", str(seed), *case.flags.split()]
+        words = ["improve", str(instance), str(bench.data / "plans" / "network-poor.json")]
+    first_only = generated and who == BASELINE
+    words += ["-o", "OUT", "--time-limit", str(_UNTIL_A_PLAN if first_only else case.seconds)]
+    words += ["--seed", str(seed), *case.flags.split()]
     words += ["--formulation", "arcs", "--master-only"] * (who == ARCS)
-    return measure("orchestrator", words, instance)
+    code = bench.baseline if bench.baseline and who == BASELINE else ROOT
+    return measure("orchestrator", words, instance, code=code, first_plan_only=first_only)
 
 
-def runs(data: Path, scratch: Path, seeds: range) -> Iterator[tuple[str, Callable[[], Figures]]]:
-    """Each run's name, and how to do it."""
+def runs(bench: Bench) -> Iterator[Run]:
+    """The solvers take turns, so that a change in the machine's speed falls on all alike."""
     for case in CASES:
-        for who in case.limits:
-            for seed in seeds:
-                yield f"{case.title}/{who}/{seed}", partial(_run, case, who, seed, data, scratch)
+        for seed in bench.seeds:
+            for who in case.solvers + case.once * (seed == 0):
+                quick = case.quick and (who in (PRODUCT, BASELINE) or (who, seed) == (HIGHS, 0))
+                if who != BASELINE or bench.baseline:
+                    yield Run(
+                        f"{case.title}/{who}/{seed}", partial(_run, bench, case, who, seed), quick
+                    )
 
 
-def _span(values: list[float | None], form: str, missing: str) -> str:
-    """The least and the most over seeds."""
-    known = sorted(value for value in values if value is not None)
-    ends = dict.fromkeys(form.format(value) for value in known[:1] + known[-1:])
-    if not known:
-        return missing
-    return " to ".join(ends) + f" ({len(known)} of {len(values)})" * (len(known) < len(values))
+def _first_plan(run: Figures) -> float | None:
+    return run["history"][0][0] if run["history"] else None
 
 
-def _excess(run: Figures, seconds: float, optimum: float | None) -> float | None:
-    reached = [objective for at, objective in run["history"] if at <= seconds]
-    return max(0.0, reached[-1] / optimum - 1) if reached and optimum else None
+def _proof(run: Figures) -> float | None:
+    return run["seconds"] if run.get("proven") else None
 
 
-def table(results: dict[str, Figures]) -> Iterator[list[str]]:
-    """A row for each case and solver."""
-    yield [
-        *("Case", "Solver", "Limit, s", "First plan, s", "Over optimum at 30 s", "At 60 s"),
-        *("Proven gap", "Proof, s", "Run, s", "Memory, MB"),
-    ]
-    for case in CASES:
-        for who, limit in case.limits.items():
-            done = [run for name, run in results.items() if name.startswith(f"{case.title}/{who}/")]
-            none = "no plan" if case.optimum else "-"
-            if done:
-                yield [
-                    *(case.title, who + " *" * (len(done) == 1), str(limit)),
-                    _span(
-                        [r["history"][0][0] if r["history"] else None for r in done],
-                        "{:.1f}",
-                        "none",
-                    ),
-                    *(
-                        _span([_excess(r, s, case.optimum) for r in done], "{:.3%}", none)
-                        for s in (30, 60)
-                    ),
-                    _span([run.get("gap") for run in done], "{:.2%}", "-"),
-                    _span([r["seconds"] if r.get("proven") else None for r in done], "{:.1f}", "-"),
-                    _span([run["seconds"] for run in done], "{:.0f}", "-"),
-                    _span([run["megabytes"] for run in done], "{:.0f}", "-"),
-                ]
+def _within_one_percent(run: Figures) -> float | None:
+    return run["seconds"] if run.get("gap") is not None and run["gap"] < 0.01 else None
+
+
+def _excess(optimum: float, run: Figures) -> float | None:
+    return max(0.0, run["history"][-1][1] / optimum - 1) if run["history"] else None
+
+
+def tables(results: dict[str, Figures]) -> Iterator[Table]:
+    """Each answers one question, with a column for each solver."""
+
+    def row(case: Case, figure: Callable[[Figures], float | None], form: str) -> list[str]:
+        cells = (span(runs_of(results, case.title, who), figure, form) for who in SOLVERS)
+        return [case.title, *cells]
+
+    header = ["Case", *SOLVERS]
+    provable = [case for case in CASES if case.title in ("corridor", "region", "national")]
+    provable += [case for case in CASES if "--alpha" in case.flags]
+    unproven = [case for case in CASES if case.optimum and case not in provable]
+    plain = [case for case in CASES if case.optimum is None or not case.flags]
+    yield Table(
+        "Seconds to the first plan", [header, *(row(c, _first_plan, "{:.1f}") for c in plain)]
+    )
+    yield Table("Seconds to a proof", [header, *(row(c, _proof, "{:.1f}") for c in provable)])
+    excesses = (row(case, partial(_excess, case.optimum or 1), "{:.3%}") for case in unproven)
+    yield Table("Over the optimum after 30 s", [header, *excesses])
+    large = [["Case", "Seconds to a proven gap under 1%", "Memory, MB"]]
+    for case in (case for case in CASES if case.optimum is None):
+        done = runs_of(results, case.title, PRODUCT)
+        memory = span(done, lambda run: run["megabytes"], "{:,.0f}")
+        large.append([case.title, span(done, _within_one_percent, "{:.0f}"), memory])
+    yield Table("Large days", large)

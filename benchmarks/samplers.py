@@ -3,8 +3,9 @@
 import random
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import mean
 from typing import Any
@@ -12,13 +13,15 @@ from typing import Any
 import dimod
 from dwave.samplers import SimulatedAnnealingSampler
 
-import orchestrator
+import railstitch
+from benchmarks.measuring import Bench, Figures, Run
+from benchmarks.tables import Table, runs_of
 from orchestrator.search.scenario import Scenario
 from solvers.samplers.registry import backend_for
 from subproblems import solving
 from subproblems.carvers import CARVERS
 
-Figures = dict[str, Any]
+_SIZES = (30, 60)
 
 
 class SlowSampler:
@@ -32,16 +35,16 @@ class SlowSampler:
         return samples
 
 
-def _poor(data: Path) -> tuple[orchestrator.Instance, orchestrator.Plan]:
-    instance = orchestrator.read_instance(data / "instances" / "network.json")
-    return instance, orchestrator.read_plan(data / "plans" / "network-poor.json", instance)
+def _poor(data: Path) -> tuple[railstitch.Instance, railstitch.Plan]:
+    instance = railstitch.read_instance(data / "instances" / "network.json")
+    return instance, railstitch.read_plan(data / "plans" / "network-poor.json", instance)
 
 
 def _encodings(data: Path, size: int, seed: int) -> Figures:
     instance, plan = _poor(data)
     scenario, rng, sampler = Scenario(instance), random.Random(seed), backend_for("sa", {})
     roster, rows = scenario.roster(plan.rotations), list[list[Figures]]()
-    layout = orchestrator.Layout(scenario.problem, roster)
+    layout = railstitch.Layout(scenario.problem, roster)
     while len(rows) < 6:
         neighbourhood = [*CARVERS.values()][len(rows) % 3](layout, size, rng)
         both = []
@@ -66,7 +69,7 @@ def _encodings(data: Path, size: int, seed: int) -> Figures:
 
 def _in_flight(data: Path, workers: int, seed: int) -> Figures:
     limit = 25 if workers == 1 else 40
-    result = orchestrator.improve(
+    result = railstitch.improve(
         *_poor(data), solver=SlowSampler, workers=workers, time_limit=limit, seed=seed
     )
     rows = result.subproblems
@@ -75,7 +78,7 @@ def _in_flight(data: Path, workers: int, seed: int) -> Figures:
 
 
 def _simulated(data: Path, seed: int) -> Figures:
-    result = orchestrator.improve(*_poor(data), solver="dwave-sim", time_limit=45, seed=seed)
+    result = railstitch.improve(*_poor(data), solver="dwave-sim", time_limit=45, seed=seed)
     embedded = [row for row in result.subproblems if "qubits" in row]
     refused = sum(row["rejected"] == "too large" for row in result.subproblems)
     return {
@@ -86,20 +89,34 @@ def _simulated(data: Path, seed: int) -> Figures:
     }
 
 
-def runs(data: Path, _: Path, seeds: range) -> Iterator[tuple[str, Callable[[], Figures]]]:
-    """Each run's name, and how to do it."""
-    for seed in seeds:
-        for size in (30, 60):
-            yield f"encodings, {size} trips/{seed}", partial(_encodings, data, size, seed)
-    for seed in seeds[:1]:
-        yield from ((f"{n} in flight/{seed}", partial(_in_flight, data, n, seed)) for n in (1, 16))
-        yield f"dwave-sim/{seed}", partial(_simulated, data, seed)
+def runs(bench: Bench) -> Iterator[Run]:
+    """The encodings on every seed, and the rest on the first."""
+    for seed in bench.seeds:
+        for size in _SIZES:
+            yield Run(
+                f"encodings, {size} trips/{seed}", partial(_encodings, bench.data, size, seed)
+            )
+    for workers in (1, 16):
+        yield Run(f"{workers} in flight/0", partial(_in_flight, bench.data, workers, 0))
+    yield Run("dwave-sim/0", partial(_simulated, bench.data, 0))
 
 
-def table(results: dict[str, Figures]) -> Iterator[list[str]]:
+def tables(results: dict[str, Figures]) -> Iterator[Table]:
     """Means over seeds."""
-    yield ["Case", "Figures"]
-    for case in dict.fromkeys(name.split("/")[0] for name in results):
-        done = [run for name, run in results.items() if name.startswith(f"{case}/")]
-        means = ((what, mean(run[what] for run in done)) for what in done[0])
-        yield [case, "; ".join(f"{what} {v:,.{0 if v > 10 else 2}f}" for what, v in means)]
+    forms = {"variables": "{:,.0f}", "terms": "{:,.0f}"}
+    forms |= {"valid share": "{:.0%}", "improved share": "{:.0%}"}
+    rows = [["Encoding", *map(str.capitalize, forms)]]
+    for size, encoding in product(_SIZES, solving.ENCODINGS):
+        if done := runs_of(results, f"encodings, {size} trips"):
+            means = (
+                form.format(mean(r[f"{k}, {encoding}"] for r in done)) for k, form in forms.items()
+            )
+            rows.append([f"{encoding}, {size} trips", *means])
+    yield Table("Encodings", rows)
+    single = ((name, run) for name, run in results.items() if not name.startswith("encodings"))
+    figures = (
+        [f"{name.split('/')[0]}: {what}", f"{value:.3g}"]
+        for name, run in single
+        for what, value in run.items()
+    )
+    yield Table("Slow and embedded samplers", [["Case", "Figure"], *figures])
