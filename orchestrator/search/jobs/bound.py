@@ -14,7 +14,8 @@ from solvers.relaxation import Relaxation
 
 _STEERING = 0.1
 """Just enough to break the ties, so that the guide still leads to the fewest units."""
-_MOST_ROUNDS = 8
+_EXACT_ROUNDS, _MOST_ROUNDS = 2, 8
+"""A modest problem's rounds are exact. A third adds next to nothing, and delays the proof."""
 _OF_THE_COST, _OF_THE_GAP = 2e-5, 0.01
 """Rounds end once one moves the LP, and leaves its bound short, by less than either share."""
 
@@ -50,7 +51,7 @@ class Bound(MasterKind):
 
     def _settled(self, relaxation: Relaxation, effort: Effort) -> Relaxation:
         self._pass_on(relaxation)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_EXACT_ROUNDS if self._modest else _MOST_ROUNDS):
             if effort.is_over:
                 break
             before, relaxation = relaxation.estimate(), self._next_round(relaxation, effort)
