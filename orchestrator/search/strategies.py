@@ -41,14 +41,8 @@ def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind
         return [bound, BranchAndBound(state, bound, last_resort=last_resort), *neighbourhoods]
     if size <= thresholds.MODEST:
         return [bound, BranchAndBound(state, bound), *neighbourhoods]
-    if size <= thresholds.LARGE:
-        return [
-            bound,
-            Restart(state, bound),
-            *neighbourhoods,
-            NearBound(state, bound, promising=False),
-        ]
-    return [bound, NearBound(state, bound, promising=True), *neighbourhoods]
+    restart = [Restart(state, bound)] if size <= thresholds.LARGE else []
+    return [bound, *restart, *neighbourhoods, NearBound(state, bound)]
 
 
 def rescheduling(state: State) -> list[JobKind]:

@@ -16,9 +16,10 @@ _FIRST_PATIENCE, _MOST_YIELDS = 3.0, 8
 """On the only core, SCIP gives it back after this long without a better bound; then twice this."""
 _FIRST_ROOM, _ROOM_GROWTH = 2e-5, 3
 """How far above the bound the first such job reaches, as a share of it: the LP's own precision."""
-_FIRST_SECONDS = 15.0
+_SECONDS_IF_TIGHT, _SECONDS_OTHERWISE = 60.0, 15.0
+"""A job that runs out of time has achieved nothing, and the next one gets twice as long."""
 _UNPROMISING = 0.1
-"""Its weight where other jobs do better, or once it has run out of time."""
+"""Its weight if the LP is not tight, or once a job has run out of time."""
 
 
 class BranchAndBound(MasterKind):
@@ -77,10 +78,18 @@ class NearBound(MasterKind):
     or raises the bound; the next one then reaches further.
     """
 
-    def __init__(self, state: State, bound: Bound, promising: bool) -> None:
+    def __init__(self, state: State, bound: Bound) -> None:
         super().__init__(state)
-        self.weight = self.weight if promising else _UNPROMISING
-        self._bound, self._room, self._seconds = bound, _FIRST_ROOM, _FIRST_SECONDS
+        self._bound, self._room, self._timeouts = bound, _FIRST_ROOM, 0
+
+    @property
+    def _tight(self) -> bool:
+        """An LP that needed no coupling cuts is very near the optimum."""
+        return self._bound.relaxation is not None and not self._bound.relaxation.cuts
+
+    @property
+    def weight(self) -> float:  # type: ignore[override]
+        return super().weight if self._tight and not self._timeouts else _UNPROMISING
 
     def has_work(self) -> bool:
         return bool(self._bound.finished and not self.state.iterations_used)
@@ -97,10 +106,11 @@ class NearBound(MasterKind):
                 Found(relaxation.formulation.roster(values), "highs", "master near the bound")
             )
 
-        program, effort = relaxation.up_to(cutoff), effort.at_most(self._seconds)
+        seconds = (_SECONDS_IF_TIGHT if self._tight else _SECONDS_OTHERWISE) * 2**self._timeouts
+        program, effort = relaxation.up_to(cutoff), effort.at_most(seconds)
         bound = highs.search(program, effort, found, cutoff=cutoff)
         self.tell(Bounded(bound))
         if effort.is_over:
-            self._seconds, self.weight = 2 * self._seconds, _UNPROMISING
+            self._timeouts += 1
         else:
             self._room *= _ROOM_GROWTH
