@@ -32,7 +32,9 @@ def plot_quality(results: dict[str, Figures], path: Path) -> None:
                 (legend[who],) = axes.step(times, over, style, where="post", color=colour)
                 axes.plot(times[0], over[0], "o", color=colour, markersize=4)
         axes.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
-        axes.set(title=case.title, xlabel="Seconds", xlim=(0, case.seconds), ylim=(-0.002, 10))
+        axes.set(
+            title=case.title, xlabel="Seconds", xlim=(0, 1.05 * case.seconds), ylim=(-0.002, 10)
+        )
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}%"))
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)

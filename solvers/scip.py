@@ -28,6 +28,9 @@ _LEAN = {
     "separating/aggregation/freq": -1,
     "branching/relpscost/maxreliable": 1,
     "branching/relpscost/inititer": 50,
+}
+_FEW_CUTS = {
+    **_LEAN,
     "presolving/maxrestarts": 0,
     "separating/maxroundsroot": 5,
     "separating/maxrounds": 0,
@@ -35,8 +38,9 @@ _LEAN = {
 _PARAMETERS: dict[Emphasis, dict[str, int]] = {
     "default": {},
     "default_first": {"limits/bestsol": 1},
-    "proof": _LEAN,
-    "quick": {**_LEAN, "limits/stallnodes": 200},
+    "proof": {**_LEAN, "separating/maxroundsroot": 10},
+    "branching": _FEW_CUTS,
+    "quick": {**_FEW_CUTS, "limits/stallnodes": 200},
 }
 
 
@@ -144,7 +148,7 @@ def solve(
 
 
 def _tune(model: Any, effort: Effort) -> None:
-    if effort.emphasis in ("proof", "quick"):
+    if effort.emphasis in ("proof", "branching", "quick"):
         model.setPresolve(SCIP_PARAMSETTING.FAST)
         model.setHeuristics(SCIP_PARAMSETTING.FAST)
     if effort.emphasis == "quick":

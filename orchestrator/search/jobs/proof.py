@@ -55,9 +55,12 @@ class BranchAndBound(MasterKind):
         if relaxation and options.formulation == "pooled":
             formulation: Formulation = relaxation.formulation
             program = relaxation.up_to(self.problem.cost(known or ()))
+            # The program brings its own cuts, and more of SCIP's would only slow it down.
+            emphasis: Emphasis = "branching"
         else:
             formulation = formulate(self.problem, options.formulation)
             program = formulation.program
+            emphasis = "proof" if options.formulation == "pooled" else "default"
 
         def better() -> list[float] | None:
             nonlocal known
@@ -66,7 +69,6 @@ class BranchAndBound(MasterKind):
             known = latest
             return formulation.values(latest)
 
-        emphasis: Emphasis = "proof" if options.formulation == "pooled" else "default"
         effort = replace(effort, emphasis=emphasis, patience=self._patience)
         self.branch(formulation, program, effort, known, better=None if in_the_way else better)
 
