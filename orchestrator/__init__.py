@@ -4,7 +4,7 @@ Everything but the names here may change between releases.
 """
 
 from circulation.checking.assessment import check
-from circulation.checking.checker import Fault
+from circulation.checking.faults import Fault
 from circulation.errors import InputError, NoPlanError, RailstitchError
 from circulation.files.instances import read_instance, sanity_check, write_instance
 from circulation.generator import generate

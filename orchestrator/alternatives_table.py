@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from circulation.checking.assessment import score, units_by_type
 from circulation.checking.checker import Checker
 from circulation.errors import listed
-from circulation.model.plan import Plan, trains
+from circulation.model.plan import Plan, trains, types_on
 
 
 def _listed(names: Iterable[str], most: int = 4) -> str:
@@ -20,15 +20,17 @@ def alternatives_table(checker: Checker, plan: Plan) -> list[list[str]]:
     rows: list[dict[str, object]] = []
 
     def nights(option: Plan) -> Counter[tuple[str, str]]:
-        days = (rotation for rotation in option.rotations if rotation.trips)
-        return Counter((r.type, checker.trips[r.trips[-1]].destination) for r in days)
+        ends, units = checker.including(option.empty_runs).nights, checker.in_use(option.rotations)
+        return Counter((rotation.type, ends(rotation)[-1]) for rotation in units)
 
-    def runs(option: Plan) -> dict[str, tuple[str, int]]:
-        return {trip: (on[0].type, len(on)) for trip, on in trains(option.rotations).items()}
+    def runs(option: Plan) -> dict[str, tuple[str, ...]]:
+        on = trains(option.rotations)
+        return {trip: types_on(on, trip) for trip in on if trip in checker.trips}
 
     best = runs(plan)
     for number, option in enumerate((plan, *plan.alternatives), 1):
-        figures, own = score(checker, option.rotations), runs(option)
+        its_checker = checker.including(option.empty_runs)
+        figures, own = score(its_checker, option.rotations), runs(option)
         row: dict[str, object] = {"plan": number}
         if checker.day.disrupted:
             fresh = (r for r in option.rotations if r.unit not in known)
@@ -36,15 +38,13 @@ def alternatives_table(checker: Checker, plan: Plan) -> list[list[str]]:
                 "uncovered": _listed(checker.trips[trip].name for trip in option.uncovered),
                 "misplaced": figures.misplaced,
                 "changes": figures.changes,
-                "reserve": _listed(
-                    f"{r.type} at {checker.trips[r.trips[0]].origin}" for r in fresh
-                ),
+                "reserve": _listed(f"{r.type} at {its_checker.nights(r)[0]}" for r in fresh),
             }
         moved = nights(option) - nights(plan)
         row |= {
             "objective": f"{figures.objective:.4f}".rstrip("0").rstrip("."),
-            "units": sum(units_by_type(option).values()),
-            "coupled trips": sum(units == 2 for _, units in own.values()),
+            "units": sum(units_by_type(checker, option).values()),
+            "coupled trips": sum(len(train) > 1 for train in own.values()),
             "trips unlike plan 1": sum(own.get(trip) != best.get(trip) for trip in {*own, *best}),
             "other night depots": _listed((f"{name} at {station}" for name, station in moved), 2),
         }

@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from circulation.checking.assessment import assessed, checker_for, units_by_type
-from circulation.model.clock import format_time
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Plan, trains
 
@@ -40,7 +39,7 @@ class ChangedTrip(NamedTuple):
         """The trip as a timetable has it, and how each plan runs it."""
         trip = self.trip
         way = f"{trip.origin} to {trip.destination}"
-        return [trip.name, format_time(trip.departure), way, self.first, self.second]
+        return [trip.name, trip.clock(trip.departure) + trip.on_day, way, self.first, self.second]
 
 
 @dataclass(frozen=True)
@@ -67,23 +66,31 @@ class _Side:
 
     def __init__(self, instance: Instance, plan: Plan) -> None:
         self.plan, self.checker = assessed(instance, plan), checker_for(instance, plan)
-        self.on, self.units = trains(plan.rotations), units_by_type(plan)
+        self.on, self.units = trains(plan.rotations), units_by_type(self.checker, plan)
         self.before: dict[str, list[str]] = defaultdict(list)
         for rotation in plan.rotations:
-            for previous, trip in pairwise(("", *rotation.trips)):
+            trips = (name for name in rotation.trips if name in self.checker.trips)
+            for previous, trip in pairwise(("", *trips)):
                 self.before[trip].append(previous)
 
     def figures(self) -> dict[tuple[str, int], float]:
         """Each figure, by its name and decimal places."""
         checker, rotations = self.checker, self.plan.rotations
-        run = [(checker.trips[trip], train) for trip, train in self.on.items()]
+        run = [
+            (checker.trips[trip], train) for trip, train in self.on.items() if trip in checker.trips
+        ]
         spare = [
             (sum(checker.types[unit.type].seats for unit in train) - trip.passengers, trip.km)
             for trip, train in run
         ]
         return {
             ("Units", 0): sum(self.units.values()),
-            ("Unit kilometres", 1): sum(trip.km * len(train) for trip, train in run),
+            ("Unit kilometres", 1): checker.km(rotations),
+            **(
+                {("Empty kilometres", 1): checker.km(rotations, empty=True)}
+                if checker.routes
+                else {}
+            ),
             ("Cost", 2): checker.cost(rotations),
             (f"Objective at α = {checker.instance.rules.alpha:g}", 3): checker.objective(rotations),
             ("Spare seats", 0): sum(max(0, seats) for seats, _ in spare),

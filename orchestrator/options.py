@@ -10,8 +10,9 @@ from pydantic import Field, field_validator, model_validator
 from circulation.errors import InputError
 from circulation.model.plan import Plan
 from circulation.model.record import Record, refuse
+from circulation.problem import Problem
 from orchestrator.search.result import Progress
-from subproblems.carvers import CARVERS, Carver, carver_for
+from subproblems.carvers import CARVERS, ONE_DAY, Carver, carver_for
 
 
 class Sampler(Protocol):
@@ -64,7 +65,7 @@ class Options(Record):
     master_only: bool = False
     formulation: Literal["pooled", "arcs"] = "pooled"
     first_max_turn: float | None = Field(None, ge=0)
-    neighbourhoods: tuple[Any, ...] = Field(tuple(CARVERS), min_length=1)
+    neighbourhoods: tuple[Any, ...] = Field(ONE_DAY, min_length=1)
     """Carvers, their names, or their import paths."""
     size: int | None = Field(None, ge=2)
     encoding: Literal["compact", "arcs"] = "compact"
@@ -103,6 +104,14 @@ class Options(Record):
     def carvers(self) -> dict[str, Carver]:
         """The carvers, by name."""
         return dict(map(carver_for, self.neighbourhoods))
+
+    def carvers_for(self, problem: Problem) -> dict[str, Carver]:
+        """The carvers asked for; by default, those for days and nights too where they fit."""
+        if "neighbourhoods" in self.model_fields_set or not problem.has_mornings_after:
+            return self.carvers
+        return {
+            name: carver for name, carver in CARVERS.items() if name != "day" or problem.days > 1
+        }
 
     @property
     def time_limit_given(self) -> bool:

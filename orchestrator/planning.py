@@ -9,7 +9,7 @@ from circulation.files.documents import validated
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import HandledIncident, Plan
-from orchestrator.explanation import explain, impossible_trips
+from orchestrator.explanation import evident_causes, explain, is_unbalanced
 from orchestrator.options import Options, SearchOptions
 from orchestrator.rescheduling import IncidentScenario
 from orchestrator.search import strategies
@@ -29,13 +29,16 @@ def settings(keywords: Mapping[str, Any]) -> tuple[Options, Hooks]:
 
 
 def run_plan(instance: Instance, options: Options, hooks: Hooks) -> Result:
-    """Plan a day; or raise `NoPlanError`, with the causes if there can be no plan."""
+    """Plan an instance; or raise `NoPlanError`, with the causes if there can be no plan."""
     instance = instance.with_rules(options.alpha)
     scenario = Scenario(instance)
-    if not (causes := impossible_trips(instance, scenario.problem)):
+    if not (causes := evident_causes(instance, scenario.problem)):
         state = State(scenario, options, hooks)
         try:
-            return search(state, strategies.planning(state))
+            if is_unbalanced(instance, scenario.problem):
+                state.close()
+            else:
+                return search(state, strategies.planning(state))
         except NoPlanError as error:
             if not error.infeasible:
                 raise
@@ -52,7 +55,7 @@ def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks)
         scenario: Scenario = IncidentScenario(instance, start.incidents)
     else:
         scenario = Scenario(instance, start.rotations)
-    state = State(scenario, options, hooks, scenario.roster(start.rotations))
+    state = State(scenario, options, hooks, scenario.roster(start.rotations, start.empty_runs))
     strategy = strategies.rescheduling if start.incidents else strategies.improving
     return search(state, strategy(state))
 
@@ -60,19 +63,22 @@ def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks)
 def incident_scenario(instance: Instance, base: Plan, incident: Incident) -> IncidentScenario:
     """The scenario for one more incident on a valid plan."""
     handled = HandledIncident.model_construct(
-        format=incident.format, now=incident.now, events=incident.events, base=base.rotations
+        **{name: getattr(incident, name) for name in Incident.model_fields},
+        base=base.rotations,
+        base_empty_runs=base.empty_runs,
     )
     return IncidentScenario(instance, (*base.incidents, handled))
 
 
 def run_reschedule(scenario: IncidentScenario, options: Options, hooks: Hooks) -> Result:
     """Search outward from what is left of the base plan."""
-    state = State(scenario, options, hooks, scenario.roster(scenario.day.base))
+    day = scenario.day
+    state = State(scenario, options, hooks, scenario.roster(day.base, day.base_empty_runs))
     return search(state, strategies.rescheduling(state))
 
 
 def plan(instance: Instance, **options: Unpack[SearchOptions]) -> Result:
-    """Plan a day. Options are those of the command line, such as `time_limit` and `solver`.
+    """Plan an instance. Options are those of the command line, such as `time_limit` and `solver`.
 
     `on_plan` gets each better plan, and setting `stop` ends the search with the best so far.
     Raises `NoPlanError` if there is no valid plan, or none was found within a given time limit.

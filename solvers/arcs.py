@@ -6,7 +6,9 @@ from itertools import combinations
 from math import comb, inf
 from typing import NamedTuple
 
-from circulation.problem import Composition, Link, Problem, Roster, chain, compositions, links
+from circulation.errors import InputError
+from circulation.problem import Composition, Problem, Roster, Stable, compositions
+from circulation.problem.chaining import link_up, links
 from solvers.formulation import Formulation
 
 
@@ -40,7 +42,7 @@ class Arcs(Formulation):
             column = self.program.column()
             for target, units in Counter(arc.targets).items():
                 if target is not None:
-                    composition = Composition(arc.type, units)
+                    composition = (arc.type,) * units
                     self.runs[target].setdefault(composition, {})[column] = 1
                     balance[target, arc.type][column] = units
                     if composition not in problem.legs[target].costs:
@@ -61,25 +63,29 @@ class Arcs(Formulation):
         problem = self.problem
         for (source, target), units in Counter(zip(arc.sources, arc.targets, strict=True)).items():
             if source is not None and target is None:
-                self.usage["in", problem.legs[source].destination, arc.type][column] = units
+                self.count_stay(
+                    column, Stable(1, problem.legs[source].destination, arc.type), units
+                )
             elif source is None and target is not None:
                 if origin := problem.legs[target].origin:
-                    self._count_start(column, origin, arc.type, units)
-            elif (source, target) not in problem.planned_turns:
+                    self.count_stay(column, Stable(0, origin, arc.type), units)
+            elif (source, target) not in problem.planned_turns and problem.legs[
+                source or 0
+            ].is_off_a_trip:
                 self.program.costs[column] += problem.turn_cost
 
     def roster(self, values: Sequence[float]) -> Roster:
-        handovers: list[Link] = [
+        handovers = [
             (arc.type, source, target)
             for arc, value in zip(self.arcs, values, strict=False)
             if value > 0.5
             for source, target in zip(arc.sources, arc.targets, strict=True)
         ]
-        return chain(self.problem, handovers)
+        return link_up(self.problem, handovers)
 
     def values(self, roster: Roster) -> list[float]:
-        pairs = {leg for leg, run in compositions(roster).items() if run.units == 2}
-        grouped: dict[object, list[Link]] = defaultdict(list)
+        pairs = {leg for leg, run in compositions(roster).items() if len(run) == 2}
+        grouped: dict[object, list[tuple[str, int | None, int | None]]] = defaultdict(list)
         for link in links(roster):
             _, source, target = link
             side = ("on", target) if target in pairs else ("off", source) if source in pairs else 0
@@ -92,12 +98,37 @@ class Arcs(Formulation):
         return self.program.complete(chosen)
 
 
+def refuse_beyond_paper(problem: Problem) -> None:
+    """Fail with the names of the rules that a problem uses and the paper's model lacks."""
+    trains = {train for leg in problem.legs for train in (*leg.costs, *leg.crowded)}
+    couples, coupling = any(len(train) > 1 for train in trains), problem.coupling
+    uses = {
+        "several days": problem.days > 1,
+        "cyclic plans": problem.cyclic,
+        "stabling": any(limit.what == "stock" and not limit.type for limit in problem.limits),
+        "empty_runs": bool(problem.routes),
+        "max_units above 2": any(len(train) > 2 for train in trains),
+        "trains mixed from a family": any(len(set(train)) > 1 for train in trains),
+        "free_coupling": couples and coupling.free,
+        "coupling_time": couples and coupling.seconds > 0,
+        "coupling_cost": couples and coupling.cost > 0,
+        "stations without can_couple": couples and bool(coupling.forbidden),
+        "through trains (continues)": bool(problem.through),
+    }
+    if lacking := [name for name, used in uses.items() if used]:
+        raise InputError(
+            f"arcs is the paper's model, which lacks {', '.join(lacking)}; "
+            "use the pooled formulation and the compact encoding"
+        )
+
+
 def _ordered(legs: Sequence[int | None]) -> tuple[int | None, ...]:
     return tuple(sorted(legs, key=lambda leg: -1 if leg is None else leg))
 
 
 def _runs(problem: Problem, crowded: bool) -> Iterator[tuple[int, Composition, _Neighbours]]:
     """Each leg and composition, with the legs that can come before and after it."""
+    refuse_beyond_paper(problem)
     options: list[Mapping[Composition, float]] = [
         {**leg.costs, **leg.crowded} if crowded else leg.costs for leg in problem.legs
     ]
@@ -114,13 +145,12 @@ def _runs(problem: Problem, crowded: bool) -> Iterator[tuple[int, Composition, _
             before[other].append(index)
     for index, choices in enumerate(options):
         for composition in choices:
-            single, pair = Composition(composition.type, 1), Composition(composition.type, 2)
-            alone = composition.units == 1
+            single, pair, alone = composition[:1], composition[:1] * 2, len(composition) == 1
             near = _Neighbours(
                 [
                     other
                     for other in before[index]
-                    if single in options[other] and (alone or not problem.legs[other].half)
+                    if single in options[other] and (alone or problem.legs[other].came_as != "part")
                 ],
                 [other for other in after[index] if single in options[other]],
                 [other for other in before[index] if pair in options[other]],
@@ -129,10 +159,11 @@ def _runs(problem: Problem, crowded: bool) -> Iterator[tuple[int, Composition, _
 
 
 def _arcs(problem: Problem, crowded: bool) -> Iterator[Arc]:
-    for index, (unit_type, units), near in _runs(problem, crowded):
+    for index, composition, near in _runs(problem, crowded):
+        unit_type, units = composition[0], len(composition)
         leg, own = problem.legs[index], (index,) * units
-        starts = leg.origin is None or problem.can_start(leg.origin, unit_type)
-        ends = problem.can_end(leg.destination, unit_type)
+        starts = leg.origin is None or problem.can_stand(0, leg.origin, unit_type)
+        ends = problem.can_stand(1, leg.destination, unit_type)
         sources: list[int | None] = [*([None] * starts), *near.singles_before]
         targets: list[int | None] = [*([None] * ends), *near.singles_after]
         yield from (Arc(unit_type, group, own) for group in combinations(sources, units))
@@ -149,7 +180,7 @@ def count_arcs(problem: Problem, crowded: bool = False) -> int:
     """An upper estimate of the number of arcs, without listing them."""
     return sum(
         len(near.singles_before) + 2
-        if composition.units == 1
+        if len(composition) == 1
         else comb(len(near.singles_before) + 1, 2)
         + comb(len(near.singles_after) + 1, 2)
         + len(near.pairs_before)

@@ -36,7 +36,7 @@ def dive(relaxation: Relaxation) -> Iterator[Relaxation]:
             shut |= _losing_compositions(relaxation, undecided & ~torn)
         if torn.sum() > _WORTH_CUTS * legs:
             relaxation = relaxation.with_cuts()
-        relaxation = relaxation.without(shut).stepped(_STEPS)
+        relaxation = relaxation.without(shut).priced().stepped(_STEPS)
         yield relaxation
 
 
@@ -78,8 +78,7 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
 
 def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
     """A roster of the compositions in use. It may leave legs unrun and units astray."""
-    in_use = relaxation.listed(relaxation.shares > IN_USE)
-    rest = Pooled(relaxation.problem.elastic().restricted(in_use))
+    rest = Pooled(relaxation.narrowed(relaxation.shares > IN_USE, relaxation.problem.elastic()))
     choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]
     if (values := highs.round_down(rest.program, choosing, effort)) is not None:
         return rest.roster(values)

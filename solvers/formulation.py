@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import inf
 
-from circulation.problem import Composition, Limit, Problem, Roster
+from circulation.problem import Composition, Limit, Problem, Roster, Stable
 from solvers.program import Program, Terms, scaled, total
 
 
@@ -27,10 +27,14 @@ class Formulation(ABC):
     def values(self, roster: Roster) -> list[float]:
         """The solution of the program that stands for a roster."""
 
-    def _count_start(self, column: int, station: str, unit_type: str, units: int = 1) -> None:
-        self.program.costs[column] += units * self.problem.unit_costs[unit_type]
-        self.usage["out", station, unit_type][column] = units
-        self.usage["fleet", "", unit_type][column] = units
+    def count_stay(self, column: int, at: Stable, units: int = 1) -> None:
+        """Let each step of a column stand for some units at a stable; on night 0, at a cost."""
+        self.usage[Limit.stock(*at)][column] = units
+        if (together := Limit.stock(at.night, at.station)) in self.problem.limits:
+            self.usage[together][column] = units
+        if at.night == 0:
+            self.program.costs[column] += units * self.problem.unit_costs[at.type]
+            self.usage[Limit.fleet(at.type)][column] = units
 
     def _add_cover(self) -> None:
         for leg, runs in zip(self.problem.legs, self.runs, strict=True):
@@ -43,15 +47,15 @@ class Formulation(ABC):
                 self.program.charge(terms, prices[composition])
                 for row in leg.crews:
                     if weight := self.problem.crews[row].weight(composition):
-                        self.usage["crew", str(row), ""].update(scaled(terms, weight))
+                        self.usage[Limit.crew(row)].update(scaled(terms, weight))
 
     def _add_limits(self) -> None:
         for limit in {**self.problem.limits, **self.usage}:
             least, most = self.problem.range(limit)
             terms = self.usage.get(limit, {})
-            rule = "crew" if limit[0] == "crew" else "depot"
-            if limit[0] == "in" and self.problem.stray_cost < inf:
+            rule = "crew" if limit.what == "crew" else "depot"
+            if self.problem.is_soft(limit):
                 self.program.overflow(terms, most, self.problem.stray_cost, rule)
                 self.program.overflow(scaled(terms, -1), -least, self.problem.stray_cost, rule)
-            elif least > 0 or most < sum(w * self.program.uppers[c] for c, w in terms.items()):
+            elif least > 0 or most < self.program.reach(terms):
                 self.program.row(terms, least if least > 0 else -inf, most, rule)

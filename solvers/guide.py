@@ -7,6 +7,7 @@ from math import inf, sqrt
 import numpy as np
 
 from circulation.problem import Composition, Problem, Roster, compositions
+from circulation.problem.problem import Way
 from solvers.matrix import Floats
 from solvers.relaxation import Relaxation
 
@@ -20,6 +21,8 @@ class Guide:
     """The regret of each leg's compositions: 0 in the LP's optimum, 1 for a fairly close rival."""
 
     regrets: tuple[dict[Composition, float], ...]
+    ways: frozenset[Way] = frozenset()
+    """Where the LP runs empty."""
 
     def narrowed(
         self,
@@ -51,7 +54,8 @@ def guide_of(relaxation: Relaxation) -> Guide:
     legs = (
         zip(relaxation.compositions, leg, strict=True) for leg in regrets_of(relaxation).tolist()
     )
-    return Guide(tuple({c: regret for c, regret in leg if regret < inf} for leg in legs))
+    regrets = tuple({c: regret for c, regret in leg if regret < inf} for leg in legs)
+    return Guide(regrets, frozenset(relaxation.ways_in_use()))
 
 
 def regrets_of(relaxation: Relaxation) -> Floats:

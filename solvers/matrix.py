@@ -50,6 +50,20 @@ class Matrix:
             weights=np.append(self.weights, [w for row in added for w in row.terms.values()]),
         )
 
+    def with_arcs(self, costs: Floats, uppers: Floats, sources: Indices, targets: Indices) -> Self:
+        """The same matrix with more columns, each taking from one row and adding to another."""
+        added = len(self.costs) + np.arange(len(costs))
+        rows = np.concatenate([self.rows, sources, targets])
+        order = np.argsort(rows, kind="stable")
+        return replace(
+            self,
+            costs=np.append(self.costs, costs),
+            uppers=np.append(self.uppers, uppers),
+            rows=rows[order],
+            columns=np.concatenate([self.columns, added, added])[order],
+            weights=np.append(self.weights, np.repeat([-1.0, 1.0], len(added)))[order],
+        )
+
     def times(self, values: Floats) -> Floats:
         """Each row's value."""
         sums = np.bincount(self.rows, self.weights * values[self.columns], len(self.least))

@@ -1,4 +1,4 @@
-"""Units of one type that wait at one station, first in and first out."""
+"""Like units, or like groups of coupled units, that wait at one station, first in and first out."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ class Supply(NamedTuple):
     single: bool = False
     """Whether there is never more than one unit."""
     spare: Terms | None = None
-    """For the halves of a pair: `amount` less one, where the pair splits here."""
+    """Where there may be several: `amount` less one, unless the train goes on whole."""
 
 
 class Demand(NamedTuple):
@@ -86,7 +86,7 @@ class Pool:
                     break
 
     def match(self, values: Sequence[float]) -> Iterator[tuple[int | None, int | None]]:
-        """The legs that each unit, or pair, goes between."""
+        """The legs that each unit, or group, goes between."""
         queue: deque[int | None] = deque()
         for supply in sorted(self.supplies, key=lambda s: (s.ready, s.expiry)):
             queue.extend([supply.leg] * round(evaluate(supply.amount, values)))
@@ -108,7 +108,7 @@ def _stock(
     falling = False
     for _, loss, event in sorted(events, key=lambda entry: entry[:2]):
         if falling and not loss:
-            stock = {program.define(stock, "flow", 2 * len(events)): 1}
+            stock = {program.define(stock, program.reach(stock)): 1}
         before, falling = stock, loss
         stock = total(stock, scaled(event.amount, -1) if loss else event.amount)
         if steps is not None:

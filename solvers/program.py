@@ -1,9 +1,9 @@
 """An integer linear program, in a form that SCIP, HiGHS and the QUBO encoder all read."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 Terms = dict[int, float]
 """A linear expression: coefficients by column."""
@@ -38,12 +38,10 @@ class Row(NamedTuple):
 
 
 class Derived(NamedTuple):
-    """A column that follows from earlier ones, as `terms` + `constant`, and its row."""
+    """A column whose value follows from the others in a row."""
 
     column: int
     row: int
-    terms: Terms
-    constant: float
 
 
 @dataclass
@@ -57,6 +55,16 @@ class Program:
     decisive: list[int] = field(default_factory=list)
     """Columns on which much else depends, to be branched on first."""
     derived: list[Derived] = field(default_factory=list)
+    balances: list[int] = field(default_factory=list)
+    """The rows that pass units on to later ones, in order."""
+
+    def copy(self, changing: Iterable[int]) -> Self:
+        """A program that can take more columns, in these rows, and leave this one as it is."""
+        rows = list(self.rows)
+        for number in changing:
+            rows[number] = rows[number]._replace(terms=dict(rows[number].terms))
+        columns = {name: list(getattr(self, name)) for name in ("costs", "uppers", "integer")}
+        return replace(self, rows=rows, **columns)
 
     def column(self, cost: float = 0.0, upper: float = 1, integer: bool = True) -> int:
         """Add a column."""
@@ -74,28 +82,38 @@ class Program:
         for column, weight in terms.items():
             self.costs[column] += cost * weight
 
-    def define(self, terms: Terms, rule: str, upper: float, integer: bool = False) -> int:
-        """Add a column that equals an expression, which so cannot be negative."""
+    def balance(self, terms: Terms, constant: float = 0.0) -> int:
+        """Add a row in which an expression and a constant come to 0, and return its number."""
+        self.row(terms, -constant, -constant, "flow")
+        self.balances.append(len(self.rows) - 1)
+        return len(self.rows) - 1
+
+    def define(self, terms: Terms, upper: float, integer: bool = False, constant: float = 0) -> int:
+        """Add a column that equals an expression and a constant, which so cannot be negative."""
         column = self.column(0.0, upper, integer)
-        self.row({**terms, column: -1}, 0, 0, rule)
-        self.derived.append(Derived(column, len(self.rows) - 1, terms, 0.0))
+        self.derived.append(Derived(column, self.balance({**terms, column: -1}, constant)))
         return column
+
+    def reach(self, terms: Terms) -> float:
+        """The most that an expression can be."""
+        return sum(weight * self.uppers[c] for c, weight in terms.items() if weight > 0)
 
     def overflow(self, terms: Terms, most: float, cost: float, rule: str) -> None:
         """Charge for each step by which an expression passes a limit."""
-        reach = sum(weight * self.uppers[c] for c, weight in terms.items() if weight > 0)
-        if reach > most:
+        if (reach := self.reach(terms)) > most:
             column = self.column(cost, reach - most)
             self.row({**terms, column: -1}, -inf, most, rule)
-            self.derived.append(Derived(column, len(self.rows) - 1, terms, -most))
+            self.derived.append(Derived(column, len(self.rows) - 1))
+            self.balances.append(len(self.rows) - 1)
 
     def complete(self, chosen: Iterable[int]) -> list[float]:
         """Values of all columns, given each step of the columns that are not derived."""
         values = [0.0] * len(self.costs)
         for column in chosen:
             values[column] += 1
-        for column, _, terms, constant in self.derived:
-            values[column] = max(0.0, evaluate(terms, values) + constant)
+        for column, number in self.derived:
+            row = self.rows[number]
+            values[column] = max(0.0, (row.most - evaluate(row.terms, values)) / row.terms[column])
         return values
 
     def broken(self, values: Sequence[float]) -> list[Row]:

@@ -5,7 +5,7 @@ all go on from the same one, on threads of their own.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from math import inf
 from typing import Self
@@ -14,12 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circulation.problem import Composition, Problem
+from circulation.problem.problem import Way
 from solvers import highs
 from solvers.effort import Effort
 from solvers.matrix import Floats, Indices, Matrix
 from solvers.pdhg import Pdhg, Point
 from solvers.pooled import Pooled
-from solvers.program import Program, Row
+from solvers.program import Row
 
 Mask = NDArray[np.bool_]
 """Like all the grids here, it has a row for each leg and a column for each composition."""
@@ -30,9 +31,13 @@ DECIDED = 0.95
 """A composition with this share of a leg is as good as chosen."""
 _FIRST_STEPS, _GROWTH, _MOST_STEPS = 50, 1.4, 1000
 """Runs of PDHG start short, while the primal weight is still far off, and then grow."""
-_MOST_RUNS = 40
+_MOST_RUNS, _RUNS_BEFORE_PRICING = 40, 7
 _ROUGH = 3e-3
 """How far all rows together may be broken, per leg. At 1e-2, dives leave far more legs unrun."""
+_FEW_EMPTY_RUNS = 10_000
+"""Up to so many, all get columns at once. Of more, the shortest do, and the rest are priced."""
+_WORTH_PRICING = 1e-3
+"""How much an empty run must promise to save, as a share of the mean cost of a column."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +56,13 @@ class Relaxation:
     least_weight: float = 0.0
     cuts: tuple[Row, ...] = ()
     """The rows of the matrix that follow the formulation's."""
+    empty_runs: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    """The yard's transfers whose columns follow the formulation's."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
         """The relaxation, not yet solved."""
-        formulation = Pooled(problem)
+        formulation = Pooled(problem, empty_runs=False)
         matrix = Matrix.of(formulation.program)
         compositions = tuple(dict.fromkeys(c for leg in problem.legs for c in leg.costs))
         columns = np.full((len(problem.legs), len(compositions)), -1)
@@ -63,7 +70,41 @@ class Relaxation:
             leg[:] = [next(iter(runs[c])) if c in runs else -1 for c in compositions]
         origin = Point(np.zeros_like(matrix.costs), np.zeros_like(matrix.least), _mean_cost(matrix))
         strict = np.full(len(matrix.least), inf)
-        return cls(formulation, compositions, columns, matrix, Pdhg(matrix), origin, strict)
+        relaxation = cls(formulation, compositions, columns, matrix, Pdhg(matrix), origin, strict)
+        transfers = formulation.yard.transfers
+        if len(transfers.empty_runs) <= _FEW_EMPTY_RUNS:
+            return relaxation._with_empty_runs(transfers.empty_runs)
+        return relaxation._with_empty_runs(transfers.along(problem.short_ways()))
+
+    def _with_empty_runs(self, chosen: Indices) -> Self:
+        if not len(chosen):
+            return self
+        runs = self.formulation.yard.transfers
+        rows = runs.sources[chosen], runs.targets[chosen]
+        matrix = self.matrix.with_arcs(runs.costs[chosen], runs.uppers[chosen], *rows)
+        point = self.point._replace(values=np.append(self.point.values, np.zeros(len(chosen))))
+        empty_runs = np.append(self.empty_runs, chosen)
+        return replace(self, matrix=matrix, method=Pdhg(matrix), point=point, empty_runs=empty_runs)
+
+    def _left_out(self) -> Indices:
+        """The empty runs that have no column yet."""
+        every = self.formulation.yard.transfers.empty_runs
+        return every[np.isin(every, self.empty_runs, invert=True, kind="table")]
+
+    def priced(self) -> Self:
+        """The relaxation with the most promising of the empty runs that it lacks, one to a row."""
+        runs, left_out = self.formulation.yard.transfers, self._left_out()
+        reduced = runs.reduced_costs(self.point.duals)[left_out]
+        promising = np.flatnonzero(reduced < -_WORTH_PRICING * _mean_cost(self.matrix))
+        best_first = left_out[promising[np.argsort(reduced[promising], kind="stable")]]
+        for rows in (runs.sources, runs.targets):
+            best_first = best_first[np.sort(np.unique(rows[best_first], return_index=True)[1])]
+        return self._with_empty_runs(best_first)
+
+    def ways_in_use(self) -> set[Way]:
+        """Where the solution's units run empty."""
+        units = self.point.values[len(self.formulation.program.costs) :]
+        return self.formulation.yard.transfers.ways(self.empty_runs[units > IN_USE])
 
     @property
     def problem(self) -> Problem:
@@ -81,6 +122,7 @@ class Relaxation:
         """Ever nearer solutions, until one is roughly right or none seems likely to be."""
         relaxation = self
         for run in range(_MOST_RUNS):
+            relaxation = relaxation.priced() if run >= _RUNS_BEFORE_PRICING else relaxation
             relaxation = relaxation.stepped(int(min(_MOST_STEPS, _FIRST_STEPS * _GROWTH**run)))
             yield relaxation
             if relaxation.roughly_solved or relaxation.bound() == inf:
@@ -114,8 +156,8 @@ class Relaxation:
         )
 
     def tightened(self) -> Self:
-        """The relaxation after two rounds of cuts, and enough steps to settle."""
-        return self.with_cuts().stepped().with_cuts().stepped().stepped()
+        """The relaxation after two rounds of cuts and pricing, and enough steps to settle."""
+        return self.priced().with_cuts().stepped().priced().with_cuts().stepped().stepped()
 
     def elastic(self) -> Self:
         """The relaxation in which all but the flow of units may be broken, at a high price.
@@ -150,18 +192,14 @@ class Relaxation:
 
     @property
     def is_pair(self) -> Mask:
-        """Which of the compositions have two units."""
-        return np.array([composition.units == 2 for composition in self.compositions], bool)
+        """Which of the compositions have more than one unit."""
+        return np.array([len(composition) > 1 for composition in self.compositions], bool)
 
     @property
     def undecided(self) -> Mask:
         """Which legs are shared among several compositions."""
         shares = self.shares
         return np.asarray((shares.max(axis=1) < DECIDED) & ((shares > IN_USE).sum(axis=1) > 1))
-
-    def listed(self, chosen: Mask) -> list[list[Composition]]:
-        """Some compositions of each leg, in the form that `Problem.restricted` takes."""
-        return [list(compress(self.compositions, leg)) for leg in chosen.tolist()]
 
     def estimate(self) -> float:
         """The LP's optimum as far as can be told, with broken rows paid for. It is no bound."""
@@ -170,37 +208,61 @@ class Relaxation:
         return float((self.matrix.costs * values).sum() + (duals * shortfalls).sum())
 
     def sound_duals(self) -> Floats:
-        """The duals, moved so that no derived column has a negative reduced cost.
+        """The duals, moved so that no stock or flow of units has a negative reduced cost.
 
         A stock of waiting units has a loose upper limit, which would multiply any error in its
         reduced cost. So the error is passed back, to the binary columns that make up the stock.
         """
-        duals = self.matrix.usable(self.point.duals)
-        reduced = self.matrix.reduced_costs(duals).tolist()
-        for column, row, terms, _ in reversed(self.formulation.program.derived):
-            if (error := -reduced[column]) > 0:
+        matrix, duals = self.matrix, self.matrix.usable(self.point.duals)
+        reduced = matrix.reduced_costs(duals).tolist()
+        starts = np.searchsorted(matrix.rows, np.arange(len(duals) + 1)).tolist()
+        columns, weights = matrix.columns.tolist(), matrix.weights.tolist()
+        is_loose = matrix.uppers > np.maximum(1, self.point.values + 0.5)
+        passes_on = ((matrix.weights == -1) & is_loose[matrix.columns]).tolist()
+        for row in reversed(self.formulation.program.balances):
+            entries = range(starts[row], starts[row + 1])
+            if (
+                error := max((-reduced[columns[n]] for n in entries if passes_on[n]), default=0)
+            ) > 0:
                 duals[row] += error
-                for part, weight in terms.items():
-                    reduced[part] -= weight * error
-        return self.matrix.usable(duals)
+                for entry in entries:
+                    reduced[columns[entry]] -= weights[entry] * error
+        return matrix.usable(duals)
+
+    def _bound(self, duals: Floats) -> float:
+        """What some duals prove, of the empty runs that have no column too."""
+        runs, left_out = self.formulation.yard.transfers, self._left_out()
+        savings = np.minimum(0, runs.reduced_costs(duals)[left_out]) * runs.uppers[left_out]
+        return self.matrix.bound(duals) + float(savings.sum())
 
     def bound(self) -> float:
         """A cost that no roster beats, however rough the solution; infinite if there is none."""
-        bound = self.matrix.bound(self.sound_duals())
-        dearest = (np.maximum(0, self.matrix.costs) * self.matrix.uppers).sum()
+        bound = self._bound(self.sound_duals())
+        runs = self.formulation.yard.transfers
+        dearest = np.maximum(0, self.matrix.costs) @ self.matrix.uppers + runs.costs @ runs.uppers
         return inf if bound > 2 * dearest + 1 else bound
 
-    def up_to(self, cost: float) -> Program:
-        """The integer program, with the cuts, and without what no roster this cheap can have.
+    def up_to(self, cost: float) -> Pooled:
+        """The formulation, with the cuts, and without what no roster this cheap can have.
 
         Each step of a column adds at least its reduced cost to the bound.
         """
         duals = self.sound_duals()
-        room = max(0.0, cost - self.matrix.bound(duals)) + 1e-6 * max(1.0, abs(cost))
-        steps = np.floor(room / np.maximum(1e-12, self.matrix.reduced_costs(duals)))
-        program = self.formulation.program
-        uppers = np.minimum(self.matrix.uppers, steps).tolist()
-        return replace(program, uppers=uppers, rows=[*program.rows, *self.cuts])
+        room = max(0.0, cost - self._bound(duals)) + 1e-6 * max(1.0, abs(cost))
+        runs, own = self.formulation.yard.transfers, len(self.formulation.program.costs)
+        of_runs = runs.reduced_costs(duals)
+        kept = runs.empty_runs[of_runs[runs.empty_runs] <= room]
+        reduced = np.append(self.matrix.reduced_costs(duals)[:own], of_runs[kept])
+        uppers = np.append(self.matrix.uppers[:own], runs.uppers[kept])
+        narrow = self.formulation.with_empty_runs(kept)
+        narrow.program.uppers = np.minimum(uppers, np.floor(room / reduced.clip(1e-12))).tolist()
+        narrow.program.rows += self.cuts
+        return narrow
+
+    def narrowed(self, chosen: Mask, problem: Problem) -> Problem:
+        """A problem with some compositions, and with the empty runs that are short or in use."""
+        problem = problem.restricted(compress(self.compositions, leg) for leg in chosen.tolist())
+        return problem.with_routes(self.ways_in_use() | problem.short_ways())
 
 
 def _mean_cost(matrix: Matrix) -> float:

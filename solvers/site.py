@@ -1,62 +1,233 @@
-"""One station as the units of one type see it, in the pooled formulation."""
+"""One station on one day, in the pooled formulation: the turns that can be made there."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 
-from circulation.problem import Problem
-from solvers.pool import Pool
-from solvers.program import Terms, scaled, total
+from circulation.problem import Composition, Limit, Problem
+from circulation.problem.chaining import Link
+from solvers.pool import Demand, Pool, Supply
+from solvers.ports import End, Port, Siding, Way, ports_of, sidings
+from solvers.program import Program, Terms
+from solvers.yard import Yard
 
-
-@dataclass
-class Port:
-    """The units that one end of a leg takes or gives, and the ways that they can go."""
-
-    end: str
-    """It is "on" for a departure, "off" for an arrival."""
-    leg: int
-    type: str
-    kind: str
-    """A "single" unit, or a pair that is "joined" or "split", or stays "intact" here."""
-    time: int
-    amount: Terms
-    upper: int
-    ways: dict[Hashable, Terms] = field(default_factory=dict)
-
-    def through(self, way: str) -> tuple[Terms, bool, Terms | None]:
-        """What goes one way, as the last three fields of a supply or a demand."""
-        if self.upper == 1:
-            return self.ways[way], True, None
-        return self.ways[way], False, total(self.ways[way], scaled(self.amount, -0.5))
+_YARD = "yard"
 
 
 class Site:
-    """The arrivals and departures of one type at one station, its depot, and its pools."""
+    """Each departure takes its units from pools or from the yard, and each arrival gives them.
 
-    def __init__(
-        self,
-        problem: Problem,
-        station: str,
-        unit_type: str,
-        arrivals: list[Port],
-        departures: list[Port],
-    ) -> None:
-        self.station, self.type = station, unit_type
-        self.arrivals, self.departures = arrivals, departures
-        self.shortest_turn, self.longest_turn = problem.turns[station]
-        self.pools = {kind: Pool() for kind in ("single", *(port.kind for port in arrivals))}
+    Where the yard is no more than a depot, its units join a pool at dawn and leave the pools at
+    night, so that the first and the last trains need no choice between pool and yard.
+    """
 
-        self.can_start = problem.can_start(station, unit_type)
-        self.can_end = problem.can_end(station, unit_type)
-        fleet = problem.range(("fleet", "", unit_type))[1]
-        self.most_out = min(fleet, problem.range(("out", station, unit_type))[1])
-        strict = problem.stray_cost == inf
-        self.most_in = problem.range(("in", station, unit_type))[1] if strict else inf
+    def __init__(self, program: Program, yard: Yard, station: str, day: int) -> None:
+        self.program, self.yard, self.station, self.day = program, yard, station, day
+        self.problem: Problem = yard.problem
+        self.shortest_turn, self.longest_turn = self.problem.turns[station]
+        self.sidings = sidings(self.problem.coupling, station)
+        self._by_type = self.sidings[0].off == "units"
+        self._last_departure: dict[str, float] = defaultdict(float)
+        self.ports: dict[End, dict[int, list[Port]]] = {"on": {}, "off": {}}
+        self.pools: dict[Way, Pool] = defaultdict(Pool)
+        self._planned: list[tuple[int, int, Composition, int]] = []
+        self._dawns: dict[Way, float] = {}
+        self._depot_columns: dict[tuple[End, Way], int] = {}
 
-        first_arrival = min((port.time for port in arrivals if port.kind == "single"), default=inf)
-        self.last_departure = max((port.time for port in departures), default=0)
-        self.dawn = min(first_arrival + self.longest_turn, self.last_departure)
-        """Until the first arrival could expire, a unit may as well leave the depot and queue."""
-        self.night = self.last_departure + 1
-        """A unit that would outlast the last departure may as well queue until now."""
+    def add(self, end: End, leg: int, runs: Mapping[Composition, Terms]) -> None:
+        """Let a leg leave from here, or arrive."""
+        ports = ports_of(end, leg, self.problem.legs[leg], runs, self._by_type)
+        self.ports[end][leg] = list(ports)
+
+    def port(self, end: End, leg: int, train: Composition, unit_type: str) -> Port:
+        """The port that a unit passes, as part of a train."""
+        if self._by_type:
+            return next(port for port in self.ports[end][leg] if unit_type in port.train)
+        return next(port for port in self.ports[end][leg] if port.train == train)
+
+    def _all(self, end: End) -> list[Port]:
+        return [port for ports in self.ports[end].values() for port in ports]
+
+    def build(self, planned: Mapping[int, Sequence[int]]) -> None:
+        """Add the columns and rows. `planned` gives the turns after each leg that are no change."""
+        departures, arrivals = self._all("on"), self._all("off")
+        if self._turns_are_free(departures + arrivals) and not self.yard.is_depot:
+            self.sidings = ()
+            self.yard.allow_turns(self.station, self.day)
+        for port in departures:
+            for kind in port.units:
+                self._last_departure[kind] = max(self._last_departure[kind], port.time)
+        for off in arrivals if planned else ():
+            for leg in planned.get(off.leg, ()):
+                for on in self.ports["on"][leg]:
+                    self._add_planned_turn(off, on)
+        self._add_demands(departures, arrivals)
+        self._add_supplies(arrivals)
+        self._close_pools()
+
+    def _turns_are_free(self, ports: list[Port]) -> bool:
+        """Whether any unit may take any later train, so that the yard can make the turns too."""
+        alone = all(len(port.train) == 1 and port.is_whole for port in ports)
+        return self.longest_turn == inf and not self.problem.turn_cost and (self._by_type or alone)
+
+    def _sidings_after(self, port: Port) -> tuple[Siding, ...]:
+        return self.sidings if self.problem.legs[port.leg].is_off_a_trip else ()
+
+    def _wait(self, siding: Siding) -> float:
+        return self.shortest_turn + siding.recouples * self.problem.coupling.seconds
+
+    def _coupling_cost(self, siding: Siding, group: Composition) -> float:
+        return siding.recouples * self.problem.coupling.cost * len(group)
+
+    def _add_planned_turn(self, off: Port, on: Port) -> None:
+        """Columns of its own, free of the cost of a change."""
+        for siding in self._sidings_after(off):
+            for group in off.groups(siding) if on.time - off.time >= self._wait(siding) else ():
+                if group in on.groups(siding):
+                    room = min(off.room(group), on.room(group))
+                    column = self.program.column(self._coupling_cost(siding, group), room)
+                    way = Way((siding, off.leg, off.train, on.leg, on.train), group)
+                    for port in (off, on):
+                        port.ways[way], port.columns[way] = {column: 1}, column
+                    self._planned.append((off.leg, on.leg, group, column))
+
+    def _add_demands(self, departures: list[Port], arrivals: list[Port]) -> None:
+        """Each departure takes its units from the pools that could hold one, or from the yard."""
+        arrived: dict[Way, list[float]] = defaultdict(list)
+        for port in sorted(arrivals, key=lambda port: port.time):
+            for siding in self._sidings_after(port):
+                for group in port.groups(siding):
+                    arrived[Way(siding, group)].append(port.time)
+        starting = [
+            t for t in self._last_departure if self.yard.can_take(self.station, self.day, t)
+        ]
+        for kind in starting if self.yard.is_depot else ():
+            # Until the first arrival could expire, a unit may as well leave the depot and queue.
+            first = min(arrived[way := Way(self.sidings[0], (kind,))], default=inf)
+            self._dawns[way] = min(first + self.longest_turn, self._last_departure[kind])
+        for port in departures:
+            pools, at_dawn = {}, set[str]()
+            for siding in self.sidings:
+                earliest, latest = port.time - self.longest_turn, port.time - self._wait(siding)
+                for way in (Way(siding, group) for group in port.groups(siding)):
+                    if early := port.time <= self._dawns.get(way, -inf):
+                        at_dawn.update(way.group)
+                    if early or _any_between(arrived[way], earliest, latest):
+                        pools[way] = siding
+            from_yard = [Way(_YARD, (t,)) for t in port.units if t in starting and t not in at_dawn]
+            port.share(self.program, [*pools, *from_yard])
+            for way, siding in pools.items():
+                self.pools[way].demands.append(Demand(port.time, port.leg, *port.flow(way)))
+                change = self.problem.change_cost(len(way.group))
+                self.program.charge(port.ways[way], change + self._coupling_cost(siding, way.group))
+            for way in from_yard:
+                self._pass_to_yard(port, way)
+
+    def _add_supplies(self, arrivals: list[Port]) -> None:
+        """Each arrival gives its units to the pools that one could leave, or to the yard."""
+        wanted = {way: sorted(d.time for d in pool.demands) for way, pool in self.pools.items()}
+        for port in arrivals:
+            ending = [t for t in port.units if self.yard.can_give(self.station, self.day, t)]
+            expiry, pools = port.time + self.longest_turn, {}
+            # A unit that would outlast the last departure may as well queue until the night.
+            waiting = {
+                t for t in ending if self.yard.is_depot and expiry >= self._last_departure[t]
+            }
+            for siding in self._sidings_after(port):
+                ready = port.time + self._wait(siding)
+                for way in (Way(siding, group) for group in port.groups(siding)):
+                    if len(way.group) == 1 and (kind := way.group[0]) in waiting:
+                        pools[way] = min(ready, self._night(kind)), self._night(kind)
+                        ending = [other for other in ending if other != kind]
+                    elif _any_between(wanted.get(way, []), ready, expiry):
+                        pools[way] = ready, expiry
+            to_yard = [Way(_YARD, (kind,)) for kind in ending]
+            port.share(self.program, [*pools, *to_yard])
+            for way, (ready, until) in pools.items():
+                self.pools[way].supplies.append(Supply(ready, until, port.leg, *port.flow(way)))
+            for way in to_yard:
+                self._pass_to_yard(port, way)
+
+    def _night(self, unit_type: str) -> float:
+        return self._last_departure[unit_type] + 1
+
+    def _pass_to_yard(self, port: Port, way: Way) -> None:
+        (unit_type,), (units, _, spare) = way.group, port.flow(way)
+        self.yard.attach(port.end, self.station, self.day, unit_type, port.leg, units)
+        # A depot with room for one unit cannot supply, or take, both halves of a pair.
+        if spare and self.yard.is_depot and self._depot_room(port.end, unit_type) == 1:
+            self.program.row(spare, -inf, 0, "flow")
+
+    def _depot_room(self, end: End, unit_type: str) -> float:
+        limit = Limit.stock(int(end == "off"), self.station, unit_type)
+        room = inf if self.problem.is_soft(limit) else self.problem.range(limit)[1]
+        return min(room, self.problem.range(Limit.fleet(unit_type))[1]) if end == "on" else room
+
+    def _close_pools(self) -> None:
+        """Fill the pools at dawn, empty them at night, and add their rows."""
+        for way, pool in self.pools.items():
+            kind = way.group[0]
+            can_end = len(way.group) == 1 and self.yard.can_give(self.station, self.day, kind)
+            ends_in_depot = self.yard.is_depot and can_end and bool(pool.supplies)
+            from_legs = list(pool.supplies)
+            if way in self._dawns:
+                units, single = self._depot_column("on", way, pool.demands)
+                self.program.charge(units, -self.problem.turn_cost)
+                pool.supplies.append(Supply(-inf, self._dawns[way], None, units, single))
+            if ends_in_depot:
+                units, single = self._depot_column("off", way, from_legs)
+                pool.demands.append(Demand(self._night(kind), None, units, single))
+            pool.constrain(self.program)
+
+    def _depot_column(
+        self, end: End, way: Way, served: Sequence[Supply | Demand]
+    ) -> tuple[Terms, bool]:
+        """The units between the depot and a pool, and whether there is never more than one."""
+        room = self._depot_room(end, way.group[0])
+        most = min(room, sum(self.program.reach(event.amount) for event in served))
+        column = self._depot_columns[end, way] = self.program.column(upper=most)
+        self.yard.attach(end, self.station, self.day, way.group[0], None, {column: 1})
+        return {column: 1}, room == 1
+
+    def links(self, values: Sequence[float]) -> Iterator[Link]:
+        """The hand-overs that a solution makes here, outside the yard."""
+        for first, second, group, column in self._planned:
+            yield from ((kind, first, second) for kind in group * round(values[column]))
+        for way, pool in self.pools.items():
+            yield from ((kind, *legs) for legs in pool.match(values) for kind in way.group)
+
+    def turn_columns(
+        self, first: tuple[int, Composition], second: tuple[int, Composition], units: Composition
+    ) -> list[int] | None:
+        """The columns of a turn between two legs in their trains; `None` if it is by the yard."""
+        for siding in self._sidings_after(self.port("off", *first, units[0])):
+            chosen: list[int] = []
+            for group in [(kind,) for kind in units] if siding.off == "units" else [units]:
+                off, on = self.port("off", *first, group[0]), self.port("on", *second, group[0])
+                planned = Way((siding, off.leg, off.train, on.leg, on.train), group)
+                if planned in off.ways:
+                    chosen.append(off.columns[planned])
+                elif (way := Way(siding, group)) in off.ways and way in on.ways:
+                    chosen += [port.columns[way] for port in (off, on) if way in port.columns]
+                else:
+                    break
+            else:
+                return chosen
+        return None
+
+    def yard_columns(self, end: End, leg: int, train: Composition, unit_type: str) -> list[int]:
+        """The columns by which a unit passes between a leg and the yard."""
+        port, way = self.port(end, leg, train, unit_type), Way(_YARD, (unit_type,))
+        chosen = []
+        if way not in port.ways:
+            way = next(
+                w for w in port.ways if w.group == way.group and (end, w) in self._depot_columns
+            )
+            chosen.append(self._depot_columns[end, way])
+        return [*chosen, port.columns[way]] if way in port.columns else chosen
+
+
+def _any_between(times: Sequence[float], first: float, last: float) -> bool:
+    position = bisect_left(times, first)
+    return position < len(times) and times[position] <= last

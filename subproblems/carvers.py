@@ -7,11 +7,13 @@ from itertools import islice
 from math import inf
 
 from circulation.errors import InputError, suggest
+from circulation.model.clock import DAY
 from solvers.plugins import imported
 from subproblems.layout import Layout
 from subproblems.neighbourhood import Neighbourhood
 
 Carver = Callable[[Layout, int, random.Random], Neighbourhood]
+_DEAD_OF_NIGHT = 2 * 3600
 
 
 def within_size(layout: Layout, units: Iterable[int], size: int) -> frozenset[int]:
@@ -25,9 +27,21 @@ def within_size(layout: Layout, units: Iterable[int], size: int) -> frozenset[in
     return frozenset(chosen)
 
 
+def _days_near(layout: Layout, index: int, size: int, rng: random.Random) -> frozenset[int] | None:
+    """A leg's day, and as many whole days next to it as `size` has room for."""
+    problem = layout.problem
+    number = max(1, size * problem.days // len(problem.legs))
+    if number >= problem.days:
+        return None
+    first = problem.legs[index].day - 1 - rng.randrange(number)
+    first = first if problem.cyclic else min(max(0, first), problem.days - number)
+    return frozenset((first + step) % problem.days + 1 for step in range(number))
+
+
 def window(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     """A span of hours, on the whole network or on the corridor that some related units run."""
     index = layout.pick_leg(rng)
+    layout = layout.on(_days_near(layout, index, size, rng))
     legs, roster = layout.problem.legs, layout.roster
     around = layout.spread(layout.seeds(index, 3), rng)
     units = list(islice(around, max(2, round(size / rng.uniform(3.5, 6)))))
@@ -37,21 +51,26 @@ def window(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     ranked = sorted(times, key=lambda time: abs(time - centre))
     inside = [centre, legs[index].arrival, *ranked[: max(1, size - 2 * len(units))]]
     span = (-inf, inf) if size >= len(units) + len(ranked) else (min(inside), max(inside))
-    return Neighbourhood("window", frozenset(units), span)
+    return Neighbourhood("window", frozenset(units), span, layout.days)
 
 
 def hotspot(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
-    """The units around a leg where a pair forms or splits, or could; any leg if none can."""
-    coupled = [leg for leg, run in layout.runs.items() if run.units == 2]
-    could = [i for i, leg in enumerate(layout.problem.legs) if any(c.units == 2 for c in leg.costs)]
+    """The units around a leg where units couple or split, or could; any leg if none can."""
+    coupled = [leg for leg, run in layout.runs.items() if len(run) > 1]
+    could = [i for i, leg in enumerate(layout.problem.legs) if any(len(c) > 1 for c in leg.costs)]
     index = layout.pick_leg(rng, coupled if coupled and rng.random() < 0.3 else could)
+    layout = layout.on(_days_near(layout, index, size, rng))
     seeds = layout.seeds(index, rng.randint(2, 6))
-    return Neighbourhood("hotspot", within_size(layout, layout.spread(seeds, rng), size))
+    units = within_size(layout, layout.spread(seeds, rng), size)
+    return Neighbourhood("hotspot", units, days=layout.days)
 
 
 def types(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     """The units of a few types: all of them, or those nearest a leg if that is too many."""
     index = layout.pick_leg(rng)
+    # Only with all days free can a unit be given up, added, or changed to another type.
+    if layout.problem.days > 1 and rng.random() < 0.5:
+        layout = layout.on(_days_near(layout, index, size, rng))
     by_type: dict[str, list[int]] = defaultdict(list)
     for unit, duty in enumerate(layout.roster):
         by_type[duty.type].append(unit)
@@ -62,10 +81,43 @@ def types(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
         if number >= 2 and sum(len(layout.roster[unit].legs) for unit in among) >= size:
             break
         among += by_type[name]
-    return Neighbourhood("types", within_size(layout, layout.spread(near[:1], rng, among), size))
+    units = within_size(layout, layout.spread(near[:1], rng, among), size)
+    return Neighbourhood("types", units, days=layout.days)
 
 
-CARVERS: dict[str, Carver] = {"window": window, "hotspot": hotspot, "types": types}
+def day(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
+    """One day of some related units, which begin and end it as the days around it need."""
+    index = layout.pick_leg(rng)
+    layout = layout.on(frozenset([layout.problem.legs[index].day]))
+    units = within_size(layout, layout.spread(layout.seeds(index, 3), rng), size)
+    return Neighbourhood("day", units, days=layout.days)
+
+
+def night(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
+    """An evening and the morning after it: where units spend the night, and how they get there."""
+    problem, index = layout.problem, layout.pick_leg(rng)
+    evening = problem.legs[index].day
+    if not problem.cyclic:
+        evening = max(1, min(evening, problem.days - 1))
+    layout = layout.on(frozenset({evening, evening % problem.days + 1}))
+    around = layout.spread(layout.seeds(index, 3), rng)
+    units = list(islice(around, max(2, round(size / rng.uniform(4, 7)))))
+    # Times count from the dead of that night, the short way round the cycle.
+    centre, period = evening * DAY + _DEAD_OF_NIGHT, problem.days * DAY
+    times = [problem.legs[leg].departure for unit in units for leg in layout.roster[unit].legs]
+    if problem.cyclic:
+        offsets = [(time - centre + period // 2) % period - period // 2 for time in times]
+    else:
+        offsets = [time - centre for time in times]
+    nearest = [0, *sorted(offsets, key=abs)[: max(1, size - 2 * len(units))]]
+    opens, closes = centre + min(nearest), centre + max(nearest)
+    if problem.cyclic and evening == problem.days:
+        closes -= period
+    return Neighbourhood("night", frozenset(units), (opens, closes), layout.days)
+
+
+CARVERS: dict[str, Carver] = {c.__name__: c for c in (window, hotspot, types, day, night)}
+ONE_DAY = ("window", "hotspot", "types")
 
 
 def carver_for(given: object) -> tuple[str, Carver]:

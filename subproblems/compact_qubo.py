@@ -10,10 +10,10 @@ import numpy as np
 
 from circulation.problem import Problem, Roster
 from solvers.matrix import Floats
-from subproblems.moves import reshuffled
-from subproblems.neighbourhood import Rewiring
 from subproblems.pricing import Shortlist, shortlist
 from subproblems.qubo import Bits, Penalty, Qubo, Reading
+from subproblems.rewiring import replaced
+from subproblems.splicing import reshuffled
 
 _MARGIN = 0.2
 """As a share of the LP's gain. At 1 no invalid state beats the start; less anneals better."""
@@ -53,9 +53,13 @@ class CompactQubo(Qubo):
             effect, overrun_cost = self._effects[:, row], listed.overrun_costs[row]
             weight = overrun_cost if overrun_cost < inf else abs(listed.prices[row]) + margin
             least, most = max(listed.least[row], lowest[row]), min(listed.most[row], highest[row])
+            terms = {int(bit): float(effect[bit]) for bit in np.flatnonzero(effect)}
             if least < most:
-                terms = {int(bit): float(effect[bit]) for bit in np.flatnonzero(effect)}
                 penalties.append(Penalty(terms, least, weight, _worths(most - least), or_next=True))
+            elif lowest[row] < 0 == least < highest[row] and overrun_cost == inf:
+                # The row may not move. Its price makes both ways alike, and the margin bars them.
+                costs += listed.prices[row] * effect
+                penalties.append(Penalty(terms, 0, margin))
             else:
                 # At most one end of the row's reach is allowed: each step from it costs alike.
                 costs += weight * effect * (1 if least == lowest[row] else -1)
@@ -76,7 +80,7 @@ class CompactQubo(Qubo):
             chosen = np.delete(chosen, worst)
         made = [self._list.rewirings[self._chosen[bit]] for bit in chosen]
         removed, added = sum((r.removed for r in made), ()), sum((r.added for r in made), ())
-        roster = Rewiring(removed, added).applied_to(self.start)
+        roster = replaced(self.start, removed, added)
         return Reading("valid" if len(chosen) == sampled else "repaired", roster)
 
 

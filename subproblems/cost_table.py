@@ -1,113 +1,235 @@
-"""What each group of paths would cost in each type, and what it would take of each limit."""
+"""What each working would cost in each type, and what it would take of each limit.
 
-from collections import Counter
-from itertools import pairwise
+A working is a sum of parts, such as a leg or a night, and many workings share each part. The costs
+and the crews of legs are counted as changes from the roster as it stands.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cache
 from math import inf
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from circulation.problem import Composition, Limit, Problem
+from circulation.model.clock import DAY
+from circulation.problem import Composition, Limit, Night, Path, Problem, Stable
+from circulation.problem.problem import Way
+from circulation.problem.timing import deadline, ready_after
 from solvers.matrix import Floats, Indices
-from subproblems.moves import Group
+from subproblems.groups import legs_of
+from subproblems.workings import Run, Working
 
-_PARTS = _SINGLY, _COUPLED, _FIRST, _LAST = range(4)
-"""A group is a sum of parts: each leg that it runs singly or coupled, begins with or ends with."""
+Range = tuple[float, float, float]
+"""The least and the most of a row, and the cost of each step beyond."""
 
-_Resource = tuple[str, str]
-"""A limit without its type: ("out" or "in", station), ("fleet", "") or ("crew", row number)."""
+
+class _Empty(NamedTuple):
+    day: int
+    way: Way
+
+
+class _Handover(NamedTuple):
+    """A path ends with a night (1) and is ready so long after midnight, or begins with one (-1)."""
+
+    night: int
+    station: str
+    sign: int
+    time: float
+
+
+class _Late(NamedTuple):
+    """A resource: the units that are ready this late or later, less the work that is due then."""
+
+    night: int
+    station: str
+    time: float
+
+
+class _Licensed(NamedTuple):
+    """A resource: what a crew row counts only if the working has one of the row's types."""
+
+    row: int
 
 
 class CostTable:
     """The last type is the phantom's, which runs nothing and takes nothing."""
 
-    def __init__(self, problem: Problem, groups: list[Group], first_row: int) -> None:
-        self.types = list(problem.unit_costs)
-        resources = _resources(problem)
-        parts = _incidence(groups, len(problem.legs))
-        self.costs: Floats = parts @ _part_costs(problem).reshape(parts.shape[1], -1)
-        """By group and type; infinite where the type cannot run the group."""
-        self.amounts: Floats = parts @ _part_amounts(problem, resources).reshape(parts.shape[1], -1)
-        """By group and resource."""
-        if problem.turn_cost:
-            turns = ({turn for path in group for turn in pairwise(path)} for group in groups)
-            changes = np.array([len(found - problem.planned_turns) for found in turns])
-            self.costs[:, :-1] += problem.turn_cost * changes[:, None]
-        self.limits: dict[Limit, int] = {}
-        """The row of each limit."""
-        self.rows = np.full((len(self.types) + 1, len(resources)), -1)
-        """By type and resource, the row that it counts in; -1 is a last row with no limit."""
-        for kind, name in enumerate(self.types):
-            for n, (what, where) in enumerate(resources):
-                if what != "crew" or name in problem.crews[int(where)].types:
-                    limit = what, where, "" if what == "crew" else name
-                    self.rows[kind, n] = self.limits.setdefault(limit, first_row + len(self.limits))
-        self._width = first_row + len(self.limits) + 1
+    def __init__(
+        self,
+        problem: Problem,
+        runs: Mapping[int, Composition],
+        workings: list[Working],
+        first_row: int,
+    ) -> None:
+        self.problem, self.runs, self.types = problem, runs, list(problem.unit_costs)
+        self._crews: Counter[Limit] = Counter()
+        for leg, train in runs.items():
+            for row_number in problem.legs[leg].crews:
+                self._crews[Limit.crew(row_number)] += problem.crews[row_number].weight(train)
+        self._of_path = cache(self._parts_of_path)
+        parts: dict[tuple[type, Any], int] = {}
+        members = [
+            [parts.setdefault((type(part), part), len(parts)) for part in self._parts(working)]
+            for working in workings
+        ]
+        self._thresholds = _thresholds(problem, [p for kind, p in parts if kind is _Handover])
+        incidence = _sparse([dict(Counter(own)) for own in members], len(parts))
+        part_costs = np.array([self._cost(part) for _, part in parts]).reshape(
+            -1, len(self.types) + 1
+        )
+        self.costs: Floats = incidence @ part_costs
+        """By working and type; infinite where the type cannot do it."""
+        self.costs[:, :-1] += np.array([w.turns if w.paths else inf for w in workings])[:, None]
 
-    def effects(self, groups: Indices, kinds: Indices) -> Floats:
-        """What each of these groups, in its type, adds to each row."""
-        effects = np.zeros((len(groups), self._width))
-        effects[np.arange(len(groups))[:, None], self.rows[kinds]] = self.amounts[groups]
+        resources: dict[tuple[type, Any], int] = {}
+        amounts = [
+            {
+                resources.setdefault((type(what), what), len(resources)): n
+                for what, n in self._takes(part)
+            }
+            for _, part in parts
+        ]
+        self._amounts = incidence @ _sparse(amounts, len(resources))
+        self.ranges: list[Range] = []
+        """The rows that have a limit, from `first_row` on."""
+        self._rows = np.full((len(self.types) + 1, len(resources)), -1)
+        """By type and resource, the row that it counts in; -1 is a last row with no limit."""
+        numbers: dict[Hashable, int] = {}
+        for column, (_, resource) in enumerate(resources):
+            for kind, name in enumerate([*self.types, ""]):
+                if row := self._row(resource, name):
+                    if row[0] not in numbers:
+                        numbers[row[0]] = first_row + len(self.ranges)
+                        self.ranges.append(row[1])
+                    self._rows[kind, column] = numbers[row[0]]
+        self._width = first_row + len(self.ranges) + 1
+
+    def effects(self, workings: Indices, kinds: Indices) -> Floats:
+        """What each of these workings, in its type, adds to each row."""
+        effects, taken = np.zeros((len(workings), self._width)), self._amounts[workings].tocoo()
+        np.add.at(effects, (taken.row, self._rows[kinds[taken.row], taken.col]), taken.data)
         effects[:, -1] = 0
         return effects
 
     def priced(self, prices: Floats) -> Floats:
         """`costs`, with each row paid for at its price."""
-        paid: Floats = np.einsum("gr,tr->gt", self.amounts, prices[self.rows])
+        paid: Floats = self._amounts @ prices[self._rows].T
         return self.costs + paid
 
+    def _parts(self, working: Working) -> Iterator[Hashable]:
+        for path in working.paths:
+            yield from self._of_path(path)
+        if working.runs is None:
+            yield from (Run(leg, 1) for leg in legs_of(working.paths[0])) if working.paths else ()
+        else:
+            yield from working.runs
+        if working.only:
+            yield working.only
 
-def _resources(problem: Problem) -> list[_Resource]:
-    legs = problem.legs
-    starts = (("out", leg.origin) for leg in legs if leg.origin)
-    ends = (("in", leg.destination) for leg in legs)
-    crews = (("crew", str(row)) for leg in legs for row in leg.crews)
-    return list(dict.fromkeys([*starts, *ends, ("fleet", ""), *crews]))
+    def _parts_of_path(self, path: Path) -> list[Hashable]:
+        problem, (first, *later) = self.problem, path
+        parts: list[Hashable] = [step for step in later if isinstance(step, Night)]
+        if isinstance(first, Night) and first.number == 0:
+            parts.append(first)
+        if problem.routes:
+            parts += [_Empty(*run) for run in problem.empty_runs(path)]
+        if isinstance(first, Night) and (first.number or problem.cyclic):
+            parts.append(_Handover(*first, -1, deadline(problem, path) - DAY * first.number))
+        if isinstance(last := path[-1], Night) and (last.number < problem.days or problem.cyclic):
+            late = max(0.0, ready_after(problem, path) - DAY * last.number)
+            parts.append(_Handover(last.number % problem.days, last.station, 1, late))
+        return parts
+
+    def _cost(self, part: Hashable) -> list[float]:
+        """By type."""
+        problem = self.problem
+        match part:
+            case Run(index, units, beside):
+                leg = problem.legs[index]
+                now = leg.costs[self.runs[index]] if index in self.runs else leg.skip
+                trains = (tuple(sorted(beside + (kind,) * units)) for kind in self.types)
+                alone = leg.skip if units == 1 and not beside else inf
+                phantom = alone if units else leg.costs.get(beside, inf)
+                return [*(leg.costs.get(train, inf) - now for train in trains), phantom - now]
+            case Night(number, station):
+                paid = problem.unit_costs if number == 0 else dict.fromkeys(self.types, 0.0)
+                return [
+                    *(paid[t] if problem.can_stand(number, station, t) else inf for t in paid),
+                    0,
+                ]
+            case _Empty(day, way):
+                return [*(problem.empty_cost(day, way, kind) for kind in self.types), 0]
+            case str(only):
+                return [*(0 if kind == only else inf for kind in self.types), inf]
+        return [0.0] * (len(self.types) + 1)
+
+    def _takes(self, part: Hashable) -> Iterator[tuple[Hashable, float]]:
+        """Each resource, and how much of it. A limit stands for that of the working's own type."""
+        match part:
+            case Run(index, units, beside):
+                for row in self.problem.legs[index].crews:
+                    rule = self.problem.crews[row]
+                    others = rule.weight(beside + ("",) * units)
+                    yield Limit.crew(row), others - rule.weight(self.runs.get(index, ()))
+                    if units:
+                        yield _Licensed(row), (len(beside) + units if rule.per_unit else 1) - others
+            case Night(number, station):
+                yield Limit.stock(number, station), 1
+                yield part, 1
+                if number == 0:
+                    yield Limit.fleet(""), 1
+            case _Handover(night, station, sign, time):
+                for threshold in self._thresholds[night, station]:
+                    if time >= threshold:
+                        yield _Late(night, station, threshold), sign
+
+    def _row(self, resource: Hashable, unit_type: str) -> tuple[Hashable, Range] | None:
+        """The row in which a type's use of a resource counts, if any, and that row's range."""
+        problem, limit = self.problem, None
+        match resource:
+            case Limit(what="crew"):
+                limit = resource
+            case _Licensed(row) if unit_type in problem.crews[row].types:
+                limit = Limit.crew(row)
+            case Limit(what="fleet") if unit_type:
+                limit = Limit.fleet(unit_type)
+            case Limit() if unit_type:
+                limit = resource
+            case Night(number, station) if unit_type:
+                limit = Limit.stock(number, station, unit_type)
+            case _Late(night, station, time) if unit_type:
+                at = Stable(night, station, unit_type)
+                room = sum(due >= time for due in problem.handed_on.get(at, ()))
+                room -= sum(ready >= time for ready in problem.handed_in.get(at, ()))
+                return (at, time), (-inf if time else room, room, inf)
+        if limit is None or problem.range(limit) == (0, inf):
+            return None
+        (least, most), used = problem.range(limit), self._crews[limit]
+        return limit, (least - used, most - used, problem.stray_cost if limit.night else inf)
 
 
-def _part_costs(problem: Problem) -> Floats:
-    """By leg, part and type."""
-    types = problem.unit_costs
-    costs = np.zeros((len(problem.legs), len(_PARTS), len(types) + 1))
-    for parts, leg in zip(costs, problem.legs, strict=True):
-        parts[_SINGLY] = [*(leg.costs.get(Composition(t, 1), inf) for t in types), leg.skip]
-        parts[_COUPLED] = [*(leg.costs.get(Composition(t, 2), inf) for t in types), inf]
-        if leg.origin:
-            parts[_FIRST, :-1] = [
-                types[t] if problem.can_start(leg.origin, t) else inf for t in types
-            ]
-        parts[_LAST, :-1] = [0 if problem.can_end(leg.destination, t) else inf for t in types]
-    return costs
+def _thresholds(problem: Problem, parts: list[_Handover]) -> dict[tuple[int, str], list[float]]:
+    """For each night and station: 0, and each time of a unit that is too late for some work."""
+    ready: dict[tuple[int, str], set[float]] = defaultdict(set)
+    due: dict[tuple[int, str], set[float]] = defaultdict(set)
+    for night, station, sign, time in parts:
+        (ready if sign > 0 else due)[night, station].add(time)
+    for handed, found in ((problem.handed_in, ready), (problem.handed_on, due)):
+        for (night, station, _), times in handed.items():
+            found[night, station].update(times)
+    first_due = {place: min(due[place], default=inf) for place in {*ready, *due}}
+    return {
+        place: [0.0, *sorted(time for time in ready[place] if time > first)]
+        for place, first in first_due.items()
+    }
 
 
-def _part_amounts(problem: Problem, resources: list[_Resource]) -> Floats:
-    """By leg, part and resource."""
-    at = {resource: n for n, resource in enumerate(resources)}
-    amounts = np.zeros((len(problem.legs), len(_PARTS), len(resources)))
-    for parts, leg in zip(amounts, problem.legs, strict=True):
-        for row in leg.crews:
-            parts[_SINGLY, at["crew", str(row)]] = 1
-            parts[_COUPLED, at["crew", str(row)]] = 2 if problem.crews[row].per_unit else 1
-        if leg.origin:
-            parts[_FIRST, [at["out", leg.origin], at["fleet", ""]]] = 1
-        parts[_LAST, at["in", leg.destination]] = 1
-    return amounts
-
-
-def _parts_of(group: Group) -> list[int]:
-    """Each part's number, counted through the parts of all legs."""
-    units = Counter(leg for path in group for leg in path)
-    runs = [(leg, _SINGLY if number == 1 else _COUPLED) for leg, number in units.items()]
-    ends = [part for path in group for part in ((path[0], _FIRST), (path[-1], _LAST))]
-    return [len(_PARTS) * leg + part for leg, part in runs + ends]
-
-
-def _incidence(groups: list[Group], legs: int) -> Floats:
-    """A sparse matrix with a 1 for each part of each group."""
+def _sparse(rows: list[dict[int, float]] | list[dict[int, int]], width: int) -> Any:
+    """A matrix with these entries in each row."""
     from scipy.sparse import csr_array
 
-    members = [_parts_of(group) for group in groups]
-    starts = np.cumsum([0, *map(len, members)])
-    flat = [part for parts in members for part in parts]
-    shape = len(groups), len(_PARTS) * legs
-    incidence: Floats = csr_array((np.ones(len(flat)), flat, starts), shape=shape)
-    return incidence
+    starts = np.cumsum([0, *map(len, rows)])
+    columns = np.array([column for row in rows for column in row], np.intp)
+    weights = np.array([weight for row in rows for weight in row.values()], float)
+    return csr_array((weights, columns, starts), shape=(len(rows), width))

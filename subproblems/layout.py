@@ -2,14 +2,15 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import pairwise, product
 from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
-from circulation.problem import Problem, Roster, compositions
+from circulation.model.clock import DAY
+from circulation.problem import Limit, Night, Problem, Roster, compositions
 from solvers.guide import Guide
 
 if TYPE_CHECKING:
@@ -30,34 +31,73 @@ class Stay(NamedTuple):
     unit: int
 
 
+def legs_before(problem: Problem, roster: Roster, limit: Limit) -> Iterator[int]:
+    """For each unit that spends a night at a limit's station, its last leg before, or its first."""
+    for _, legs, nights in roster:
+        if legs and nights[limit.night] == limit.where:
+            earlier = [leg for leg in legs if problem.legs[leg].day <= limit.night]
+            yield earlier[-1] if earlier else legs[0]
+
+
 class Layout:
     """A roster, and what is worth knowing about it before carving."""
 
     def __init__(self, problem: Problem, roster: Roster, guide: Guide | None = None) -> None:
         self.problem, self.roster, self.guide = problem, roster, guide
         self.runs = compositions(roster)
+        self.days: frozenset[int] | None = None
+        """The days in view, if not all."""
+        self._whole, self._views = roster, dict[frozenset[int], "Layout"]()
+
+    def on(self, days: frozenset[int] | None) -> "Layout":
+        """The same units, with only the legs and the meetings of some days."""
+        if days is None or len(days) == self.problem.days:
+            return self
+        if days not in self._views:
+            legs = self.problem.legs
+            roster = tuple(
+                duty._replace(legs=tuple(leg for leg in duty.legs if legs[leg].day in days))
+                for duty in self._whole
+            )
+            view = self._views[days] = Layout(self.problem, roster, self.guide)
+            view.days, view._whole = days, self._whole
+        return self._views[days]
 
     @cached_property
     def stays(self) -> dict[str, list[Stay]]:
         """The stays at each station, in order of time."""
         stays: dict[str, list[Stay]] = defaultdict(list)
-        legs = self.problem.legs
-        for unit, duty in enumerate(self.roster):
-            if origin := legs[duty.legs[0]].origin:
-                stays[origin].append(Stay(-inf, legs[duty.legs[0]].departure, unit))
-            for first, second in pairwise((*duty.legs, None)):
-                if first is not None:
-                    station = legs[first].destination
-                    ready = legs[first].arrival + self.problem.turns[station][0]
-                    until = inf if second is None else legs[second].departure
-                    stays[station].append(Stay(ready, until, unit))
+        problem, legs = self.problem, self.problem.legs
+        for unit, duty in enumerate(self._whole):
+            for before, after in pairwise(problem.path(duty)):
+                day, station = problem.place_after(before)
+                if self.days is not None and day not in self.days:
+                    continue
+                if isinstance(before, Night):
+                    since = DAY * before.number if before.number else -inf
+                else:
+                    since = legs[before].arrival + problem.turns[station][0]
+                if isinstance(after, Night):
+                    until = max(since, DAY * day) if day < problem.days else inf
+                else:
+                    until = legs[after].departure
+                # A unit that runs empty could as well wait at either end.
+                for place in {station, problem.place_before(after)[1]}:
+                    stays[place].append(Stay(since, until, unit))
         return {station: sorted(found) for station, found in stays.items()}
+
+    @cached_property
+    def _visited(self) -> dict[int, set[str]]:
+        visited = defaultdict(set)
+        for station, stays in self.stays.items():
+            for stay in stays:
+                visited[stay.unit].add(station)
+        return visited
 
     def met_by(self, unit: int) -> dict[int, float]:
         """The units that stand at a station with this one, and how often they so could swap."""
         weights: dict[int, float] = defaultdict(float)
-        legs = [self.problem.legs[leg] for leg in self.roster[unit].legs]
-        visited = {legs[0].origin, *(leg.destination for leg in legs)}
+        visited = self._visited[unit]
         for stays in (stays for station, stays in self.stays.items() if station in visited):
             own = [stay for stay in stays if stay.unit == unit]
             # A seed must carve the same neighbourhood in every release, and this order decides it.
@@ -83,7 +123,10 @@ class Layout:
     def trouble(self) -> list[int]:
         """Legs that should run and do not; failing those, legs around a miss or a change."""
         problem = self.problem
-        if unrun := [i for i, leg in enumerate(problem.legs) if leg.skip and i not in self.runs]:
+        in_view = (
+            (i, leg) for i, leg in enumerate(problem.legs) if leg.day in (self.days or [leg.day])
+        )
+        if unrun := [i for i, leg in in_view if leg.skip and i not in self.runs]:
             return unrun
         return self.unsettled
 
@@ -92,11 +135,11 @@ class Layout:
         """Last legs that end where a depot limit is missed, and legs after an unplanned turn."""
         problem, found = self.problem, []
         if problem.stray_cost < inf:
-            missed = {station for _, station, _ in problem.misses(problem.usage(self.roster))}
-            ends = (duty.legs[-1] for duty in self.roster)
-            found += [leg for leg in ends if problem.legs[leg].destination in missed]
+            missed = problem.misses(problem.usage(self._whole))
+            places = dict.fromkeys(limit._replace(type="") for limit in missed)
+            found += [leg for place in places for leg in legs_before(problem, self.roster, place)]
         if problem.turn_cost:
-            turns = (turn for duty in self.roster for turn in pairwise(duty.legs))
+            turns = (turn for duty in self.roster for turn in problem.turns_of(duty.legs))
             found += [turn[1] for turn in turns if turn not in problem.planned_turns]
         return found
 

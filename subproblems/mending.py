@@ -11,7 +11,7 @@ from solvers import scip
 from solvers.effort import Effort
 from solvers.pooled import Pooled
 from subproblems.carvers import within_size
-from subproblems.layout import Layout
+from subproblems.layout import Layout, legs_before
 from subproblems.neighbourhood import Neighbourhood, carve
 
 _SIZES = (60, 60, 90, 90, 130, 180, 250, 400)
@@ -23,13 +23,19 @@ _URGENCY = 10
 
 
 def flaws(problem: Problem, draft: Roster) -> list[int]:
-    """Legs that must run and do not, and the last leg into each depot whose limit is missed."""
+    """Legs that must run and do not, and a leg into each station whose limit is missed."""
     run, legs = compositions(draft), problem.legs
     in_order = sorted(range(len(legs)), key=lambda leg: legs[leg].departure)
-    last_into = {legs[leg].destination: leg for leg in in_order}
-    missed = (station for _, station, _ in problem.misses(problem.usage(draft)))
+    last_into = {(legs[leg].day, legs[leg].destination): leg for leg in in_order}
+    missed = problem.misses(problem.usage(draft))
     unrun = [leg for leg in in_order if legs[leg].skip == inf and leg not in run]
-    return unrun + [last_into[station] for station in missed if station in last_into]
+    near = (
+        last_into.get(
+            (limit.night or 1, limit.where), next(legs_before(problem, draft, limit), None)
+        )
+        for limit in missed
+    )
+    return unrun + [leg for leg in near if leg is not None]
 
 
 def mend(problem: Problem, draft: Roster, effort: Effort) -> Iterator[Roster]:
@@ -42,15 +48,23 @@ def mend(problem: Problem, draft: Roster, effort: Effort) -> Iterator[Roster]:
         leg = min(left_to_mend, key=tries.__getitem__)
         if tries[leg] == len(_SIZES) or fruitless == _MOST_FRUITLESS or effort.is_over:
             return
-        layout = Layout(elastic, draft)
+        days = _days_around(problem, leg, both=leg in compositions(draft) or tries[leg] % 2 == 1)
+        layout = Layout(elastic, draft).on(days)
         around = layout.spread(layout.units_near(leg)[: _SEEDS + tries[leg]], rng)
         units = within_size(layout, around, _SIZES[tries[leg]])
-        part = carve(elastic, draft, Neighbourhood("mending", units))
+        part = carve(elastic, draft, Neighbourhood("mending", units, days=days))
         better = _less_flawed(part.problem, part.start, effort)
-        draft = part.rewiring(better).applied_to(draft) or draft
+        draft = part.rewiring(better).applied_to(problem, draft) or draft
         tries[leg] += 1
         fruitless = 0 if len(flaws(problem, draft)) < len(left_to_mend) else fruitless + 1
         yield draft
+
+
+def _days_around(problem: Problem, leg: int, both: bool) -> frozenset[int]:
+    """A leg's day; or both that and the next, so that the night between may change."""
+    day = problem.legs[leg].day
+    following = day % problem.days + 1 if problem.cyclic else min(problem.days, day + 1)
+    return frozenset({day, following} if both else {day})
 
 
 def _less_flawed(elastic: Problem, start: Roster, effort: Effort) -> Roster:

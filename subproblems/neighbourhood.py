@@ -1,41 +1,41 @@
 """A neighbourhood says what may change; a subproblem is that part as a problem of its own."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import pairwise
 from math import inf
 
-from circulation.problem import Composition, Duty, Leg, Limit, Problem, Roster
+from circulation.problem import Composition, Duty, Leg, Problem, Roster
+from circulation.problem.chaining import days_of, is_idle, joined
+from circulation.problem.problem import Turn, Way
+from subproblems.rewiring import Rewiring
+from subproblems.surroundings import within_surroundings
+
+Stretch = tuple[int, ...]
+"""Legs that stay together."""
 
 
 @dataclass(frozen=True)
 class Neighbourhood:
     """The units that may be rewired, as positions in the roster, and when.
 
-    Outside `window` a unit keeps its turns, but the type that runs those stretches stays free.
-    Partners of freed units are freed with them.
+    Outside `window` a unit keeps its turns, but the type that runs those stretches stays free. A
+    window that closes before it opens goes round the end of a cycle. Outside `days`, if they are
+    given, nothing changes. The companions of a freed unit are freed with it, for that day.
     """
 
     kind: str
     units: frozenset[int]
     window: tuple[float, float] = (-inf, inf)
+    days: frozenset[int] | None = None
 
-
-@dataclass(frozen=True)
-class Rewiring:
-    """Duties of the whole day to take out, and duties to put in their place."""
-
-    removed: Roster
-    added: Roster
-
-    def applied_to(self, roster: Roster) -> Roster | None:
-        """The roster after the change, or `None` if it no longer has the duties to take out."""
-        left = Counter(roster)
-        left.subtract(self.removed)
-        if min(left.values(), default=0) < 0:
-            return None
-        return tuple(sorted([*left.elements(), *self.added]))
+    def frees(self, before: Leg, after: Leg) -> bool:
+        """Whether the turn between two legs may change."""
+        opens, closes = self.window
+        ends = after.departure >= opens, before.arrival <= closes
+        return all(ends) if opens <= closes else any(ends)
 
 
 @dataclass(frozen=True)
@@ -44,23 +44,23 @@ class Subproblem:
 
     problem: Problem
     start: Roster
-    members: tuple[tuple[int, ...], ...]
-    """For each leg of `problem`, the legs of the whole day that it stands for."""
+    members: tuple[Stretch, ...]
+    """For each leg of `problem`, the legs of the whole that it stands for."""
 
     def rewiring(self, roster: Roster) -> Rewiring:
-        """The change to the whole day that a solution makes."""
-        kept, added = list(self.start), []
-        for duty in roster:
-            if duty in kept:
-                kept.remove(duty)
-            else:
-                added.append(duty)
-        return Rewiring(self._lift(kept), self._lift(added))
+        """The change to the whole that a solution makes."""
+        before, after = self._days(self.start), self._days(roster)
+        return Rewiring(
+            self._lift((before - after).elements()), self._lift((after - before).elements())
+        )
+
+    def _days(self, roster: Roster) -> Counter[Duty]:
+        return Counter(piece for duty in roster for _, piece in days_of(self.problem, duty))
 
     def _lift(self, duties: Iterable[Duty]) -> Roster:
         return tuple(
-            Duty(unit_type, tuple(whole for leg in legs for whole in self.members[leg]))
-            for unit_type, legs in duties
+            duty._replace(legs=tuple(whole for leg in duty.legs for whole in self.members[leg]))
+            for duty in duties
         )
 
 
@@ -76,85 +76,122 @@ def riders(roster: Sequence[Duty]) -> dict[int, list[int]]:
 def partner_groups(roster: Sequence[Duty]) -> list[tuple[int, ...]]:
     """For each unit, all units that it is linked with by coupling, itself included."""
     groups: list[tuple[int, ...]] = [(unit,) for unit in range(len(roster))]
-    for units in riders(roster).values():
-        if len(units) > 1:
-            merged = tuple(sorted({member for unit in units for member in groups[unit]}))
+    for first, *others in riders(roster).values():
+        if any(groups[unit] is not groups[first] for unit in others):
+            merged = tuple(sorted({member for unit in (first, *others) for member in groups[unit]}))
             for member in merged:
                 groups[member] = merged
     return groups
 
 
-def carve(problem: Problem, roster: Roster, neighbourhood: Neighbourhood) -> Subproblem:
-    """Cut a neighbourhood out of a roster."""
-    groups = partner_groups(roster)
-    freed = {member for unit in neighbourhood.units for member in groups[unit]}
-    duties = [roster[unit] for unit in sorted(freed)]
+def carve(
+    problem: Problem, roster: Roster, neighbourhood: Neighbourhood, ways: Collection[Way] = ()
+) -> Subproblem:
+    """Cut a neighbourhood out of a roster. `ways` are empty runs that are worth offering it."""
+    duties, frozen = _freed(problem, roster, neighbourhood)
     on = riders(roster)
-    stretches = [list(_stretches(problem, duty, on, neighbourhood)) for duty in duties]
-    position = {
-        s: n for n, s in enumerate(dict.fromkeys(s for pieces in stretches for s in pieces))
-    }
-    for index in range(len(problem.legs)):
-        if index not in on:
-            position[(index,)] = len(position)
-    heads = {members[0]: n for members, n in position.items()}
-    tails = {members[-1]: n for members, n in position.items()}
+    straight = Counter(turn for duty in duties for turn in pairwise(duty.legs))
+    together = {(a, b) for (a, b), units in straight.items() if units == len(on[a]) == len(on[b])}
+    stretches = [list(_stretches(problem, duty, together, neighbourhood)) for duty in duties]
+    members = list(dict.fromkeys(stretch for own in stretches for stretch in own))
+    members += _unrun(problem, on, members, neighbourhood.days)
+    position = {stretch: n for n, stretch in enumerate(members)}
+    heads = {stretch[0]: n for stretch, n in position.items()}
+    tails = {stretch[-1]: n for stretch, n in position.items()}
+
+    def between_stretches(turns: Iterable[Turn]) -> frozenset[Turn]:
+        return frozenset((tails[a], heads[b]) for a, b in turns if a in tails and b in heads)
+
     smaller = replace(
         problem,
-        legs=tuple(_joined(problem, members) for members in position),
-        limits=_limits_left(problem, [d for unit, d in enumerate(roster) if unit not in freed]),
-        planned_turns=frozenset(
-            (tails[first], heads[second])
-            for first, second in problem.planned_turns
-            if first in tails and second in heads
-        ),
+        legs=tuple(_joined(problem, stretch) for stretch in members),
+        planned_turns=between_stretches(problem.planned_turns),
+        through=between_stretches(problem.through),
     )
-    start = (
-        Duty(duty.type, tuple(position[members] for members in pieces))
-        for duty, pieces in zip(duties, stretches, strict=True)
+    start = sorted(
+        duty._replace(legs=tuple(position[stretch] for stretch in own))
+        for duty, own in zip(duties, stretches, strict=True)
     )
-    return Subproblem(smaller, tuple(sorted(start)), tuple(position))
+    every_day = neighbourhood.days is None or len(neighbourhood.days) == problem.days
+    smaller = within_surroundings(smaller, start, problem, frozen, ways, every_day)
+    return Subproblem(smaller, tuple(start), tuple(members))
+
+
+def _freed(
+    problem: Problem, roster: Roster, neighbourhood: Neighbourhood
+) -> tuple[list[Duty], list[Duty]]:
+    """The freed parts of duties, and the frozen days. A freed unit's idle days are all free."""
+    days = [(unit, *cut) for unit, duty in enumerate(roster) for cut in days_of(problem, duty)]
+    pieces = [piece for _, _, piece in days]
+    groups = partner_groups(pieces)
+    free = {
+        member
+        for number, (unit, day, piece) in enumerate(days)
+        if unit in neighbourhood.units
+        and (neighbourhood.days is None or day in neighbourhood.days or is_idle(piece))
+        for member in groups[number]
+    }
+    runs: list[list[Duty]] = []
+    for number in sorted(free):
+        if number - 1 not in free or days[number - 1][0] != days[number][0]:
+            runs.append([])
+        runs[-1].append(pieces[number])
+    frozen = [piece for number, piece in enumerate(pieces) if number not in free]
+    return [reduce(joined, run) for run in runs], frozen
 
 
 def _stretches(
-    problem: Problem, duty: Duty, on: Mapping[int, list[int]], neighbourhood: Neighbourhood
-) -> Iterable[tuple[int, ...]]:
-    """A duty cut at each turn that may change, and wherever a partner joins or leaves."""
-    opens, closes = neighbourhood.window
-    stretch = [duty.legs[0]]
+    problem: Problem, duty: Duty, together: Collection[Turn], neighbourhood: Neighbourhood
+) -> Iterator[Stretch]:
+    """A duty cut at each night, at each turn that may change, and wherever its companions do."""
+    stretch = list(duty.legs[:1])
     for first, second in pairwise(duty.legs):
         before, after = problem.legs[first], problem.legs[second]
-        free = after.departure >= opens and before.arrival <= closes
-        if free or before.origin is None or on[first] != on[second]:
+        apart = before.origin is None or before.day != after.day or (first, second) not in together
+        if apart or neighbourhood.frees(before, after):
             yield tuple(stretch)
             stretch = []
         stretch.append(second)
-    yield tuple(stretch)
+    if stretch:
+        yield tuple(stretch)
 
 
-def _joined(problem: Problem, members: tuple[int, ...]) -> Leg:
+def _unrun(
+    problem: Problem, on: Mapping[int, object], freed: list[Stretch], days: frozenset[int] | None
+) -> list[Stretch]:
+    """The unrun legs that may be taken on: not those of a through train that cannot change."""
+    legs = [
+        index
+        for index, leg in enumerate(problem.legs)
+        if index not in on and (leg.skip or days is None or leg.day in days)
+    ]
+    heads, tails = {stretch[0] for stretch in freed}, {stretch[-1] for stretch in freed}
+    barred = {a for a, b in problem.through if b in on and b not in heads}
+    barred |= {b for a, b in problem.through if a in on and a not in tails}
+    return [(leg,) for leg in legs if leg not in barred]
+
+
+def _joined(problem: Problem, members: Stretch) -> Leg:
     """Legs that stay together, as one long leg."""
     legs = [problem.legs[index] for index in members]
     if len(legs) == 1:
         return legs[0]
-    turns = problem.turn_cost * len(set(pairwise(members)) - problem.planned_turns)
-    costs: dict[Composition, float] = dict.fromkeys(legs[0].costs, turns)
+    costs: dict[Composition, float] = dict.fromkeys(legs[0].costs, 0.0)
     for leg in legs:
         costs = {c: cost + leg.costs[c] for c, cost in costs.items() if c in leg.costs}
-    return Leg(
-        legs[0].origin,
-        legs[-1].destination,
-        legs[0].departure,
-        legs[-1].arrival,
-        costs,
+    changes = (
+        len(set(problem.turns_of(members)) - problem.planned_turns) if problem.turn_cost else 0
+    )
+    empty_runs = list(problem.empty_runs(members))
+    for train in costs if changes or empty_runs else ():
+        costs[train] += changes * problem.change_cost(len(train))
+        costs[train] += sum(problem.empty_cost(*run, kind) for run in empty_runs for kind in train)
+    return replace(
+        legs[0],
+        destination=legs[-1].destination,
+        arrival=legs[-1].arrival,
+        costs=costs,
+        crowded={},
         crews=tuple(row for leg in legs for row in leg.crews),
         skip=sum(leg.skip for leg in legs),
     )
-
-
-def _limits_left(problem: Problem, frozen: Sequence[Duty]) -> dict[Limit, tuple[float, float]]:
-    limits = dict(problem.limits)
-    for limit, used in problem.usage(frozen).items():
-        least, most = problem.range(limit)
-        limits[limit] = max(0, least - used), max(0, most - used)
-    return limits

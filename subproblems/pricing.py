@@ -10,13 +10,15 @@ from math import inf
 
 import numpy as np
 
-from circulation.problem import Duty, Problem, Roster
+from circulation.problem import Problem, Roster
 from solvers import highs
 from solvers.effort import Effort
 from solvers.matrix import Floats, Indices, Matrix
 from subproblems.cost_table import CostTable
-from subproblems.moves import Group, Move, Moves, groups_of
-from subproblems.neighbourhood import Rewiring
+from subproblems.groups import Group, Groups
+from subproblems.moves import moves_of
+from subproblems.rewiring import Rewiring
+from subproblems.workings import ABSENT, Working
 
 _MOST_MOVES = 6000
 _ROUNDS = 12
@@ -52,30 +54,35 @@ class _Choices:
     """
 
     def __init__(self, problem: Problem, roster: Roster, rng: random.Random) -> None:
-        self.groups = groups = groups_of(problem, roster)
-        self.moves: list[Move] = Moves(problem, groups).all(rng, _MOST_MOVES)
-        every = [(), *(g for _, g in groups), *(g for move in self.moves for g in move.new)]
-        in_table = {group: n for n, group in enumerate(dict.fromkeys(every))}
-        self.table = table = CostTable(problem, list(in_table), len(groups))
-        table.costs[0, :-1] = inf  # An absent group has only the phantom's type.
-        self.new = np.array([[in_table[group] for group in move.new] for move in self.moves])
-        """The two groups that each move puts in, as lines of the table."""
-        self.old = np.array([(*move.old, len(groups))[:2] for move in self.moves])
-        """The two that it takes out, as positions in the roster's groups; the last is absent."""
+        self.problem, now = problem, Groups(problem, roster)
+        self.groups = groups = now.groups
+        self.moves = moves_of(now, rng, _MOST_MOVES)
+        as_they_are = [Working.as_it_is(group) for _, group in groups]
+        every = [ABSENT, *as_they_are, *(new for move in self.moves for new in move.new)]
+        in_table = {working: n for n, working in enumerate(dict.fromkeys(every))}
+        self.table = table = CostTable(problem, now.runs, list(in_table), len(groups))
+        new = [[in_table[working] for working in move.new] for move in self.moves]
+        self.new = np.array(new, np.intp).reshape(-1, 2)
+        """The two workings that each move puts in, as lines of the table."""
+        old = [(*move.old, len(groups))[:2] for move in self.moves]
+        self.old = np.array(old, np.intp).reshape(-1, 2)
+        """The two groups that it takes out, as positions in the roster's; the last is absent."""
+        self.extra = np.array([move.extra for move in self.moves])
+        locks = np.zeros((len(groups) + 1, len(groups)))
+        for group, neighbours in enumerate(now.neighbours):
+            locks[group, list(neighbours)] = 1
+        self.locks = np.maximum(*locks[self.old.T])
+        """The groups that no other rewiring may touch, if a move is made."""
 
-        held = np.array([*(in_table[group] for _, group in groups), 0])
+        held = np.array([*(in_table[working] for working in as_they_are), 0])
         kinds = np.array([*(table.types.index(name) if name else -1 for name, _ in groups), -1])
         self.held_costs, self.held = table.costs[held, kinds], table.effects(held, kinds)
         """What each of the roster's groups costs now, and what it adds to each row."""
         used = self.held.sum(axis=0)
-        # Taking a group out then adds 1 to its own row, which allows that once.
-        self.held[np.arange(len(groups)), np.arange(len(groups))] = -1
-
-        ranges = [(0, 1)] * len(groups) + [problem.range(x) for x in table.limits] + [(-inf, inf)]
-        self.least, self.most = (np.array(side, float) - used for side in zip(*ranges, strict=True))
+        rows = [(0.0, 1.0, inf)] * len(groups) + table.ranges + [(-inf, inf, inf)]
+        least, most, self.overrun_costs = np.array(rows).T
+        self.least, self.most = least - used, most - used
         """How far each row may move from where the roster has it."""
-        soft = [problem.stray_cost if limit[0] == "in" else inf for limit in table.limits]
-        self.overrun_costs = np.array([inf] * len(groups) + soft + [inf])
 
     def first_prices(self) -> Floats:
         """Only a soft limit that the roster misses has a price before any LP is solved."""
@@ -88,6 +95,7 @@ class _Choices:
         cheapest = np.argsort(priced, axis=1, kind="stable")[:, :3]
         first, second = np.take_along_axis(priced, cheapest, 1)[self.new.T]
         freed = (self.held_costs + self.held @ prices)[self.old].sum(axis=1)
+        freed -= self.extra + self.locks @ prices[: len(self.groups)]
         # By move, the rank of its first group's type, and that of its second's.
         reduced = first[:, :, None] + second[:, None, :] - freed[:, None, None]
         best_first = np.argsort(reduced[reduced < below], kind="stable")[:number]
@@ -99,8 +107,9 @@ class _Choices:
     def columns(self, choices: Indices) -> tuple[Floats, Floats]:
         """The change in cost, and in each row, that each choice makes."""
         move = choices[:, 0]
-        costs = -self.held_costs[self.old[move]].sum(axis=1)
+        costs = self.extra[move] - self.held_costs[self.old[move]].sum(axis=1)
         effects = -self.held[self.old[move, 0]] - self.held[self.old[move, 1]]
+        effects[:, : len(self.groups)] = self.locks[move]
         for groups, kinds in zip(self.new[move].T, choices[:, 1:].T, strict=True):
             costs += self.table.costs[groups, kinds]
             effects += self.table.effects(groups, kinds)
@@ -132,11 +141,12 @@ class _Choices:
         move, names = self.moves[choice[0]], [*self.table.types, None]
 
         def duties(groups: list[tuple[str | None, Group]]) -> Roster:
-            return tuple(
-                sorted(Duty(name, path) for name, group in groups if name for path in group)
-            )
+            paths = ((name, path) for name, group in groups if name for path in group)
+            return tuple(sorted(self.problem.duty(name, path) for name, path in paths))
 
-        new = [(names[kind], group) for kind, group in zip(choice[1:], move.new, strict=True)]
+        new = [
+            (names[kind], working.paths) for kind, working in zip(choice[1:], move.new, strict=True)
+        ]
         return Rewiring(duties([self.groups[group] for group in move.old]), duties(new))
 
 

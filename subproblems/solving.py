@@ -15,7 +15,8 @@ from solvers.effort import Effort, Emphasis
 from solvers.guide import Guide
 from solvers.pooled import Pooled
 from solvers.samplers.backend import Backend, Deadline, DoesNotFitError
-from subproblems.neighbourhood import Neighbourhood, Rewiring, Subproblem, carve
+from subproblems.neighbourhood import Neighbourhood, Subproblem, carve
+from subproblems.rewiring import Rewiring
 
 if TYPE_CHECKING:
     from subproblems.qubo import Qubo
@@ -87,7 +88,9 @@ def solve(
     outcome, deadline = Outcome(), Deadline(time.monotonic() + request.seconds, stop)
     try:
         with outcome.timing("carve"):
-            part = carve(problem, request.roster, request.neighbourhood)
+            part = carve(
+                problem, request.roster, request.neighbourhood, guide.ways if guide else ()
+            )
         outcome.figures.update(units=len(part.start), legs=len(part.members))
         if request.backend is None and request.control != "ground state":
             _by_scip(part, guide, request, deadline, outcome)

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from circulation.checking.checker import Fault
+from circulation.checking.faults import Fault
 from circulation.problem import Problem, Roster
-from subproblems.neighbourhood import Rewiring
+from subproblems.rewiring import Rewiring
 
 LEAST_GAIN = 1e-7
 
@@ -26,12 +26,19 @@ def stitch(
     below: float = float("inf"),
 ) -> Stitch:
     """Apply a rewiring if the whole roster then costs less than `below` and passes the checker."""
-    stitched = rewiring.applied_to(roster)
+    stitched = rewiring.applied_to(problem, roster)
     if stitched is None:
         return Stitch(reason="stale: another rewiring has changed its units")
-    cost = problem.cost(stitched)
+    return judged(problem, stitched, check, below)
+
+
+def judged(
+    problem: Problem, roster: Roster, check: Callable[[Roster], Sequence[Fault]], below: float
+) -> Stitch:
+    """A whole roster, if it costs less than `below` and passes the checker."""
+    cost = problem.cost(roster)
     if below - LEAST_GAIN <= cost < float("inf"):
         return Stitch(reason="no gain")
-    if faults := check(stitched):
+    if faults := check(roster):
         return Stitch(reason=str(faults[0]))
-    return Stitch(stitched, cost)
+    return Stitch(roster, cost)

@@ -60,7 +60,7 @@ def test_mending_puts_back_units_that_were_taken_away(small):
     scenario = Scenario(small.instance)
     roster = scenario.roster(small.plan.rotations)
     runs = compositions(roster)
-    alone = [duty for duty in roster if all(runs[leg].units == 1 for leg in duty.legs)]
+    alone = [duty for duty in roster if all(len(runs[leg]) == 1 for leg in duty.legs)]
     holed = tuple(duty for duty in roster if duty not in alone[:3])
     assert set(flaws(scenario.problem, holed)) >= {leg for duty in alone[:3] for leg in duty.legs}
     assert not scenario.check(list(mend(scenario.problem, holed, Effort()))[-1])

@@ -51,7 +51,7 @@ def test_the_lp_bound_is_true_however_rough_and_its_fixing_keeps_the_optimum():
         exact = rough.with_cuts().solved_exactly(Effort())
         for relaxation in (first, rough.with_cuts().stepped(100), exact):
             assert relaxation.bound() <= optimum + 1e-6, seed
-            fixed = relaxation.up_to(optimum)
+            fixed = relaxation.up_to(optimum).program
             assert scip.solve(fixed, Effort()).bound == pytest.approx(optimum), seed
 
 

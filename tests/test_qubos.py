@@ -70,10 +70,10 @@ def test_the_compact_encoding_couples_and_decouples(toy, pairs_before):
         toy = edited(toy, lambda data: data["depots"].append({"station": "B", "type": "r1"}))
     scenario = Scenario(toy.model_copy(update={"unit_types": (first, second)}))
     days = [("r1", (0, 2)), ("r1", (1, 2))] if pairs_before else [("r1", (0, 3)), ("r2", (1, 2))]
-    start = tuple(Duty(*day) for day in days)
+    start = tuple(Duty(*day, ("A", "A")) for day in days)
     qubo = CompactQubo(scenario.problem, start)
     roster = qubo.decode(qubo.ground_state(Effort())[0]).roster
-    assert sum(run.units == 2 for run in compositions(roster).values()) == 1 - pairs_before
+    assert sum(len(run) == 2 for run in compositions(roster).values()) == 1 - pairs_before
     assert scenario.problem.cost(roster) < scenario.problem.cost(start)
 
 
@@ -138,7 +138,9 @@ def test_the_manuals_compact_qubo(toy):
         data["unit_types"][0]["fleet"] = 1
 
     problem = Scenario(edited(toy, two_trips_and_one_small_unit)).problem
-    bqm = CompactQubo(problem, (Duty("r2", (0,)), Duty("r2", (1,))), variables=2).bqm
+    bqm = CompactQubo(
+        problem, (Duty("r2", (0,), ("A", "B")), Duty("r2", (1,), ("A", "B"))), variables=2
+    ).bqm
     assert bqm.offset == pytest.approx(4.75)
     assert sorted(bqm.linear.values()) == pytest.approx([-0.6, -0.4])
     assert list(bqm.quadratic.values()) == pytest.approx([0.52])

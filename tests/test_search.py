@@ -72,7 +72,7 @@ def test_two_rewirings_that_together_break_a_limit_do_not_both_land(toy, limit):
         )
 
     scenario = Scenario(edited(toy, allow_one_of_r1))
-    start = (Duty("r2", (0,)), Duty("r2", (1,)))
+    start = (Duty("r2", (0,), ("A", "B")), Duty("r2", (1,), ("A", "B")))
     first, second = (Rewiring((duty,), (duty._replace(type="r1"),)) for duty in start)
     assert stitch(scenario.problem, start, second, scenario.check).roster
     after = stitch(scenario.problem, start, first, scenario.check).roster

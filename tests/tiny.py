@@ -5,7 +5,8 @@ from functools import cache
 from itertools import combinations
 
 from circulation.checking.checker import Checker
-from circulation.disruption.day import Day
+from circulation.checking.trains import train_faults
+from circulation.disruption.day import day_of
 from circulation.model.clock import format_time
 from circulation.model.instance import Instance
 from circulation.model.plan import Rotation
@@ -114,8 +115,9 @@ def every_plan(day):
                 (None, None),
             ]
             for team in teams:
-                train = [Rotation(unit="x", type=kind, trips=())] * len(team)
-                if not any(checker._train(trip, train)):
+                if not any(
+                    train_faults(trip, [checker.types[kind]] * len(team), day.instance.rules)
+                ):
                     names = (
                         unit or f"{trip.id}/{n}/{len(day.failures)}/{day.now}"
                         for n, unit in enumerate(team)
@@ -130,7 +132,7 @@ def every_plan(day):
 def solved(seed):
     """An instance, its valid plans, and the least objective, which is `None` if it has none."""
     instance = tiny_instance(seed)
-    checker, plans = every_plan(Day(instance))
+    checker, plans = every_plan(day_of(instance))
     return instance, plans, min(map(checker.objective, plans), default=None)
 
 

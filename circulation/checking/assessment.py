@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from circulation.checking.checker import Checker, Fault, Finding
+from circulation.checking.checker import Checker
+from circulation.checking.faults import Fault, Finding
+from circulation.checking.turns import Turns
 from circulation.disruption.day import day_of
 from circulation.errors import InputError, count
 from circulation.model.instance import Instance
-from circulation.model.plan import Plan, Rotation, trains, turns
+from circulation.model.plan import Plan, Rotation, types_on
 
 PROOF_TOLERANCE = 1e-7
 
@@ -26,24 +28,58 @@ class Score(NamedTuple):
 
 def score(checker: Checker, rotations: Sequence[Rotation]) -> Score:
     """How good rotations are. Changes count against the plan that the latest incident met."""
-    changes = 0
-    if checker.day.disrupted:
-        base = checker.day.base
-        before, after = (
-            {trip: (units[0].type, len(units)) for trip, units in trains(plan).items()}
-            for plan in (base, rotations)
-        )
-        changes = len(turns(rotations) - turns(base))
-        changes += sum(before.get(trip) != after.get(trip) for trip in checker.trips)
+    changes = _changes(checker, rotations) if checker.day.disrupted else 0
     misplaced = sum(abs(by) for _, by in checker.night_misses(rotations).values())
     return Score(
         len(checker.uncovered(rotations)), misplaced, changes, checker.objective(rotations)
     )
 
 
-def units_by_type(plan: Plan) -> dict[str, int]:
-    """How many units of each type run."""
-    return dict(sorted(Counter(r.type for r in plan.rotations if r.trips).items()))
+def _changes(checker: Checker, rotations: Sequence[Rotation]) -> int:
+    """New turns, other compositions, and empty runs on a way that was not planned that day."""
+    day, free = checker.day, checker.instance.rules.free_coupling
+    before, after = Turns({}, day.base), Turns(checker.steps, rotations)
+    new_turns = sum(
+        units if free else 1
+        for turn, units in after.straight.items()
+        if turn not in before.straight and after.is_between_trips(*turn)
+    )
+    recomposed = sum(
+        types_on(before.on, trip) != types_on(after.on, trip) for trip in checker.trips
+    )
+    planned = {(run.day, run.origin, run.destination) for run in day.base_empty_runs}
+    new_runs = sum(
+        len(after.on.get(run.id, ()))
+        for run in checker.empty_runs
+        if (run.day, run.origin, run.destination) not in planned
+    )
+    return new_turns + recomposed + new_runs
+
+
+def units_by_type(checker: Checker, plan: Plan) -> dict[str, int]:
+    """How many units of each type are in use."""
+    return dict(sorted(Counter(r.type for r in checker.in_use(plan.rotations)).items()))
+
+
+def cost_name(checker: Checker) -> str:
+    """What to call the cost that α weighs."""
+    return "Cost" if checker.instance.days == 1 else "Cost per day"
+
+
+def why_not_repeatable(checker: Checker, plan: Plan) -> str | None:
+    """How many units of a plan that is not cyclic end away from where its start needs them."""
+    if checker.instance.rules.cyclic or checker.day.disrupted:
+        return None
+    nights = [(r.type, checker.nights(r)) for r in checker.in_use(plan.rotations)]
+    starts, ends = (Counter((kind, own[night]) for kind, own in nights) for night in (0, -1))
+    if not (away := (ends - starts).total()):
+        return None
+    morning = "the morning" if checker.instance.days == 1 else "the first morning"
+    return (
+        f"{count(away, 'unit')} end{'s' * (away == 1)} away from where {morning} needs "
+        f"{'it' if away == 1 else 'them'}, so this plan cannot be run twice in a row. For one that "
+        "can, set the rule cyclic."
+    )
 
 
 def fingerprint(instance: Instance) -> str:
@@ -60,9 +96,8 @@ def seal(digest: str, bound: float | None) -> str | None:
 
 def seal_of_proofs(digest: str, plan: Plan) -> str:
     """Ties what is proven of a rescheduled plan to its instance, incidents and rotations."""
-    claims = plan.model_dump_json(
-        include={"status", "uncovered_is_least", "rotations", "incidents"}, exclude_defaults=True
-    )
+    fields = {"status", "uncovered_is_least", "rotations", "empty_runs", "incidents"}
+    claims = plan.model_dump_json(include=fields, exclude_defaults=True)
     return hashlib.sha256(f"{digest}{claims}".encode()).hexdigest()[:16]
 
 
@@ -72,8 +107,8 @@ def is_proven(objective: float, bound: float) -> bool:
 
 
 def checker_for(instance: Instance, plan: Plan) -> Checker:
-    """The checker for the day that a plan was made for, after the incidents it remembers."""
-    return Checker(day_of(instance, plan.incidents))
+    """The checker for a plan and its empty runs, after the incidents that it remembers."""
+    return Checker(day_of(instance, plan.incidents)).including(plan.empty_runs)
 
 
 def findings(instance: Instance, plan: Plan) -> list[Finding]:
@@ -81,7 +116,7 @@ def findings(instance: Instance, plan: Plan) -> list[Finding]:
     checker = checker_for(instance, plan)
     found = checker.findings(plan.rotations)
     for number, other in enumerate(plan.alternatives, 2):
-        faults = checker.faults(other.rotations)
+        faults = checker.including(other.empty_runs).faults(other.rotations)
         found += [Finding(rule, f"alternative {number}: {message}") for rule, message in faults]
     return found
 
@@ -106,7 +141,7 @@ def assessed(
     checker, digest = checker_for(instance, plan), fingerprint(instance)
 
     def figures(option: Plan) -> Plan:
-        objective = checker.objective(option.rotations)
+        objective = checker.including(option.empty_runs).objective(option.rotations)
         bound = option.bound if option.seal == seal(digest, option.bound) else None
         if bound is not None and not is_proven(bound, objective):
             bound = None

@@ -1,18 +1,24 @@
 """The day as it stands after incidents: the changed timetable, and the units that are out."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple, NoReturn
 
 from circulation.disruption.blockage import blocked, closed_sections, delayed
-from circulation.errors import InputError, suggest
+from circulation.errors import InputError, count, suggest
 from circulation.model import incident as events
-from circulation.model.clock import Seconds, format_time
+from circulation.model.clock import DAY, Seconds, format_time
 from circulation.model.instance import Crew, Instance, Trip
 from circulation.model.lookup import TripLookup, ambiguous
-from circulation.model.plan import HandledIncident, Rotation
+from circulation.model.plan import EmptyRun, HandledIncident, Rotation
+from circulation.model.timetable import DatedTrip, EmptyTrip, Timetable, dated, midnight
+
+_END_OF_DAY = DAY + 3 * 3600
+"""In a plan of several days, an event with no `until` ends here, unless it is a failure."""
 
 
 class Failure(NamedTuple):
@@ -27,24 +33,50 @@ class Failure(NamedTuple):
 
 @dataclass(frozen=True)
 class Day:
-    """An instance with the incidents so far applied. With none, `now` is before everything."""
+    """A timetable with the incidents so far applied. With none, `now` is before everything."""
 
-    instance: Instance
+    instance: Timetable
+    timetable: Timetable
+    """As it was before any incident."""
     now: int = -1
     failures: tuple[Failure, ...] = ()
     base: tuple[Rotation, ...] = ()
     """The rotations that the latest incident met."""
+    base_empty_runs: tuple[EmptyRun, ...] = ()
     cancelled: dict[str, Trip] = field(default_factory=dict)
+    closures: tuple[events.Blockage, ...] = ()
+    homes: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """The type of each unit in `base`, and where it begins."""
+    first_homes: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """The same for the plan that the first incident met."""
+    number: int = 1
+    """The day of the latest incident."""
 
     @property
     def disrupted(self) -> bool:
         """Whether the rules of rescheduling apply."""
         return self.now >= 0
 
+    @cached_property
+    def lost(self) -> set[str]:
+        """The units that will not be back."""
+        return {failure.unit for failure in self.failures if failure.until == inf}
+
+    @cached_property
+    def due(self) -> dict[tuple[str, str], int]:
+        """By station and type, the units that the next period of a cyclic plan begins with."""
+        homes = self.first_homes.values() if self.instance.rules.cyclic else ()
+        return dict(Counter((station, unit_type) for unit_type, station in homes))
+
+    def when(self) -> str:
+        """Now, as a dispatcher says it."""
+        time = format_time(self.now - midnight(self.number))
+        return f"{time} on day {self.number}" if self.instance.days > 1 else time
+
 
 def day_of(instance: Instance, incidents: Sequence[HandledIncident] = ()) -> Day:
     """Apply incidents in turn. An event that cannot be applied is an `InputError`."""
-    day = Day(instance)
+    day = Day(timetable := dated(instance), timetable)
     for incident in incidents:
         day = _Amendment(day, incident).apply()
     return day
@@ -54,8 +86,13 @@ class _Amendment:
     """Applies one incident's events, in their order."""
 
     def __init__(self, day: Day, incident: HandledIncident) -> None:
-        self.day, self.incident, self.now = day, incident, incident.now
+        self.day, self.incident, self.days = day, incident, day.instance.days
+        self.midnight = midnight(incident.day)
+        self.now = self.midnight + incident.now
         self.before = {trip.id: trip for trip in day.instance.trips}
+        runs = incident.base_empty_runs
+        self.steps = {run.id: EmptyTrip.making(run, 0, self.days) for run in runs} | self.before
+        self.closures = list(day.closures)
         self.trips = dict(self.before)
         self.cancelled = dict(day.cancelled)
         self.shifts = list(day.instance.crew)
@@ -65,17 +102,20 @@ class _Amendment:
         self.said: dict[tuple[str, str], str] = {}
 
     def apply(self) -> Day:
+        if self.incident.day > self.days:
+            self.place = "day"
+            self.refuse(f"the plan has {count(self.days, 'day')}, and no day {self.incident.day}")
         if self.now < self.day.now:
-            self.refuse(f"the plan was already rescheduled at {format_time(self.day.now)}")
+            self.refuse(f"the plan was already rescheduled at {self.day.when()}")
         # Blockages and crew limits act on the timetable as the other events leave it.
         order = {"blockage": 1, "crew": 2}
         numbered = sorted(enumerate(self.incident.events, 1), key=lambda e: order.get(e[1].kind, 0))
         for number, event in numbered:
             self.place = f"event {number} ({event.kind})"
             until = getattr(event, "until", None)
-            if until is not None and until <= self.now:
+            if until is not None and until <= self.incident.now:
                 self.refuse(f"until ({format_time(until)}) is not after now")
-            getattr(self, event.kind)(event)
+            getattr(self, event.kind)(self.on_the_clock(event))
         changes = {"trips": tuple(self.trips.values()), "crew": tuple(self.shifts)}
         return replace(
             self.day,
@@ -83,8 +123,35 @@ class _Amendment:
             now=self.now,
             failures=tuple(self.failures),
             base=self.incident.base,
+            base_empty_runs=self.incident.base_empty_runs,
             cancelled=self.cancelled,
+            closures=tuple(self.closures),
+            homes=self.homes(),
+            first_homes=self.day.first_homes if self.day.disrupted else self.homes(),
+            number=self.incident.day,
         )
+
+    def on_the_clock(self, event: events.Event) -> events.Event:
+        """An event with its times counted from the first midnight."""
+        if self.days == 1:
+            return event
+        if isinstance(event, events.ExtraTrip):
+            return event.model_copy(update={"trip": DatedTrip.of(event.trip, self.incident.day)})
+        times = {name: time for name, time in event if name in ("start", "until")}
+        if "start" in times and times["until"] is None:
+            times["until"] = max(_END_OF_DAY, 1 + max(self.incident.now, times["start"] or 0))
+        shifted = {name: time + self.midnight for name, time in times.items() if time is not None}
+        return event.model_copy(update=shifted)
+
+    def homes(self) -> dict[str, tuple[str, str]]:
+        """Each planned unit's type, and where it begins."""
+        firsts = ((r, self.steps.get(next(iter(r.trips), ""))) for r in self.incident.base)
+        cyclic = self.day.instance.rules.cyclic
+        return {
+            r.unit: (r.type, home)
+            for r, first in firsts
+            if (home := first.origin if first else r.station if cyclic else None)
+        }
 
     def refuse(self, cause: str) -> NoReturn:
         raise InputError(f"{self.place}: {cause}")
@@ -100,9 +167,11 @@ class _Amendment:
 
     def id_of(self, name: str) -> str:
         """The trip that an event names by its id or its number."""
-        if name in self.trips or name in self.cancelled:
-            return name
-        lookup = TripLookup([*self.trips.values(), *self.cancelled.values()])
+        known = self.trips | self.cancelled
+        for trip_id in (f"{name}#{self.incident.day}", name)[self.days == 1 :]:
+            if trip_id in known:
+                return trip_id
+        lookup = TripLookup(trip for trip in known.values() if trip.day == self.incident.day)
         found = lookup.find(name)
         if not found:
             self.refuse(f"unknown trip {name!r}{lookup.near(name)}")
@@ -116,15 +185,11 @@ class _Amendment:
             self.refuse(f"trip {name} is cancelled")
         trip = self.trips[trip_id]
         if ahead and trip.departure < self.now:
-            self.refuse(f"trip {trip.label()} left before now ({format_time(self.now)})")
+            self.refuse(f"trip {trip.label()} left before now ({format_time(self.incident.now)})")
         return trip
 
     def unit_failure(self, event: events.UnitFailure) -> None:
-        units = {f.unit: (f.type, f.depot) for f in self.failures}
-        for rotation in self.incident.base:
-            first = next(iter(rotation.trips), "")
-            if first in self.before:
-                units[rotation.unit] = rotation.type, self.before[first].origin
+        units = {f.unit: (f.type, f.depot) for f in self.failures} | self.homes()
         self.know("unit", event.unit, units)
         self.once("unit", event.unit)
         # The latest word on a unit replaces what an earlier incident expected.
@@ -143,11 +208,14 @@ class _Amendment:
             self.refuse(f"trip {trip.label()} has arrived by now, even with this delay")
         for rotation in self.incident.base:
             for first, second in pairwise(rotation.trips):
-                left = second in self.before and self.before[second].departure < self.now
+                left = second in self.steps and self.steps[second].departure < self.now
                 if first == trip.id and left:
-                    onward = self.before[second].name
+                    onward = self.steps[second].name
                     self.refuse(f"its unit {rotation.unit} has since left on trip {onward}")
         self.trips[trip.id] = late
+        # A through train cannot go on before it has arrived.
+        while (rest := self.trips.get(late.continues or "")) and rest.departure < late.arrival:
+            late = self.trips[rest.id] = delayed(rest, late.arrival - rest.departure, 0)
 
     def cancellation(self, event: events.Cancellation) -> None:
         self.once("running", self.id_of(event.trip))
@@ -187,6 +255,7 @@ class _Amendment:
         sections = closed_sections(event.between, self.before.values()) if event.between else set()
         if event.between and not sections:
             self.refuse(f"no trip calls at both {' and '.join(event.between)}")
+        self.closures.append(event)
         for trip in list(self.trips.values()):
             if left := blocked(trip, event, sections, self.now):
                 self.trips[trip.id] = left
@@ -222,4 +291,6 @@ class _Amendment:
         trips = self.before.values()
         ends = {station for trip in trips for station in (trip.origin, trip.destination)}
         depots = {depot.station for depot in self.day.instance.depots}
-        return ends | depots | {call.station for trip in trips for call in trip.via}
+        return ends.union(self.day.instance.terminals(), depots) | {
+            call.station for trip in trips for call in trip.via
+        }

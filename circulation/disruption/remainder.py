@@ -1,24 +1,21 @@
-"""The rest of a disrupted day as a problem, with rescheduling's priorities as its costs."""
+"""What is left to plan after an incident, with rescheduling's priorities as its costs."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
-from math import inf
+from math import ceil, inf
 
+from circulation.checking.nights import nights_of
 from circulation.disruption.day import Day
-from circulation.model.plan import Rotation, trains, turns
-from circulation.problem import (
-    Composition,
-    CrewRule,
-    Duty,
-    Leg,
-    Limit,
-    Problem,
-    Roster,
-    compositions,
-    problem_of,
-)
+from circulation.disruption.open_routes import open_routes
+from circulation.model.instance import Trip
+from circulation.model.plan import Rotation, trains, turns, types_on
+from circulation.model.timetable import EmptyTrip
+from circulation.problem import Composition, CrewRule, Duty, Leg, Limit, Problem, problem_of
+
+_LONG_AGO = -(10**9)
+_MOST_STRAY_COST, _MOST_UNCOVERED_COST = 1e4, 1e9
+"""Far above what any plan's changes come to, and still within the solvers' precision."""
 
 
 class Remainder:
@@ -34,166 +31,188 @@ class Remainder:
         ahead = [trip for trip in day.instance.trips if trip.departure >= day.now]
         ahead.sort(key=lambda trip: trip.departure)
         self.trips = [trip.id for trip in ahead]
-        self._leg = {trip: leg for leg, trip in enumerate(self.trips)}
-        gone = self._index.keys() - self._leg.keys()
-        self.past = {r.unit: tuple(trip for trip in r.trips if trip in gone) for r in day.base}
+        self.leg_of = {trip: leg for leg, trip in enumerate(self.trips)}
+        self.steps: dict[str, Trip] = {trip.id: trip for trip in day.instance.trips}
+        for run in day.base_empty_runs:
+            self.steps[run.id] = EmptyTrip.making(run, 0, day.instance.days)
+        gone = {name for name, step in self.steps.items() if step.departure < day.now}
+        self.past = {r.unit: tuple(name for name in r.trips if name in gone) for r in day.base}
         self._back_at = {f.unit: f.until for f in day.failures if f.until > day.now}
-        self.standing: dict[int, list[str]] = {}
-        """The units that each leg without an origin stands for."""
-        self._idle: set[tuple[int, ...]] = set()
-        """The rotations of units that never leave their depot."""
+        self.standing: dict[int, list[tuple[str, str]]] = {}
+        """The units, with their types, that each leg without an origin stands for."""
 
         whole = [self._whole.legs[self._index[trip]] for trip in self.trips]
-        dearest = sum(max(leg.costs.values(), default=0.0) for leg in whole)
-        self._scale = 0.5 / (1 + dearest + 2 * len(whole) * max(self._whole.unit_costs.values()))
-        stray_cost = 3.0 * len(whole) + 1
-        lows = sum(depot.min_in for depot in day.instance.depots)
-        self.uncovered_cost = 10 * stray_cost * (len(day.base) + lows + self._reserve() + 1)
-
-        planned = {trip: (units[0].type, len(units)) for trip, units in trains(day.base).items()}
+        self._scale, stray_cost, self.uncovered_cost = self._weights(whole)
+        self._on = trains(day.base)
         self._legs = [
-            self._priced(leg, planned.get(t)) for leg, t in zip(whole, self.trips, strict=True)
+            self._priced(leg, types_on(self._on, trip))
+            for leg, trip in zip(whole, self.trips, strict=True)
         ]
+        self._at_home = self._units_at_home()
         self._crews, self._limits = list(self._whole.crews), self._limits_left()
         self._base_turns = turns(day.base)
         self._planned = {
-            (self._leg[first], self._leg[second])
+            (self.leg_of[first], self.leg_of[second])
             for first, second in self._base_turns
-            if first in self._leg and second in self._leg
+            if first in self.leg_of and second in self.leg_of
+        }
+        names = list(self._index)
+        self._onward = {names[first]: names[second] for first, second in self._whole.through}
+        self._through = {
+            (self.leg_of[first], self.leg_of[second])
+            for first, second in self._onward.items()
+            if first in self.leg_of
         }
         self._turns = {station: (least, inf) for station, (least, _) in self._whole.turns.items()}
         self._add_units_out()
-        self._add_units_held_in_depots()
-        self.problem = Problem(
+        self._add_units_at_home()
+        self.problem = self._problem(stray_cost)
+
+    def _problem(self, stray_cost: float) -> Problem:
+        whole, scale = self._whole, self._scale
+        return Problem(
             tuple(self._legs),
-            {name: self._scale * cost for name, cost in self._whole.unit_costs.items()},
+            {name: scale * cost for name, cost in whole.unit_costs.items()},
             self._turns,
             self._limits,
             tuple(self._crews),
             stray_cost,
             1.0,
             frozenset(self._planned),
+            days=whole.days,
+            coupling=whole.coupling._replace(cost=scale * whole.coupling.cost),
+            through=frozenset(self._through),
+            routes=open_routes(self.day, whole.routes),
+            km_costs={name: scale * cost for name, cost in whole.km_costs.items()},
         )
 
-    def _reserve(self) -> int:
-        """The most units that can still come out."""
-        fleets = (self._whole.range(("fleet", "", name))[1] for name in self._whole.unit_costs)
-        return int(min(sum(fleets), 2 * len(self.trips)))
+    def _weights(self, legs: Sequence[Leg]) -> tuple[float, float, float]:
+        """The weights of the objective, of a misplaced unit, and of an uncovered trip."""
+        whole, instance = self._whole, self.day.instance
+        places = sum(max(2, *map(len, leg.costs), 0) for leg in legs)
+        empty_runs = (places + len(self.day.base)) * (1 + whole.days) * bool(whole.routes)
+        longest = max((route.km for route in instance.empty_runs), default=0.0)
+        dearest = sum(max(leg.costs.values(), default=0.0) for leg in legs)
+        dearest += places * (max(whole.unit_costs.values()) + whole.coupling.cost)
+        dearest += empty_runs * longest * max(whole.km_costs.values())
+        stray_cost = min(_MOST_STRAY_COST, len(legs) + places + empty_runs + 1.0)
+        reserve = min(places, sum(whole.range(Limit.fleet(name))[1] for name in whole.unit_costs))
+        lows = sum(d.min_in + d.min_out for d in instance.depots) + sum(self.day.due.values())
+        misplaced = (2 * (len(self.day.base) + reserve) + lows + 1) * whole.days
+        return (
+            0.5 / (1 + dearest),
+            stray_cost,
+            min(_MOST_UNCOVERED_COST, 10 * stray_cost * misplaced),
+        )
 
-    def _priced(self, leg: Leg, planned: tuple[str, int] | None) -> Leg:
+    def _priced(self, leg: Leg, planned: Composition) -> Leg:
         costs = {c: self._scale * cost + (c != planned) for c, cost in leg.costs.items()}
-        skip = (self.uncovered_cost if leg.skip else 0.0) + (planned is not None)
+        skip = (self.uncovered_cost if leg.skip else 0.0) + bool(planned)
         return replace(leg, costs=costs, crowded={}, skip=skip)
 
+    def _units_at_home(self) -> dict[str, tuple[str, str]]:
+        """The type and the station of each unit that has not left, and whose place is known.
+
+        On a single day with no empty runs, the others are all just part of the reserve.
+        """
+        day, homes = self.day, {}
+        if not day.instance.one_day_alone or day.instance.empty_runs:
+            homes = dict(day.homes)
+        homes |= {failure.unit: (failure.type, failure.depot) for failure in day.failures}
+        return {unit: home for unit, home in homes.items() if not self.past.get(unit)}
+
     def _limits_left(self) -> dict[Limit, tuple[float, float]]:
-        started = [r for r in self.day.base if self.past[r.unit]]
-        duties = [Duty(r.type, tuple(self._index[t] for t in self.past[r.unit])) for r in started]
-        used = Counter({k: n for k, n in self._whole.usage(duties).items() if k[0] != "in"})
-        for rotation, duty in zip(started, duties, strict=True):
-            if self._back_at.get(rotation.unit) == inf:
-                used["in", self._whole.legs[duty.legs[-1]].destination, duty.type] += 1
-        for failure in {f.unit: f for f in self.day.failures}.values():
-            if not self.past.get(failure.unit):
-                used.update([("out", failure.depot, failure.type), ("fleet", "", failure.type)])
+        day, days = self.day, self._whole.days
+        duties = [Duty(kind, (), (station,)) for kind, station in self._at_home.values()]
+        stranded: dict[tuple[str, str], int] = defaultdict(int)
+        for rotation in (rotation for rotation in day.base if self.past[rotation.unit]):
+            past = self.past[rotation.unit]
+            nights = nights_of(rotation.model_copy(update={"trips": past}), self.steps, days)
+            if rotation.unit in day.lost:
+                stranded[nights[-1], rotation.type] += 1
+            else:
+                nights = nights[: self.steps[past[-1]].day]
+            legs = tuple(self._index[name] for name in past if name in self._index)
+            duties.append(Duty(rotation.type, legs, tuple(nights)))
+        limits, used = dict(self._whole.limits), self._whole.usage(duties)
+        for place, due in day.due.items():
+            least, most = self._whole.range(limit := Limit.stock(days, *place))
+            least = max(least, due + stranded[place])
+            limits[limit] = least, max(least, most)
         return {
-            limit: (
-                max(0, least - used[limit]) if limit[0] == "in" else 0,
-                max(0, most - used[limit]),
-            )
-            for limit, (least, most) in self._whole.limits.items()
+            limit: (max(0, least - used[limit]) if limit.night else 0, max(0, most - used[limit]))
+            for limit, (least, most) in limits.items()
         }
 
-    def _stand(self, units: list[str], leg: Leg, last: str | None) -> None:
-        least = self._turns.setdefault(leg.destination, (0.0, inf))[0]
-        back = max(self._back_at.get(unit, -inf) for unit in units) - least
-        index = len(self._legs)
-        self._legs.append(replace(leg, arrival=int(max(leg.arrival, back))))
-        self.standing[index] = units
+    def _stand(self, units: Sequence[tuple[str, str]], leg: Leg, last: str | None = None) -> int:
+        """Add a leg for units that stand ready, from when all of them are back."""
+        least = ceil(self._turns.setdefault(leg.destination, (0.0, inf))[0])
+        back = max(self._back_at.get(unit, -inf) for unit, _ in units) - least
+        train, index = tuple(sorted(kind for _, kind in units)), len(self._legs)
+        costs = {train: leg.costs.get((), 0.0)}
+        self._legs.append(replace(leg, arrival=int(max(leg.arrival, back)), costs=costs))
+        self.standing[index] = list(units)
+        onward = (r.trips[len(self.past[r.unit]) :] for r in self._on.get(last or "", ()))
         self._planned.update(
-            (index, other)
-            for other, trip in enumerate(self.trips)
-            if self._legs[other].origin == leg.destination
-            and (last is None or (last, trip) in self._base_turns)
+            (index, self.leg_of[t[0]]) for t in onward if t and t[0] in self.leg_of
         )
+        return index
 
     def _add_units_out(self) -> None:
-        on = trains(self.day.base)
-        groups: dict[str, list[Rotation]] = defaultdict(list)
+        groups: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for rotation in self.day.base:
-            if self.past[rotation.unit] and self._back_at.get(rotation.unit) != inf:
-                groups[self.past[rotation.unit][-1]].append(rotation)
-        for last, group in groups.items():
-            trip, units = self._whole.legs[self._index[last]], [r.unit for r in group]
-            single, together = (Composition(group[0].type, n) for n in (1, len(group)))
-            leg = Leg(None, trip.destination, -1, trip.arrival, {together: 0.0})
-            if len(group) == 1:
-                self._stand(units, replace(leg, half=len(on[last]) == 2), last)
-            elif not any(unit in self._back_at for unit in units):
-                self._stand(units, leg, last)
+            if self.past[rotation.unit] and rotation.unit not in self.day.lost:
+                groups[self.past[rotation.unit][-1]].append((rotation.unit, rotation.type))
+        for last, units in groups.items():
+            step = self.steps[last]
+            leg = Leg(None, step.destination, -1, step.arrival, {}, day=step.day)
+            if step.is_empty_run:
+                for unit in units:
+                    self._stand([unit], replace(leg, came_as="empty"))
             else:
-                # One half is out of action for a while: the other waits for it, or goes on
-                # alone. A crew-like row for each unit makes it take exactly one of its two legs.
-                rows = len(self._crews), len(self._crews) + 1
-                self._stand(units, replace(leg, crews=rows, skip=0.0), last)
-                for unit, row in zip(units, rows, strict=True):
-                    self._crews.append(CrewRule(frozenset([single.type]), per_unit=False))
-                    self._limits["crew", str(row), ""] = 1, 1
-                    alone = replace(leg, costs={single: 0.0}, crews=(row,), skip=0.0, half=True)
-                    self._stand([unit], alone, last)
+                self._add_train(last, units, leg)
+        linked = {second for _, second in self._through}
+        for first, second in self._onward.items():
+            has_left = first not in self.leg_of and first in self._on
+            if has_left and second in self.leg_of and (onward := self.leg_of[second]) not in linked:
+                # No unit of the through train can go on.
+                self._legs[onward] = replace(self._legs[onward], costs={})
 
-    def _add_units_held_in_depots(self) -> None:
-        for failure in {f.unit: f for f in self.day.failures}.values():
-            if failure.until < inf and not self.past.get(failure.unit):
-                cost = {
-                    Composition(failure.type, 1): self._scale * self._whole.unit_costs[failure.type]
-                }
-                self._idle.add((len(self._legs),))
-                leg = Leg(None, failure.depot, -1, -(10**9), cost, skip=0.0)
-                self._stand([failure.unit], leg, None)
+    def _add_train(self, last: str, units: list[tuple[str, str]], leg: Leg) -> None:
+        """The units that came in on a trip, and have not left since."""
 
-    def salvaged(self, rotations: Sequence[Rotation]) -> Roster:
-        """A valid roster at once: each unit follows its rotation for as long as it still can."""
-        ahead = {r.unit: [self._leg[t] for t in r.trips if t in self._leg] for r in rotations}
-        heads: dict[str, int] = {}
-        for leg, units in self.standing.items():
-            next_legs = {tuple(ahead.get(unit, [])[:1]) for unit in units}
-            stay = len(next_legs) == 1 and all(
-                self.problem.can_turn(leg, n) for n in min(next_legs)
-            )
-            if len(units) == 1 or self._legs[leg].skip or stay:
-                heads.update((unit, leg) for unit in units if unit not in heads)
-        duties = [
-            Duty(r.type, (*([heads[r.unit]] if r.unit in heads else []), *ahead[r.unit]))
-            for r in rotations
-            if self._back_at.get(r.unit) != inf
-        ]
-        while True:
-            duties = [duty for duty in duties if duty.legs and duty.legs not in self._idle]
-            if (broken := self._first_broken(duties)) is None:
-                return tuple(sorted(duties))
-            duties = [
-                Duty(d.type, d.legs[: d.legs.index(broken)]) if broken in d.legs else d
-                for d in duties
-            ]
+        def part(some: Sequence[object]) -> Leg:
+            return replace(leg, came_as="part") if len(some) < len(self._on[last]) else leg
 
-    def _first_broken(self, duties: list[Duty]) -> int | None:
-        """The earliest leg that cannot be run as these duties have it."""
-        problem, run = self.problem, compositions(duties)
-        broken = {
-            leg for leg, composition in run.items() if composition not in self._legs[leg].costs
-        }
-        for (first, second), units in Counter(t for d in duties for t in pairwise(d.legs)).items():
-            was_coupled = run[first].units == 2 or self._legs[first].half
-            if not problem.can_turn(first, second) or (was_coupled and run[second].units > units):
-                broken.add(second)
-        if broken:
-            return min(broken, key=lambda leg: (self._legs[leg].departure, leg))
-        for (what, where, name), by in problem.misses(problem.usage(duties)).items():
-            if what == "crew" and by > 0:
-                counted = (leg for leg, c in run.items() if problem.crews[int(where)].weight(c))
-                broken.update(leg for leg in counted if int(where) in self._legs[leg].crews)
-            elif what in ("out", "fleet"):
-                firsts = (duty.legs[0] for duty in duties if duty.type == name)
-                starts = ((leg, self._legs[leg].origin) for leg in firsts)
-                broken.update(leg for leg, at in starts if at and where in (at, ""))
-        return max(broken, key=lambda leg: (self._legs[leg].departure, leg), default=None)
+        by_return: dict[float, list[tuple[str, str]]] = defaultdict(list)
+        onward = self.leg_of.get(self._onward.get(last, ""))
+        goes_on = -inf if onward is None else self._legs[onward].departure
+        for unit in units:
+            by_return[max(goes_on, self._back_at.get(unit[0], -inf))].append(unit)
+        if onward is not None or len(by_return) == 1:
+            for back, some in by_return.items():
+                index = self._stand(some, part(some), last)
+                if onward is not None and back == goes_on:
+                    self._through.add((index, onward))
+            return
+        # Some are out of action for a while: the others wait for them, or go on alone. A
+        # crew-like row for each lot makes it take exactly one of its two legs.
+        rows = range(len(self._crews), len(self._crews) + len(by_return))
+        self._stand(units, replace(part(units), crews=tuple(rows), skip=0.0), last)
+        for row, some in zip(rows, by_return.values(), strict=True):
+            self._crews.append(CrewRule(frozenset(self._whole.unit_costs), per_unit=False))
+            self._limits[Limit.crew(row)] = 1, 1
+            self._stand(some, replace(part(some), crews=(row,), skip=0.0), last)
+
+    def _add_units_at_home(self) -> None:
+        """Outside a cycle, a unit that never leaves counts nowhere."""
+        skip = inf if self.day.instance.rules.cyclic else 0.0
+        for unit, (kind, station) in self._at_home.items():
+            if unit not in self.day.lost:
+                cost: dict[Composition, float] = {(): self._scale * self._whole.unit_costs[kind]}
+                leg = Leg(None, station, -1, _LONG_AGO, cost, skip=skip, came_as="depot")
+                self._stand([(unit, kind)], leg)
+
+    def ahead(self, rotation: Rotation) -> tuple[int, ...]:
+        """The legs of a rotation that have not left."""
+        return tuple(self.leg_of[trip] for trip in rotation.trips if trip in self.leg_of)

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from circulation.checking.checker import Finding
+from circulation.checking.faults import Finding
 from circulation.errors import InputError, listed
 from circulation.files.plan_tables import PlanRow, PlanTable
 from circulation.model.instance import Instance

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from circulation.checking.assessment import assessed, checker_for
-from circulation.checking.checker import Finding
+from circulation.checking.faults import Finding
 from circulation.disruption.day import day_of
 from circulation.disruption.instructions import Briefing
 from circulation.errors import InputError

@@ -12,7 +12,7 @@ from circulation.gtfs.notes import Notes
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan, Rotation
 from circulation.model.record import FORMAT
-from circulation.problem import Composition, problem_of
+from circulation.problem import Limit, problem_of
 
 
 def dated(name: str, day: datetime.date) -> str:
@@ -36,7 +36,7 @@ def plan_of_blocks(instance: Instance, blocks: Mapping[str, str], notes: Notes) 
     problem, cuts = problem_of(instance), 0
 
     def types_of(leg: int) -> set[str]:
-        return {composition.type for composition in problem.legs[leg].costs}
+        return {kind for train in problem.legs[leg].costs for kind in train}
 
     pieces: dict[str, list[list[int]]] = defaultdict(list)
     for leg, trip in enumerate(instance.trips):
@@ -47,7 +47,7 @@ def plan_of_blocks(instance: Instance, blocks: Mapping[str, str], notes: Notes) 
         else:
             cuts += bool(days)
             days.append([leg])
-    left = {name: problem.range(("fleet", "", name))[1] for name in problem.unit_costs}
+    left = {name: problem.range(Limit.fleet(name))[1] for name in problem.unit_costs}
     rotations = []
     for block, days in pieces.items():
         unit_name = block.rpartition("@")[0]
@@ -60,9 +60,9 @@ def plan_of_blocks(instance: Instance, blocks: Mapping[str, str], notes: Notes) 
                 for name in sorted(
                     left, key=lambda name: (left[name] <= 0, problem.unit_costs[name])
                 )
-                if all(Composition(name, 1) in leg.costs for leg in legs)
-                and problem.can_start(legs[0].origin or "", name)
-                and problem.can_end(legs[-1].destination, name)
+                if all((name,) in leg.costs for leg in legs)
+                and problem.can_stand(0, legs[0].origin or "", name)
+                and problem.can_stand(1, legs[-1].destination, name)
             )
             unit_type = next(able, instance.unit_types[0].id)
             left[unit_type] -= 1

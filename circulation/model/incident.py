@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from circulation.model.clock import Time, format_time
-from circulation.model.instance import Trip
+from circulation.model.instance import DayNumber, Trip
 from circulation.model.record import Count, Explicit, Format, Name, Record, refuse
 
 
@@ -115,8 +115,9 @@ Event = Annotated[
 
 
 class Incident(Record):
-    """Events that the plan must be mended for, from `now` on."""
+    """Events that the plan must be mended for, from `now` on. Times count from `day`'s midnight."""
 
     format: Format
+    day: DayNumber = 1
     now: Time
     events: tuple[Event, ...] = Field(max_length=10_000)

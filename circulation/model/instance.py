@@ -1,15 +1,19 @@
-"""One day to plan: the timetable, the fleet, the depots, the crews and the rules."""
+"""What is to be planned: the timetable, the fleet, the depots, the crews and the rules."""
 
-from typing import Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from circulation.errors import bare, suggest
 from circulation.model.clock import DAY, Date, Time, format_time
-from circulation.model.record import Amount, Count, Format, Name, Record, refuse, refuse_repeats
+from circulation.model.consistency import refuse_contradictions
+from circulation.model.record import Amount, Count, Format, Name, Record, refuse
 
 MAX_TRIPS = 100_000
 MAX_TYPES = 500
+MAX_DAYS = 28
+MAX_UNITS = 20
+
+DayNumber = Annotated[int, Field(ge=1, le=MAX_DAYS)]
 
 
 def _in_order(row: Record, low: str, high: str) -> None:
@@ -26,13 +30,17 @@ class Shortage(Record):
 
 
 class Rules(Record):
-    """The weight of cost against units, turning times in minutes, and allowed shortages."""
+    """The weight of cost against units, times in minutes, allowed shortages, and coupling."""
 
     alpha: Amount
     min_turn: Amount
     max_turn: Amount | None = None
     seat_shortage: Shortage = Shortage()
     bike_shortage: Shortage = Shortage()
+    cyclic: bool = False
+    free_coupling: bool = False
+    coupling_time: Amount = 0
+    coupling_cost: Amount = 0
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
@@ -41,11 +49,13 @@ class Rules(Record):
 
 
 class Station(Record):
-    """A station's own turning times."""
+    """A station's own turning times, its room for the night, and whether units couple there."""
 
     id: Name
     min_turn: Amount | None = None
     max_turn: Amount | None = None
+    stabling: Count | None = None
+    can_couple: bool = True
 
 
 class UnitType(Record):
@@ -58,10 +68,12 @@ class UnitType(Record):
     cost_per_day: Amount = 0
     can_couple: bool = False
     fleet: Count | None = None
+    family: Name | None = None
+    length: Amount = 0
 
 
 class Depot(Record):
-    """How many units of a type may start and end the day at a station."""
+    """How many units of a type may start and end each day at a station."""
 
     station: Name
     type: Name
@@ -74,6 +86,21 @@ class Depot(Record):
     def _ranges(self) -> Self:
         _in_order(self, "min_out", "max_out")
         _in_order(self, "min_in", "max_in")
+        return self
+
+
+class EmptyRoute(Record):
+    """An empty run that is allowed, in one direction."""
+
+    origin: Name
+    destination: Name
+    minutes: float = Field(gt=0, lt=DAY / 60)
+    km: Amount
+
+    @model_validator(mode="after")
+    def _goes_somewhere(self) -> Self:
+        if self.origin == self.destination:
+            refuse(f"the empty run begins and ends at {self.origin}")
         return self
 
 
@@ -98,6 +125,8 @@ class Call(Record):
 class Trip(Record):
     """One train from its origin to its destination."""
 
+    is_empty_run: ClassVar[bool] = False
+
     id: Name
     origin: Name
     destination: Name
@@ -112,6 +141,10 @@ class Trip(Record):
     can_couple: bool = False
     optional: bool = False
     crew_base: Name | None = None
+    days: tuple[DayNumber, ...] | None = None
+    max_units: int | None = Field(default=None, ge=1, le=MAX_UNITS)
+    max_length: Amount | None = None
+    continues: Name | None = None
     via: tuple[Call, ...] = ()
 
     @model_validator(mode="after")
@@ -134,11 +167,30 @@ class Trip(Record):
         """What people call the train: its number, or failing that its id."""
         return self.number or self.id
 
+    @property
+    def most_units(self) -> int:
+        """The most units that its train may have."""
+        return self.max_units or 1 + self.can_couple
+
+    @property
+    def day(self) -> int:
+        """The day from whose midnight `clock` counts."""
+        return 1
+
+    @property
+    def on_day(self) -> str:
+        """A clause that names the day, where there are several."""
+        return ""
+
+    def clock(self, time: int) -> str:
+        """A time as the timetable of the trip's day shows it."""
+        return format_time(time - DAY * (self.day - 1))
+
     def label(self) -> str:
         """The trip as a planner names it."""
         return (
-            f"{self.name} ({self.origin} {format_time(self.departure)} to "
-            f"{self.destination} {format_time(self.arrival)})"
+            f"{self.name} ({self.origin} {self.clock(self.departure)} to "
+            f"{self.destination} {self.clock(self.arrival)}{self.on_day})"
         )
 
 
@@ -151,6 +203,7 @@ class Crew(Record):
     max: Count | None = None
     types: tuple[Name, ...] | None = None
     per_unit: bool = False
+    days: tuple[DayNumber, ...] | None = None
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
@@ -160,75 +213,47 @@ class Crew(Record):
     def label(self) -> str:
         """The row as a planner names it."""
         licence = f" (licence for {', '.join(self.types)})" if self.types else ""
-        return f"crew base {self.base}{licence} at {format_time(self.time)}"
+        return f"crew base {self.base}{licence} at {self._when()}"
+
+    def _when(self) -> str:
+        return format_time(self.time)
 
 
 class Instance(Record):
-    """One day to plan."""
+    """One day to plan, or several."""
 
     format: Format
     name: str | None = None
     source: str | None = None
     date: Date | None = None
     timezone: Name | None = None
+    days: DayNumber = 1
     rules: Rules
     stations: tuple[Station, ...] = ()
     unit_types: tuple[UnitType, ...] = Field(min_length=1, max_length=MAX_TYPES)
     depots: tuple[Depot, ...]
     crew: tuple[Crew, ...] = ()
+    empty_runs: tuple[EmptyRoute, ...] = Field(default=(), max_length=MAX_TRIPS)
     trips: tuple[Trip, ...] = Field(max_length=MAX_TRIPS)
 
     @model_validator(mode="after")
-    def _references_hold(self) -> Self:
-        types = [unit_type.id for unit_type in self.unit_types]
-        refuse_repeats(types, "unit_types", "unit type")
-        refuse_repeats((trip.id for trip in self.trips), "trips", "trip")
-        refuse_repeats((station.id for station in self.stations), "stations", "station")
-        refuse_repeats((f"{d.station}, {d.type}" for d in self.depots), "depots", "depot")
-        uses: dict[str, list[tuple[str, ...] | None]] = {
-            "depots": [(depot.type,) for depot in self.depots],
-            "trips": [trip.types for trip in self.trips],
-            "crew": [crew.types for crew in self.crew],
-        }
-        for table, rows in uses.items():
-            for row, names in enumerate(rows):
-                for name in names or ():
-                    if name not in types:
-                        refuse(f"unknown unit type {name!r}{suggest(name, types)}", table, row)
+    def _tables_agree(self) -> Self:
+        refuse_contradictions(self)
         return self
 
-    @model_validator(mode="after")
-    def _places_are_spelt_alike(self) -> Self:
-        """A depot may stand where no trip ends; but not at `gliwice` when trips end at Gliwice."""
-        ends = {end for trip in self.trips for end in (trip.origin, trip.destination)}
-        bases = {trip.crew_base for trip in self.trips if trip.crew_base}
-        spelt: dict[str, str] = {}
-        for row, trip in enumerate(self.trips):
-            for end in (trip.origin, trip.destination):
-                if (first := spelt.setdefault(end.casefold(), end)) != end:
-                    refuse(f"an earlier trip spells {end!r} as {first!r}", "trips", row)
-        for table, names, known in (
-            ("depots", [depot.station for depot in self.depots], ends),
-            ("stations", [station.id for station in self.stations], ends),
-            ("crew", [crew.base for crew in self.crew], bases),
-        ):
-            spellings = {bare(name): name for name in known}
-            for row, name in enumerate(names):
-                if name not in known and bare(name) in spellings:
-                    refuse(f"the trips spell {name!r} as {spellings[bare(name)]!r}", table, row)
-        return self
+    @property
+    def one_day_alone(self) -> bool:
+        """Whether no morning follows a night."""
+        return self.days == 1 and not self.rules.cyclic
 
-    @model_validator(mode="after")
-    def _turns_are_possible(self) -> Self:
-        turns = self.turn_windows()
-        for row, station in enumerate(self.stations):
-            least, most = turns[station.id]
-            if least > most:
-                refuse(f"min_turn is above max_turn at {station.id}", "stations", row)
-        for row, trip in enumerate(self.trips):
-            if trip.arrival == trip.departure and not turns[trip.destination][0]:
-                refuse("a trip that takes no time needs a min_turn above 0", "trips", row)
-        return self
+    def days_of(self, row: Trip | Crew) -> list[int]:
+        """The days on which a row holds."""
+        return [*range(1, self.days + 1)] if row.days is None else sorted(set(row.days))
+
+    def terminals(self) -> list[str]:
+        """The stations at which a trip or an empty run begins or ends."""
+        runs: tuple[Trip | EmptyRoute, ...] = (*self.trips, *self.empty_runs)
+        return list(dict.fromkeys(end for run in runs for end in (run.origin, run.destination)))
 
     def turn_windows(self) -> dict[str, tuple[float, float]]:
         """The shortest and the longest turn at each station, in seconds."""
@@ -238,11 +263,11 @@ class Instance(Record):
             most = self.rules.max_turn if station.max_turn is None else station.max_turn
             return round(least * 60, 6), float("inf") if most is None else round(most * 60, 6)
 
-        ends = (end for trip in self.trips for end in (trip.origin, trip.destination))
-        return dict.fromkeys(ends, window(self.rules)) | {s.id: window(s) for s in self.stations}
+        places = (*self.terminals(), *(depot.station for depot in self.depots))
+        return dict.fromkeys(places, window(self.rules)) | {s.id: window(s) for s in self.stations}
 
     def with_rules(self, alpha: float | None = None, max_turn: float | None = None) -> Self:
-        """The same day under another α or Δ; `None` keeps the present value."""
+        """The same instance under another α or Δ; `None` keeps the present value."""
         changes = {"alpha": alpha, "max_turn": max_turn}
         rules = self.rules.model_dump() | {k: v for k, v in changes.items() if v is not None}
         return self.model_copy(update={"rules": Rules.model_validate(rules)})

@@ -1,31 +1,66 @@
 """A plan: which unit runs which trips."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from circulation.model.clock import Time
+from pydantic import model_validator
+
+from circulation.model.clock import Time, format_time
 from circulation.model.incident import Incident
+from circulation.model.instance import DayNumber
 from circulation.model.record import Explicit, Format, Name, Record
 
 
 class Rotation(Record):
-    """The trips that one unit runs in the day, in order."""
+    """The trips and empty runs of one unit, in order.
+
+    In a cyclic plan the unit goes on to the rotation `next`. One with no trips has a `station`.
+    """
 
     unit: Name
     type: Name
     trips: tuple[Name, ...]
+    next: Name | None = None
+    station: Name | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _an_idle_unit_needs_no_trips(cls, data: object) -> object:
+        return {"trips": (), **data} if isinstance(data, dict) and "station" in data else data
+
+
+class EmptyRun(Explicit):
+    """An empty run that a plan makes. Its times count from the midnight of its day."""
+
+    always = ("day",)
+
+    id: Name
+    origin: Name
+    destination: Name
+    day: DayNumber = 1
+    departure: Time
+    arrival: Time
+
+
+class Workings(NamedTuple):
+    """Rotations, and the empty runs that they name."""
+
+    rotations: tuple[Rotation, ...]
+    empty_runs: tuple[EmptyRun, ...] = ()
 
 
 class HandledIncident(Incident):
     """An incident, with the rotations that were in force when it came."""
 
     base: tuple[Rotation, ...]
+    base_empty_runs: tuple[EmptyRun, ...] = ()
 
 
 class Instruction(Record):
     """One thing for the dispatcher to do or know."""
 
+    day: DayNumber = 1
     time: Time
     kind: Literal[
         "failure",
@@ -33,6 +68,7 @@ class Instruction(Record):
         "cut_short",
         "reserve",
         "take",
+        "empty_run",
         "couple",
         "split",
         "uncovered",
@@ -42,6 +78,10 @@ class Instruction(Record):
     units: tuple[str, ...] = ()
     trip: str | None = None
     text: str
+
+    def when(self, days: int) -> str:
+        """Its time, in a plan of so many days."""
+        return f"day {self.day} " * (days > 1) + format_time(self.time)
 
 
 class Gain(Record):
@@ -73,6 +113,7 @@ class Plan(Explicit):
     uncovered: tuple[Name, ...] = ()
     uncovered_is_least: bool | None = None
     rotations: tuple[Rotation, ...]
+    empty_runs: tuple[EmptyRun, ...] = ()
     incidents: tuple[HandledIncident, ...] = ()
     instructions: tuple[Instruction, ...] = ()
     history: tuple[Gain, ...] = ()
@@ -102,6 +143,11 @@ def trains(rotations: Iterable[Rotation]) -> dict[str, list[Rotation]]:
         for trip in rotation.trips:
             on.setdefault(trip, []).append(rotation)
     return on
+
+
+def types_on(on: Mapping[str, Iterable[Rotation]], trip: str) -> tuple[str, ...]:
+    """The sorted types of a trip's units, given what `trains` gives."""
+    return tuple(sorted(rotation.type for rotation in on.get(trip, ())))
 
 
 def turns(rotations: Iterable[Rotation]) -> set[tuple[str, str]]:

@@ -52,7 +52,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
         "or module:Sampler.",
     ),
     "solver_option": (list[str], _SPLIT, "NAME=VALUE for the sampler, such as num_reads=200."),
-    "neighbourhoods": (str, _SPLIT, "Any of window,hotspot,types (default all)."),
+    "neighbourhoods": (str, _SPLIT, "Any of window,hotspot,types,day,night (default all)."),
     "size": (int, _SPLIT, "Trips to free at once (default: adapted as the search goes)."),
     "encoding": (str, _SPLIT, "The QUBO: compact (default), or the paper's arcs."),
     "penalties": (str, _SPLIT, "λ1,λ2,λ3,λ4,λ5 of the arcs encoding (default: calibrated)."),

@@ -85,7 +85,7 @@ class _Run:
 @app.command()
 @with_search_flags()
 def plan(instance: InstanceFile, output: Output, record: Record = None, *, flags: Any) -> None:
-    """Plan a day."""
+    """Plan a day, or several."""
     run = _Run(instance, output, record, flags)
     try:
         run.search(lambda options, hooks: planning.run_plan(run.instance, options, hooks))
@@ -123,6 +123,9 @@ def reschedule(
     incident: Annotated[
         Path | None, typer.Argument(metavar="[INCIDENT]", help="An incident's JSON file.")
     ] = None,
+    day: Annotated[
+        int | None, typer.Option(help="The day of the plan; default 1.", rich_help_panel="Incident")
+    ] = None,
     now: Annotated[str | None, typer.Option(help="HH:MM.", rich_help_panel="Incident")] = None,
     fail: Annotated[list[str] | None, _events("UNIT, or UNIT=HH:MM if it will be back.")] = None,
     delay: Annotated[list[str] | None, _events("TRIP=MINUTES, by number or id.")] = None,
@@ -138,7 +141,7 @@ def reschedule(
     run = _Run(instance, output, record, flags, incident, sanity_check=False)
     base = run.read_plan(plan, choose)
     typed = _typed_events(fail or [], delay or [], cancel or [], block or [])
-    happened = _incident(incident, now, typed)
+    happened = _incident(incident, day, now, typed)
     with blaming(incident or "the incident"):
         scenario = planning.incident_scenario(run.instance, base, happened)
     run.search(lambda options, hooks: planning.run_reschedule(scenario, options, hooks))
@@ -160,7 +163,9 @@ def _typed_events(
     return events
 
 
-def _incident(path: Path | None, now: str | None, typed: list[dict[str, Any]]) -> Incident:
+def _incident(
+    path: Path | None, day: int | None, now: str | None, typed: list[dict[str, Any]]
+) -> Incident:
     """The incident in a file, with any typed events added to it."""
     if path is None and (now is None or not typed):
         raise InputError(
@@ -170,6 +175,7 @@ def _incident(path: Path | None, now: str | None, typed: list[dict[str, Any]]) -
     if path:
         data = read_json(Incident, path).model_dump(mode="json")
     data |= {"events": [*data.get("events", []), *typed]} | ({"now": now} if now else {})
+    data |= {} if day is None else {"day": day}
     with blaming(path or "the incident"):
         return validated(Incident, data)
 

@@ -1,9 +1,14 @@
 """What a command says when it is done."""
 
-from circulation.checking.assessment import checker_for, score, units_by_type
+from circulation.checking.assessment import (
+    checker_for,
+    cost_name,
+    score,
+    units_by_type,
+    why_not_repeatable,
+)
 from circulation.checking.checker import Checker
 from circulation.errors import count
-from circulation.model.clock import format_time
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from orchestrator.alternatives_table import alternatives_table
@@ -16,17 +21,20 @@ _MOST_CHANGES = 20
 
 def show_figures(checker: Checker, plan: Plan) -> None:
     """A plan's headline figures."""
-    units = units_by_type(plan)
+    units = units_by_type(checker, plan)
     by_type = ", ".join(f"{name}: {number}" for name, number in units.items())
     rows = [
         ("Units", f"{sum(units.values())} ({by_type})"),
-        ("Cost", f"{checker.cost(plan.rotations):.2f}"),
+        *_kilometres(checker, plan),
+        (cost_name(checker), f"{checker.cost(plan.rotations):.2f}"),
         ("Objective", f"{figure(plan.objective)} at α = {checker.instance.rules.alpha:g}"),
     ]
     if checker.day.disrupted:
         figures = score(checker, plan.rotations)
         proof = "proven least" if plan.uncovered_is_least else "not proven least"
-        names = ", ".join(checker.trips[trip].name for trip in plan.uncovered)
+        names = ", ".join(
+            checker.trips[trip].name + checker.trips[trip].on_day for trip in plan.uncovered
+        )
         trips = f" ({proof}): {names}" if names else ""
         rows[:0] = [
             ("Uncovered", f"{count(figures.uncovered, 'trip')}{trips}"),
@@ -36,10 +44,20 @@ def show_figures(checker: Checker, plan: Plan) -> None:
     elif plan.bound is not None:
         rows.append(("Bound", f"{figure(plan.bound)} (gap {percent(plan.gap)})"))
     table([*rows, ("Status", plan.status)], indent="")
+    if words := why_not_repeatable(checker, plan):
+        say(words)
 
 
-def _show_instructions(plan: Plan) -> None:
-    table([(format_time(step.time), step.station, step.text) for step in plan.instructions])
+def _kilometres(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
+    if not checker.routes:
+        return []
+    km, empty = (checker.km(plan.rotations, empty) for empty in (False, True))
+    runs = count(len(plan.empty_runs), "empty run")
+    return [("Kilometres", f"{km:.1f}, of which {empty:.1f} on {runs}")]
+
+
+def _show_instructions(instance: Instance, plan: Plan) -> None:
+    table([(step.when(instance.days), step.station, step.text) for step in plan.instructions])
     if not plan.instructions:
         say("  Nothing changes.")
 
@@ -49,8 +67,8 @@ def show_result(instance: Instance, result: Result) -> None:
     plan = result.plan
     checker = checker_for(instance, plan)
     if plan.incidents:
-        say(f"From {format_time(checker.day.now)}:")
-        _show_instructions(plan)
+        say(f"From {checker.day.when()}:")
+        _show_instructions(instance, plan)
         say()
     show_figures(checker, plan)
     tried = count(len(result.subproblems), "subproblem")
@@ -74,7 +92,7 @@ def show_result(instance: Instance, result: Result) -> None:
         table(alternatives_table(checker, plan))
     for number, option in enumerate(plan.alternatives if plan.incidents else (), 2):
         say(f"\nPlan {number}:")
-        _show_instructions(option)
+        _show_instructions(instance, option)
 
 
 def show_comparison(comparison: Comparison, names: tuple[str, str]) -> None:

@@ -49,11 +49,10 @@ class Specimen:
             raise InputError("the plan is a rescheduled one; give a plan for the whole day")
         self.instance, self.plan, self.options = instance, plan, options
         self.scenario = scenario = Scenario(instance, plan.rotations if plan else ())
-        self.roster = scenario.roster(plan.rotations if plan else ())
+        self.roster = scenario.roster(plan.rotations, plan.empty_runs) if plan else ()
         if plan is None:
-            self.part = Subproblem(
-                scenario.problem, (), tuple((n,) for n in range(len(instance.trips)))
-            )
+            members = tuple((n,) for n in range(len(scenario.problem.legs)))
+            self.part = Subproblem(scenario.problem, (), members)
             self.qubo: Qubo = ArcsQubo(scenario.problem, options.penalties)
             return
         neighbourhood = carved(scenario.problem, self.roster, options, options.seed)
@@ -84,7 +83,8 @@ class Specimen:
             alpha=self.instance.rules.alpha,
             instance=fingerprint(self.instance),
             qubo=self._digest(),
-            plan=self.plan and Plan(format=FORMAT, rotations=self.plan.rotations),
+            plan=self.plan
+            and Plan(format=FORMAT, rotations=self.plan.rotations, empty_runs=self.plan.empty_runs),
         )
         write_json(recipe, folder / "recipe.json")
 
@@ -118,7 +118,7 @@ class Specimen:
             if roster is None or state == "repaired" or roster in seen:
                 continue
             seen.add(roster)
-            whole = self.part.rewiring(roster).applied_to(self.roster) or ()
+            whole = self.part.rewiring(roster).applied_to(problem, self.roster) or ()
             faults = self.scenario.check(whole)
             yield (
                 energy + frozen,
@@ -132,7 +132,9 @@ class Specimen:
         if self.plan:
             incumbent.offer(self.roster, "given", "start")
         for draw in sampling.read(self.qubo, self.part.problem, samples, {})[:1]:
-            whole = self.part.rewiring(draw.roster).applied_to(self.roster) or ()
+            whole = (
+                self.part.rewiring(draw.roster).applied_to(self.scenario.problem, self.roster) or ()
+            )
             incumbent.offer(whole, solver, "exported", draw.repaired)
         if incumbent.roster is None:
             raise NoPlanError("none of the samples is a valid plan")

@@ -98,8 +98,10 @@ class Inputs:
 
 def made_start(day: Instance, poor: bool) -> Plan:
     """The master's first plan, which is the same every time."""
-    found = plan(_misjudged(day) if poor else day, workers=0, iterations=0, time_limit=3600)
-    return assessed(day, Plan(format=FORMAT, rotations=found.plan.rotations))
+    found = plan(_misjudged(day) if poor else day, workers=0, iterations=0, time_limit=3600).plan
+    return assessed(
+        day, Plan(format=FORMAT, rotations=found.rotations, empty_runs=found.empty_runs)
+    )
 
 
 def _misjudged(day: Instance) -> Instance:

@@ -91,7 +91,7 @@ def _sizes(instance: Instance, trial: Trial) -> dict[str, int]:
 
 def _paired(instance: Instance, start: Plan, trial: Trial, stop: threading.Event) -> dict[str, Any]:
     scenario, options, cell = Scenario(instance, start.rotations), trial.options, trial.cell
-    problem, roster = scenario.problem, scenario.roster(start.rotations)
+    problem, roster = scenario.problem, scenario.roster(start.rotations, start.empty_runs)
     seed, began = TRIALS_PER_SEED * options.seed + cell["trial"], time.monotonic()
     neighbourhood = carved(problem, roster, options, seed)
     choosing = time.monotonic() - began

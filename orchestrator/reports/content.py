@@ -97,7 +97,7 @@ def _rotations(rotations: Sequence[Rotation], trips: Sequence[Trip]) -> list[dic
 
 def _figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
     """Each headline figure: its name, its value, and a line below it."""
-    on, units = trains(plan.rotations), units_by_type(plan)
+    on, units = trains(plan.rotations), units_by_type(checker, plan)
     km = sum(checker.trips[trip].km * len(train) for trip, train in on.items())
     coupled = sum(len(train) == 2 for train in on.values())
     figures = [

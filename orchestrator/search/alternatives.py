@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from math import inf
 
-from circulation.problem import Problem, Roster, compositions
+from circulation.problem import Duty, Limit, Problem, Roster, compositions
 from orchestrator.search.scenario import Scenario
 from solvers import scip
 from solvers.effort import Effort
@@ -23,15 +23,16 @@ _SIZE = 110
 def _reliance(problem: Problem, roster: Roster) -> Traits:
     """What a roster counts on: each unit out of a depot, each pair, and each leg left unrun."""
     run, used = compositions(roster), problem.usage(roster)
-    starts = ((limit, n) for limit in used if limit[0] == "out" for n in range(used[limit]))
-    pairs = (("pair", leg) for leg, c in run.items() if c.units == 2 and problem.legs[leg].origin)
+    depots = (limit for limit in used if limit.what == "stock" and limit.type and not limit.night)
+    starts = ((limit, n) for limit in depots for n in range(used[limit]))
+    pairs = (("pair", leg) for leg, c in run.items() if len(c) > 1 and problem.legs[leg].origin)
     unrun = (("unrun", i) for i, leg in enumerate(problem.legs) if i not in run and leg.origin)
     return frozenset((*starts, *pairs, *unrun))
 
 
 def _outline(problem: Problem, roster: Roster) -> Traits:
-    """What it counts on, and where units end the day."""
-    nights = (item for item in problem.usage(roster).items() if item[0][0] == "in")
+    """What it counts on, and where units spend each night."""
+    nights = (item for item in problem.usage(roster).items() if item[0].night)
     return _reliance(problem, roster).union(nights)
 
 
@@ -125,26 +126,26 @@ def doing_without(
         units = within_size(layout, layout.spread([*seeds, *related], rng), _SIZE)
         part = carve(problem, best, Neighbourhood("alternative", units))
         formulation = Pooled(part.problem)
-        if ban := _ban(
-            formulation, part, what, (number,) if what == "unrun" else best[number].legs
-        ):
+        if ban := _ban(formulation, part, what, number if what == "unrun" else best[number]):
             formulation.program.row(ban[0], -inf, ban[1], "ban")
             quick = replace(effort, emphasis="quick")
             for values in scip.solve(formulation.program, quick, keep=3).solutions:
-                yield part.rewiring(formulation.roster(values)).applied_to(best) or best
+                yield part.rewiring(formulation.roster(values)).applied_to(problem, best) or best
 
 
 def _ban(
-    formulation: Pooled, part: Subproblem, what: str, whole_legs: tuple[int, ...]
+    formulation: Pooled, part: Subproblem, what: str, subject: int | Duty
 ) -> tuple[Terms, float] | None:
-    """An expression and the most that it may be, if a duty is to do without one of its traits."""
-    legs = tuple(part.members.index((leg,)) for leg in whole_legs)
+    """An expression and the most that it may be, to run a leg or do without a trait of a duty."""
+    position = {members[0]: leg for leg, members in enumerate(part.members)}
     problem, run = part.problem, compositions(part.start)
-    if what == "unrun":
-        return scaled(total(*formulation.runs[legs[0]].values()), -1), -1
+    if isinstance(subject, int):
+        runs = formulation.runs[position[subject]] if subject in position else {}
+        return scaled(total(*runs.values()), -1), -1
     if what == "pair":
-        coupled = [leg for leg in legs if run[leg].units == 2 and problem.legs[leg].origin]
+        legs = (position[leg] for leg in subject.legs)
+        coupled = [leg for leg in legs if len(run[leg]) > 1 and problem.legs[leg].origin]
         return (formulation.runs[coupled[0]][run[coupled[0]]], 0) if coupled else None
-    station = problem.legs[legs[0]].origin if what == "out" else problem.legs[legs[-1]].destination
-    limit = what, station or "", run[legs[0]].type
-    return (formulation.usage[limit], problem.usage(part.start)[limit] - 1) if station else None
+    night = 0 if what == "out" else problem.days
+    limit = Limit.stock(night, subject.nights[night], subject.type)
+    return (formulation.usage[limit], problem.usage(part.start)[limit] - 1) if limit.where else None

@@ -8,8 +8,7 @@ from circulation.model.plan import Gain, Plan
 from circulation.problem import Roster
 from orchestrator.search.alternatives import Alternatives
 from orchestrator.search.scenario import Scenario
-from subproblems.neighbourhood import Rewiring
-from subproblems.stitching import LEAST_GAIN, Stitch, stitch
+from subproblems.stitching import LEAST_GAIN, Stitch, judged
 
 
 class Incumbent:
@@ -31,9 +30,7 @@ class Incumbent:
     def offer(self, roster: Roster, solver: str, how: str, repaired: bool = False) -> Stitch:
         """Check a whole roster, and keep it if it is the best or a fresh alternative."""
         below = inf if self.alternatives.wanted > 1 else self.cost
-        stitched = stitch(
-            self.scenario.problem, (), Rewiring((), roster), self.scenario.check, below
-        )
+        stitched = judged(self.scenario.problem, roster, self.scenario.check, below)
         self.enter(stitched, solver, how, repaired)
         return stitched
 

@@ -1,17 +1,21 @@
 """The bridge between a search, which knows legs and duties, and the user's trips and units."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from math import ceil, inf
 from statistics import fmean
 
 from circulation.checking.assessment import PROOF_TOLERANCE, fingerprint, seal
-from circulation.checking.checker import Checker, Fault
-from circulation.disruption.day import Day
+from circulation.checking.checker import Checker
+from circulation.checking.faults import Fault
+from circulation.disruption.day import day_of
+from circulation.empty_runs import timetabled
 from circulation.model.instance import Instance
-from circulation.model.plan import Gain, Plan, Rotation
+from circulation.model.plan import EmptyRun, Gain, Plan, Rotation, Workings
 from circulation.model.record import FORMAT
 from circulation.naming import named
 from circulation.problem import Duty, Problem, Roster, problem_of
+from circulation.problem.building import TIES
+from circulation.problem.chaining import hand_over
 
 _TRIPS_PER_UNIT = 8
 
@@ -21,58 +25,86 @@ class Scenario:
 
     def __init__(self, instance: Instance, earlier: Sequence[Rotation] = ()) -> None:
         self.instance, self.earlier = instance, earlier
-        self.checker = Checker(Day(instance))
-        self.problem = problem_of(instance)
+        self.checker = Checker(day_of(instance))
+        self.problem = problem_of(self.checker.instance)
+        self._trips = list(self.checker.trips)
         self._fingerprint = fingerprint(instance)
 
     def steering(self, ratio: float) -> Problem:
-        """The problem, with α raised if need be so that the choice of type matters.
+        """The problem, with α raised if need be so that types and empty runs matter.
 
-        With α near 0 all types tie, and an LP gives no direction. Running a typical unit for a
+        With α near 0 they all tie, and an LP gives no direction. Running a typical unit for a
         day then weighs at least `ratio` times as much as having it.
         """
         instance = self.instance
         km = _TRIPS_PER_UNIT * fmean([trip.km for trip in instance.trips] or [0.0])
         running = fmean(kind.cost_per_day + km * kind.cost_per_km for kind in instance.unit_types)
-        types_tie = len(instance.unit_types) > 1 and instance.rules.alpha * running < ratio
-        if not (types_tie and running > 0):
+        has_choices = len(instance.unit_types) > 1 or instance.empty_runs
+        if not (has_choices and instance.rules.alpha * running < ratio and running > 0):
             return self.problem
         return problem_of(instance.with_rules(alpha=ratio / running))
 
     def tightened(self, bound: float) -> float:
         """A lower bound, rounded up where the objective is a whole number of units."""
-        whole = self.instance.rules.alpha == 0 and abs(bound) < inf
-        return float(ceil(bound - 1e-5)) if whole else bound
+        if self.instance.rules.alpha or abs(bound) == inf:
+            return bound
+        return max(bound, self._fewest_units(bound)) if self.problem.routes else ceil(bound - 1e-5)
+
+    def _fewest_units(self, bound: float) -> float:
+        """What a bound proves at α = 0, where costs hold a little more than units to break ties."""
+        return float(ceil(bound - TIES))
 
     def tolerance(self, cost: float) -> float:
         """How near a bound must come to a cost to prove it."""
         return PROOF_TOLERANCE * max(1.0, cost)
 
-    def roster(self, rotations: Iterable[Rotation]) -> Roster:
+    def roster(self, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun] = ()) -> Roster:
         """Valid rotations as a roster."""
-        legs = {trip.id: index for index, trip in enumerate(self.instance.trips)}
-        duties = (Duty(r.type, tuple(legs[trip] for trip in r.trips)) for r in rotations if r.trips)
+        checker = self.checker.including(empty_runs)
+        legs = {trip: index for index, trip in enumerate(self._trips)}
+        duties = (
+            Duty(r.type, tuple(legs[t] for t in r.trips if t in legs), tuple(checker.nights(r)))
+            for r in checker.in_use(rotations)
+        )
         return tuple(sorted(duties))
 
-    def rotations(self, roster: Roster) -> tuple[Rotation, ...]:
-        """A roster with names for its units."""
-        trips = self.instance.trips
-        ordered = sorted(roster, key=lambda duty: (duty.type, trips[duty.legs[0]].departure))
-        duties = [(duty.type, tuple(trips[leg].id for leg in duty.legs)) for duty in ordered]
-        return named(duties, self.earlier)
+    def workings(self, roster: Roster) -> Workings:
+        """A roster with names for its units, and times for its empty runs."""
+        legs, trips = self.problem.legs, self._trips
+        duties = sorted(
+            roster, key=lambda d: (d.type, legs[d.legs[0]].departure if d.legs else inf)
+        )
+        work = [(duty.type, tuple(trips[leg] for leg in duty.legs)) for duty in duties]
+        units = named(work, self.earlier)
+        following, ready, _ = hand_over(self.problem, duties)
+        steps, empty_runs = timetabled(self.problem, trips, duties, ready, self.checker.trips)
+        rotations = (
+            Rotation.model_construct(
+                unit=units[number],
+                type=duty.type,
+                trips=steps[number],
+                next=units[following[number]] if number in following else None,
+                station=None if steps[number] else duty.nights[0],
+            )
+            for number, duty in enumerate(duties)
+        )
+        return Workings(tuple(rotations), empty_runs)
 
     def check(self, roster: Roster) -> list[Fault]:
         """The checker's verdict on a roster."""
-        return self.checker.faults(self.rotations(roster))
+        rotations, empty_runs = self.workings(roster)
+        return self.checker.including(empty_runs).faults(rotations)
 
     def objective(self, roster: Roster, cost: float) -> float:
         """A roster's objective as the user knows it."""
-        return round(cost, 9)
+        return round(cost, 9) if self.instance.rules.alpha else float(len(roster))
 
     def shown_bound(self, bound: float, cost: float) -> float | None:
         """A lower bound as the user knows it."""
         if abs(bound) == inf:
             return None
+        if not self.instance.rules.alpha:
+            return self._fewest_units(min(bound, cost))
         return round(cost if cost < inf and bound >= cost - self.tolerance(cost) else bound, 9)
 
     def describe(self, roster: Roster) -> str:
@@ -81,8 +113,8 @@ class Scenario:
 
     def plan(self, roster: Roster, bound: float, history: Sequence[Gain] = ()) -> Plan:
         """A roster that has passed the checker, as a plan."""
-        rotations = self.rotations(roster)
-        objective = self.checker.objective(rotations)
+        rotations, empty_runs = self.workings(roster)
+        objective = self.checker.including(empty_runs).objective(rotations)
         proven = self.shown_bound(bound, objective)
         return Plan(
             format=FORMAT,
@@ -93,5 +125,6 @@ class Scenario:
             status="optimal" if proven == objective else "feasible",
             seal=seal(self._fingerprint, proven),
             rotations=rotations,
+            empty_runs=empty_runs,
             history=tuple(history),
         )

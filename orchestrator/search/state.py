@@ -20,6 +20,7 @@ from orchestrator.search.incumbent import Incumbent
 from orchestrator.search.result import Progress
 from orchestrator.search.scenario import Scenario
 from orchestrator.workers.executor import Executor
+from solvers.arcs import refuse_beyond_paper
 from solvers.guide import Guide
 from solvers.samplers.backend import Backend
 from solvers.samplers.registry import backend_for
@@ -75,6 +76,8 @@ class State:
     ) -> None:
         self.scenario, self.problem = scenario, scenario.problem
         self.options, self.hooks = options, hooks
+        if "arcs" in (options.formulation, options.encoding):
+            refuse_beyond_paper(self.problem)
         self.backend: Backend | None = None
         """The sampler that the user named."""
         if options.solver not in ("auto", "scip"):

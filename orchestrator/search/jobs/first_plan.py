@@ -54,7 +54,9 @@ class FirstPlan(MasterKind):
                 effort = replace(effort, emphasis="default_first")
             formulation = formulate(problem, self.options.formulation)
             how = "master" if whole else how
-            return self.branch(formulation, formulation.program, effort, how=how)
+            return self.branch(formulation, effort, how=how)
+        if all(len(leg.costs) <= 1 for leg in problem.legs):
+            return self._by_highs(problem, how, effort, is_flow=True)
         relaxation = self._relax(steering, effort)
         if whole:
             self.rough = relaxation if steering is problem else None
@@ -97,13 +99,24 @@ class FirstPlan(MasterKind):
             relaxation = relaxation.tightened()
         return None
 
-    def _by_highs(self, problem: Problem, how: str, effort: Effort) -> Roster | None:
-        """Slow but sure: this finds a roster or proves that there is none."""
+    def _by_highs(
+        self, problem: Problem, how: str, effort: Effort, is_flow: bool = False
+    ) -> Roster | None:
+        """Slow but sure: this finds a roster or proves that there is none.
+
+        With no composition to choose the problem is a flow, whose LP has a whole optimum.
+        """
         if effort.is_over:
             return None
         self.tell(Doing("branch and bound by HiGHS"))
         formulation, solutions = Pooled(problem), list[highs.Values]()
-        bound = highs.search(formulation.program, effort, solutions.append, first_only=True)
+        bound = highs.search(
+            formulation.program,
+            effort,
+            solutions.append,
+            first_only=not is_flow,
+            interior=not is_flow,
+        )
         roster = formulation.roster(solutions[-1]) if solutions else None
         if roster is not None:
             self.tell(Found(roster, "highs", how))

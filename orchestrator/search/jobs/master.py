@@ -13,7 +13,6 @@ from orchestrator.workers.executor import Answer, Call, Message
 from solvers import scip
 from solvers.effort import Effort
 from solvers.formulation import Formulation
-from solvers.program import Program
 
 
 class MasterKind(JobKind):
@@ -58,7 +57,6 @@ class MasterKind(JobKind):
     def branch(
         self,
         formulation: Formulation,
-        program: Program,
         effort: Effort,
         start: Roster | None = None,
         how: str = "master",
@@ -77,7 +75,8 @@ class MasterKind(JobKind):
         may_gain = self.options.solver == "auto" or self.options.master_only
         exchange = scip.Exchange(found, bounded, better) if may_gain else None
         values = None if start is None else formulation.values(start)
-        answer = scip.solve(program, effort, values, 4 * self.options.alternatives - 3, exchange)
+        keep = 4 * self.options.alternatives - 3
+        answer = scip.solve(formulation.program, effort, values, keep, exchange)
         for solution in answer.solutions:
             found(solution)
         bounded(answer.bound)

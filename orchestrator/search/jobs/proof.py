@@ -53,13 +53,11 @@ class BranchAndBound(MasterKind):
         known: Roster | None = incumbent.roster
         relaxation = self._bound.relaxation if self._bound else None
         if relaxation and options.formulation == "pooled":
-            formulation: Formulation = relaxation.formulation
-            program = relaxation.up_to(self.problem.cost(known or ()))
+            formulation: Formulation = relaxation.up_to(self.problem.cost(known or ()))
             # The program brings its own cuts, and more of SCIP's would only slow it down.
             emphasis: Emphasis = "branching"
         else:
             formulation = formulate(self.problem, options.formulation)
-            program = formulation.program
             emphasis = "proof" if options.formulation == "pooled" else "default"
 
         def better() -> list[float] | None:
@@ -70,7 +68,7 @@ class BranchAndBound(MasterKind):
             return formulation.values(latest)
 
         effort = replace(effort, emphasis=emphasis, patience=self._patience)
-        self.branch(formulation, program, effort, known, better=None if in_the_way else better)
+        self.branch(formulation, effort, known, better=None if in_the_way else better)
 
 
 class NearBound(MasterKind):
@@ -103,14 +101,14 @@ class NearBound(MasterKind):
         floor = max(incumbent.bound, relaxation.estimate())
         cutoff = min(incumbent.cost, floor + self._room * max(1.0, floor))
 
+        narrow = relaxation.up_to(cutoff)
+
         def found(values: highs.Values) -> None:
-            self.tell(
-                Found(relaxation.formulation.roster(values), "highs", "master near the bound")
-            )
+            self.tell(Found(narrow.roster(values), "highs", "master near the bound"))
 
         seconds = (_SECONDS_IF_TIGHT if self._tight else _SECONDS_OTHERWISE) * 2**self._timeouts
-        program, effort = relaxation.up_to(cutoff), effort.at_most(seconds)
-        bound = highs.search(program, effort, found, cutoff=cutoff)
+        effort = effort.at_most(seconds)
+        bound = highs.search(narrow.program, effort, found, cutoff=cutoff)
         self.tell(Bounded(bound))
         if effort.is_over:
             self._timeouts += 1

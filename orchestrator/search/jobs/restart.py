@@ -47,7 +47,7 @@ class Restart(MasterKind):
             paired = self._pairing(root, effort) or root
             latitude = _LATITUDES[self._number % len(_LATITUDES)]
             close = np.minimum(regrets_of(root), regrets_of(paired)) <= latitude
-            self._narrow = Pooled(self.problem.restricted(paired.listed(close & paired.open)))
+            self._narrow = Pooled(paired.narrowed(close & paired.open, self.problem))
 
     def _pairing(self, root: Relaxation, effort: Effort) -> Relaxation | None:
         """In turn: a new pairing, the cheapest one so far, a new one, and none at all."""

@@ -7,7 +7,7 @@ from circulation.problem import Roster
 from orchestrator.search.state import State
 from orchestrator.workers.executor import Answer
 from subproblems.layout import Layout
-from subproblems.neighbourhood import Rewiring
+from subproblems.rewiring import Rewiring
 from subproblems.solving import Outcome, Request
 from subproblems.stitching import LEAST_GAIN, Stitch, stitch
 

@@ -62,7 +62,7 @@ def tactics(state: State, settings: Settings) -> list[JobKind]:
     """A tactic for each carver and solver. Their weights add up to 1."""
     options, common, found = state.options, _Common(state, settings), list[_Tactic]()
     sampler = built_in("sa", {}) if options.solver == "auto" else state.backend
-    for name, carver in options.carvers.items():
+    for name, carver in options.carvers_for(state.problem).items():
         for latitude in settings.latitudes if state.backend is None else ():
             found.append(_ByScip(common, name, carver, latitude))
         if sampler:
@@ -127,7 +127,8 @@ class _Tactic(JobKind):
         layout, leg_cost = common.stitcher.layout, common.stitcher.leg_cost
         neighbourhood = self.carver(layout, round(self.size), common.rng)
         latitude = self.latitude if layout.guide else inf
-        freed = compositions(layout.roster[unit] for unit in neighbourhood.units)
+        in_view = layout.on(neighbourhood.days).roster
+        freed = compositions(in_view[unit] for unit in neighbourhood.units)
         what = frozenset(freed.items()), len(neighbourhood.units), neighbourhood.window
         key = hash((what, self.solver, latitude, self.variables))
         if key in common.solved and not detour:

@@ -1,0 +1,107 @@
+"""Times and ids for the empty runs that duties imply.
+
+A run after a trip leaves as soon as it can, and a run to the day's first trip as late. One that is
+a unit's only step of the day leaves at noon.
+"""
+
+from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
+from itertools import count, pairwise
+from math import ceil, inf
+from typing import NamedTuple
+
+from circulation.model.clock import DAY, Seconds
+from circulation.model.plan import EmptyRun
+from circulation.model.timetable import midnight
+from circulation.problem import Duty, Night, Path, Problem, Route
+from circulation.problem.timing import deadline
+
+
+class _Slot(NamedTuple):
+    """An empty run that has no id yet. Units share one if they come off, or go to, one train."""
+
+    departure: int
+    arrival: int
+    day: int
+    origin: str
+    destination: str
+    company: str
+
+
+def timetabled(
+    problem: Problem,
+    trips: Sequence[str],
+    duties: Sequence[Duty],
+    ready: Sequence[float],
+    taken: Container[str],
+    planned: Mapping[int, Sequence[EmptyRun]] | None = None,
+) -> tuple[list[tuple[str, ...]], tuple[EmptyRun, ...]]:
+    """The ids of each duty's steps, and the empty runs among them.
+
+    `trips` names the legs that are trips, `ready` says when each duty gets its unit, and `taken`
+    holds the ids to avoid. A duty keeps those of its `planned` runs that still fit.
+    """
+    steps: list[Sequence[int | _Slot | EmptyRun]] = [duty.legs for duty in duties]
+    for number, duty in enumerate(duties) if problem.routes else ():
+        own = (planned or {}).get(number, ())
+        steps[number] = list(_steps(problem, problem.path(duty), ready[number], own, number))
+    ids = (name for number in count(1) if (name := f"empty-{number}") not in taken)
+    slots = sorted({step for path in steps for step in path if isinstance(step, _Slot)})
+    runs: dict[Hashable, EmptyRun] = {slot: _run(slot, next(ids)) for slot in slots}
+    runs |= {step: step for path in steps for step in path if isinstance(step, EmptyRun)}
+    names = [
+        tuple(
+            trips[step] if isinstance(step, int) else runs[step].id
+            for step in path
+            if not isinstance(step, int) or step < len(trips)
+        )
+        for path in steps
+    ]
+    return names, tuple(runs.values())
+
+
+def _run(slot: _Slot, name: str) -> EmptyRun:
+    return EmptyRun.model_construct(
+        id=name,
+        origin=slot.origin,
+        destination=slot.destination,
+        day=slot.day,
+        departure=Seconds(slot.departure - midnight(slot.day)),
+        arrival=Seconds(slot.arrival - midnight(slot.day)),
+    )
+
+
+def _steps(
+    problem: Problem, path: Path, ready: float, planned: Sequence[EmptyRun], duty: int
+) -> Iterator[int | _Slot | EmptyRun]:
+    for position, (before, after) in enumerate(pairwise(path)):
+        (day, origin), (_, destination) = problem.place_after(before), problem.place_before(after)
+        if isinstance(before, int):
+            ready = problem.legs[before].arrival + ceil(problem.turns[origin][0])
+            yield before
+        if origin == destination:
+            continue
+        route, turn = problem.routes[day][origin, destination], ceil(problem.turns[destination][0])
+        earliest = max(ready, route.earliest)
+        same_way = [
+            r for r in planned if (r.day, r.origin, r.destination) == (day, origin, destination)
+        ]
+        due = deadline(problem, path[position:]) + route.seconds if same_way else inf
+        for run in same_way:
+            ready = midnight(day) + run.arrival + turn
+            if earliest <= midnight(day) + run.departure and ready <= due:
+                yield run
+                break
+        else:
+            leaves = int(max(earliest, _preferred(problem, before, after, route)))
+            ready = leaves + route.seconds
+            train = before if isinstance(before, int) else after
+            company = f"train {train}" if isinstance(train, int) else f"duty {duty}"
+            yield _Slot(leaves, int(ready) - turn, day, origin, destination, company)
+
+
+def _preferred(problem: Problem, before: int | Night, after: int | Night, route: Route) -> float:
+    if isinstance(before, int):
+        return -inf
+    if isinstance(after, int):
+        return problem.legs[after].departure - route.seconds
+    return DAY * after.number - max(DAY // 2, route.seconds)

@@ -1,0 +1,120 @@
+"""Refusing an instance whose tables contradict each other."""
+
+from typing import TYPE_CHECKING
+
+from circulation.errors import bare, count, suggest
+from circulation.model.clock import DAY
+from circulation.model.record import refuse, refuse_repeats
+
+if TYPE_CHECKING:
+    from circulation.model.instance import Instance
+
+_MOST_DATED_TRIPS = 200_000
+
+
+def refuse_contradictions(instance: "Instance") -> None:
+    """Fail the instance's validation at the first row that cannot be meant."""
+    _names_are_unique(instance)
+    _types_exist(instance)
+    _places_are_spelt_alike(instance)
+    _turns_are_possible(instance)
+    _days_exist(instance)
+    _mornings_can_follow_nights(instance)
+    _through_trains_meet(instance)
+
+
+def _names_are_unique(instance: "Instance") -> None:
+    refuse_repeats((kind.id for kind in instance.unit_types), "unit_types", "unit type")
+    refuse_repeats((trip.id for trip in instance.trips), "trips", "trip")
+    refuse_repeats((station.id for station in instance.stations), "stations", "station")
+    refuse_repeats((f"{d.station}, {d.type}" for d in instance.depots), "depots", "depot")
+    routes = (f"{route.origin} to {route.destination}" for route in instance.empty_runs)
+    refuse_repeats(routes, "empty_runs", "empty run")
+
+
+def _types_exist(instance: "Instance") -> None:
+    types = [unit_type.id for unit_type in instance.unit_types]
+    uses: dict[str, list[tuple[str, ...] | None]] = {
+        "depots": [(depot.type,) for depot in instance.depots],
+        "trips": [trip.types for trip in instance.trips],
+        "crew": [crew.types for crew in instance.crew],
+    }
+    for table, rows in uses.items():
+        for row, names in enumerate(rows):
+            for name in names or ():
+                if name not in types:
+                    refuse(f"unknown unit type {name!r}{suggest(name, types)}", table, row)
+
+
+def _places_are_spelt_alike(instance: "Instance") -> None:
+    """A depot may stand where no trip ends; but not at `gliwice` when trips end at Gliwice."""
+    ends = {end for trip in instance.trips for end in (trip.origin, trip.destination)}
+    bases = {trip.crew_base for trip in instance.trips if trip.crew_base}
+    spelt: dict[str, str] = {}
+    for row, trip in enumerate(instance.trips):
+        for end in (trip.origin, trip.destination):
+            if (first := spelt.setdefault(end.casefold(), end)) != end:
+                refuse(f"an earlier trip spells {end!r} as {first!r}", "trips", row)
+    for table, names, known in (
+        ("depots", [depot.station for depot in instance.depots], ends),
+        ("stations", [station.id for station in instance.stations], ends),
+        ("empty_runs", [route.origin for route in instance.empty_runs], ends),
+        ("empty_runs", [route.destination for route in instance.empty_runs], ends),
+        ("crew", [crew.base for crew in instance.crew], bases),
+    ):
+        spellings = {bare(name): name for name in known}
+        for row, name in enumerate(names):
+            if name not in known and bare(name) in spellings:
+                refuse(f"the trips spell {name!r} as {spellings[bare(name)]!r}", table, row)
+
+
+def _turns_are_possible(instance: "Instance") -> None:
+    turns = instance.turn_windows()
+    for row, station in enumerate(instance.stations):
+        least, most = turns[station.id]
+        if least > most:
+            refuse(f"min_turn is above max_turn at {station.id}", "stations", row)
+    for row, trip in enumerate(instance.trips):
+        if trip.arrival == trip.departure and not turns[trip.destination][0]:
+            refuse("a trip that takes no time needs a min_turn above 0", "trips", row)
+    for row, route in enumerate(instance.empty_runs):
+        if 60 * route.minutes + turns[route.destination][0] > DAY - 2:
+            refuse("an empty run and the turn after it must take under a day", "empty_runs", row)
+    if instance.rules.cyclic and any(least >= DAY for least, _ in turns.values()):
+        refuse("in a cyclic plan, every min_turn must be under a day", "rules", "cyclic")
+
+
+def _days_exist(instance: "Instance") -> None:
+    tables = {"trips": [t.days for t in instance.trips], "crew": [c.days for c in instance.crew]}
+    for table, rows in tables.items():
+        for number, days in enumerate(rows):
+            if (last := max(days or (1,))) > instance.days:
+                cause = f"there is no day {last}: the instance has {count(instance.days, 'day')}"
+                refuse(cause, table, number, "days")
+    if sum(len(instance.days_of(trip)) for trip in instance.trips) > _MOST_DATED_TRIPS:
+        refuse(f"all days together have over {_MOST_DATED_TRIPS:,} trips, the limit", "days")
+
+
+def _mornings_can_follow_nights(instance: "Instance") -> None:
+    for row, depot in enumerate(() if instance.one_day_alone else instance.depots):
+        for low, high in (("min_out", "max_in"), ("min_in", "max_out")):
+            least, most = getattr(depot, low), getattr(depot, high)
+            if most is not None and least > most:
+                cause = "a morning begins with the units of the night before"
+                refuse(f"{low} ({least}) is above {high} ({most}), and {cause}", "depots", row)
+
+
+def _through_trains_meet(instance: "Instance") -> None:
+    trips = {trip.id: trip for trip in instance.trips}
+    for row, trip in enumerate(instance.trips):
+        if trip.continues is None:
+            continue
+        if (onward := trips.get(trip.continues)) is None:
+            cause = f"unknown trip {trip.continues!r}{suggest(trip.continues, trips)}"
+        elif onward.origin != trip.destination:
+            cause = f"it ends at {trip.destination}, but goes on as {onward.label()}"
+        elif onward.departure < trip.arrival or onward.departure == trip.departure:
+            cause = f"it goes on as {onward.label()}, which has left when it arrives"
+        else:
+            continue
+        refuse(cause, "trips", row, "continues")

@@ -1,0 +1,113 @@
+"""An instance laid out on one clock, which counts from the first midnight."""
+
+from typing import Any, ClassVar, Self
+
+from circulation.model.clock import DAY, format_time
+from circulation.model.instance import Crew, Instance, Trip
+from circulation.model.plan import EmptyRun
+
+
+def midnight(day: int) -> int:
+    """When a day begins."""
+    return DAY * (day - 1)
+
+
+class DatedTrip(Trip):
+    """A trip on one of several days, which `days` holds. Its id is ID#DAY."""
+
+    @classmethod
+    def of(cls, trip: Trip, day: int) -> Self:
+        """A row of the timetable on a day."""
+        shift = midnight(day)
+        via = (
+            call.model_copy(
+                update={"arrival": call.arrival + shift, "departure": call.departure + shift}
+            )
+            for call in trip.via
+        )
+        changes: dict[str, Any] = {
+            "id": f"{trip.id}#{day}",
+            "days": (day,),
+            "departure": trip.departure + shift,
+            "arrival": trip.arrival + shift,
+            "continues": trip.continues and f"{trip.continues}#{day}",
+            "via": tuple(via),
+        }
+        return cls.model_construct(**(vars(trip) | changes))
+
+    @property
+    def name(self) -> str:
+        return self.number or self.id.rpartition("#")[0]
+
+    @property
+    def day(self) -> int:
+        return self.days[0] if self.days else 1
+
+    @property
+    def on_day(self) -> str:
+        return f" on day {self.day}" if self.days else ""
+
+
+class EmptyTrip(DatedTrip):
+    """A plan's empty run as a step of a rotation."""
+
+    is_empty_run: ClassVar[bool] = True
+
+    @classmethod
+    def making(cls, run: EmptyRun, km: float, days: int) -> Self:
+        """An empty run in a plan of so many days."""
+        return cls.model_construct(
+            id=run.id,
+            origin=run.origin,
+            destination=run.destination,
+            departure=run.departure + midnight(run.day),
+            arrival=run.arrival + midnight(run.day),
+            km=km,
+            days=(run.day,) if max(days, run.day) > 1 else None,
+        )
+
+    @property
+    def name(self) -> str:
+        return self.id
+
+
+class DatedCrew(Crew):
+    """A crew row on one of several days."""
+
+    @classmethod
+    def of(cls, crew: Crew, day: int) -> Self:
+        """A row of the crew table on a day."""
+        changes: dict[str, Any] = {"time": crew.time + midnight(day), "days": (day,)}
+        return cls.model_construct(**(vars(crew) | changes))
+
+    def _when(self) -> str:
+        (day,) = self.days or (1,)
+        return f"{format_time(self.time - midnight(day))} on day {day}"
+
+
+class Timetable(Instance):
+    """An instance with a row for each trip and crew row on each of its days."""
+
+
+def dated(instance: Instance) -> Timetable:
+    """An instance on one clock. With one day, ids and times stay as they are."""
+    if isinstance(instance, Timetable):
+        return instance
+    trips: list[Trip] = [trip for trip in instance.trips if trip.days != ()]
+    crew: list[Crew] = [row for row in instance.crew if row.days != ()]
+    if instance.days > 1:
+        trips = [DatedTrip.of(trip, day) for trip in trips for day in instance.days_of(trip)]
+        trips.sort(key=lambda trip: trip.day)
+        crew = [DatedCrew.of(row, day) for row in crew for day in instance.days_of(row)]
+    tables: dict[str, Any] = {"trips": tuple(trips), "crew": tuple(crew)}
+    return Timetable.model_construct(**(vars(instance) | tables))
+
+
+def through_trains(trips: dict[str, Trip]) -> list[tuple[Trip, Trip]]:
+    """Each trip with the one that it goes on as, if that runs, and still from where this ends."""
+    pairs = ((trip, trips.get(trip.continues or "")) for trip in trips.values() if trip.continues)
+    return [
+        (trip, onward)
+        for trip, onward in pairs
+        if onward and onward.origin == trip.destination and onward.departure >= trip.arrival
+    ]

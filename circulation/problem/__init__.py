@@ -1,0 +1,41 @@
+"""An instance reduced to what solvers need: legs, their priced compositions, and limits.
+
+A neighbourhood and the rest of a disrupted day are problems too, so one formulation and one
+encoder serve them all. The checker does not use this package.
+"""
+
+from circulation.problem.building import problem_of
+from circulation.problem.parts import (
+    Composition,
+    Coupling,
+    CrewRule,
+    Duty,
+    Leg,
+    Limit,
+    Night,
+    Path,
+    Roster,
+    Route,
+    Stable,
+    Step,
+    compositions,
+)
+from circulation.problem.problem import Problem
+
+__all__ = [
+    "Composition",
+    "Coupling",
+    "CrewRule",
+    "Duty",
+    "Leg",
+    "Limit",
+    "Night",
+    "Path",
+    "Problem",
+    "Roster",
+    "Route",
+    "Stable",
+    "Step",
+    "compositions",
+    "problem_of",
+]

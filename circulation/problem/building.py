@@ -1,0 +1,181 @@
+"""From an instance to the problem of planning it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import combinations_with_replacement
+from math import ceil, comb, inf
+from typing import NamedTuple
+
+from circulation.errors import InputError
+from circulation.model.clock import DAY
+from circulation.model.instance import Instance, Rules, Trip, UnitType
+from circulation.model.timetable import dated, midnight, through_trains
+from circulation.problem.parts import Composition, Coupling, CrewRule, Leg, Limit, Route
+from circulation.problem.problem import Problem, Way
+
+MOST_COMPOSITIONS = 2000
+"""For one trip."""
+TIES = 0.5
+"""At α = 0, the empty kilometres of a sensible plan weigh less than this together."""
+
+
+class Train(NamedTuple):
+    """A composition, and what its units add up to."""
+
+    composition: Composition
+    seats: int
+    bikes: int
+    cost_per_km: float
+
+    def carries(self, rules: Rules) -> tuple[int, int]:
+        """The most passengers and bicycles that it may be given."""
+        seats, bikes = rules.seat_shortage, rules.bike_shortage
+        if len(self.composition) > 1:
+            return self.seats + seats.coupled, self.bikes + bikes.coupled
+        return self.seats + seats.single, self.bikes + bikes.single
+
+
+def problem_of(instance: Instance) -> Problem:
+    """The whole period. Leg i is trip i of the dated instance."""
+    instance = dated(instance)
+    rules, types = instance.rules, instance.unit_types
+    weight = rules.alpha / instance.days
+    position = {trip.id: index for index, trip in enumerate(instance.trips)}
+    through = through_trains({trip.id: trip for trip in instance.trips})
+    every_type = [unit_type.id for unit_type in types]
+    tie_break = 0.0 if rules.alpha else _tie_break(instance)
+    return Problem(
+        legs=tuple(_legs(instance)),
+        unit_costs={t.id: 1 + rules.alpha * t.cost_per_day for t in types},
+        turns=instance.turn_windows(),
+        limits=_limits(instance),
+        crews=tuple(
+            CrewRule(frozenset(every_type if crew.types is None else crew.types), crew.per_unit)
+            for crew in instance.crew
+        ),
+        days=instance.days,
+        cyclic=rules.cyclic,
+        coupling=Coupling(
+            rules.free_coupling,
+            round(60 * rules.coupling_time, 6),
+            weight * rules.coupling_cost,
+            frozenset(station.id for station in instance.stations if not station.can_couple),
+        ),
+        through=frozenset((position[trip.id], position[onward.id]) for trip, onward in through),
+        routes=_routes(instance),
+        km_costs={t.id: weight * t.cost_per_km + tie_break for t in types},
+    )
+
+
+def _tie_break(instance: Instance) -> float:
+    """A cost for an empty kilometre so small that no number of them outweighs a unit."""
+    longest = max((route.km for route in instance.empty_runs), default=0.0)
+    places = sum(trip.most_units for trip in instance.trips)
+    places += sum(depot.min_out + depot.min_in for depot in instance.depots) * instance.days
+    # A unit runs empty at most once after each trip, and once more a day.
+    most_runs = places * (1 + instance.days)
+    return TIES / (longest * most_runs) if longest * most_runs else 0.0
+
+
+def _range(least: int, most: int | None) -> tuple[float, float]:
+    return least, inf if most is None else most
+
+
+def _limits(instance: Instance) -> dict[Limit, tuple[float, float]]:
+    limits: dict[Limit, tuple[float, float]] = {}
+    for depot in instance.depots:
+        morning, evening = _range(depot.min_out, depot.max_out), _range(depot.min_in, depot.max_in)
+        both = max(morning[0], evening[0]), min(morning[1], evening[1])
+        for night, allowed in enumerate([morning, *[both] * (instance.days - 1), evening]):
+            limits[Limit.stock(night, depot.station, depot.type)] = allowed
+    for station in instance.stations:
+        for night in range(instance.days + 1) if station.stabling is not None else ():
+            limits[Limit.stock(night, station.id)] = _range(0, station.stabling)
+    for unit_type in instance.unit_types:
+        limits[Limit.fleet(unit_type.id)] = _range(0, unit_type.fleet)
+    for row, crew in enumerate(instance.crew):
+        limits[Limit.crew(row)] = _range(crew.min, crew.max)
+    return limits
+
+
+def _routes(instance: Instance) -> dict[int, dict[Way, Route]]:
+    turns = instance.turn_windows()
+    return {
+        day: {
+            (run.origin, run.destination): Route(
+                running_time(run.minutes) + ceil(turns[run.destination][0]), run.km, midnight(day)
+            )
+            for run in instance.empty_runs
+        }
+        for day in range(1, instance.days + 1)
+        if instance.empty_runs
+    }
+
+
+def running_time(minutes: float) -> int:
+    """An empty run's minutes in whole seconds."""
+    return ceil(round(60 * minutes, 6))
+
+
+def _legs(instance: Instance) -> Iterator[Leg]:
+    shifts: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
+    for row, crew in enumerate(instance.crew):
+        shifts[crew.base].append((row, crew.time))
+    period = instance.days * DAY if instance.rules.cyclic else inf
+    known: dict[object, list[Train]] = {}
+    for trip in instance.trips:
+        key = trip.types, trip.most_units, trip.max_length
+        trains = known[key] = known.get(key) or list(trains_for(trip, instance.unit_types))
+        costs, crowded = _priced(instance, trip, trains)
+        under_way = (
+            row
+            for row, time in shifts[trip.crew_base]
+            if (time - trip.departure) % period < trip.arrival - trip.departure
+        )
+        ends = trip.origin, trip.destination, trip.departure, trip.arrival
+        skip = 0.0 if trip.optional else inf
+        yield Leg(*ends, costs, crowded, tuple(under_way), skip, trip.day)
+
+
+def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[Train]:
+    """Every train that a trip allows, whatever it can carry."""
+    allowed = [kind for kind in unit_types if trip.types is None or kind.id in trip.types]
+    families: dict[str, list[UnitType]] = defaultdict(list)
+    for kind in allowed:
+        families[kind.family or kind.id] += [kind] * kind.can_couple
+    lengths = range(2, trip.most_units + 1)
+    number = sum(comb(len(mates) + n - 1, n) for mates in families.values() for n in lengths)
+    if number > MOST_COMPOSITIONS:
+        raise InputError(
+            f"trip {trip.label()} could be formed in {number:,} ways, and the limit is "
+            f"{MOST_COMPOSITIONS:,}; lower its max_units, or list its types"
+        )
+    for first in allowed:
+        mates = families[first.family or first.id]
+        later = mates[mates.index(first) :] if first.can_couple else []
+        for others in (
+            o for n in range(trip.most_units) for o in combinations_with_replacement(later, n)
+        ):
+            units = first, *others
+            if trip.max_length is None or round(sum(u.length for u in units), 6) <= trip.max_length:
+                yield Train(
+                    tuple(sorted(unit.id for unit in units)),
+                    sum(unit.seats for unit in units),
+                    sum(unit.bikes for unit in units),
+                    sum(unit.cost_per_km for unit in units),
+                )
+
+
+def _priced(
+    instance: Instance, trip: Trip, trains: Iterable[Train]
+) -> tuple[dict[Composition, float], dict[Composition, float]]:
+    """The trains that can carry a trip's load, and those that cannot, with their costs."""
+    rules = instance.rules
+    costs: dict[Composition, float] = {}
+    crowded: dict[Composition, float] = {}
+    for train in trains:
+        passengers, bikes = train.carries(rules)
+        carries = trip.passengers <= passengers and trip.bikes <= bikes
+        price = rules.alpha * trip.km * train.cost_per_km / instance.days
+        (costs if carries else crowded)[train.composition] = price
+    return costs, crowded

@@ -1,0 +1,145 @@
+"""Putting duties together: legs into days, and days into whole periods.
+
+At night the units of one type at a station are all alike, except that some are ready later than
+others. The first to be ready takes the work that is due first, which fits if anything does.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple
+
+from circulation.model.clock import DAY
+from circulation.problem.parts import Duty, Night, Roster, Stable, Step
+from circulation.problem.problem import Problem
+from circulation.problem.timing import deadline, ready_after
+
+Link = tuple[str, Step | None, Step | None]
+"""One unit of a type going from a step to the next. `None` is the night at the leg's own end."""
+
+_OUTSIDE = -1
+
+
+class Handover(NamedTuple):
+    """Which duty each unit goes on to after its last night. Duties are positions in a list."""
+
+    following: dict[int, int]
+    ready: list[float]
+    """When each duty gets its unit."""
+    fits: bool
+
+
+def hand_over(problem: Problem, duties: Sequence[Duty]) -> Handover:
+    """Match the duties that end with a night to those that begin with it."""
+    following, ready, fits = {}, [-inf] * len(duties), True
+    if not problem.has_mornings_after:
+        return Handover({}, ready, fits)
+    paths = [problem.path(duty) for duty in duties]
+    ending: dict[Stable, list[tuple[int, int]]] = defaultdict(list)
+    wanted = defaultdict(list, {at: _outside(times) for at, times in problem.handed_on.items()})
+    for number, (duty, (first, *_, last)) in enumerate(zip(duties, paths, strict=True)):
+        if isinstance(first, Night) and (first.number or problem.cyclic):
+            due = deadline(problem, paths[number]) - DAY * first.number
+            wanted[problem.stable(*first, duty.type)].append((due, number))
+        if isinstance(last, Night) and (last.number < problem.days or problem.cyclic):
+            ending[problem.stable(*last, duty.type)].append((number, last.number))
+    stables = sorted({*ending, *wanted, *problem.handed_in}, key=lambda at: (not at.night, at))
+    # A unit that is late into the next period may be later still, if its duty there has no leg.
+    for _ in range(len(duties) + 1):
+        before, fits = list(ready), True
+        for at in stables:
+            units = _outside(problem.handed_in.get(at, ())) + [
+                (ready_after(problem, paths[number], ready[number]) - DAY * night, number)
+                for number, night in ending[at]
+            ]
+            fits &= len(units) == len(wanted[at])
+            for (time, unit), (due, work) in zip(sorted(units), sorted(wanted[at]), strict=False):
+                fits &= time <= due
+                following[unit] = work
+                if work != _OUTSIDE:
+                    ready[work] = DAY * at.night + (max(0.0, time) if problem.cyclic else time)
+        if not problem.cyclic or ready == before:
+            break
+    return Handover({a: b for a, b in following.items() if _OUTSIDE not in (a, b)}, ready, fits)
+
+
+def _outside(times: Iterable[float]) -> list[tuple[float, int]]:
+    return [(time, _OUTSIDE) for time in times]
+
+
+def chain(problem: Problem, pieces: Sequence[Duty]) -> Roster:
+    """Pieces of duties, joined at each night within the period."""
+    if problem.days == 1:
+        return tuple(sorted(pieces))
+    links = hand_over(problem, pieces).following.items()
+    following = {first: second for first, second in links if not pieces[second].nights[0]}
+    duties = []
+    for number in sorted(set(range(len(pieces))).difference(following.values())):
+        duty = pieces[number]
+        while number in following:
+            number = following[number]
+            duty = joined(duty, pieces[number])
+        if problem.cyclic or not is_idle(duty) or not all(duty.nights):
+            duties.append(duty)
+    return tuple(sorted(duties))
+
+
+def joined(head: Duty, tail: Duty) -> Duty:
+    """Two pieces of a duty, of which the second begins with the first's last night."""
+    return Duty(head.type, head.legs + tail.legs, tuple(map(max, head.nights, tail.nights)))
+
+
+def is_idle(duty: Duty) -> bool:
+    """Whether a unit never moves."""
+    return not duty.legs and len(set(duty.nights) - {""}) == 1
+
+
+def days_of(problem: Problem, duty: Duty) -> Iterator[tuple[int, Duty]]:
+    """A duty cut at each night: each day, and the piece of that day."""
+    if problem.days == 1:
+        yield 1, duty
+        return
+    first, *steps = problem.path(duty)
+    piece = [first]
+    for step in steps:
+        piece.append(step)
+        if isinstance(step, Night):
+            yield step.number, problem.duty(duty.type, piece)
+            piece = [step]
+
+
+def links(duties: Iterable[Duty]) -> Iterator[tuple[str, int | None, int | None]]:
+    """Every hand-over in duties of one day that make no empty run."""
+    for unit_type, legs, _ in duties:
+        for first, second in pairwise((None, *legs, None)):
+            yield unit_type, first, second
+
+
+def link_up(problem: Problem, handovers: Iterable[Link]) -> Roster:
+    """The duties that a balanced set of hand-overs makes."""
+    into: dict[int, list[Link]] = defaultdict(list)
+    ends: list[Link] = []
+    for link in handovers:
+        (into[link[2]] if isinstance(link[2], int) else ends).append(link)
+    standing: dict[tuple[int, str], list[list[Step]]] = defaultdict(list)
+
+    def so_far(unit_type: str, step: Step | None) -> list[Step]:
+        if isinstance(step, int):
+            return standing[step, unit_type].pop()
+        return [step] if step else []
+
+    for index in sorted(into, key=lambda leg: problem.legs[leg].departure):
+        day, origin = problem.place_before(index)
+        depot = Night(day - 1, origin) if origin else None
+        for unit_type, before, _ in into[index]:
+            steps = so_far(unit_type, depot if before is None else before)
+            steps.append(index)
+            standing[index, unit_type].append(steps)
+    pieces = []
+    for unit_type, before, after in ends:
+        steps = so_far(unit_type, before)
+        pieces.append(
+            problem.duty(unit_type, [*steps, after or Night(*problem.place_after(steps[-1]))])
+        )
+    return chain(problem, pieces)

@@ -1,0 +1,144 @@
+"""The parts that problems and their solutions are made of. Times count from the first midnight."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal, NamedTuple, Self
+
+Composition = tuple[str, ...]
+"""What runs a leg: the type of each unit, sorted."""
+
+
+class Night(NamedTuple):
+    """A night at a station. Night n follows day n, and night 0 comes before the first day."""
+
+    number: int
+    station: str
+
+
+Step = int | Night
+"""A position in `Problem.legs`, or a night."""
+
+Path = tuple[Step, ...]
+"""A unit's steps in order. Wherever the next step is at another station, the unit runs empty."""
+
+
+class Duty(NamedTuple):
+    """One unit's work: a rotation without a name, as positions in `Problem.legs`."""
+
+    type: str
+    legs: tuple[int, ...]
+    nights: tuple[str, ...]
+    """The station of each night from 0 on; "" before the duty begins, and after it ends."""
+
+
+Roster = tuple[Duty, ...]
+"""A solution of a problem."""
+
+
+class Stable(NamedTuple):
+    """Where the units of a type spend a night."""
+
+    night: int
+    station: str
+    type: str
+
+
+class Limit(NamedTuple):
+    """Something that a roster may have only so much of."""
+
+    what: Literal["stock", "fleet", "crew"]
+    where: str = ""
+    """A station, or the number of a crew row."""
+    type: str = ""
+    """The stock of no type is that of all types together."""
+    night: int = 0
+
+    @classmethod
+    def stock(cls, night: int, station: str, unit_type: str = "") -> Self:
+        """The units that stand at a station for a night."""
+        return cls("stock", station, unit_type, night)
+
+    @classmethod
+    def fleet(cls, unit_type: str) -> Self:
+        """The units of a type."""
+        return cls("fleet", "", unit_type)
+
+    @classmethod
+    def crew(cls, row: int) -> Self:
+        """The trains that a crew row counts."""
+        return cls("crew", str(row))
+
+
+@dataclass(frozen=True, slots=True)
+class Leg:
+    """A trip, a run of trips that stay together, or (with no origin) units already out."""
+
+    origin: str | None
+    destination: str
+    departure: int
+    arrival: int
+    costs: Mapping[Composition, float]
+    crowded: Mapping[Composition, float] = field(default_factory=dict)
+    """Compositions that break only the capacity rule."""
+    crews: tuple[int, ...] = ()
+    skip: float = inf
+    """The cost of leaving the leg unrun."""
+    day: int = 1
+    came_as: Literal["train", "part", "empty", "depot"] = "train"
+    """With no origin: a whole train, part of one, a unit that came empty, or one in its depot."""
+
+    @property
+    def is_off_a_trip(self) -> bool:
+        """Whether its units' next step can be a turn, with the rules that hold for one."""
+        return self.came_as in ("train", "part")
+
+
+class Route(NamedTuple):
+    """An empty run that may be made on some day."""
+
+    seconds: int
+    """From leaving until the unit is ready again."""
+    km: float
+    earliest: float
+    """No unit leaves before this."""
+    extra: float = 0.0
+    """A cost for each unit, beside that of the kilometres."""
+
+
+class Coupling(NamedTuple):
+    """The rules for a turn at which a unit's companions change."""
+
+    free: bool = False
+    """Whether a train may be both split and joined at one turn."""
+    seconds: float = 0.0
+    cost: float = 0.0
+    forbidden: frozenset[str] = frozenset()
+
+
+class CrewRule(NamedTuple):
+    """Which trains a crew row counts, and how."""
+
+    types: frozenset[str]
+    per_unit: bool
+
+    def weight(self, composition: Composition) -> int:
+        """What one train adds to the row's count."""
+        if self.types.isdisjoint(composition):
+            return 0
+        return len(composition) if self.per_unit else 1
+
+
+def compositions(duties: Iterable[Duty]) -> dict[int, Composition]:
+    """What runs each leg that the duties cover."""
+    run: dict[int, Composition] = {}
+    for duty in duties:
+        single = (duty.type,)
+        for leg in duty.legs:
+            run[leg] = tuple(sorted(run[leg] + single)) if leg in run else single
+    return run
+
+
+def includes(train: Composition, part: Composition) -> bool:
+    """Whether a train has all the units of another."""
+    return all(part.count(kind) <= train.count(kind) for kind in part)

@@ -1,0 +1,269 @@
+"""A problem: what its rosters may do, what they take of each limit, and what they cost."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from math import inf
+from typing import Self
+
+from circulation.problem.parts import (
+    Composition,
+    Coupling,
+    CrewRule,
+    Duty,
+    Leg,
+    Limit,
+    Night,
+    Path,
+    Roster,
+    Route,
+    Stable,
+    Step,
+    compositions,
+)
+
+Turn = tuple[int, int]
+Way = tuple[str, str]
+"""An origin and a destination."""
+
+_FEW_ROUTES, _NEAREST_DEPOTS = 30, 2
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Cover legs with duties at the least cost."""
+
+    legs: tuple[Leg, ...]
+    unit_costs: Mapping[str, float]
+    turns: Mapping[str, tuple[float, float]]
+    """The shortest and the longest turn at every station."""
+    limits: Mapping[Limit, tuple[float, float]]
+    """Ranges. A depot that is not listed has the range 0..0."""
+    crews: tuple[CrewRule, ...] = ()
+    stray_cost: float = inf
+    """The cost of each unit by which a limit is missed on a night that follows a day."""
+    turn_cost: float = 0.0
+    """The cost of each turn that is not in `planned_turns`."""
+    planned_turns: frozenset[Turn] = frozenset()
+    days: int = 1
+    cyclic: bool = False
+    coupling: Coupling = field(default_factory=Coupling)
+    through: frozenset[Turn] = frozenset()
+    """Each leg with the one that it goes on as."""
+    routes: Mapping[int, Mapping[Way, Route]] = field(default_factory=dict)
+    """The empty runs of each day that has any."""
+    km_costs: Mapping[str, float] = field(default_factory=dict)
+    """What each type pays for an empty kilometre."""
+    handed_in: Mapping[Stable, Sequence[float]] = field(default_factory=dict)
+    handed_on: Mapping[Stable, Sequence[float]] = field(default_factory=dict)
+    """Units that work outside the problem leaves at a stable, and that it takes from there: how
+    long after midnight each is ready, and how long after midnight each is wanted."""
+
+    @property
+    def has_mornings_after(self) -> bool:
+        """Whether units go on from a night."""
+        return self.days > 1 or self.cyclic
+
+    def range(self, limit: Limit) -> tuple[float, float]:
+        """The least and the most that a limit allows."""
+        return self.limits.get(limit) or (0, 0 if limit.type else inf)
+
+    def is_soft(self, limit: Limit) -> bool:
+        """Whether a limit may be missed, at `stray_cost`."""
+        return limit.night > 0 and self.stray_cost < inf
+
+    def can_stand(self, night: int, station: str, unit_type: str) -> bool:
+        """Whether a unit of the type may spend a night here."""
+        limit = Limit("stock", station, unit_type, night)
+        return self.is_soft(limit) or self.range(limit)[1] > 0
+
+    def stable(self, night: int, station: str, unit_type: str) -> Stable:
+        """In a cyclic problem, the last night is night 0 again."""
+        return Stable(night % self.days if self.cyclic else night, station, unit_type)
+
+    def can_turn(self, first: int, second: int) -> bool:
+        """Whether a whole train can run one leg straight after another."""
+        before, after = self.legs[first], self.legs[second]
+        if before.destination != after.origin or before.day != after.day:
+            return False
+        least, most = self.turns[before.destination]
+        return least <= after.departure - before.arrival <= most or (first, second) in self.through
+
+    def turn_price(self, turn: Turn, units: int, before: int, after: int) -> float:
+        """What it costs for some units to turn between trains of these lengths; infinite if not."""
+        first, second = self.legs[turn[0]], self.legs[turn[1]]
+        if not first.is_off_a_trip:
+            return 0.0
+        price = 0.0 if turn in self.planned_turns else self.change_cost(units)
+        whole_before = units == before and first.came_as == "train"
+        if whole_before and units == after:
+            return price
+        spare = second.departure - first.arrival - self.turns[first.destination][0]
+        allowed = (
+            first.destination not in self.coupling.forbidden
+            and (self.coupling.free or whole_before or units == after)
+            and (spare >= self.coupling.seconds or turn in self.through)
+        )
+        return price + self.coupling.cost * units if allowed else inf
+
+    def change_cost(self, units: int) -> float:
+        """What an unplanned turn costs. With free coupling, each unit's turn is its own."""
+        return self.turn_cost * (units if self.coupling.free else 1)
+
+    def stays_aboard(self, turn: Turn, units: int, before: int, after: int) -> bool:
+        """Whether enough units make a through train's turn, between trains of these lengths."""
+        is_part = self.legs[turn[0]].came_as == "part" and before > 0
+        return units == (after if is_part else min(before, after))
+
+    def turns_of(self, legs: Sequence[int]) -> Iterable[Turn]:
+        """The turns among a duty's legs: those with neither a night nor an empty run between."""
+        if self.days == 1 and not self.routes:
+            return pairwise(legs)
+        ends = ((a, b, self.legs[a], self.legs[b]) for a, b in pairwise(legs))
+        return [(a, b) for a, b, x, y in ends if x.destination == y.origin and x.day == y.day]
+
+    def path(self, duty: Duty) -> Path:
+        """A duty's legs and nights in order."""
+        nights = [Night(number, station) for number, station in enumerate(duty.nights) if station]
+        if self.days == 1:
+            return (*nights[:-1], *duty.legs, nights[-1])
+        order = {leg: self.legs[leg].day for leg in duty.legs}
+        steps: list[Step] = [*duty.legs, *nights]
+        return tuple(sorted(steps, key=lambda s: order[s] if isinstance(s, int) else s.number))
+
+    def duty(self, unit_type: str, steps: Sequence[Step]) -> Duty:
+        """A path in a type."""
+        nights = [""] * (self.days + 1)
+        for step in steps:
+            if isinstance(step, Night):
+                nights[step.number] = step.station
+        return Duty(unit_type, tuple(s for s in steps if isinstance(s, int)), tuple(nights))
+
+    def place_after(self, step: Step) -> tuple[int, str]:
+        """The day and the station at which a step leaves a unit."""
+        if isinstance(step, Night):
+            return step.number + 1, step.station
+        return self.legs[step].day, self.legs[step].destination
+
+    def place_before(self, step: Step) -> tuple[int, str]:
+        """The day and the station at which a step wants its unit."""
+        if isinstance(step, Night):
+            return step.number, step.station
+        return self.legs[step].day, self.legs[step].origin or ""
+
+    def empty_runs(self, path: Path) -> Iterator[tuple[int, Way]]:
+        """The day and the way of each empty run in a path."""
+        for before, after in pairwise(path):
+            (day, origin), (_, destination) = self.place_after(before), self.place_before(after)
+            if origin != destination:
+                yield day, (origin, destination)
+
+    def empty_cost(self, day: int, way: Way, unit_type: str) -> float:
+        """What a unit pays for an empty run."""
+        route = self.routes.get(day, {}).get(way)
+        return inf if route is None else route.km * self.km_costs[unit_type] + route.extra
+
+    def usage(self, duties: Sequence[Duty]) -> Counter[Limit]:
+        """What duties, which include each other's companions, take of each limit."""
+        used: Counter[Limit] = Counter()
+        for (night, station, unit_type), units in Counter(self._stays(duties)).items():
+            used[Limit("stock", station, unit_type, night)] = units
+            if (together := Limit("stock", station, "", night)) in self.limits:
+                used[together] += units
+            if night == 0:
+                used[Limit.fleet(unit_type)] += units
+        for leg, composition in compositions(duties).items() if self.crews else ():
+            for row in self.legs[leg].crews:
+                used[Limit.crew(row)] += self.crews[row].weight(composition)
+        return used
+
+    def _stays(self, duties: Sequence[Duty]) -> Iterator[tuple[int, str, str]]:
+        """A night with which a duty begins is counted by the work that brought its unit there."""
+        for unit_type, legs, nights in duties:
+            is_out = bool(legs) and self.legs[legs[0]].origin is None
+            for number, station in enumerate(nights):
+                if station and (number == 0 or is_out or nights[number - 1]):
+                    yield number, station, unit_type
+
+    def misses(self, used: Mapping[Limit, int]) -> dict[Limit, float]:
+        """By how much each limit is exceeded (above 0) or not reached (below 0)."""
+        missed = {}
+        for limit in {**self.limits, **used}:
+            (least, most), amount = self.range(limit), used.get(limit, 0)
+            if not least <= amount <= most:
+                missed[limit] = amount - (most if amount > most else least)
+        return missed
+
+    def cost(self, roster: Roster) -> float:
+        """The objective of a roster. Overcrowded legs are priced like any other."""
+        run = compositions(roster)
+        total = sum(self.unit_costs[duty.type] for duty in roster if duty.nights[0])
+        for index, leg in enumerate(self.legs):
+            if (composition := run.get(index)) is None:
+                total += leg.skip
+            else:
+                total += leg.costs.get(composition, leg.crowded.get(composition, inf))
+        for duty in roster if self.routes else ():
+            runs = self.empty_runs(self.path(duty))
+            total += sum(self.empty_cost(day, way, duty.type) for day, way in runs)
+        if self.turn_cost or self.coupling.cost:
+            turns = Counter(turn for duty in roster for turn in self.turns_of(duty.legs))
+            for (a, b), units in turns.items():
+                total += self.turn_price((a, b), units, len(run[a]), len(run[b]))
+        if self.stray_cost < inf:
+            missed = self.misses(self.usage(roster)).items()
+            total += self.stray_cost * sum(abs(by) for limit, by in missed if limit.night)
+        return total
+
+    def restricted(self, allowed: Iterable[Iterable[Composition]]) -> Self:
+        """The same problem with fewer compositions for each leg."""
+        legs = (
+            replace(leg, costs={c: leg.costs[c] for c in keep if c in leg.costs})
+            for leg, keep in zip(self.legs, allowed, strict=True)
+        )
+        return replace(self, legs=tuple(legs))
+
+    def with_routes(self, ways: Collection[Way]) -> Self:
+        """The same problem with only some of its empty runs."""
+        routes = {
+            day: {way: route for way, route in of_day.items() if way in ways}
+            for day, of_day in self.routes.items()
+        }
+        return replace(self, routes=routes)
+
+    def short_ways(self) -> set[Way]:
+        """The likeliest empty runs: a station's shortest, and its shortest to and from depots."""
+        routes = {way: route for of_day in self.routes.values() for way, route in of_day.items()}
+        if len(routes) <= _FEW_ROUTES:
+            return set(routes)
+        depots = {limit.where for limit in self.limits if limit.what == "stock" and limit.type}
+        taken: Counter[tuple[int, str, bool]] = Counter()
+        ways = set()
+        for way in sorted(routes, key=lambda way: routes[way].km):
+            for side in (0, 1):
+                kind = side, way[side], way[1 - side] in depots
+                taken[kind] += 1
+                if taken[kind] <= (_NEAREST_DEPOTS if kind[2] else 1):
+                    ways.add(way)
+        return ways
+
+    def elastic_price(self) -> float:
+        """A price for breaking a rule that is well above what keeping it should cost."""
+        dearest = max((cost for leg in self.legs for cost in leg.costs.values()), default=0.0)
+        return 4 * (max(self.unit_costs.values()) + dearest)
+
+    def elastic(self, factor: float = 1.0) -> Self:
+        """The same problem, in which legs may go unrun and units stray, at `factor` × that."""
+        price = factor * self.elastic_price()
+        legs = (leg if leg.skip < inf else replace(leg, skip=price) for leg in self.legs)
+        return replace(self, legs=tuple(legs), stray_cost=min(price, self.stray_cost))
+
+    def admits(self, roster: Roster) -> bool:
+        """Whether a roster of the elastic problem covers this one within its limits."""
+        return self.cost(roster) < inf and not self.misses(self.usage(roster))
+
+    def with_max_turn(self, seconds: float) -> Self:
+        """The same problem with no turn longer than this."""
+        turns = {s: (low, max(low, min(high, seconds))) for s, (low, high) in self.turns.items()}
+        return replace(self, turns=turns)

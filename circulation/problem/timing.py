@@ -1,0 +1,69 @@
+"""When a unit on a path is ready, and when it is wanted. Empty runs leave as early as they may."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from math import ceil, inf
+from typing import NamedTuple
+
+from circulation.problem.parts import Night, Path, Route, Step
+from circulation.problem.problem import Problem
+
+NEVER = 10.0**12
+"""The deadline of a path that has no leg."""
+
+
+class Passage(NamedTuple):
+    """The way from one step to the next."""
+
+    before: Step
+    after: Step
+    route: Route | None
+    """The empty run that it takes, if any."""
+    start: float
+    end: float
+    """When the unit is ready to set off, and when it is ready for the next step."""
+
+
+def passages(problem: Problem, path: Path, ready: float = -inf) -> Iterator[Passage]:
+    """A path's passages, for a unit that is ready at some time. An impossible one never ends."""
+    for before, after in pairwise(path):
+        (day, origin), (_, destination) = problem.place_after(before), problem.place_before(after)
+        if isinstance(before, int):
+            ready = problem.legs[before].arrival + ceil(problem.turns[origin][0])
+        start, route = ready, None
+        if origin != destination:
+            route = problem.routes.get(day, {}).get((origin, destination))
+            came_empty = isinstance(before, int) and problem.legs[before].came_as == "empty"
+            ready = max(ready, route.earliest) + route.seconds if route and not came_empty else inf
+        yield Passage(before, after, route, start, ready)
+
+
+def ready_after(problem: Problem, path: Path, ready: float = -inf) -> float:
+    """When a path's unit is ready for more."""
+    *_, last = passages(problem, path, ready)
+    return last.end
+
+
+def deadline(problem: Problem, path: Path) -> float:
+    """The latest time at which a path's unit may be ready."""
+    empty = 0
+    for passage in passages(problem, path):
+        empty += passage.route.seconds if passage.route else 0
+        if isinstance(passage.after, int):
+            return problem.legs[passage.after].departure - empty
+    return NEVER - empty
+
+
+def first_missed(problem: Problem, path: Path) -> Step | None:
+    """The first step of a path that its unit cannot reach in time."""
+    for before, after, route, _, ready in passages(problem, path):
+        if ready == inf:
+            return after
+        if isinstance(after, Night):
+            continue
+        if route or isinstance(before, Night):
+            if ready > problem.legs[after].departure:
+                return after
+        elif not problem.can_turn(before, after):
+            return after
+    return None

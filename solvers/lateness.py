@@ -1,0 +1,65 @@
+"""The few times that tell apart the units of a night, by how long after midnight they are ready.
+
+Most are ready by midnight. Two that are later are still alike unless some work is due between
+their times, so each time is rounded up to the next at which work is due.
+"""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from math import inf
+
+from circulation.model.clock import DAY
+from circulation.model.timetable import midnight
+from circulation.problem import Problem, Route, Stable
+from solvers.transfers import Line
+
+Connection = tuple[Line, Line, Route, int]
+"""A line, another that its units can reach, the route, and the day."""
+
+
+def set_night_times(
+    problem: Problem, nights: Iterable[Line], connections: Callable[[], Iterator[Connection]]
+) -> None:
+    """Give each night's line its times."""
+    stables = {line: Stable(line.day, line.station, line.type) for line in nights}
+    arriving = {line: {0.0, *problem.handed_in.get(at, ())} for line, at in stables.items()}
+    due = {line: set(problem.handed_on.get(at, ())) for line, at in stables.items()}
+    onward: dict[Line, list[Connection]] = defaultdict(list)
+    leaving, longest = list[Connection](), 0
+    for connection in connections():
+        source, target, route, day = connection
+        if source.kind == "night":
+            (onward[source] if target.kind == "night" else leaving).append(connection)
+            longest = max(longest, route.seconds)
+        elif target.kind == "night":
+            shift = route.seconds - midnight(day + 1)
+            late = source.times[bisect_left(source.times, -shift) :]
+            arriving[target].update(
+                max(time, route.earliest) + shift for time in (source.times[0], *late)
+            )
+    # A unit that is no later than this is early again after any day without a trip.
+    harmless = DAY - longest
+    waiting = [
+        (line, time)
+        for line, times in arriving.items()
+        for time in times
+        if time > harmless or not time
+    ]
+    while waiting:
+        line, time = waiting.pop()
+        for _, target, route, day in onward[line]:
+            later = max(time, route.earliest - midnight(day)) + route.seconds - DAY
+            if later > 0 and later not in arriving[target]:
+                arriving[target].add(later)
+                waiting += [(target, later)] * (later > harmless)
+    latest = min(harmless, max((max(times) for times in arriving.values()), default=0.0))
+    for source, target, route, day in leaving:
+        shift = route.seconds + midnight(day)
+        due[source].update(
+            t - shift for t in target.times[: bisect_left(target.times, latest + shift)]
+        )
+    for line, times in arriving.items():
+        steps = sorted({latest, *(time for time in due[line] if 0 <= time < latest)})
+        rounded = {steps[bisect_left(steps, time)] if time <= latest else time for time in times}
+        line.times = [inf] if line.day == problem.days else sorted(rounded)

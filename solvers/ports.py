@@ -1,0 +1,123 @@
+"""The ends of legs, and the ways that units can go between them within a station."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import combinations
+from typing import Literal, NamedTuple
+
+from circulation.problem import Composition, Coupling, Leg
+from solvers.program import Program, Terms, scaled, total
+
+End = Literal["on", "off"]
+Share = Literal["whole", "part", "any", "units"]
+"""What of its train a port passes on: all, less than all, either, or single units."""
+
+
+class Siding(NamedTuple):
+    """A kind of pool. A station has one for each group of units that could wait in it."""
+
+    name: str
+    off: Share
+    on: Share
+    recouples: bool = False
+    """Whether its units need the time, and pay the cost, of coupling."""
+
+
+_INTACT = Siding("intact", "whole", "whole")
+
+
+def sidings(coupling: Coupling, station: str) -> tuple[Siding, ...]:
+    """The kinds of pool that allow exactly the turns that the rules of coupling do."""
+    is_costly = coupling.seconds > 0 or coupling.cost > 0
+    if station in coupling.forbidden:
+        return (_INTACT,)
+    if coupling.free:
+        loose = Siding("loose", "units", "units", is_costly)
+        return (_INTACT, loose) if is_costly else (loose,)
+    split = Siding("split", "part", "whole", is_costly)
+    if is_costly:
+        return _INTACT, Siding("join", "whole", "part", True), split
+    return Siding("whole", "whole", "any"), split
+
+
+class Way(NamedTuple):
+    """Where a port's units go or come from, and the group in which they do."""
+
+    kind: Hashable
+    group: Composition
+
+
+@dataclass(eq=False)
+class Port:
+    """One end of a leg in one composition; or, where units turn freely, in one type."""
+
+    end: End
+    leg: int
+    time: int
+    train: Composition
+    """The most that can pass."""
+    is_whole: bool
+    runs: Terms
+    """1 if any unit passes."""
+    units: dict[str, Terms]
+    """How many of each type do."""
+    ways: dict[Way, Terms] = field(default_factory=dict)
+    """How many groups go each way."""
+    columns: dict[Way, int] = field(default_factory=dict)
+    """The ways that have a column of their own."""
+
+    def groups(self, siding: Siding) -> tuple[Composition, ...]:
+        """The groups that it can pass to a kind of pool, or take from it."""
+        return _groups(self.train, self.is_whole, siding.on if self.end == "on" else siding.off)
+
+    def room(self, group: Composition) -> int:
+        """How many times a group can pass."""
+        return min(self.train.count(kind) // group.count(kind) for kind in group)
+
+    def share(self, program: Program, ways: list[Way]) -> None:
+        """Divide its units among these ways and those that it has already."""
+        if len(ways) == len(self.units) == 1 and not self.ways and len(ways[0].group) == 1:
+            self.ways[ways[0]] = self.units[self.train[0]]
+            return
+        for way in ways:
+            self.columns[way] = program.column(upper=self.room(way.group))
+            self.ways[way] = {self.columns[way]: 1}
+        for kind, units in self.units.items():
+            passing = (scaled(terms, way.group.count(kind)) for way, terms in self.ways.items())
+            program.row(total(*passing, scaled(units, -1)), 0, 0, "flow")
+
+    def flow(self, way: Way) -> tuple[Terms, bool, Terms | None]:
+        """What goes one way, as the last three fields of a supply or a demand."""
+        if self.room(way.group) == 1:
+            return self.ways[way], True, None
+        whole = (terms for other, terms in self.ways.items() if other.group == self.train)
+        return self.ways[way], False, total(self.ways[way], *whole, scaled(self.runs, -1))
+
+
+@cache
+def _groups(train: Composition, is_whole: bool, share: Share) -> tuple[Composition, ...]:
+    if share == "units":
+        return tuple((kind,) for kind in dict.fromkeys(train))
+    whole = (train,) if is_whole and share != "part" else ()
+    sizes = range(1, len(train) + (not is_whole)) if share != "whole" else ()
+    return *whole, *dict.fromkeys(part for size in sizes for part in combinations(train, size))
+
+
+def ports_of(
+    end: End, index: int, leg: Leg, runs: Mapping[Composition, Terms], by_type: bool
+) -> Iterator[Port]:
+    """The ports at one end of a leg."""
+    time = leg.departure if end == "on" else leg.arrival
+    is_whole = leg.came_as == "train"
+    if not by_type:
+        for train, run in runs.items():
+            units = {kind: scaled(run, train.count(kind)) for kind in train}
+            yield Port(end, index, time, train, is_whole, run, units)
+        return
+    for kind in dict.fromkeys(kind for train in runs for kind in train):
+        counts = [(train.count(kind), run) for train, run in runs.items() if kind in train]
+        most = (kind,) * max(count for count, _ in counts)
+        present = total(*(run for _, run in counts))
+        units = {kind: total(*(scaled(run, count) for count, run in counts))}
+        yield Port(end, index, time, most, is_whole, present, units)

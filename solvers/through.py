@@ -1,0 +1,57 @@
+"""Through trains in the pooled formulation: a column for each way to form both trips."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from math import inf
+
+from circulation.problem import Composition
+from circulation.problem.chaining import Link
+from circulation.problem.parts import includes
+from solvers.formulation import Formulation
+from solvers.ports import End, Way
+from solvers.program import Terms, scaled, total
+from solvers.site import Site
+
+_UNRUN: Composition = ()
+
+
+class ThroughTrain:
+    """Two legs, of which the shorter train runs both."""
+
+    def __init__(self, formulation: Formulation, site: Site, turn: tuple[int, int]) -> None:
+        self.turn, problem, program = turn, formulation.problem, formulation.program
+        self.columns: dict[tuple[Composition, Composition], int] = {}
+        first, second = (
+            [*formulation.runs[leg], *[_UNRUN] * (problem.legs[leg].skip < inf)] for leg in turn
+        )
+        for before, after in ((before, after) for before in first for after in second):
+            aboard = min(before, after, key=len)
+            lengths = len(aboard), len(before), len(after)
+            price = problem.turn_price(turn, *lengths) if aboard else 0.0
+            fits = includes(before, aboard) and includes(after, aboard)
+            if fits and price < inf and problem.stays_aboard(turn, *lengths) and (before or after):
+                column = self.columns[before, after] = program.column(price)
+                self._connect(site, "off", turn[0], before, aboard, column)
+                self._connect(site, "on", turn[1], after, aboard, column)
+        for side, leg in enumerate(turn):
+            for train, run in formulation.runs[leg].items():
+                ways: Terms = {c: 1 for trains, c in self.columns.items() if trains[side] == train}
+                program.row(total(ways, scaled(run, -1)), 0, 0, "flow")
+
+    @staticmethod
+    def _connect(
+        site: Site, end: End, leg: int, train: Composition, aboard: Composition, column: int
+    ) -> None:
+        for kind in dict.fromkeys(aboard):
+            way = Way(("through", column), (kind,) * aboard.count(kind))
+            site.port(end, leg, train, kind).ways[way] = {column: 1}
+
+    def links(self, values: Sequence[float]) -> Iterator[Link]:
+        """The units that stay aboard in a solution."""
+        for trains, column in self.columns.items():
+            if values[column] > 0.5:
+                yield from ((kind, *self.turn) for kind in min(trains, key=len))
+
+    def chosen(self, runs: Mapping[int, Composition]) -> list[int]:
+        """The column that stands for a roster's trains, unless neither leg is run."""
+        before, after = (runs.get(leg, _UNRUN) for leg in self.turn)
+        return [self.columns[before, after]] if before or after else []

@@ -1,0 +1,130 @@
+"""The yard's lines, and the transfers between them: staying where one is, or running empty.
+
+Of all transfers between two lines that reach the same time, only the latest is kept, since a unit
+can wait for it. Even so they are most of a week's columns, and so are held as arrays.
+"""
+
+from bisect import bisect_left
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from circulation.problem import Route
+from circulation.problem.problem import Way
+from solvers.matrix import Floats, Indices
+from solvers.program import Program, Terms
+
+Kind = Literal["off", "ready", "night", "empty", "depot"]
+
+
+class Event(NamedTuple):
+    """Units that come off a leg, or go on to one. With no leg, they do so by way of a pool."""
+
+    time: float
+    leg: int | None
+    units: Terms
+
+
+@dataclass(eq=False)
+class Line:
+    """The units of one type at one station, in the course of time.
+
+    They are just "off" a trip, "ready" to leave on one, or put away for the "night", whose times
+    count from its midnight. After an incident, some have come "empty", or are in their "depot".
+    """
+
+    kind: Kind
+    day: int
+    station: str
+    type: str
+    events: list[Event] = field(default_factory=list)
+    times: list[float] = field(default_factory=list)
+    """When transfers can begin or end, in order. Each time is a node."""
+    first_node: int = 0
+    room: float = 0.0
+    """The most units that it can hold."""
+
+
+class Transfers:
+    """Transfer n takes units from `sources[n]` to `targets[n]`, which are rows."""
+
+    def __init__(self) -> None:
+        self._from: list[int] = []
+        self._to: list[int] = []
+        self._batches: list[tuple[float, float, bool]] = []
+        self.between: dict[tuple[Line, Line], range] = {}
+        self._lines: list[tuple[Line, Line]] = []
+
+    def connect(
+        self, source: Line, target: Line, route: Route, shifts: tuple[float, float], cost: float
+    ) -> None:
+        """Add the useful transfers by a route. `shifts` put each line's times on the clock."""
+        wanted, (leaves, arrives) = target.times, shifts
+        earliest, takes = route.earliest - leaves, leaves + route.seconds - arrives
+        times = source.times
+        if times[0] < earliest:
+            times = [max(time, earliest) for time in times]
+        latest = {bisect_left(wanted, t + takes): n for n, t in enumerate(times, source.first_node)}
+        latest.pop(len(wanted), None)
+        if latest:
+            self.between[source, target] = range(len(self._from), len(self._from) + len(latest))
+            self._from += latest.values()
+            self._to += [target.first_node + node for node in latest]
+            self._batches.append((cost, min(source.room, target.room), route.seconds > 0))
+
+    def nodes_in_use(self) -> set[int]:
+        """The nodes at which some transfer begins or ends."""
+        return {*self._from, *self._to}
+
+    def close(self, rows_out: Indices, rows_in: Indices) -> None:
+        """Fix the arrays, given the row that each node takes units from, and brings them to."""
+        self._lines = list(self.between)
+        sizes = np.array([len(batch) for batch in self.between.values()], np.intp)
+        self.batch: Indices = np.repeat(np.arange(len(sizes)), sizes)
+        columns: Floats = np.array(self._batches, float).reshape(-1, 3)[self.batch]
+        self.costs, self.uppers, is_empty_run = columns.T
+        self.stays, self.empty_runs = (
+            np.flatnonzero(is_empty_run == 0),
+            np.flatnonzero(is_empty_run),
+        )
+        self.from_node, self.to_node = np.array(self._from, np.intp), np.array(self._to, np.intp)
+        self.sources, self.targets = rows_out[self.from_node], rows_in[self.to_node]
+        self._from, self._to = [], []
+
+    def lines(self, transfer: int) -> tuple[Line, Line]:
+        """The lines that a transfer joins."""
+        return self._lines[int(self.batch[transfer])]
+
+    def ways(self, chosen: Indices) -> set[Way]:
+        """The origins and destinations of some transfers."""
+        pairs = (self._lines[batch] for batch in np.unique(self.batch[chosen]).tolist())
+        return {(source.station, target.station) for source, target in pairs}
+
+    def along(self, ways: Collection[Way]) -> Indices:
+        """The empty runs that go some ways."""
+        batches = np.array([(a.station, b.station) in ways for a, b in self._lines], bool)
+        return np.asarray(self.empty_runs[batches[self.batch[self.empty_runs]]])
+
+    def first_after(self, source: Line, target: Line, time: float) -> int:
+        """The transfer that a unit takes if it is on the source line from some time on."""
+        node = source.first_node + bisect_left(source.times, time)
+        batch = self.between[source, target]
+        return batch[int(np.searchsorted(self.from_node[batch.start : batch.stop], node))]
+
+    def reduced_costs(self, duals: Floats) -> Floats:
+        """Each transfer's cost, less what its two rows pay for it."""
+        return np.asarray(self.costs + duals[self.sources] - duals[self.targets])
+
+    def add(self, program: Program, chosen: Indices) -> dict[int, int]:
+        """Give some transfers a column each, and return those."""
+        columns = {}
+        arrays = (self.costs, self.uppers, self.sources, self.targets)
+        for transfer, cost, upper, source, target in zip(
+            chosen.tolist(), *(array[chosen].tolist() for array in arrays), strict=True
+        ):
+            columns[transfer] = column = program.column(cost, upper)
+            program.rows[source].terms[column] = -1
+            program.rows[target].terms[column] = 1
+        return columns

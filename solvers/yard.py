@@ -1,0 +1,304 @@
+"""Where units are when they do not turn from trip to trip: put away, or running empty.
+
+Each station, day and type has three lines: units just off a trip, units ready to leave on one, and
+units put away for the night. Transfers lead from the first, and from the night before, to the
+other two. So no unit makes two empty runs in a row within a day.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise, product
+from math import ceil, inf
+
+import numpy as np
+
+from circulation.model.clock import DAY
+from circulation.model.timetable import midnight
+from circulation.problem import Limit, Night, Route, Stable, Step
+from circulation.problem.chaining import Link
+from circulation.problem.timing import Passage
+from solvers.formulation import Formulation
+from solvers.lateness import Connection, set_night_times
+from solvers.ports import End
+from solvers.program import Derived, Terms, evaluate, scaled, total
+from solvers.transfers import Event, Kind, Line, Transfers
+
+_STAY = Route(0, 0.0, -inf)
+
+
+class Yard:
+    """The lines of all stations, as rows of a formulation."""
+
+    def __init__(self, formulation: Formulation) -> None:
+        self.formulation, self.program = formulation, formulation.program
+        self.problem = problem = formulation.problem
+        at_hand = {(leg.day, leg.destination) for leg in problem.legs if not leg.is_off_a_trip}
+        self.is_depot = not (problem.has_mornings_after or problem.routes or at_hand)
+        """Whether units only leave a depot and enter one, so that nights are the only lines."""
+        self.transfers = Transfers()
+        self._lines: dict[tuple[Kind, int, str, str], Line] = {}
+        self._turning: set[tuple[int, str]] = set()
+        self._routes_from: dict[tuple[int, str], list[tuple[str, Route]]] = defaultdict(list)
+        self._reached = at_hand
+        for day, routes in problem.routes.items():
+            for (origin, destination), route in routes.items():
+                self._routes_from[day, origin].append((destination, route))
+                self._reached.add((day, destination))
+        self._counts: dict[Line, Terms] = {}
+
+    def allow_turns(self, station: str, day: int) -> None:
+        """Let a unit that is just off a trip here take any later one."""
+        self._turning.add((day, station))
+        self._reached.add((day, station))
+
+    def _has_night(self, night: int, station: str, unit_type: str) -> bool:
+        problem = self.problem
+        if problem.can_stand(night, station, unit_type):
+            return True
+        at = problem.stable(night, station, unit_type)
+        return at in problem.handed_in or at in problem.handed_on
+
+    def can_take(self, station: str, day: int, unit_type: str) -> bool:
+        """Whether the yard could have a unit for a departure."""
+        return (day, station) in self._reached or self._has_night(day - 1, station, unit_type)
+
+    def can_give(self, station: str, day: int, unit_type: str) -> bool:
+        """Whether the yard could do anything with the unit of an arrival."""
+        moves_on = (day, station) in self._routes_from or (day, station) in self._reached
+        return moves_on or self._has_night(day, station, unit_type)
+
+    def attach(
+        self, end: End, station: str, day: int, unit_type: str, leg: int | None, units: Terms
+    ) -> None:
+        """Let units go on to a leg, or come off one."""
+        if self.is_depot or leg is None:
+            line, time = self._line("night", int(end == "off"), station, unit_type), 0.0
+        elif end == "on":
+            line, time = (
+                self._line("ready", day, station, unit_type),
+                self.problem.legs[leg].departure,
+            )
+        else:
+            line = self._line(self._kind_after(leg), day, station, unit_type)
+            time = self.problem.legs[leg].arrival + ceil(self.problem.turns[station][0])
+        line.events.append(Event(time, leg, units))
+
+    def _kind_after(self, leg: int) -> Kind:
+        came_as = self.problem.legs[leg].came_as
+        return came_as if came_as == "empty" or came_as == "depot" else "off"
+
+    def _line(self, kind: Kind, day: int, station: str, unit_type: str) -> Line:
+        if (key := (kind, day, station, unit_type)) not in self._lines:
+            self._lines[key] = Line(*key)
+        return self._lines[key]
+
+    def _night(self, night: int, station: str, unit_type: str) -> Line | None:
+        night = night % self.problem.days if self.problem.cyclic else night
+        return self._lines.get(("night", night, station, unit_type))
+
+    def close(self) -> dict[int, int]:
+        """Add the rows, and return the column that it gives each transfer within a station."""
+        if not self.is_depot:
+            self._open_nights()
+        nodes = self._set_times_and_room()
+        for source, target, route, day in () if self.is_depot else self._connections():
+            leaves = midnight(day) * (source.kind == "night")
+            arrives = midnight(day + 1) * (target.kind == "night")
+            cost = (
+                route.km * self.problem.km_costs[source.type] + route.extra if route.seconds else 0
+            )
+            self.transfers.connect(source, target, route, (leaves, arrives), cost)
+        in_use = self.transfers.nodes_in_use()
+        rows_out, rows_in = np.zeros(nodes, np.intp), np.zeros(nodes, np.intp)
+        for line in sorted(self._lines.values(), key=lambda line: (line.day, line.kind == "night")):
+            span = slice(line.first_node, line.first_node + len(line.times))
+            if line.kind == "night":
+                rows_in[span], rows_out[span] = self._add_night(line)
+            else:
+                rows_in[span] = rows_out[span] = self._add_day(line, in_use)
+        self.transfers.close(rows_out, rows_in)
+        stays = self.transfers.add(self.program, self.transfers.stays)
+        self._forbid_idle_units(stays)
+        return stays
+
+    def _open_nights(self) -> None:
+        """A line for each stable."""
+        problem, nights = self.problem, range(self.problem.days + 1)
+        for night, station, kind in product(nights, problem.turns, problem.unit_costs):
+            if self._has_night(night, station, kind):
+                self._line("night", *problem.stable(night, station, kind))
+
+    def _set_times_and_room(self) -> int:
+        """Return the number of nodes."""
+        nights = [line for line in self._lines.values() if line.kind == "night"]
+        for line in self._lines.values():
+            line.times = sorted({event.time for event in line.events})
+            line.room = sum(self.program.reach(event.units) for event in line.events)
+        if not self.is_depot:
+            set_night_times(self.problem, nights, self._connections)
+            most = self._most_units()
+            for line in nights:
+                handed = len(
+                    self.problem.handed_in.get(Stable(line.day, line.station, line.type), ())
+                )
+                last = self.problem.days if self.problem.cyclic and not line.day else line.day
+                line.room = handed + min(most, self._most_standing(last, line))
+        nodes = 0
+        for line in self._lines.values():
+            line.first_node, nodes = nodes, nodes + len(line.times)
+        return nodes
+
+    def _most_units(self) -> float:
+        """More units than any roster has use for."""
+        problem = self.problem
+        places = sum(max(map(len, leg.costs), default=0) for leg in problem.legs)
+        places += sum(int(least) for limit, (least, _) in problem.limits.items() if limit.type)
+        places += sum(map(len, (*problem.handed_in.values(), *problem.handed_on.values())))
+        # Between two legs of a cycle, a unit may idle, and run empty from station to station.
+        last_day = max((leg.arrival for leg in problem.legs), default=0) // DAY
+        periods = (3 + last_day + len(problem.turns) * bool(problem.routes)) / problem.days
+        return places * (1 + ceil(periods) * problem.cyclic)
+
+    def _most_standing(self, night: int, line: Line) -> float:
+        limits = Limit.stock(night, line.station, line.type), Limit.stock(night, line.station)
+        return min(inf if self.problem.is_soft(x) else self.problem.range(x)[1] for x in limits)
+
+    def _connections(self) -> Iterator[Connection]:
+        problem = self.problem
+        for source in self._lines.values():
+            station, kind = source.station, source.type
+            day = source.day + (source.kind == "night")
+            if source.kind == "ready" or day > problem.days:
+                continue
+            routes = [] if source.kind == "empty" else self._routes_from.get((day, station), [])
+            for destination, route in [(station, _STAY), *routes]:
+                ready = self._lines.get(("ready", day, destination, kind))
+                is_turn = route is _STAY and source.kind == "off"
+                if ready and (not is_turn or (day, station) in self._turning):
+                    yield source, ready, route, day
+                is_idle = route is _STAY and source.kind == "night"
+                night = self._night(day, destination, kind)
+                if night and (not is_idle or problem.has_mornings_after):
+                    yield source, night, route, day
+
+    def _add_day(self, line: Line, in_use: set[int]) -> list[int]:
+        """A row for each node that a transfer uses; return the row of each node."""
+        kept = [time for node, time in enumerate(line.times, line.first_node) if node in in_use]
+        gains = line.kind != "ready"
+        terms: list[Terms] = [{} for _ in kept]
+        for time, _, units in line.events:
+            node = bisect_left(kept, time) if gains else bisect_right(kept, time) - 1
+            if 0 <= node < len(kept):
+                terms[node] = total(terms[node], units if gains else scaled(units, -1))
+            else:
+                self.program.row(units, 0, 0, "flow")
+        rows = dict(zip(kept, self._add_stock(line, terms, [0] * len(kept)), strict=True))
+        return [rows.get(time, 0) for time in line.times]
+
+    def _add_stock(self, line: Line, terms: list[Terms], constants: list[int]) -> list[int]:
+        """Rows that carry what is left at each node on to the next, and leave nothing."""
+        rows, stock = [], Terms()
+        for node, (own, constant) in enumerate(zip(terms, constants, strict=True), 1):
+            if node < len(terms):
+                stock = {self.program.define(own | stock, line.room, constant=constant): 1.0}
+            else:
+                self.program.balance(own | stock, constant)
+            rows.append(len(self.program.rows) - 1)
+        return rows
+
+    def _add_night(self, line: Line) -> tuple[list[int], list[int]]:
+        """Count a night's units, and return each node's row for those that come and that go."""
+        problem, program = self.problem, self.program
+        at = Stable(line.day, line.station, line.type)
+        direct = total(*(event.units for event in line.events))
+        if line.day == 0 and not problem.cyclic:
+            column = program.column(upper=line.room)
+            row = program.balance({column: 1, **scaled(direct, -1)})
+            program.derived.append(Derived(column, row))
+            self.formulation.count_stay(column, at)
+            self._counts[line] = {column: 1}
+            return [row] * len(line.times), [row] * len(line.times)
+        columns = [program.define(direct, line.room, integer=True) for _ in line.times]
+        rows_in = list(range(len(program.rows) - len(columns), len(program.rows)))
+        self._counts[line] = dict.fromkeys(columns, 1)
+        for column in columns:
+            self.formulation.count_stay(column, at._replace(night=line.day or problem.days))
+        if line.day == problem.days:
+            return rows_in, rows_in
+        handed = [0] * len(line.times)
+        for time in problem.handed_in.get(at, ()):
+            handed[bisect_left(line.times, time)] += 1
+        for time in problem.handed_on.get(at, ()):
+            handed[bisect_right(line.times, time) - 1] -= 1
+        if line.day == 0:
+            starting = program.define(self._counts[line], line.room, True, sum(handed))
+            self.formulation.count_stay(starting, at)
+        return rows_in, self._add_stock(line, [{column: 1} for column in columns], handed)
+
+    def _forbid_idle_units(self, stays: Mapping[int, int]) -> None:
+        """Outside a cycle, a unit that never moves does not count towards a depot's minimum."""
+        problem = self.problem
+        nights = range(problem.days + 1) if problem.days > 1 and not problem.cyclic else ()
+        wanting = (x for x, (least, _) in problem.limits.items() if least and x.what == "stock")
+        for station, kind in dict.fromkeys((x.where, x.type) for x in wanting if nights):
+            lines = [self._night(night, station, kind) for night in nights]
+            if not all(lines):
+                continue
+            # Every unit of the first morning has to be among those that leave on some day.
+            leaving = total(*(self._counts[line] for line in lines[1:-1] if line))
+            for first, second in pairwise(lines):
+                for transfer in self.transfers.between[first, second] if first and second else ():
+                    leaving[stays[transfer]] = -1
+            handed = sum(len(problem.handed_in.get(Stable(n, station, kind), ())) for n in nights)
+            self.program.row(leaving, -handed, inf, "flow")
+
+    def links(self, values: Sequence[float], flows: Mapping[int, int]) -> Iterator[Link]:
+        """The hand-overs of a solution, given the units on each transfer."""
+        if self.is_depot:
+            for line in self._lines.values():
+                for leg in self._legs(line, values):
+                    yield (line.type, leg, None) if line.day else (line.type, None, leg)
+            return
+        transfers, queues = self.transfers, dict[Line, Iterator[int]]()
+        units = [transfer for transfer, number in flows.items() for _ in range(number)]
+
+        def steps(nodes: Sequence[int], side: int) -> dict[int, Step]:
+            """The step at one side of each unit's transfer: first come, first served."""
+            found: dict[int, Step] = {}
+            for unit in sorted(range(len(units)), key=nodes.__getitem__):
+                line = transfers.lines(units[unit])[side]
+                if line.kind == "night":
+                    number = line.day or side * self.problem.days
+                    found[unit] = Night(number, line.station)
+                else:
+                    found[unit] = next(queues.setdefault(line, self._legs(line, values)))
+            return found
+
+        before = steps(transfers.from_node[units].tolist(), 0)
+        after = steps(transfers.to_node[units].tolist(), 1)
+        for unit, transfer in enumerate(units):
+            yield transfers.lines(transfer)[0].type, before[unit], after[unit]
+
+    @staticmethod
+    def _legs(line: Line, values: Sequence[float]) -> Iterator[int]:
+        """The leg of each unit that passes, in order of time."""
+        for _, leg, units in sorted(line.events, key=lambda event: event.time):
+            if leg is not None:
+                yield from [leg] * round(evaluate(units, values))
+
+    def transfer_for(self, unit_type: str, passage: Passage) -> int:
+        """The transfer that carries a unit from one step to the next."""
+        before, after, _, time, _ = passage
+        if isinstance(before, Night):
+            source, time = self._night(*before, unit_type), time - DAY * before.number
+        else:
+            source = self._lines[
+                self._kind_after(before), *self.problem.place_after(before), unit_type
+            ]
+        if isinstance(after, Night):
+            target = self._night(*after, unit_type)
+        else:
+            target = self._lines["ready", *self.problem.place_before(after), unit_type]
+        assert source and target
+        return self.transfers.first_after(source, target, time)

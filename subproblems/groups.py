@@ -1,0 +1,85 @@
+"""A roster as the groups that moves take out and put in.
+
+A group is the paths of units that change type together: a few that are linked by coupling, and most
+often just one. Units that may mix with other types, or that are linked with many, each stand alone,
+and then have *neighbours*. Legs that nobody runs are strung into phantom groups, so that taking
+them on or giving some up is a swap like any other.
+"""
+
+from collections import Counter, defaultdict
+
+from circulation.problem import Night, Path, Problem, Roster, compositions
+from circulation.problem.problem import Turn
+from subproblems.neighbourhood import partner_groups
+
+Group = tuple[Path, ...]
+
+_LARGEST_GROUP = 4
+
+
+def legs_of(path: Path) -> list[int]:
+    """A path without its nights."""
+    return [step for step in path if isinstance(step, int)]
+
+
+def opened(problem: Problem, tail: Path) -> Path:
+    """A path's tail, for a unit that has stood where it begins since the first night."""
+    day, station = problem.place_before(tail[0])
+    return *(Night(night, station) for night in range(day if station else 0)), *tail
+
+
+def closed(problem: Problem, head: Path) -> Path:
+    """A path's head, for a unit that stays where it ends until the last night."""
+    day, station = problem.place_after(head[-1])
+    return *head, *(Night(night, station) for night in range(day, problem.days + 1))
+
+
+class Groups:
+    """The groups of a roster, and who rides and turns where."""
+
+    def __init__(self, problem: Problem, roster: Roster) -> None:
+        self.problem, self.runs = problem, compositions(roster)
+        trains = {train for leg in problem.legs for train in leg.costs}
+        self.mixing = {kind for train in trains if train[0] != train[-1] for kind in train}
+        """The types that may run in a train with another."""
+        self.groups: list[tuple[str | None, Group]] = []
+        """Each with its type, which is `None` for a phantom."""
+        for units in dict.fromkeys(partner_groups(roster)):
+            apart = len(units) > _LARGEST_GROUP or roster[units[0]].type in self.mixing
+            for members in [(unit,) for unit in units] if apart else [units]:
+                paths = (problem.path(roster[unit]) for unit in members)
+                self.groups.append((roster[members[0]].type, tuple(paths)))
+        self.groups += [(None, (closed(problem, opened(problem, legs)),)) for legs in self._unrun()]
+
+        self.riders: dict[int, list[int]] = defaultdict(list)
+        """For each leg, the group of each unit on it."""
+        for position, (_, group) in enumerate(self.groups):
+            for leg in (leg for path in group for leg in legs_of(path)):
+                self.riders[leg].append(position)
+        self.turns = Counter(turn for duty in roster for turn in problem.turns_of(duty.legs))
+        self.turns_at: dict[int, list[Turn]] = defaultdict(list)
+        """The turns that are made before and after each leg."""
+        self.through_at: dict[int, list[Turn]] = defaultdict(list)
+        for at, turns in ((self.turns_at, self.turns), (self.through_at, problem.through)):
+            for turn in turns:
+                at[turn[0]].append(turn)
+                at[turn[1]].append(turn)
+
+        self.neighbours = [{position} for position in range(len(self.groups))]
+        """For each group, itself and all that it shares a leg or a through train with."""
+        shared = [self.riders[a] + self.riders[b] for a, b in problem.through]
+        for positions in (*self.riders.values(), *shared):
+            for position in positions if len(positions) > 1 else ():
+                self.neighbours[position].update(positions)
+
+    def _unrun(self) -> list[tuple[int, ...]]:
+        problem, strings = self.problem, list[list[int]]()
+        follows = problem.planned_turns | problem.through
+        for leg in sorted(range(len(problem.legs)), key=lambda leg: problem.legs[leg].departure):
+            if leg not in self.runs:
+                string = next((legs for legs in strings if (legs[-1], leg) in follows), None)
+                if string and problem.can_turn(string[-1], leg):
+                    string.append(leg)
+                else:
+                    strings.append([leg])
+        return [tuple(legs) for legs in strings]

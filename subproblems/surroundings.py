@@ -1,0 +1,114 @@
+"""What the frozen part of a roster leaves to a subproblem: room, units at night, and empty runs."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from math import inf
+
+from circulation.model.clock import DAY
+from circulation.problem import Duty, Limit, Night, Problem, Stable
+from circulation.problem.problem import Way
+from circulation.problem.timing import deadline, ready_after
+
+
+def within_surroundings(
+    part: Problem,
+    start: Sequence[Duty],
+    whole: Problem,
+    frozen: Sequence[Duty],
+    ways: Collection[Way],
+    every_day: bool,
+) -> Problem:
+    """A part's legs, with only the stations, nights, types and empty runs that they could use."""
+    limits = dict(whole.limits)
+    for limit, used in whole.usage(frozen).items():
+        least, most = whole.range(limit)
+        limits[limit] = max(0, least - used), max(0, most - used)
+    part = replace(part, limits=limits)
+    if not (whole.has_mornings_after or whole.routes):
+        return part
+    part = _with_nearby_stations(part, start, whole, frozen, ways)
+    nights = set(range(whole.days + 1))
+    if not every_day and whole.stray_cost == inf:
+        # With other days frozen, only the freed units can work on the free ones.
+        part = _with_types(part, {duty.type for duty in start})
+        nights = {night for day in part.routes or _days(part) for night in (day - 1, day)}
+    stables = {
+        whole.stable(night, station, kind)
+        for night in nights
+        for station in part.turns
+        for kind in part.unit_costs
+    }
+    stables.update(
+        whole.stable(night, station, duty.type)
+        for duty in start
+        for night, station in enumerate(duty.nights)
+        if station
+    )
+    return _with_stables(part, whole, frozen, stables)
+
+
+def _days(part: Problem) -> set[int]:
+    return {leg.day for leg in part.legs}
+
+
+def _with_nearby_stations(
+    part: Problem,
+    start: Sequence[Duty],
+    whole: Problem,
+    frozen: Sequence[Duty],
+    ways: Collection[Way],
+) -> Problem:
+    """Empty runs are those that are short or in use. Only mending lets them lead further afield."""
+    stations = {end for leg in part.legs for end in (leg.origin, leg.destination) if end}
+    stations.update(station for duty in start for station in duty.nights if station)
+    own = {run for duty in start for run in part.empty_runs(part.path(duty))}
+    others = {way for duty in frozen for _, way in whole.empty_runs(whole.path(duty))}
+    ends_needed = 2 if whole.stray_cost == inf else 1
+    likely = {*ways, *others, *whole.short_ways(), *(way for _, way in own)}
+    kept = {way for way in likely if len(stations.intersection(way)) >= ends_needed}
+    stations.update(station for way in kept for station in way)
+    days = _days(part) | {day for day, _ in own}
+    return replace(
+        part,
+        turns={station: turn for station, turn in whole.turns.items() if station in stations},
+        routes={
+            day: routes for day, routes in part.with_routes(kept).routes.items() if day in days
+        },
+    )
+
+
+def _with_types(part: Problem, types: Collection[str]) -> Problem:
+    unit_costs = {kind: cost for kind, cost in part.unit_costs.items() if kind in types}
+    trains = ([c for c in leg.costs if all(kind in types for kind in c)] for leg in part.legs)
+    return replace(part.restricted(trains), unit_costs=unit_costs)
+
+
+def _with_stables(
+    part: Problem, whole: Problem, frozen: Sequence[Duty], stables: Collection[Stable]
+) -> Problem:
+    """Close all other stables, and note the frozen work that comes to these and goes from them."""
+    handed_in: dict[Stable, list[float]] = defaultdict(list)
+    handed_on: dict[Stable, list[float]] = defaultdict(list)
+    for piece in frozen if whole.has_mornings_after else ():
+        first, *_, last = path = whole.path(piece)
+        if isinstance(first, Night) and (first.number or whole.cyclic):
+            due = deadline(whole, path) - DAY * first.number
+            handed_on[whole.stable(*first, piece.type)].append(due)
+        if isinstance(last, Night) and (last.number < whole.days or whole.cyclic):
+            late = max(0.0, ready_after(whole, path) - DAY * last.number)
+            handed_in[whole.stable(*last, piece.type)].append(late)
+
+    def is_open(limit: Limit) -> bool:
+        if limit.what != "stock":
+            return True
+        if not limit.type:
+            return limit.where in part.turns
+        return whole.stable(limit.night, limit.where, limit.type) in stables
+
+    return replace(
+        part,
+        limits={limit: allowed for limit, allowed in part.limits.items() if is_open(limit)},
+        handed_in={at: times for at, times in handed_in.items() if at in stables},
+        handed_on={at: times for at, times in handed_on.items() if at in stables},
+    )

@@ -1,0 +1,232 @@
+"""Tiny random instances that mix all the rules, and exhaustive search by the checker alone."""
+
+import random
+from functools import cache
+from itertools import combinations_with_replacement, count, permutations, product
+
+from circulation.checking.checker import Checker
+from circulation.checking.trains import train_faults
+from circulation.disruption.day import day_of
+from circulation.model.clock import DAY, Seconds, format_time
+from circulation.model.instance import Instance
+from circulation.model.plan import EmptyRun, Rotation, Workings
+
+FLEET = 3
+"""Of both types together, which keeps the search short."""
+
+
+def tiny_week(seed):
+    rng = random.Random(seed)
+
+    def maybe(chance, **fields):
+        return fields if rng.random() < chance else {}
+
+    days, trips = rng.choice((1, 1, 2, 2, 3)), []
+    station, clock = "A", rng.choice((20, 6 * 60))
+    for number in range(rng.randint(2, (4, 3, 3)[days - 1])):
+        station = station if rng.random() < 0.8 else rng.choice("AB")
+        clock += rng.choice((0, 10, 10, 20, 40))
+        if number and rng.random() < 0.2:
+            clock = max(clock, 23 * 60 + 40)
+        other = rng.choice("AB".replace(station, "") * 5 + "C" if station != "C" else "AB")
+        minutes = rng.choice((10, 20, 50)) if rng.random() < 0.97 else 1500
+        if trips and trips[-1]["destination"] == station and rng.random() < 0.25:
+            trips[-1]["continues"] = f"t{number}"
+        trips.append(
+            {
+                "id": f"t{number}",
+                "origin": station,
+                "destination": other,
+                "departure": format_time(60 * clock),
+                "arrival": format_time(60 * (clock + minutes)),
+                "km": rng.randint(5, 30),
+                "passengers": rng.choice((40, 40, 40, 60, 100, 115, 160)),
+                "crew_base": "A",
+                **(maybe(0.5, max_units=3) or maybe(0.9, can_couple=True)),
+                **maybe(0.2, max_length=rng.choice((100, 130))),
+                **maybe(0.15, optional=True),
+                **maybe(0.08, types=[rng.choice("st")]),
+                **maybe(0.9 * (days - 1) / 2, days=rng.sample(range(1, days + 1), 1)),
+            }
+        )
+        station, clock = other, clock + minutes
+    depots = [
+        {"station": station, "type": kind}
+        | maybe(0.2, max_out=rng.randint(1, 2))
+        | maybe(0.2, max_in=rng.randint(1, 2))
+        | maybe(0.04, min_out=1)
+        | maybe(0.04, min_in=1)
+        for station in "AB"
+        for kind in "st"
+        if rng.random() < 0.88
+    ]
+    crew = [
+        {"base": "A", "time": rng.choice((rng.choice(trips)["departure"], "00:25")), "max": 2}
+        | maybe(0.4, max=0, types=[rng.choice("st")])
+        | maybe(0.5, per_unit=True)
+        | maybe(0.3, days=[1])
+        for _ in range(rng.random() < 0.3)
+    ]
+    routes = [
+        {
+            "origin": a,
+            "destination": b,
+            "minutes": rng.choice((5, 15, 45)),
+            "km": rng.randint(1, 40),
+        }
+        for a, b in permutations("ABC", 2)
+        if rng.random() < 0.45
+    ]
+    family = maybe(0.6, family="f")
+    small = {"id": "s", "seats": 55, "cost_per_km": 4, "can_couple": True, "length": 40, "fleet": 2}
+    large = {"id": "t", "seats": 100, "cost_per_km": rng.choice((5, 12)), "length": 70, "fleet": 1}
+    rules = {
+        "alpha": rng.choice((0, 0.01, 0.1)),
+        "min_turn": rng.choice((0, 10)),
+        "seat_shortage": {"single": 5, "coupled": 10},
+        **maybe(0.4, max_turn=rng.choice((20, 60))),
+        **maybe(0.45, cyclic=True),
+        **maybe(0.4, free_coupling=True),
+        **maybe(0.3, coupling_time=10),
+        **maybe(0.4, coupling_cost=rng.choice((5, 60))),
+    }
+    if rng.random() < 0.3:
+        small["fleet"], large["fleet"] = FLEET, 0
+    return Instance.model_validate(
+        {
+            "format": 1,
+            "days": days,
+            "rules": rules,
+            "stations": [
+                {"id": station}
+                | maybe(0.25, stabling=rng.randint(1, 2))
+                | maybe(0.2, can_couple=False)
+                | maybe(0.1, min_turn=20)
+                for station in "AB"
+            ],
+            "unit_types": [
+                small | family | maybe(0.5, cost_per_day=30),
+                large | family | maybe(0.8, can_couple=True),
+            ],
+            "depots": depots,
+            "crew": crew,
+            "empty_runs": routes if rng.random() < 0.75 else [],
+            "trips": trips,
+        }
+    )
+
+
+def lone_rotations(checker, kind):
+    """Every way for one unit to spend the period: its trips, and its empty runs as early as can be.
+
+    Each is (type, first station, steps), where an empty run is (day, route).
+    """
+    instance = checker.instance
+    homes = {depot.station for depot in instance.depots if depot.type == kind}
+
+    def extend(day, station, time, steps, ran_empty):
+        if station in homes:
+            yield from (
+                [steps] if day == instance.days else extend(day + 1, station, 0, steps, False)
+            )
+        for trip in instance.trips:
+            if (trip.day, trip.origin) == (day, station) and trip.departure >= time:
+                yield from extend(day, trip.destination, trip.arrival, (*steps, trip.id), False)
+        for route in () if ran_empty else instance.empty_runs:
+            if route.origin == station:
+                yield from extend(day, route.destination, time, (*steps, (day, route)), True)
+
+    found = [
+        (kind, home, steps) for home in sorted(homes) for steps in extend(1, home, 0, (), False)
+    ]
+    return [rotation for rotation in found if rotation[2] or instance.rules.cyclic]
+
+
+def timed(checker, units, following):
+    """Lone rotations as workings, with each empty run as early as its unit's last step allows."""
+    turns, period = checker.instance.turn_windows(), checker.instance.days * DAY
+    first_ready = [0] * len(units)
+    for _ in range(1 + 3 * bool(following)):
+        rotations, runs, ids = [], [], count(1)
+        for number, (kind, home, steps) in enumerate(units):
+            ready, names = first_ready[number], []
+            for step in steps:
+                if isinstance(step, str):
+                    arrival, station = checker.trips[step].arrival, checker.trips[step].destination
+                    names.append(step)
+                else:
+                    (day, route), station = step, step[1].destination
+                    leaves = int(max(0, ready - DAY * (day - 1)))
+                    times = Seconds(leaves), Seconds(leaves + int(60 * route.minutes))
+                    fields = {"id": f"e{next(ids)}", "origin": route.origin, "destination": station}
+                    runs.append(EmptyRun(**fields, day=day, departure=times[0], arrival=times[1]))
+                    arrival = times[1] + DAY * (day - 1)
+                    names.append(runs[-1].id)
+                ready = arrival + turns[station][0]
+            onward = None
+            if following:
+                first_ready[following[number]], onward = ready - period, f"u{following[number]}"
+            fields = {"trips": names, "next": onward, "station": None if names else home}
+            rotations.append(Rotation(unit=f"u{number}", type=kind, **fields))
+    return Workings(tuple(rotations), tuple(runs))
+
+
+def candidates(checker):
+    """Sets of lone rotations within the fleet whose trains can run their trips."""
+    trips, rules, fleets = checker.instance.trips, checker.instance.rules, []
+    for kind in checker.types.values():
+        by_trips = {}
+        for rotation in lone_rotations(checker, kind.id):
+            by_trips.setdefault(frozenset(checker.trips) & set(rotation[2]), []).append(rotation)
+        sizes = range(kind.fleet + 1)
+        lots = (lot for n in sizes for lot in combinations_with_replacement(by_trips, n))
+        fleets.append([[(kind, own, by_trips[own]) for own in lot] for lot in lots])
+
+    @cache
+    def runs(trip, kinds):
+        trip = checker.trips[trip]
+        return not any(train_faults(trip, kinds, rules)) if kinds else trip.optional
+
+    for small, large in product(*fleets):
+        units = small + large
+        if all(runs(t.id, tuple(kind for kind, own, _ in units if t.id in own)) for t in trips):
+            yield from product(*(ways for _, _, ways in units))
+
+
+def is_closed(checker, units, following):
+    """Whether each unit ends where the rotation that it goes on to begins."""
+
+    def end(home, steps):
+        if not steps:
+            return home
+        return (
+            checker.trips[steps[-1]] if isinstance(steps[-1], str) else steps[-1][1]
+        ).destination
+
+    return all(
+        (k, end(h, s)) == units[n][:2] for (k, h, s), n in zip(units, following, strict=True)
+    )
+
+
+def empty_km(units):
+    return sum(step[1].km for _, _, steps in units for step in steps if not isinstance(step, str))
+
+
+@cache
+def solved_week(seed, most=4000):
+    """An instance, its valid plans from the best, and the optimum; or `None` if it is large."""
+    instance = tiny_week(seed)
+    checker, plans, tried = Checker(day_of(instance)), [], set()
+    for units in candidates(checker):
+        tried.add(tuple(sorted(units, key=id)))
+        if len(tried) > most:
+            return None
+    for units in sorted(tried, key=lambda units: (empty_km(units), repr(units))):
+        orders = permutations(range(len(units))) if instance.rules.cyclic else [None]
+        for following in (f for f in orders if f is None or is_closed(checker, units, f)):
+            rotations, runs = plan = timed(checker, units, following)
+            if not (its := checker.including(runs)).faults(rotations):
+                plans.append((its.objective(rotations), plan))
+                break
+    plans.sort(key=lambda entry: entry[0])
+    return instance, [plan for _, plan in plans], plans[0][0] if plans else None
