@@ -24,7 +24,7 @@ _WORTH_CUTS = 0.0015
 """Cuts cost as much as a round, and are sought only if this share of the legs has half a pair."""
 
 
-def dive(relaxation: Relaxation) -> Iterator[Relaxation]:
+def dive(relaxation: Relaxation, steps: int = _STEPS) -> Iterator[Relaxation]:
     """The relaxation with ever fewer undecided legs, until few are left."""
     relaxation = relaxation.elastic()
     legs = len(relaxation.columns)
@@ -36,7 +36,7 @@ def dive(relaxation: Relaxation) -> Iterator[Relaxation]:
             shut |= _losing_compositions(relaxation, undecided & ~torn)
         if torn.sum() > _WORTH_CUTS * legs:
             relaxation = relaxation.with_cuts()
-        relaxation = relaxation.without(shut).priced().stepped(_STEPS)
+        relaxation = relaxation.without(shut).priced().stepped(steps)
         yield relaxation
 
 
@@ -76,10 +76,17 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
     return shut
 
 
-def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
-    """A roster of the compositions in use. It may leave legs unrun and units astray."""
-    rest = Pooled(relaxation.narrowed(relaxation.shares > IN_USE, relaxation.problem.elastic()))
+def draft(relaxation: Relaxation, effort: Effort, thrifty: bool = False) -> Roster | None:
+    """A roster of the compositions in use. It may leave legs unrun and units astray.
+
+    A `thrifty` one would rather do that than take more units than the LP has.
+    """
+    problem = relaxation.problem.elastic()
+    if thrifty:
+        problem = problem.with_fleets(relaxation.fleets())
+    rest = Pooled(relaxation.narrowed(relaxation.shares > IN_USE, problem))
     choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]
+    choosing += rest.program.decisive
     if (values := highs.round_down(rest.program, choosing, effort)) is not None:
         return rest.roster(values)
     # Rounding down has run into a lower limit of a depot or a crew.

@@ -7,7 +7,8 @@ empty runs. docs/model.md works through an example.
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import inf
 from typing import Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from circulation.problem.problem import Way
 from circulation.problem.timing import Passage, passages
 from solvers.formulation import Formulation
 from solvers.matrix import Indices
-from solvers.program import Terms
+from solvers.program import Terms, scaled, total
 from solvers.site import Site
 from solvers.through import ThroughTrain
 from solvers.yard import Yard
@@ -33,13 +34,10 @@ class Pooled(Formulation):
         self.yard = Yard(self)
         self._sites: dict[tuple[int, str], Site] = {}
         for index, leg in enumerate(problem.legs):
-            for composition in leg.costs:
-                column = self.program.column()
-                self.runs[index][composition] = {column: 1}
-                self.program.decisive += [column] * (len(composition) > 1)
-            self._site(leg.day, leg.destination).add("off", index, self.runs[index])
+            counts = self._add_compositions(index)
+            self._site(leg.day, leg.destination).add("off", index, self.runs[index], counts)
             if leg.origin is not None:
-                self._site(leg.day, leg.origin).add("on", index, self.runs[index])
+                self._site(leg.day, leg.origin).add("on", index, self.runs[index], counts)
         self._through = [
             ThroughTrain(self, self._sites[problem.place_after(turn[0])], turn)
             for turn in sorted(problem.through)
@@ -56,6 +54,32 @@ class Pooled(Formulation):
         self._add_limits()
         if empty_runs:
             self._transfers |= self.yard.transfers.add(self.program, self.yard.transfers.empty_runs)
+
+    def _add_compositions(self, index: int) -> dict[str, Terms]:
+        """A column for each; and under free coupling, return the leg's units of each type.
+
+        Where only those numbers matter, they alone are integers. Branching on one of many
+        compositions that lie between each other would hardly move the LP.
+        """
+        program, runs, is_counted = self.program, self.runs[index], self.problem.is_counted(index)
+        for train in self.problem.legs[index].costs:
+            runs[train] = {(column := program.column(integer=not is_counted)): 1}
+            program.decisive += [column] * (len(train) > 1 and not is_counted)
+        if not self.problem.coupling.free:
+            return {}
+
+        def adding_up(weights: Mapping[Composition, int]) -> Terms:
+            terms = total(*(scaled(runs[train], n) for train, n in weights.items() if n))
+            return {program.define(terms, max(weights.values()), True): 1} if is_counted else terms
+
+        types = dict.fromkeys(kind for train in runs for kind in train)
+        counts = {kind: adding_up({train: train.count(kind) for train in runs}) for kind in types}
+        if is_counted:
+            program.decisive += adding_up({train: len(train) for train in runs})
+        families = _families(runs) if is_counted else []
+        for family in families[self.problem.legs[index].skip == inf :]:
+            adding_up({train: train[0] in family for train in runs})
+        return counts
 
     def _site(self, day: int, station: str) -> Site:
         if (day, station) not in self._sites:
@@ -125,3 +149,12 @@ class Pooled(Formulation):
         if not self.yard.is_depot:
             chosen.append(self._transfers[self.yard.transfer_for(unit_type, passage)])
         return chosen
+
+
+def _families(trains: Iterable[Composition]) -> list[set[str]]:
+    """The sets of types that these trains link."""
+    families: list[set[str]] = []
+    for train in trains:
+        linked = [family for family in families if not family.isdisjoint(train)]
+        families = [*(f for f in families if f not in linked), set(train).union(*linked)]
+    return families

@@ -105,19 +105,21 @@ def _groups(train: Composition, is_whole: bool, share: Share) -> tuple[Compositi
 
 
 def ports_of(
-    end: End, index: int, leg: Leg, runs: Mapping[Composition, Terms], by_type: bool
+    end: End,
+    index: int,
+    leg: Leg,
+    runs: Mapping[Composition, Terms],
+    counts: Mapping[str, Terms] | None,
 ) -> Iterator[Port]:
-    """The ports at one end of a leg."""
+    """The ports at one end of a leg: one for each type that has a count, or each composition."""
     time = leg.departure if end == "on" else leg.arrival
     is_whole = leg.came_as == "train"
-    if not by_type:
+    if counts is None:
         for train, run in runs.items():
             units = {kind: scaled(run, train.count(kind)) for kind in train}
             yield Port(end, index, time, train, is_whole, run, units)
         return
-    for kind in dict.fromkeys(kind for train in runs for kind in train):
-        counts = [(train.count(kind), run) for train, run in runs.items() if kind in train]
-        most = (kind,) * max(count for count, _ in counts)
-        present = total(*(run for _, run in counts))
-        units = {kind: total(*(scaled(run, count) for count, run in counts))}
-        yield Port(end, index, time, most, is_whole, present, units)
+    for kind, count in counts.items():
+        most = (kind,) * max(train.count(kind) for train in runs)
+        present = total(*(run for train, run in runs.items() if kind in train))
+        yield Port(end, index, time, most, is_whole, present, {kind: count})

@@ -7,20 +7,20 @@ all go on from the same one, on threads of their own.
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from math import inf
+from math import ceil, inf
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from circulation.problem import Composition, Problem
+from circulation.problem import Composition, Limit, Problem
 from circulation.problem.problem import Way
 from solvers import highs
 from solvers.effort import Effort
 from solvers.matrix import Floats, Indices, Matrix
 from solvers.pdhg import Pdhg, Point
 from solvers.pooled import Pooled
-from solvers.program import Row
+from solvers.program import Row, evaluate
 
 Mask = NDArray[np.bool_]
 """Like all the grids here, it has a row for each leg and a column for each composition."""
@@ -29,6 +29,7 @@ IN_USE = 0.02
 """A smaller share of a leg than this is the inexact solver's noise."""
 DECIDED = 0.95
 """A composition with this share of a leg is as good as chosen."""
+_UNIT_NOISE = 0.1
 _FIRST_STEPS, _GROWTH, _MOST_STEPS = 50, 1.4, 1000
 """Runs of PDHG start short, while the primal weight is still far off, and then grow."""
 _MOST_RUNS, _RUNS_BEFORE_PRICING = 40, 7
@@ -97,14 +98,22 @@ class Relaxation:
         reduced = runs.reduced_costs(self.point.duals)[left_out]
         promising = np.flatnonzero(reduced < -_WORTH_PRICING * _mean_cost(self.matrix))
         best_first = left_out[promising[np.argsort(reduced[promising], kind="stable")]]
-        for rows in (runs.sources, runs.targets):
-            best_first = best_first[np.sort(np.unique(rows[best_first], return_index=True)[1])]
-        return self._with_empty_runs(best_first)
+        firsts = (
+            np.unique(rows[best_first], return_index=True)[1]
+            for rows in (runs.sources, runs.targets)
+        )
+        return self._with_empty_runs(best_first[np.union1d(*firsts)])
 
     def ways_in_use(self) -> set[Way]:
         """Where the solution's units run empty."""
         units = self.point.values[len(self.formulation.program.costs) :]
         return self.formulation.yard.transfers.ways(self.empty_runs[units > IN_USE])
+
+    def fleets(self) -> dict[str, int]:
+        """The solution's units of each type, rounded up."""
+        values, usage = self.point.values.tolist(), self.formulation.usage
+        used = {k: evaluate(usage.get(Limit.fleet(k), {}), values) for k in self.problem.unit_costs}
+        return {kind: ceil(units - _UNIT_NOISE) for kind, units in used.items()}
 
     @property
     def problem(self) -> Problem:
@@ -219,11 +228,11 @@ class Relaxation:
         columns, weights = matrix.columns.tolist(), matrix.weights.tolist()
         is_loose = matrix.uppers > np.maximum(1, self.point.values + 0.5)
         passes_on = ((matrix.weights == -1) & is_loose[matrix.columns]).tolist()
+        runs = self.formulation.yard.transfers
         for row in reversed(self.formulation.program.balances):
             entries = range(starts[row], starts[row + 1])
-            if (
-                error := max((-reduced[columns[n]] for n in entries if passes_on[n]), default=0)
-            ) > 0:
+            errors = (-reduced[columns[entry]] for entry in entries if passes_on[entry])
+            if (error := max((runs.best_saving(row, duals), *errors))) > 0:
                 duals[row] += error
                 for entry in entries:
                     reduced[columns[entry]] -= weights[entry] * error

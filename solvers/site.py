@@ -35,9 +35,11 @@ class Site:
         self._dawns: dict[Way, float] = {}
         self._depot_columns: dict[tuple[End, Way], int] = {}
 
-    def add(self, end: End, leg: int, runs: Mapping[Composition, Terms]) -> None:
-        """Let a leg leave from here, or arrive."""
-        ports = ports_of(end, leg, self.problem.legs[leg], runs, self._by_type)
+    def add(
+        self, end: End, leg: int, runs: Mapping[Composition, Terms], counts: Mapping[str, Terms]
+    ) -> None:
+        """Let a leg leave from here, or arrive. `counts` has its units of each type."""
+        ports = ports_of(end, leg, self.problem.legs[leg], runs, counts if self._by_type else None)
         self.ports[end][leg] = list(ports)
 
     def port(self, end: End, leg: int, train: Composition, unit_type: str) -> Port:

@@ -7,6 +7,7 @@ can wait for it. Even so they are most of a week's columns, and so are held as a
 from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -116,6 +117,21 @@ class Transfers:
     def reduced_costs(self, duals: Floats) -> Floats:
         """Each transfer's cost, less what its two rows pay for it."""
         return np.asarray(self.costs + duals[self.sources] - duals[self.targets])
+
+    def best_saving(self, row: int, duals: Floats) -> float:
+        """The most by which an empty run from a row is paid more than it costs."""
+        if (leaving := self._leaving.get(row)) is None:
+            return 0.0
+        targets, costs = leaving
+        return float((duals[targets] - costs).max() - duals[row])
+
+    @cached_property
+    def _leaving(self) -> dict[int, tuple[Indices, Floats]]:
+        """The targets and the costs of the empty runs from each row."""
+        runs = self.empty_runs[np.argsort(self.sources[self.empty_runs], kind="stable")]
+        rows, starts = np.unique(self.sources[runs], return_index=True)
+        parts = (np.split(array[runs], starts[1:]) for array in (self.targets, self.costs))
+        return dict(zip(rows.tolist(), zip(*parts, strict=True), strict=False))
 
     def add(self, program: Program, chosen: Indices) -> dict[int, int]:
         """Give some transfers a column each, and return those."""

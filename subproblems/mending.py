@@ -17,6 +17,7 @@ from subproblems.neighbourhood import Neighbourhood, carve
 _SIZES = (60, 60, 90, 90, 130, 180, 250, 400)
 """Most flaws yield to the first neighbourhood. One that has resisted them all ends the mending."""
 _MOST_FRUITLESS = 20
+_THRIFTY_TRIES = 5
 _SEEDS = 4
 _URGENCY = 10
 """A flaw is priced so high that mending it pays, however many units that takes."""
@@ -38,8 +39,13 @@ def flaws(problem: Problem, draft: Roster) -> list[int]:
     return unrun + [leg for leg in near if leg is not None]
 
 
-def mend(problem: Problem, draft: Roster, effort: Effort) -> Iterator[Roster]:
-    """The draft, and the same after each neighbourhood around a flaw has been solved again."""
+def mend(
+    problem: Problem, draft: Roster, effort: Effort, thrifty: bool = False
+) -> Iterator[Roster]:
+    """The draft, and the same after each neighbourhood around a flaw has been solved again.
+
+    If `thrifty`, a flaw gets a new unit only once it has resisted several neighbourhoods.
+    """
     elastic, rng = problem.elastic(_URGENCY), random.Random(effort.seed)
     tries: Counter[int] = Counter()
     fruitless = 0
@@ -52,11 +58,14 @@ def mend(problem: Problem, draft: Roster, effort: Effort) -> Iterator[Roster]:
         layout = Layout(elastic, draft).on(days)
         around = layout.spread(layout.units_near(leg)[: _SEEDS + tries[leg]], rng)
         units = within_size(layout, around, _SIZES[tries[leg]])
-        part = carve(elastic, draft, Neighbourhood("mending", units, days=days))
+        no_new_unit = thrifty and tries[leg] < _THRIFTY_TRIES
+        whole = elastic.with_fleets(Counter(d.type for d in draft)) if no_new_unit else elastic
+        part = carve(whole, draft, Neighbourhood("mending", units, days=days))
         better = _less_flawed(part.problem, part.start, effort)
         draft = part.rewiring(better).applied_to(problem, draft) or draft
         tries[leg] += 1
-        fruitless = 0 if len(flaws(problem, draft)) < len(left_to_mend) else fruitless + 1
+        mended = len(flaws(problem, draft)) < len(left_to_mend)
+        fruitless = 0 if mended else fruitless + (not no_new_unit)
         yield draft
 
 

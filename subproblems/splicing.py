@@ -23,8 +23,7 @@ def reshuffled(problem: Problem, roster: Roster, rng: random.Random) -> Roster:
     """
     if problem.turn_cost:
         return roster
-    coupling, splicer = problem.coupling, Splicer(problem)
-    is_loose = coupling.free and not (coupling.seconds or coupling.cost or coupling.forbidden)
+    splicer, is_loose = Splicer(problem), all(map(problem.turns_freely, problem.turns))
     units = [
         unit for unit, group in enumerate(partner_groups(roster)) if is_loose or len(group) == 1
     ]

@@ -143,4 +143,4 @@ def test_the_manuals_compact_qubo(toy):
     ).bqm
     assert bqm.offset == pytest.approx(4.75)
     assert sorted(bqm.linear.values()) == pytest.approx([-0.6, -0.4])
-    assert list(bqm.quadratic.values()) == pytest.approx([0.52])
+    assert list(bqm.quadratic.values()) == pytest.approx([0.72])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from circulation.errors import count, listed, suggest
 from circulation.model.clock import DAY, format_time
-from circulation.model.instance import Crew, Instance, Trip
+from circulation.model.instance import Crew, Instance, Station, Trip
 
 TOP_SPEED = 360
 """In km/h. No train in service averages more between two calls."""
@@ -29,7 +29,10 @@ def doubts(instance: Instance) -> list[Doubt]:
     """Every warning, with no more than a few of each kind."""
     if not instance.trips:
         return [Doubt("there are no trips, so there is nothing to plan", ("trips",))]
-    kinds = (_one_way_stations, _odd_trips, _idle_places, _idle_crews, _misspelt_bases, _idle_types)
+    kinds = (
+        *(_one_way_stations, _odd_trips, _odd_empty_runs, _idle_places),
+        *(_idle_crews, _misspelt_bases, _idle_types, _missing_lengths),
+    )
     return [doubt for kind in kinds for doubt in _first_few(kind(instance))]
 
 
@@ -43,11 +46,13 @@ def _one_way_stations(instance: Instance) -> Iterator[Doubt]:
     """Each such trip takes a unit of its own, and the cause is often a station with two names."""
     leaving = Counter(trip.origin for trip in instance.trips)
     reaching = Counter(trip.destination for trip in instance.trips)
+    leaving.update({run.origin: 0 for run in instance.empty_runs})
+    reaching.update({run.destination: 0 for run in instance.empty_runs})
     for here, others, verb, lack in (
         (reaching, leaving, "reach", "leaves"),
         (leaving, reaching, "leave", "arrives"),
     ):
-        stations = [(name, trips) for name, trips in here.most_common() if name not in others]
+        stations = [(name, trips) for name, trips in (+here).most_common() if name not in others]
         if stations:
             named = (
                 f"{name} ({count(trips, 'trip')}{suggest(name, others, closeness=0.75)})"
@@ -62,6 +67,21 @@ def _odd_trips(instance: Instance) -> Iterator[Doubt]:
     for row, trip in enumerate(instance.trips):
         if cause := _odd_running(trip):
             yield Doubt(f"trip {trip.label()} {cause}", ("trips", row))
+        elif trip.days == ():
+            yield _no_effect(f"trip {trip.label()} runs on no day of the plan", "trips", row)
+
+
+def _odd_empty_runs(instance: Instance) -> Iterator[Doubt]:
+    """A route may lead to a depot that no trip reaches, but not to a name that nothing else has."""
+    ends = {end for trip in instance.trips for end in (trip.origin, trip.destination)}
+    known = ends | {depot.station for depot in instance.depots}
+    for row, run in enumerate(instance.empty_runs):
+        if unknown := next((end for end in (run.origin, run.destination) if end not in known), ""):
+            cause = f"{unknown!r} has no trip and no depot"
+            yield _no_effect(cause, "empty_runs", row, suggest(unknown, known))
+        elif is_too_fast(run.km, seconds := round(60 * run.minutes)):
+            way = f"the empty run from {run.origin} to {run.destination}"
+            yield Doubt(f"{way} {_speed(run.km, seconds, '')}", ("empty_runs", row))
 
 
 def _odd_running(trip: Trip) -> str | None:
@@ -93,7 +113,7 @@ def _speed(km: float, seconds: int, where: str) -> str:
 
 
 def _idle_places(instance: Instance) -> Iterator[Doubt]:
-    ends = {end for trip in instance.trips for end in (trip.origin, trip.destination)}
+    ends = set(instance.terminals())
 
     def unused(station: str) -> str:
         return f"no trip starts or ends at {station!r}"
@@ -101,8 +121,8 @@ def _idle_places(instance: Instance) -> Iterator[Doubt]:
     for row, station in enumerate(instance.stations):
         if station.id not in ends:
             yield _no_effect(unused(station.id), "stations", row, suggest(station.id, ends))
-        elif station.min_turn is None and station.max_turn is None:
-            yield _no_effect(f"{station.id} has neither min_turn nor max_turn", "stations", row)
+        elif station == Station(id=station.id):
+            yield _no_effect(f"{station.id} has no turning time and no limit", "stations", row)
     said = set()
     for row, depot in enumerate(instance.depots):
         if depot.station not in ends and depot.station not in said:
@@ -167,6 +187,15 @@ def _idle_types(instance: Instance) -> Iterator[Doubt]:
             yield _no_effect(f"type {kind.id} has no depot", "unit_types", row)
         elif not any(types is None or kind.id in types for types in lists):
             yield _no_effect(f"no trip allows type {kind.id}", "unit_types", row)
+
+
+def _missing_lengths(instance: Instance) -> Iterator[Doubt]:
+    limited = any(trip.max_length is not None for trip in instance.trips)
+    for row, kind in enumerate(instance.unit_types if limited else ()):
+        if not kind.length:
+            yield Doubt(
+                f"type {kind.id} has no length, so it fits any max_length", ("unit_types", row)
+            )
 
 
 def _no_effect(cause: str, table: str, row: int, near: str = "", minimum: int = 0) -> Doubt:

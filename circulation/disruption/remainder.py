@@ -108,7 +108,7 @@ class Remainder:
     def _priced(self, leg: Leg, planned: Composition) -> Leg:
         costs = {c: self._scale * cost + (c != planned) for c, cost in leg.costs.items()}
         skip = (self.uncovered_cost if leg.skip else 0.0) + bool(planned)
-        return replace(leg, costs=costs, crowded={}, skip=skip)
+        return replace(leg, costs=costs, crowded={}, skip=skip, adds_up=False)
 
     def _units_at_home(self) -> dict[str, tuple[str, str]]:
         """The type and the station of each unit that has not left, and whose place is known.

@@ -9,6 +9,7 @@ from typing import Any
 from circulation.checking.sanity import doubts
 from circulation.errors import InputError, suggest
 from circulation.files import cells
+from circulation.files.day_lists import Period, days_cell
 from circulation.files.documents import Place, validated
 from circulation.files.exports import PLAN_TABLES
 from circulation.files.sheets import Grid, Sheet
@@ -22,11 +23,18 @@ from circulation.files.tables import (
     read_table,
     value_of,
 )
-from circulation.model.instance import Instance
+from circulation.model.clock import parse_date
+from circulation.model.instance import MAX_DAYS, Instance
 from circulation.model.record import FORMAT
 
 COLUMNS: dict[str, Columns] = {
-    "stations": {"id": "text", "min_turn": "number", "max_turn": "number"},
+    "stations": {
+        "id": "text",
+        "min_turn": "number",
+        "max_turn": "number",
+        "stabling": "count",
+        "can_couple": "flag",
+    },
     "unit_types": {
         "id": "text",
         "seats": "count",
@@ -35,6 +43,8 @@ COLUMNS: dict[str, Columns] = {
         "cost_per_day": "number",
         "can_couple": "flag",
         "fleet": "count",
+        "family": "text",
+        "length": "number",
     },
     "depots": {
         "station": "text",
@@ -48,7 +58,9 @@ COLUMNS: dict[str, Columns] = {
         "max": "count",
         "types": "names",
         "per_unit": "flag",
+        "days": "days",
     },
+    "empty_runs": {"origin": "text", "destination": "text", "minutes": "number", "km": "number"},
     "trips": {
         **dict.fromkeys(("id", "line", "origin", "destination"), "text"),
         "departure": "time",
@@ -61,6 +73,10 @@ COLUMNS: dict[str, Columns] = {
         "optional": "flag",
         "crew_base": "text",
         "number": "text",
+        "days": "days",
+        "max_units": "count",
+        "max_length": "number",
+        "continues": "text",
     },
     "via": {
         "trip": "text",
@@ -81,8 +97,11 @@ _SETTINGS: Columns = {
     **dict.fromkeys(_SHORTAGES, "count"),
     "date": "date",
     "timezone": "text",
+    "days": "count",
+    **dict.fromkeys(("cyclic", "free_coupling"), "flag"),
+    **dict.fromkeys(("coupling_time", "coupling_cost"), "number"),
 }
-_TOP_LEVEL = ("format", "name", "source", "date", "timezone")
+_TOP_LEVEL = ("format", "name", "source", "date", "timezone", "days")
 _REQUIRED = ("rules", "unit_types", "depots", "trips")
 
 
@@ -126,7 +145,8 @@ def from_sheets(sheets: Iterable[Sheet]) -> InstanceSource:
     if missing := [name for name in _REQUIRED if name not in found]:
         raise InputError(f"there is no table named {' or '.join(missing)}")
     data, places = _read_settings(found.pop("rules"))
-    tables = {name: read_table(sheet, COLUMNS[name]) for name, sheet in found.items()}
+    period = _period(data, places)
+    tables = {name: read_table(sheet, COLUMNS[name], period) for name, sheet in found.items()}
     data |= {name: table.rows for name, table in tables.items() if name != "via"}
     calls = _attach_calls(tables["via"], tables["trips"]) if "via" in tables else {}
 
@@ -186,6 +206,13 @@ def _read_settings(sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
     return {**data, "rules": values}, places
 
 
+def _period(data: Mapping[str, Any], places: Mapping[str, str]) -> Period:
+    """The days of the plan, which have to be known before any other table can be read."""
+    if (days := data.get("days", 1)) not in range(1, MAX_DAYS + 1):
+        raise InputError(f"{places['days']}: should be 1 to {MAX_DAYS}, not {days}")
+    return Period(int(days), parse_date(data["date"]) if "date" in data else None)
+
+
 def _attach_calls(via: Table, trips: Table) -> dict[int, list[int]]:
     """Move the calls into their trips, and return each trip's rows of `via`."""
     positions = {row.get("id", ""): position for position, row in enumerate(trips.rows)}
@@ -207,6 +234,8 @@ def _cell(value: Any, kind: Kind) -> Any:
         return timedelta(seconds=value)
     if kind == "flag":
         return "yes" if value else "no"
+    if kind == "days":
+        return days_cell(value)
     return cells.names_cell(value) if kind == "names" else value
 
 
@@ -222,7 +251,7 @@ def to_grids(instance: Instance) -> dict[str, Grid]:
         values[name] = getattr(values[group], size)
     settings = ([name, _cell(values[name], kind)] for name, kind in _SETTINGS.items())
     grids: dict[str, Grid] = {"rules": [["setting", "value"], *settings]}
-    for name in ("unit_types", "depots", "trips", "crew", "stations"):
+    for name in ("unit_types", "depots", "trips", "crew", "stations", "empty_runs"):
         grids[name] = _grid(COLUMNS[name], map(dict, values[name]))
     calls = ({"trip": trip.id, **dict(call)} for trip in instance.trips for call in trip.via)
     return {**grids, "via": _grid(COLUMNS["via"], calls)}

@@ -6,12 +6,13 @@ were left alone. Two tables that say different things otherwise are refused.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+from circulation.checking.checker import Checker
 from circulation.checking.faults import Finding
 from circulation.errors import InputError, listed
+from circulation.files.exports import types_cell
 from circulation.files.plan_tables import PlanRow, PlanTable
-from circulation.model.instance import Instance
 from circulation.model.plan import Rotation, trains
 
 
@@ -31,10 +32,10 @@ class Merger:
     """Reads `rotations` off tables. `original` is empty where the exported plan is not known."""
 
     def __init__(
-        self, instance: Instance, tables: Sequence[PlanTable], original: Sequence[Rotation]
+        self, checker: Checker, tables: Sequence[PlanTable], original: Sequence[Rotation]
     ) -> None:
-        self.instance, self.tables, self.original = instance, tables, original
-        self.trips = {trip.id: trip for trip in instance.trips}
+        self.instance, self.trips = checker.instance, checker.steps
+        self.tables, self.original = tables, original
         self.was = trains(original)
         self.edits: dict[str, set[int]] = {}
         """The edited rows, by their table's label. A table that only lost rows has none."""
@@ -49,19 +50,38 @@ class Merger:
             for unit in self._settle(f"trip {name}", words, was if self.original else None):
                 work[unit].append(trip)
         types = self._words_on_types()
+        idle = {u: self._in_cycle(u, "station") for u, trips in work.items() if not trips}
         return tuple(
             Rotation.model_construct(
                 unit=unit,
                 type=self._type_of(unit, trips, types[unit]),
                 trips=tuple(sorted(trips, key=self._time_of)),
+                next=self._in_cycle(unit, "next"),
+                station=idle.get(unit),
             )
             for unit, trips in work.items()
-            if trips
+            if trips or idle[unit]
         )
+
+    def _in_cycle(self, unit: str, field: Literal["next", "station"]) -> str | None:
+        """A unit's next rotation, or the station at which it idles."""
+        if not self.instance.rules.cyclic:
+            return None
+        was = next((getattr(r, field) for r in self.original if r.unit == unit), None)
+        words = [
+            _Word((said,), table, [row.number])
+            for table in self.tables
+            for row in table.rows
+            if row.units == (unit,) and (said := getattr(row, field))
+        ]
+        # An idle unit has its row in per_unit alone, and goes when that row does.
+        if field == "station" and not words and any(t.name == "per_unit" for t in self.tables):
+            return None
+        return next(iter(self._settle(f"unit {unit} the {field}", words, was and (was,))), None)
 
     def _time_of(self, name: str) -> tuple[int, ...]:
         trip = self.trips.get(name)
-        return (trip.departure, trip.arrival) if trip else ()
+        return (trip.day, trip.departure, trip.arrival) if trip else ()
 
     def _settle(
         self, subject: str, words: Sequence[_Word], was: tuple[str, ...] | None
@@ -105,8 +125,9 @@ class Merger:
                 text = row.type or ""
                 unit_type = spelling.get(text) or spelling.get(text.casefold(), text)
                 # Whoever types another unit into a trip's row rarely changes the type beside it.
-                train = self.was.get(row.trips[0]) if row.trips else None
-                stale = table.name != "per_unit" and train and train[0].type == unit_type
+                train = self.was.get(row.trips[0], []) if row.trips else []
+                were = {types_cell(train), *(rotation.type for rotation in train)}
+                stale = table.name != "per_unit" and unit_type in were
                 for unit in (unit for unit in row.units if not (stale and unit in known)):
                     words[unit].append(_Word((unit_type,), table, [row.number]))
         return words

@@ -29,7 +29,9 @@ _TYPES = (
     *("typ", "seria", "baureihe"),
 )
 _DEPARTURES = ("departure", "departuretime", "dep", "depart", "odjazd", "abfahrt")
-_ORIGINS = ("origin", "from", "von")
+_ORIGINS = ("origin", "from", "von", "station")
+_DAYS = ("day", "days", "weekday", "date", "dzien", "tag")
+_NEXT = ("next", "nextunit", "nextrotation", "nextdiagram", "nextweek")
 _SLOTS = {"first": "1", "1st": "1", "a": "1", "second": "2", "2nd": "2", "b": "2", "third": "3"}
 _BEFORE = r"(first|1st|second|2nd|third)?(?:nr|no)?"
 _AFTER = r"[su]?(\d*)(?:id|no|nr|number|nummer|name)?s?(\d+|[ab])?"
@@ -54,6 +56,8 @@ class Headings:
     type: int | None
     departure: int | None
     origin: int | None
+    day: int | None
+    next: int | None
 
     @classmethod
     def of(cls, row: Sequence[Any]) -> Self | None:
@@ -80,7 +84,8 @@ class Headings:
                 units = [own_id]
         if not units or not (trips or unit_type is not None):
             return None
-        return cls(units, trips, unit_type, _first(words, _DEPARTURES), _first(words, _ORIGINS))
+        others = (_first(words, names) for names in (_DEPARTURES, _ORIGINS, _DAYS, _NEXT))
+        return cls(units, trips, unit_type, *others)
 
 
 def _first(words: Sequence[str], names: Sequence[str]) -> int | None:

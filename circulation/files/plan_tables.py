@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from circulation.errors import InputError, bare, listed
 from circulation.files import cells
+from circulation.files.day_lists import Period
 from circulation.files.exports import PLAN_TABLES
 from circulation.files.plan_headings import Headings, TripColumns
 from circulation.files.sheets import Sheet, Unreadable
@@ -28,6 +29,9 @@ class PlanRow(NamedTuple):
     units: tuple[str, ...]
     trips: tuple[str, ...]
     type: str | None
+    next: str | None = None
+    station: str | None = None
+    """Where a unit with no trips stands."""
 
 
 @dataclass
@@ -50,17 +54,25 @@ class PlanTable:
         return f"{self.label}, {rows}" if self.label else rows
 
 
-def read_plan_table(sheet: Sheet, lookup: TripLookup, names: Container[str]) -> PlanTable | None:
+def read_plan_table(
+    sheet: Sheet, lookup: TripLookup, names: Container[str], period: Period
+) -> PlanTable | None:
     """A sheet as a plan's table, if it has such a header. `names` are known units and types."""
     for top in list(sheet.rows)[:HEADER_WITHIN]:
         if headings := Headings.of(sheet.rows[top]):
-            return _Reader(sheet, top, headings, lookup, names).table()
+            return _Reader(sheet, top, headings, lookup, names, period).table()
     return None
 
 
 class _Reader:
     def __init__(
-        self, sheet: Sheet, top: int, headings: Headings, lookup: TripLookup, names: Container[str]
+        self,
+        sheet: Sheet,
+        top: int,
+        headings: Headings,
+        lookup: TripLookup,
+        names: Container[str],
+        period: Period,
     ) -> None:
         self.sheet, self.headings, self.lookup = sheet, headings, lookup
         self.header = sheet.rows[top]
@@ -69,7 +81,7 @@ class _Reader:
         self.body = [n for n, row in sheet.rows.items() if n > top and row != self.header]
         totals = [n for n in self.body[-_FOOTER_ROWS:] if is_totals(sheet.rows[n])]
         self.body = [n for n in self.body if not totals or n < totals[0]]
-        self.names = names
+        self.names, self.period = names, period
         self.unit_columns = next(filter(self._names_units, headings.units), headings.units[0])
         self.lone_units = {self._text(n, c) for n in self.body for c in self.unit_columns}
         self.retimed: list[int] = []
@@ -77,20 +89,36 @@ class _Reader:
     def table(self) -> PlanTable:
         main, *others = self._trip_columns() or [TripColumns([], False)]
         for number in self.body:
-            trips = self._trips(number, main, others) if main.columns else ()
+            days = self._days(number) if main.columns else []
+            trips = tuple(trip for day in days for trip in self._trips(number, main, others, day))
             units = self._units(number)
             types = self._parts(self._text(number, self.headings.type))
             if len(types) == len(units) > 1:
                 for unit, unit_type in zip(units, types, strict=True):
                     self.result.rows.append(PlanRow(number, (unit,), trips, unit_type))
             elif units or trips:
-                self.result.rows.append(PlanRow(number, units, trips, " + ".join(types) or None))
+                row = PlanRow(number, units, trips, " + ".join(types) or None)
+                self.result.rows.append(self._with_cycle(row))
         if self.retimed:
             self.result.notes.append(
                 f"{self.result.place(*self.retimed)}: the departure is not the instance's, which "
                 "is the one that counts"
             )
         return self.result
+
+    def _days(self, number: int) -> Sequence[int | None]:
+        """The days that a row is for; `None` where only its trips can say."""
+        if self.period.days == 1 or (cell := self._cell(number, self.headings.day)) == "":
+            return [None]
+        try:
+            return self.period.read(cell)
+        except ValueError as error:
+            raise InputError(f"{self.result.place(number)}: {error}") from None
+
+    def _with_cycle(self, row: PlanRow) -> PlanRow:
+        following = self._text(row.number, self.headings.next)
+        station = "" if row.trips else self._text(row.number, self.headings.origin)
+        return row._replace(next=following or None, station=station or None)
 
     def _trip_columns(self) -> list[TripColumns]:
         """The columns that name trips, the best first: those whose cells the instance knows."""
@@ -163,13 +191,15 @@ class _Reader:
         return [text]
 
     def _trips(
-        self, number: int, main: TripColumns, others: Sequence[TripColumns]
+        self, number: int, main: TripColumns, others: Sequence[TripColumns], day: int | None
     ) -> tuple[str, ...]:
         names = list(self._names(number, main))
         found = [self.lookup.find(name, main.numbers) for name in names]
         if len(names) <= 1:
             for other in others:
                 names, found = self._with_other_name(number, other, names, found)
+        if day is not None:
+            found = [self._on_day(number, trips, day) for trips in found]
         if len(names) == 1:
             found = [self._by_departure(number, found[0])]
         found = _by_neighbours(found)
@@ -179,6 +209,14 @@ class _Reader:
         return tuple(
             trips[0].id if trips else name for name, trips in zip(names, found, strict=True)
         )
+
+    def _on_day(self, number: int, trips: list[Trip], day: int) -> list[Trip]:
+        # An empty run has its day in its own table, where that may have been edited.
+        fitting = [trip for trip in trips if trip.day == day or trip.is_empty_run]
+        if trips and not fitting:
+            said = f"{trips[0].id} is not on" if len(trips) == 1 else f"{trips[0].name} has no"
+            raise InputError(f"{self.result.place(number)}: trip {said} day {day}")
+        return fitting
 
     def _with_other_name(
         self, number: int, other: TripColumns, names: list[str], found: list[list[Trip]]
@@ -208,7 +246,7 @@ class _Reader:
             return trips
         # Spreadsheets drop the seconds, and show 24:30 as 00:30.
         on_time = [t for t in trips if (t.departure - time + 59) % DAY < 2 * 60 - 1]
-        if trips and not on_time:
+        if trips and not on_time and not trips[0].is_empty_run:
             self.retimed.append(number)
         return on_time or trips
 

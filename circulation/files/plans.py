@@ -5,24 +5,33 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from circulation.checking.assessment import assessed, checker_for
+from circulation.checking.checker import Checker
 from circulation.checking.faults import Finding
 from circulation.disruption.day import day_of
 from circulation.disruption.instructions import Briefing
 from circulation.errors import InputError
 from circulation.files import disk
+from circulation.files.day_lists import Period
 from circulation.files.documents import read_json, validated
-from circulation.files.exports import PLAN_TABLES, ROTATION_TABLES
+from circulation.files.exports import EMPTY_RUNS, FOR_READING_ONLY, PLAN_TABLES, ROTATION_TABLES
 from circulation.files.merging import Merger
 from circulation.files.original import ORIGINAL, unpacked
 from circulation.files.plan_tables import read_plan_table
 from circulation.files.sheets import Sheet, csv_files, read_csv, read_workbook
-from circulation.files.tables import is_aside, key
+from circulation.files.tables import Columns, is_aside, key, read_table
 from circulation.model.instance import Instance
 from circulation.model.lookup import TripLookup
-from circulation.model.plan import Plan, Rotation
+from circulation.model.plan import EmptyRun, Plan, Workings, trains
 from circulation.model.record import FORMAT
 
 _WORKBOOKS, _TEXTS = (".xlsx", ".xlsm"), (".csv", ".tsv")
+_EMPTY_RUN_COLUMNS: Columns = {
+    **dict.fromkeys(("id", "origin", "destination"), "text"),
+    "day": "days",
+    "departure": "time",
+    "arrival": "time",
+    "km": "number",
+}
 _NO_HEADER = "no header row; a plan needs a column unit, and a column trips, trip or train"
 
 
@@ -87,15 +96,24 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
     if original is None and "instructions" in names and names.keys() & ROTATION_TABLES:
         notes.append("these tables do not hold their incidents; the plan's JSON file does")
     day = day_of(instance, original.incidents if original else ())
-    lookup, tables = TripLookup([*day.instance.trips, *day.cancelled.values()]), []
+    period, empty_runs = (
+        Period(instance.days, instance.date),
+        original.empty_runs if original else (),
+    )
+    if EMPTY_RUNS in names:
+        empty_runs = _empty_runs(names[EMPTY_RUNS], period)
+    checker = Checker(day).including(empty_runs)
+    lookup, tables = TripLookup([*checker.steps.values(), *day.cancelled.values()]), []
     rotations = original.rotations if original else ()
     known = {*(kind.id for kind in instance.unit_types), *(r.unit for r in rotations)}
     for sheet in (s for s in sheets if s.rows and (len(sheets) == 1 or not is_aside(s.name))):
-        if table := read_plan_table(sheet, lookup, known):
+        if key(sheet.name) in (EMPTY_RUNS, *FOR_READING_ONLY):
+            continue
+        if table := read_plan_table(sheet, lookup, known, period):
             tables.append(table)
         elif key(sheet.name) in ROTATION_TABLES:
             raise InputError(f"{sheet.label}: {_NO_HEADER}".removeprefix(": "))
-        elif key(sheet.name) != "instructions":
+        else:
             notes.append(f"{sheet.label} is not a table of a plan, and is passed over")
     if not tables and names.keys() >= {"trips", "unit_types"}:
         raise InputError("this is the instance, where the plan is expected")
@@ -103,21 +121,38 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
         raise InputError(_NO_HEADER)
     if instance.trips and not any(row.trips for table in tables for row in table.rows):
         raise InputError("no row gives a unit a trip; the trips go under a heading trip or train")
-    merger = Merger(day.instance, tables, rotations)
-    plan = _with_rotations(instance, original, merger.rotations)
+    merger = Merger(checker, tables, rotations)
+    on = trains(merger.rotations)
+    made = tuple(run for run in empty_runs if run.id in on)
+    plan = _with_workings(instance, original, Workings(merger.rotations, made))
     return PlanSource(path, plan, (*notes, *merger.notes()), merger.place_of)
 
 
-def _with_rotations(
-    instance: Instance, original: Plan | None, rotations: Sequence[Rotation]
-) -> Plan:
+def _empty_runs(sheet: Sheet, period: Period) -> tuple[EmptyRun, ...]:
+    table, runs = read_table(sheet, _EMPTY_RUN_COLUMNS, period), []
+    for position, row in enumerate(table.rows):
+        with disk.blaming(table.place(position)):
+            if len(days := row.get("day", [1])) != 1:
+                raise InputError("an empty run is on one day; give each day's a row and an id")
+            fields = {name: row[name] for name in row if name != "km"} | {"day": days[0]}
+            runs.append(validated(EmptyRun, fields))
+    return tuple(runs)
+
+
+def _with_workings(instance: Instance, original: Plan | None, workings: Workings) -> Plan:
     """The exported plan if nothing is changed; else a new one, with all that still holds of it."""
-    if original and set(rotations) == {r for r in original.rotations if r.trips}:
+    rotations, empty_runs = workings
+    if original and {*rotations, *empty_runs} == {
+        *(r for r in original.rotations if r.trips or r.station),
+        *original.empty_runs,
+    }:
         return original
     lasting = {"instance", "alpha", "bound", "seal", "incidents"}
     fields = original.model_dump(include=lasting) if original else {}
     rows = [dict(rotation) for rotation in rotations]
-    plan = validated(Plan, {**fields, "format": FORMAT, "rotations": rows})
+    plan = validated(
+        Plan, {**fields, "format": FORMAT, "rotations": rows, "empty_runs": empty_runs}
+    )
     if not plan.incidents or (checker := checker_for(instance, plan)).faults(rotations):
         return plan
     briefing = Briefing(day_of(instance, plan.incidents[:-1]), checker, rotations)

@@ -6,17 +6,19 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
-from circulation.errors import InputError, suggest
+from circulation.errors import InputError, count, suggest
 from circulation.files import cells
+from circulation.files.day_lists import Period, days_cell, is_date
 from circulation.files.sheets import Sheet, Unreadable
 from circulation.model.clock import DAY, format_time, parse_time
 
-Kind = Literal["text", "names", "flag", "time", "date", "count", "number", "raw"]
+Kind = Literal["text", "names", "flag", "time", "date", "days", "count", "number", "raw"]
 Columns = Mapping[str, Kind]
 
 HEADER_WITHIN = 20
 _HOUR = 3600
 _LONGEST_RUN = 4 * DAY
+_ONE_DAY = Period()
 _ASIDE = "_"
 _TOTALS = ("total", "totals", "sum", "razem", "suma")
 _READERS: dict[Kind, Callable[[Any], Any]] = {
@@ -60,14 +62,18 @@ def is_totals(row: list[Any]) -> bool:
     return key(next(cell for cell in row if cell != "")) in _TOTALS
 
 
-def value_of(cell: Any, kind: Kind, mark: str | None, delimiter: str) -> Any:
+def value_of(
+    cell: Any, kind: Kind, mark: str | None, delimiter: str, period: Period = _ONE_DAY
+) -> Any:
     """A cell's value. With no decimal mark in sight, only a comma-separated file implies one."""
+    if kind == "days":
+        return period.read(cell)
     if kind in _READERS:
         return _READERS[kind](cell)
     return cells.number(cell, mark or ("." if delimiter == "," and kind == "number" else None))
 
 
-def read_table(sheet: Sheet, columns: Columns) -> Table:
+def read_table(sheet: Sheet, columns: Columns, period: Period = _ONE_DAY) -> Table:
     """The rows below a sheet's header. Titles above it are passed over."""
     if not sheet.rows:
         return Table(sheet.label, [], [])
@@ -104,13 +110,25 @@ def read_table(sheet: Sheet, columns: Columns) -> Table:
             try:
                 if cell != "" and name != _ASIDE:
                     table.rows[position][name] = value_of(
-                        cell, columns[name], mark, sheet.delimiter
+                        cell, columns[name], mark, sheet.delimiter, period
                     )
             except ValueError as error:
                 where = sheet.coordinate(number, column)
                 raise InputError(f"{table.place(position, name)}: {error}{where}") from None
     _doubt_times(table, sheet, {n: header.index(n) for n in header if columns.get(n) == "time"})
+    _doubt_days(table, sheet, header)
     return table
+
+
+def _doubt_days(table: Table, sheet: Sheet, header: list[str]) -> None:
+    """Excel makes one date of 1-5, 1/5 and 1.5, so say how it was read."""
+    typed = (dict(zip(header, sheet.rows[n], strict=False)).get("days") for n in table.numbers)
+    if dates := [position for position, cell in enumerate(typed) if is_date(cell)]:
+        others = f"; so are {count(len(dates) - 1, 'other row')}" if dates[1:] else ""
+        table.notes.append(
+            f"{table.place(dates[0], 'days')}: Excel has made a date of this, and it is read as "
+            f"{days_cell(table.rows[dates[0]]['days'])}{others}"
+        )
 
 
 def _doubt_times(table: Table, sheet: Sheet, time_columns: Mapping[str, int]) -> None:

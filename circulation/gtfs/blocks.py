@@ -39,14 +39,18 @@ def plan_of_blocks(instance: Instance, blocks: Mapping[str, str], notes: Notes) 
         return {kind for train in problem.legs[leg].costs for kind in train}
 
     pieces: dict[str, list[list[int]]] = defaultdict(list)
-    for leg, trip in enumerate(instance.trips):
+    onward = dict(problem.through)
+    for leg in sorted(set(range(len(problem.legs))).difference(onward.values())):
+        trip, train = instance.trips[leg], [leg]
+        while train[-1] in onward:
+            train.append(onward[train[-1]])
         days = pieces[blocks[trip.id] or f"trip {trip.id}"]
         last = days[-1][-1] if days else None
         if last is not None and problem.can_turn(last, leg) and types_of(last) & types_of(leg):
-            days[-1].append(leg)
+            days[-1] += train
         else:
             cuts += bool(days)
-            days.append([leg])
+            days.append(train)
     left = {name: problem.range(Limit.fleet(name))[1] for name in problem.unit_costs}
     rotations = []
     for block, days in pieces.items():
@@ -69,7 +73,7 @@ def plan_of_blocks(instance: Instance, blocks: Mapping[str, str], notes: Notes) 
             trips = tuple(instance.trips[leg].id for leg in day)
             unit = unit_name if len(days) == 1 else f"{unit_name}/{number}"
             rotations.append(Rotation(unit=unit, type=unit_type, trips=trips))
-    given = len(set(blocks.values()) - {""})
+    given = len(pieces.keys() & blocks.values())
     loose = count(len(pieces) - given, "trip")
     notes.add(
         f"{count(given, 'block')} make {count(len(rotations), 'rotation')}: "

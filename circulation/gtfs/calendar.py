@@ -1,15 +1,15 @@
 """Which services run on which dates."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 from datetime import date
 from itertools import groupby
 from typing import NamedTuple
 
 from circulation.errors import InputError
+from circulation.files.day_lists import WEEKDAYS
 from circulation.gtfs.feed import Feed, Row
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _LONGEST_LOOK = 3660
 """Some services run until 2099, or 9999. They are followed for this many days."""
 _MOST_SPANS = 6
@@ -38,22 +38,22 @@ def _choice(row: Row, column: str, yes: str, no: str) -> bool:
 class Calendar:
     """`calendar.txt`, `calendar_dates.txt`, or both.
 
-    To save memory it reads only some `services`, or only what bears on one `day`. A faulty row
-    is passed over, and kept in `faults` under its service.
+    To save memory it reads only some `services`, or only what bears on some `days`. A faulty
+    row is passed over, and kept in `faults` under its service.
     """
 
     def __init__(
-        self, feed: Feed, services: Container[str] | None = None, day: date | None = None
+        self, feed: Feed, services: Container[str] | None = None, days: Collection[date] = ()
     ) -> None:
         if not feed.files.keys() & {"calendar.txt", "calendar_dates.txt"}:
             raise InputError("it has neither calendar.txt nor calendar_dates.txt")
-        self._day = day
+        self._days = days
         self._weeks: dict[str, list[_Weeks]] = defaultdict(list)
         self._exceptions: dict[str, dict[date, bool]] = defaultdict(dict)
         self.faults: dict[str, str] = {}
         self.services: set[str] = set()
         for name, columns, read in (
-            ("calendar.txt", ("start_date", "end_date", *_WEEKDAYS), self._read_weeks),
+            ("calendar.txt", ("start_date", "end_date", *WEEKDAYS), self._read_weeks),
             ("calendar_dates.txt", ("date", "exception_type"), self._read_exception),
         ):
             for row in feed.rows(name, "service_id", *columns, optional=True, among=services):
@@ -64,18 +64,18 @@ class Calendar:
                     self.faults.setdefault(row["service_id"], str(error))
 
     def _read_weeks(self, row: Row) -> None:
-        asked = range(7) if self._day is None else [self._day.weekday()]
-        weekdays = frozenset(n for n in asked if row[_WEEKDAYS[n]] not in ("", "0", "0.0"))
+        asked = {day.weekday() for day in self._days} or range(7)
+        weekdays = frozenset(n for n in asked if row[WEEKDAYS[n]] not in ("", "0", "0.0"))
         if weekdays:
             weeks = _Weeks(_date(row, "start_date"), _date(row, "end_date"), weekdays)
-            if self._day is None or weeks.first <= self._day <= weeks.last:
+            if not self._days or any(weeks.first <= day <= weeks.last for day in self._days):
                 for n in weekdays:
-                    _choice(row, _WEEKDAYS[n], "1", "0")
+                    _choice(row, WEEKDAYS[n], "1", "0")
                 self._weeks[row["service_id"]].append(weeks)
 
     def _read_exception(self, row: Row) -> None:
         day = _date(row, "date")
-        if self._day in (None, day):
+        if not self._days or day in self._days:
             self._exceptions[row["service_id"]][day] = _choice(row, "exception_type", "1", "2")
 
     def runs(self, service: str, day: date) -> bool:

@@ -7,7 +7,7 @@ for some of the way, and each needs a unit.
 from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from circulation.errors import count, listed
 from circulation.gtfs.notes import Notes
@@ -25,8 +25,16 @@ def _hops(halts: Sequence[Halt]) -> list[_Hop]:
     return [(a.station, a.departure, b.station, b.arrival) for a, b in pairwise(halts)]
 
 
-def without_duplicates(trains: Sequence[Train], notes: Notes) -> list[Train]:
-    """The trains, each once, with the ids of its other listings as `copies`."""
+def without_duplicates(days: Iterable[Sequence[Train]], notes: Notes) -> list[list[Train]]:
+    """Each day's trains, each once, with the ids of its other listings as `copies`."""
+    sorted_out = [_of_one_day(trains) for trains in days]
+    kept = [trains for trains, _ in sorted_out]
+    _tell(chain(*kept), chain.from_iterable(portions for _, portions in sorted_out), notes)
+    return kept
+
+
+def _of_one_day(trains: Sequence[Train]) -> tuple[list[Train], list[tuple[Train, Train]]]:
+    """The trains, and the pairs among them that are portions."""
     names = _names_for_many(trains)
     namesakes = defaultdict(list)
     for train in trains:
@@ -45,8 +53,7 @@ def without_duplicates(trains: Sequence[Train], notes: Notes) -> list[Train]:
         portions += [(other, train) for other in alongside if _run_together(other, train)]
         for hop in hops:
             on_hop[hop].append(train)
-    _tell(kept, portions, notes)
-    return kept
+    return kept, portions
 
 
 def _fullest_first(train: Train) -> tuple[int, int]:
@@ -133,15 +140,14 @@ def _run_together(a: Train, b: Train) -> bool:
     return len(set(hops) & set(_hops(a.halts))) >= min(2, len(hops))
 
 
-def _tell(kept: Iterable[Train], portions: Sequence[tuple[Train, Train]], notes: Notes) -> None:
-    if repeated := [train for train in kept if train.copies]:
+def _tell(kept: Iterable[Train], portions: Iterable[tuple[Train, Train]], notes: Notes) -> None:
+    if repeated := {train.id: train for train in kept if train.copies}.values():
         named = (f"{t.number or t.id} ({', '.join((t.id, *t.copies))})" for t in repeated)
         notes.add(
             f"Listed more than once, and taken once: {count(len(repeated), 'train')}, "
             f"{listed(named, 10)}. --keep-duplicates overrules that."
         )
-    if portions:
-        pairs = (f"{a.number or a.id} with {b.number or b.id}" for a, b in portions)
+    if pairs := dict.fromkeys(f"{a.number or a.id} with {b.number or b.id}" for a, b in portions):
         notes.add(
             f"Trains that run together are taken for portions, each with a unit: {listed(pairs)}. "
             "If one unit runs both, make the other optional in --demand."

@@ -1,23 +1,27 @@
 """A plan written back into its feed, as `block_id`.
 
-A trip has one block for all the dates on which it runs, but a plan is for one date. So each block
-carries its date in its name, and a trip whose block another date depends on is split in two.
+A trip has one block for all the dates on which it runs, but a plan's blocks differ by date. So each
+carries its date in its name, and a trip whose block another date depends on is split in two. A plan
+of several days is written one date after another.
 """
 
 import datetime
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import lru_cache
 from itertools import count as numbers
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from circulation.checking.assessment import assessed
+from circulation.checking.assessment import assessed, checker_for
 from circulation.errors import InputError, count, listed
 from circulation.files import disk
 from circulation.gtfs.blocks import dated, exported_for
 from circulation.gtfs.calendar import Calendar
+from circulation.gtfs.dating import units_by_date
 from circulation.gtfs.feed import Feed, OnProgress
 from circulation.gtfs.frequencies import departure_id, read_departures
 from circulation.gtfs.importing import service_date
@@ -40,17 +44,25 @@ def export_gtfs(
 ) -> list[str]:
     """Write a copy of a feed, as a zip, with the plan's units as `block_id`. Returns notes."""
     disk.ensure_writable(path, [feed])
-    on, notes = trains(assessed(instance, plan).rotations), Notes()
-    units = {trip: train[0].unit for trip, train in on.items()}
-    day = service_date(date) if date else _date_of(instance)
-    with disk.blaming(feed), closing(Feed(feed, text_encoding, on_progress)) as source:
-        export = _Export(source, units, day, notes)
-        export.set_blocks()
-        export.part_overlaps()
-        with disk.replacing(path) as file:
-            Rewriter(source, export.changed(), export.shortened.values(), export.day).write(file)
-    if pairs := sum(len(train) > 1 for train in on.values()):
+    plan, notes = assessed(instance, plan), Notes()
+    first = service_date(date) if date else _date_of(instance)
+    if first is None and instance.days > 1:
+        raise InputError("the instance has no date; give that of its first day with --date")
+    checker = checker_for(instance, plan)
+    with disk.blaming(feed), TemporaryDirectory() as scratch:
+        with closing(Feed(feed, text_encoding, on_progress)) as source:
+            by_date = units_by_date(source, checker, plan.rotations, first)
+        so_far = feed
+        for number, (day, units) in enumerate(by_date.items(), 1):
+            target = path if number == len(by_date) else Path(scratch, f"{number % 2}.zip")
+            with closing(Feed(so_far, text_encoding, on_progress)) as source:
+                _Export(source, units, day, notes).write(target)
+            so_far = target
+    on = trains(plan.rotations)
+    if pairs := sum(len(on.get(trip, ())) > 1 for trip in checker.trips):
         notes.add(f"A trip has one block, so {count(pairs, 'coupled trip')} name only one unit.")
+    if plan.empty_runs:
+        notes.add("A feed has no empty runs, so a block may go on from another station.")
     return notes.guesses
 
 
@@ -96,7 +108,15 @@ class _Export:
         self.notes.add(f"The instance has no date, so {day} is taken. --date overrules that.")
         return day
 
-    def set_blocks(self) -> None:
+    def write(self, path: disk.StrPath) -> None:
+        """Write the feed with the day's blocks."""
+        self._set_blocks()
+        self._part_overlaps()
+        changed = [trip for trip in self.trips.values() if trip.source in self.touched]
+        with disk.replacing(path) as file:
+            Rewriter(self.feed, changed, self.shortened.values(), self.day).write(file)
+
+    def _set_blocks(self) -> None:
         """Give each planned trip the block of its unit."""
         self._unroll()
         planned = {trip: found for trip in self.units if (found := self._on_the_day(trip))}
@@ -175,15 +195,15 @@ class _Export:
                 f"Other dates keep their blocks, so {count(copies, 'trip')} run on {self.day} as "
                 f"a copy, {dated('TRIP', self.day)}."
             )
-        if lasting := sum(len(self.dates(trip.service)) > 1 for trip in planned.values()):
+        if any(len(self.dates(trip.service)) > 1 for trip in planned.values()):
             self.notes.add(
-                f"The blocks of {count(lasting, 'trip')} hold on their other dates too. Where the "
-                "timetable differs they have gaps, until that date's plan is exported as well."
+                "These blocks hold on their trips' other dates too. Where the timetable differs "
+                "they have gaps, until that date's plan is exported as well."
             )
         if absent := [trip for trip in self.units if trip not in planned]:
             self.notes.add(f"Not in the feed on {self.day}: {listed(absent)}.")
 
-    def part_overlaps(self) -> None:
+    def _part_overlaps(self) -> None:
         """Take out of its block any trip that overlaps another, whoever put it there."""
         timed = [t for t in self.trips.values() if t.block and t.id not in self.repeated]
         spans = read_spans(self.feed, {trip.source for trip in timed})
@@ -197,10 +217,6 @@ class _Export:
         for trip in clashing:
             trip.block = ""
             self.touched.add(trip.source)
-
-    def changed(self) -> Sequence[FeedTrip]:
-        """All that becomes of the rows that change."""
-        return [trip for trip in self.trips.values() if trip.source in self.touched]
 
 
 def _read_trips(feed: Feed, stems: Collection[str]) -> dict[str, FeedTrip]:

@@ -18,8 +18,8 @@ class Notes:
         """The cause for each trip that is left out as faulty."""
 
     def add(self, text: str) -> None:
-        """Say what was guessed or chosen."""
-        self.guesses.append(text)
+        """Say what was guessed or chosen, once."""
+        self.guesses += [text] * (text not in self.guesses)
 
     def fault(self, cause: object, remedy: str) -> None:
         """Say how a faulty row was worked round."""

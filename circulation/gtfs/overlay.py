@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from circulation.errors import InputError, count, listed, suggest
+from circulation.files.day_lists import Period
 from circulation.files.disk import StrPath, blaming
 from circulation.files.instance_tables import COLUMNS
 from circulation.files.sheets import read_csv, read_workbook
@@ -26,6 +27,8 @@ _TRIP_FIELDS = (
     "crew_base",
     "km",
     "number",
+    "max_units",
+    "max_length",
 )
 _COLUMNS: dict[str, Columns] = {
     **COLUMNS,
@@ -36,26 +39,27 @@ _COLUMNS: dict[str, Columns] = {
         "line": "text",
         "from": "time",
         "until": "time",
+        "days": "days",
         **{name: COLUMNS["trips"][name] for name in _TRIP_FIELDS},
     },
 }
 
 
-def read_own_table(path: StrPath, name: str, encoding: str) -> Table:
+def read_own_table(path: StrPath, name: str, encoding: str, period: Period) -> Table:
     """A CSV file; or a workbook's only sheet, or its sheet of that name."""
     file, columns = Path(path), _COLUMNS[name]
     if file.suffix.lower() != ".xlsx":
-        return read_table(read_csv(file, encoding), columns)
+        return read_table(read_csv(file, encoding), columns, period)
     with blaming(file):
         sheets = [sheet for sheet in read_workbook(file) if sheet.rows]
     names = (name, "fleet") if name == "unit_types" else (name,)
     if not (found := [s for s in sheets if len(sheets) == 1 or key(s.name) in names]):
         raise InputError(f"{file}: there is no sheet named {name}")
-    return read_table(replace(found[0], label=f"{file}: {found[0].label}"), columns)
+    return read_table(replace(found[0], label=f"{file}: {found[0].label}"), columns, period)
 
 
 class Overlay:
-    """Makes the tables of an instance. Each row of a user's table keeps its position."""
+    """Makes an instance's tables, with a trip for each train. A user's rows keep their order."""
 
     def __init__(self, timetable: Timetable, tables: Mapping[str, Table], notes: Notes) -> None:
         self.trains, self.renamed = timetable
@@ -64,20 +68,25 @@ class Overlay:
         self.modes = sorted({train.listing.route.mode for train in self.trains})
 
     def instance_tables(self) -> dict[str, list[dict[str, Any]]]:
-        """The trips, unit types, depots and crews."""
+        """The trips, unit types, depots, crews and stations."""
         if "demand" in self.tables:
             self._lay_demand(self.tables["demand"])
         unit_types = self._own("unit_types") if "unit_types" in self.tables else self._stand_ins()
         self._keep_modes_apart(unit_types)
         depots = self._own_depots() if "depots" in self.tables else self._depots(unit_types)
         crew = self._crew() if "crew" in self.tables else []
-        return {"trips": self.trips, "unit_types": unit_types, "depots": depots, "crew": crew}
+        stations = [
+            row | {"id": self.renamed.get(row.get("id", ""), row.get("id"))}
+            for row in self._own("stations")
+        ]
+        tables = {"unit_types": unit_types, "depots": depots, "crew": crew, "stations": stations}
+        return {"trips": self.trips, **tables}
 
     def _own(self, name: str) -> list[dict[str, Any]]:
         return [dict(row) for row in self.tables[name].rows] if name in self.tables else []
 
     def _lay_demand(self, table: Table) -> None:
-        """Each row sets fields for a trip, a line, or all trips, in a period. Later rows win."""
+        """Each row sets fields for a trip, a line, or all trips, at some times. Later rows win."""
         groups = {"line": self._by_line(), "trip": self._by_name()}
         everything = set(range(len(self.trips)))
         for position, row in enumerate(table.rows):
@@ -88,9 +97,11 @@ class Overlay:
                     place = table.place(position)
                     raise InputError(f"{place}: no {what} {row[what]!r} that day{near}")
                 chosen = chosen & groups[what][row[what]]
+            if "days" in row:
+                chosen = {n for n in chosen if self.trains[n].day in row["days"]}
             first, end = parse_time(row.get("from", "0:00")), parse_time(row.get("until", "999:00"))
             hit = [self.trips[n] for n in chosen if first <= self.trips[n]["departure"] < end]
-            if not hit:
+            if not hit and row.get("days") != []:
                 self.notes.add(f"{table.place(position)}: no trip fits, so the row has no effect.")
             for trip in hit:
                 if "km" in row:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 from circulation.errors import InputError, count, listed, suggest
@@ -29,12 +30,13 @@ class Route(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """A row of trips.txt that runs on the day."""
+    """A row of trips.txt that runs on some of the dates."""
 
     id: str
     number: str | None
     block: str
     route: Route
+    dates: frozenset[date]
 
 
 class _Routes:
@@ -86,19 +88,24 @@ def _matching(what: str, wanted: Sequence[str], names: Mapping[str, list[str]]) 
     }
 
 
-def select(feed: Feed, day: date, filters: Filters, notes: Notes) -> dict[str, Listing]:
+def select(feed: Feed, dates: Sequence[date], filters: Filters, notes: Notes) -> dict[str, Listing]:
     """The trips to import, by id."""
-    routes, calendar = _Routes(feed, filters), Calendar(feed, day=day)
+    routes, calendar = _Routes(feed, filters), Calendar(feed, days=dates)
+
+    @cache
+    def dates_of(service: str) -> frozenset[date]:
+        return frozenset(day for day in dates if calendar.runs(service, day))
+
     listings: dict[str, Listing] = {}
     services: set[str] = set()
     others, undated = 0, []
     for row in feed.rows("trips.txt", "trip_id", "route_id", "service_id"):
         trip, route, service = row["trip_id"], row["route_id"], row["service_id"]
-        runs = calendar.runs(service, day)
+        runs = dates_of(service)
         if route in routes.wanted:
             services.add(service)
             if runs:
-                _add(listings, row, routes.wanted[route], notes)
+                _add(listings, row, routes.wanted[route], runs, notes)
             elif service in calendar.faults:
                 notes.leave_out(trip, calendar.faults[service])
             elif service not in calendar.services:
@@ -110,10 +117,10 @@ def select(feed: Feed, day: date, filters: Filters, notes: Notes) -> dict[str, L
         elif runs and route not in routes.rows and not (filters.lines or filters.agencies):
             notes.leave_out(trip, f"{row.place}: route {route!r} is not in routes.txt")
     for service in sorted(services & calendar.faults.keys()):
-        if calendar.runs(service, day):
+        if dates_of(service):
             notes.fault(calendar.faults[service], f"Service {service} is taken to run.")
     if not listings and not notes.left_out:
-        raise InputError(_why_none(feed, day, routes, services))
+        raise InputError(_why_none(feed, dates[0], routes, services))
     if undated:
         notes.add(f"Left out, as their service is in no calendar file: {listed(undated, 10)}.")
     if others:
@@ -127,7 +134,9 @@ def select(feed: Feed, day: date, filters: Filters, notes: Notes) -> dict[str, L
     return listings
 
 
-def _add(listings: dict[str, Listing], row: Row, route: Route, notes: Notes) -> None:
+def _add(
+    listings: dict[str, Listing], row: Row, route: Route, dates: frozenset[date], notes: Notes
+) -> None:
     trip = row["trip_id"]
     # Some railways leave trip_short_name empty, and put the number on the headsign.
     number = row["trip_short_name"] or (
@@ -138,7 +147,7 @@ def _add(listings: dict[str, Listing], row: Row, route: Route, notes: Notes) -> 
     elif trip in listings:
         notes.fault(f"{row.place}: trip {trip!r} is listed twice", "Its first row is used.")
     else:
-        listings[trip] = Listing(trip, number, row["block_id"], route)
+        listings[trip] = Listing(trip, number, row["block_id"], route, dates)
 
 
 def _why_none(feed: Feed, day: date, routes: _Routes, services: set[str]) -> str:

@@ -1,4 +1,4 @@
-"""From a day's rows of trips.txt to its trains, step by step."""
+"""From the chosen rows of trips.txt to its trains, step by step."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from circulation.model.instance import MAX_TRIPS
 
 
 class Timetable(NamedTuple):
-    """The day's trains, and the station that each other name for one now means."""
+    """The trains of all dates, and the station that each other name for one now means."""
 
     trains: list[Train]
     renamed: dict[str, str]
@@ -43,7 +43,7 @@ def read_timetable(
     for run, km in zip(runs, distances(runs, stops, distance_unit, notes), strict=True):
         trains += _trains(run, km, station_of, departures.get(run.listing.id))
         if len(trains) > MAX_TRIPS:
-            raise InputError(f"the day has over {MAX_TRIPS:,} trips, which is the limit")
+            raise InputError(f"there are over {MAX_TRIPS:,} trips, which is the limit")
     return Timetable(trains, other_names(stops, station_of))
 
 

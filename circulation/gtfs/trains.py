@@ -15,6 +15,10 @@ class Halt(NamedTuple):
     departure: int
     km: float
 
+    def later(self, seconds: int) -> "Halt":
+        """The same call at another time."""
+        return self._replace(arrival=self.arrival + seconds, departure=self.departure + seconds)
+
 
 @dataclass(eq=False)
 class Train:
@@ -27,6 +31,8 @@ class Train:
     halts: list[Halt]
     copies: tuple[str, ...] = ()
     """The ids under which the feed lists this train again."""
+    day: int = 1
+    continues: str | None = None
 
     def absorb(self, other: "Train") -> None:
         """Take another listing for this same train, with whatever only that one says."""
@@ -53,5 +59,6 @@ class Train:
             "departure": first["departure"],
             "arrival": last["arrival"],
             "km": last["km"],
+            "continues": self.continues,
             "via": via,
         }

@@ -165,7 +165,12 @@ class Trip(Record):
     @property
     def name(self) -> str:
         """What people call the train: its number, or failing that its id."""
-        return self.number or self.id
+        return self.number or self.row_id
+
+    @property
+    def row_id(self) -> str:
+        """Its id in the instance, which says nothing of a day."""
+        return self.id
 
     @property
     def most_units(self) -> int:

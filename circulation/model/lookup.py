@@ -26,7 +26,7 @@ class TripLookup:
             digits = (
                 word for word in (trip.number or "").replace("/", " ").split() if word.isdigit()
             )
-            for name in {_loosely(name) for name in (trip.id, trip.name, *digits)}:
+            for name in {_loosely(name) for name in (trip.id, trip.row_id, trip.name, *digits)}:
                 self._by_likeness[name].append(trip)
 
     def find(self, name: str, numbers_first: bool = False) -> list[Trip]:

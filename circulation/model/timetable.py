@@ -36,8 +36,8 @@ class DatedTrip(Trip):
         return cls.model_construct(**(vars(trip) | changes))
 
     @property
-    def name(self) -> str:
-        return self.number or self.id.rpartition("#")[0]
+    def row_id(self) -> str:
+        return self.id.rpartition("#")[0]
 
     @property
     def day(self) -> int:
@@ -67,7 +67,7 @@ class EmptyTrip(DatedTrip):
         )
 
     @property
-    def name(self) -> str:
+    def row_id(self) -> str:
         return self.id
 
 

@@ -122,6 +122,8 @@ def _legs(instance: Instance) -> Iterator[Leg]:
     for row, crew in enumerate(instance.crew):
         shifts[crew.base].append((row, crew.time))
     period = instance.days * DAY if instance.rules.cyclic else inf
+    shortages = instance.rules.seat_shortage, instance.rules.bike_shortage
+    adds_up = all(shortage.single <= shortage.coupled for shortage in shortages)
     known: dict[object, list[Train]] = {}
     for trip in instance.trips:
         key = trip.types, trip.most_units, trip.max_length
@@ -134,7 +136,7 @@ def _legs(instance: Instance) -> Iterator[Leg]:
         )
         ends = trip.origin, trip.destination, trip.departure, trip.arrival
         skip = 0.0 if trip.optional else inf
-        yield Leg(*ends, costs, crowded, tuple(under_way), skip, trip.day)
+        yield Leg(*ends, costs, crowded, tuple(under_way), skip, trip.day, adds_up)
 
 
 def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[Train]:

@@ -85,6 +85,9 @@ class Leg:
     skip: float = inf
     """The cost of leaving the leg unrun."""
     day: int = 1
+    adds_up: bool = False
+    """Whether any blend of one family's compositions that comes to whole numbers of each type is
+    a valid train too, at the blend's cost."""
     came_as: Literal["train", "part", "empty", "depot"] = "train"
     """With no origin: a whole train, part of one, a unit that came empty, or one in its depot."""
 

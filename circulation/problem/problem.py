@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from math import inf
 from typing import Self
@@ -106,6 +107,34 @@ class Problem:
             and (spare >= self.coupling.seconds or turn in self.through)
         )
         return price + self.coupling.cost * units if allowed else inf
+
+    def turns_freely(self, station: str) -> bool:
+        """Whether it makes no difference at a station who a unit's companions are."""
+        coupling = self.coupling
+        is_costless = not (coupling.seconds or coupling.cost)
+        return coupling.free and is_costless and station not in coupling.forbidden
+
+    def is_counted(self, index: int) -> bool:
+        """Whether all that matters of a leg's train is how many units of each type it has."""
+        leg = self.legs[index]
+        if not (
+            leg.adds_up
+            and self.turns_freely(leg.origin or "")
+            and self.turns_freely(leg.destination)
+        ):
+            return False
+        types = {kind for train in leg.costs for kind in train}
+        alike = all(types <= self.crews[row].types for row in leg.crews)
+        return alike and index not in self._in_through_trains and any(len(c) > 1 for c in leg.costs)
+
+    @cached_property
+    def has_counted_legs(self) -> bool:
+        """Whether `is_counted` holds for any leg."""
+        return self.coupling.free and any(map(self.is_counted, range(len(self.legs))))
+
+    @cached_property
+    def _in_through_trains(self) -> set[int]:
+        return {leg for turn in self.through for leg in turn}
 
     def change_cost(self, units: int) -> float:
         """What an unplanned turn costs. With free coupling, each unit's turn is its own."""
@@ -231,6 +260,14 @@ class Problem:
             for day, of_day in self.routes.items()
         }
         return replace(self, routes=routes)
+
+    def with_fleets(self, most: Mapping[str, int]) -> Self:
+        """The same problem with no more than so many units of each type."""
+        fleets = {
+            Limit.fleet(kind): (0, min(most.get(kind, 0), self.range(Limit.fleet(kind))[1]))
+            for kind in self.unit_costs
+        }
+        return replace(self, limits={**self.limits, **fleets})
 
     def short_ways(self) -> set[Way]:
         """The likeliest empty runs: a station's shortest, and its shortest to and from depots."""

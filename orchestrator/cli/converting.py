@@ -33,19 +33,24 @@ def save_instance(instance: Instance, output: Path) -> None:
     """Write an instance, and say how large it is."""
     write_instance(instance, output)
     terminals = {end for trip in instance.trips for end in (trip.origin, trip.destination)}
-    sizes = (len(instance.trips), "trip"), (len(terminals), "terminal")
-    say(f"Wrote {output}: {', '.join(count(*size) for size in sizes)}")
+    trips = count(sum(len(instance.days_of(trip)) for trip in instance.trips), "trip")
+    days = f" on {instance.days} days" * (instance.days > 1)
+    say(f"Wrote {output}: {trips}{days}, {count(len(terminals), 'terminal')}")
 
 
 @app.command()
 def generate(
     output: Output,
-    trips: Annotated[int, typer.Option(help="The number of trips.")] = 400,
+    trips: Annotated[int, typer.Option(help="The number of trips on a weekday.")] = 400,
     types: Annotated[int, typer.Option(help="The number of unit types.")] = 6,
     seed: Annotated[int, typer.Option(help="The same seed gives the same day.")] = 0,
+    days: Annotated[int, typer.Option(help="The number of days, from a Monday.")] = 1,
+    cyclic: Annotated[
+        bool, typer.Option("--cyclic", help="After the last day, the first comes again.")
+    ] = False,
 ) -> None:
     """Make up a feasible regional network."""
-    save_instance(generator.generate(trips, types, seed), output)
+    save_instance(generator.generate(trips, types, seed, days, cyclic), output)
 
 
 @app.command()

@@ -35,6 +35,14 @@ def import_gtfs(
     feed: FeedFile,
     output: Output,
     date: Annotated[str, typer.Option(help="The service date, YYYY-MM-DD.")],
+    days: Annotated[int | None, typer.Option(help="So many days, from that date on.")] = None,
+    cyclic: Annotated[
+        bool, typer.Option("--cyclic", help="After the last day, the first comes again.")
+    ] = False,
+    empty_runs: Annotated[
+        float | None,
+        typer.Option(metavar="MINUTES", help="Allow empty runs up to this long, and to depots."),
+    ] = None,
     min_turn: Annotated[float, typer.Option(help="The shortest turn, in minutes.")] = 5,
     max_turn: Annotated[float | None, typer.Option(help="The longest turn, in minutes.")] = None,
     alpha: Annotated[float, typer.Option(help="The weight of cost against units.")] = 0.01,
@@ -45,6 +53,7 @@ def import_gtfs(
     depots: Annotated[Path | None, _own("depots")] = None,
     demand: Annotated[Path | None, _own("demand")] = None,
     crew: Annotated[Path | None, _own("crew")] = None,
+    stations: Annotated[Path | None, _own("stations")] = None,
     aliases: Annotated[
         Path | None, _overruling("A table with the columns stop (a name or an id) and station.")
     ] = None,
@@ -54,14 +63,17 @@ def import_gtfs(
     keep_duplicates: Annotated[
         bool, _overruling("Take each listing of a train for a trip.", "--keep-duplicates")
     ] = False,
+    no_through_trains: Annotated[
+        bool, _overruling("Let every trip end, whatever runs on.", "--no-through-trains")
+    ] = False,
     distance_unit: Annotated[
         str | None, _overruling("Of shape_dist_traveled: km, m, mi or ft; or map, to ignore it.")
     ] = None,
     blocks: Annotated[Path | None, typer.Option(help="Write block_id here, as a plan.")] = None,
     text_encoding: TextEncoding = "cp1250",
 ) -> None:
-    """Make an instance from one day of a GTFS feed."""
-    inputs = [feed, fleet, depots, demand, crew, aliases]
+    """Make an instance from a day of a GTFS feed, or several."""
+    inputs = [feed, fleet, depots, demand, crew, stations, aliases]
     ensure_not_an_input(output, inputs)
     if blocks:
         ensure_plan_file(blocks, inputs)
@@ -71,6 +83,9 @@ def import_gtfs(
         imported = importing.import_gtfs(
             feed,
             date,
+            days=days,
+            cyclic=cyclic,
+            empty_runs=empty_runs,
             min_turn=min_turn,
             max_turn=max_turn,
             alpha=alpha,
@@ -81,10 +96,12 @@ def import_gtfs(
             depots=depots,
             demand=demand,
             crew=crew,
+            stations=stations,
             aliases=aliases,
             blocks=blocks is not None,
             strict=strict,
             keep_duplicates=keep_duplicates,
+            through_trains=not no_through_trains,
             distance_unit=distance_unit,
             text_encoding=text_encoding,
             on_progress=show,
@@ -107,7 +124,8 @@ def export_gtfs(
     output: Output,
     choose: Choose = 1,
     date: Annotated[
-        str | None, typer.Option(help="The date that the plan is for, in place of the instance's.")
+        str | None,
+        typer.Option(help="The date of the plan's first day, in place of the instance's."),
     ] = None,
     text_encoding: TextEncoding = "cp1250",
 ) -> None:

@@ -3,52 +3,123 @@
 from collections.abc import Sequence
 from typing import Any
 
-from circulation.checking.assessment import checker_for, score, units_by_type
+from circulation.checking.assessment import (
+    checker_for,
+    cost_name,
+    score,
+    units_by_type,
+    why_not_repeatable,
+)
 from circulation.checking.checker import Checker
 from circulation.disruption.day import day_of
-from circulation.model.clock import format_time
+from circulation.errors import count
 from circulation.model.instance import Instance, Trip
-from circulation.model.plan import Plan, Rotation, trains
+from circulation.model.plan import EmptyRun, Plan, Rotation, trains
 from orchestrator.alternatives_table import alternatives_table
 from orchestrator.comparison import Comparison
 from orchestrator.reports.diagrams import diagrams
+from orchestrator.reports.periods import cycles, day_names, nights_table
+
+_TRIP_FIELDS = (
+    *("id", "name", "number", "line", "day", "origin", "destination", "departure", "arrival"),
+    *("km", "passengers", "bikes", "crew_base", "continues", "is_empty_run"),
+)
+
+
+class _Steps:
+    """The trips and empty runs that a page draws, and plans as positions among them."""
+
+    def __init__(self, checker: Checker, with_calls: bool = True) -> None:
+        self.checker = checker
+        self._calls: dict[tuple[tuple[str, int, int], ...], int] = {(): 0}
+        self.rows = [self._row(trip, with_calls) for trip in checker.trips.values()]
+
+    @property
+    def calls(self) -> list[tuple[tuple[str, int, int], ...]]:
+        """Lists of calls, timed from the departure, so that a trip's days can share one."""
+        return list(self._calls)
+
+    def _row(self, trip: Trip, with_calls: bool = False) -> dict[str, Any]:
+        leaves = trip.departure
+        via = tuple((c.station, c.arrival - leaves, c.departure - leaves) for c in trip.via)
+        return {name: getattr(trip, name) for name in _TRIP_FIELDS} | {
+            "optional": trip.optional or trip.is_empty_run,
+            "via": self._calls.setdefault(via if with_calls else (), len(self._calls)),
+        }
+
+    def plan(self, rotations: Sequence[Rotation], runs: Sequence[EmptyRun]) -> list[dict[str, Any]]:
+        """A plan's rotations. Its empty runs are added to the rows."""
+        checker = self.checker.including(runs)
+        index = {name: number for number, name in enumerate(checker.trips)}
+        for run in runs:
+            index[run.id] = len(self.rows)
+            self.rows.append(self._row(checker.steps[run.id]))
+        known = (
+            r.model_copy(update={"trips": tuple(t for t in r.trips if t in index)})
+            for r in rotations
+        )
+        return [
+            {**dict(r), "trips": [index[t] for t in r.trips], "nights": checker.nights(r)}
+            for r in checker.in_use(list(known))
+        ]
 
 
 def content(instance: Instance, plan: Plan) -> dict[str, Any]:
     """The values of the page's template. `data` is what its script draws."""
     checker = checker_for(instance, plan)
     day, options = checker.day, [plan, *plan.alternatives]
-    trips = list(checker.trips.values())
-    earlier = day_of(instance, plan.incidents[:-1]).instance.trips if day.disrupted else ()
+    checkers = [(checker.including(option.empty_runs), option) for option in options]
+    steps = _Steps(checker)
     data = {
-        "types": _types(instance),
-        "trips": [_trip(trip) for trip in trips],
-        "plans": [_rotations(option.rotations, trips) for option in options],
+        **_drawn(instance, steps, options),
         "now": day.now if day.disrupted else None,
-        "earlierTrips": [_trip(trip) | {"via": []} for trip in earlier],
-        "before": _rotations(day.base, earlier),
         "failed": [failure.unit for failure in day.failures],
-        "diagrams": diagrams(trips),
+        "diagrams": diagrams(list(checker.trips.values())),
         "depots": [dict(depot) for depot in instance.depots],
         "crew": [dict(crew) for crew in day.instance.crew],
         "history": [dict(step) for step in plan.history],
         "bound": plan.bound,
     }
+    if day.disrupted:
+        earlier = Checker(day_of(instance, plan.incidents[:-1]))
+        data |= _drawn_before(earlier, day.base, day.base_empty_runs)
     return {
         "title": instance.name or "Plan",
         "source": instance.source,
-        "figures": [_figures(checker, option) for option in options],
+        "period": {1: "day", 7: "week"}.get(instance.days, f"{instance.days} days"),
+        "figures": [_figures(*option) for option in checkers],
+        "unrepeatable": [why_not_repeatable(*option) for option in checkers],
         "comparison": alternatives_table(checker, plan) if plan.alternatives else None,
-        "now": format_time(day.now) if day.disrupted else None,
+        "now": day.when() if day.disrupted else None,
         "instructions": [
-            [
-                (format_time(step.time), step.station, step.text, step.kind)
-                for step in o.instructions
-            ]
-            for o in options
+            [(s.when(instance.days), s.station, s.text, s.kind) for s in option.instructions]
+            for option in options
         ],
+        "cycles": [cycles(option.rotations) for option in options],
+        "nights": [nights_table(own, option.rotations) for own, option in checkers],
         "data": data,
     }
+
+
+def _drawn(instance: Instance, steps: _Steps, plans: Sequence[Plan]) -> dict[str, Any]:
+    """What both pages draw."""
+    return {
+        "types": [{"id": t.id, "seats": t.seats, "bikes": t.bikes} for t in instance.unit_types],
+        "days": day_names(instance),
+        "plans": [steps.plan(plan.rotations, plan.empty_runs) for plan in plans],
+        "trips": steps.rows,
+        "calls": steps.calls,
+        "earlierTrips": [],
+        "before": [],
+    }
+
+
+def _drawn_before(
+    checker: Checker, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun]
+) -> dict[str, Any]:
+    """The plan that a page compares with."""
+    steps = _Steps(checker, with_calls=False)
+    return {"before": steps.plan(rotations, empty_runs), "earlierTrips": steps.rows}
 
 
 def comparison_content(
@@ -56,54 +127,37 @@ def comparison_content(
 ) -> dict[str, Any]:
     """The values of the page that compares two plans."""
     first, second = plans
-    earlier, trips = (day_of(instance, plan.incidents).instance.trips for plan in plans)
     data = {
-        "types": _types(instance),
-        "earlierTrips": [_trip(trip) | {"via": []} for trip in earlier],
-        "before": _rotations(first.rotations, earlier),
-        "trips": [_trip(trip) | {"via": []} for trip in trips],
-        "plans": [_rotations(second.rotations, trips)],
+        **_drawn(instance, _Steps(checker_for(instance, second), with_calls=False), [second]),
+        **_drawn_before(checker_for(instance, first), first.rotations, first.empty_runs),
         "changed": [change.trip.id for change in comparison.changed],
         "now": None,
         "failed": [],
     }
-    leading = ("Units", "Unit kilometres", "Cost", "Spare seats")
+    leading = ("Units", "Unit kilometres", "Empty kilometres", "Cost", "Spare seats")
     return {
         "title": instance.name or "Plans",
         "names": names,
         "headline": [figure for figure in comparison.figures if figure.name in leading],
         "comparison": comparison,
+        "trips": len(checker_for(instance, second).trips),
         "data": data,
     }
-
-
-def _types(instance: Instance) -> list[dict[str, Any]]:
-    return [{"id": t.id, "seats": t.seats, "bikes": t.bikes} for t in instance.unit_types]
-
-
-def _trip(trip: Trip) -> dict[str, Any]:
-    via = [(call.station, call.arrival, call.departure) for call in trip.via]
-    return {k: v for k, v in trip if k not in ("types", "can_couple")} | {"via": via}
-
-
-def _rotations(rotations: Sequence[Rotation], trips: Sequence[Trip]) -> list[dict[str, Any]]:
-    index = {trip.id: number for number, trip in enumerate(trips)}
-    return [
-        {"unit": r.unit, "type": r.type, "trips": [index[t] for t in r.trips if t in index]}
-        for r in rotations
-        if any(trip in index for trip in r.trips)
-    ]
 
 
 def _figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
     """Each headline figure: its name, its value, and a line below it."""
     on, units = trains(plan.rotations), units_by_type(checker, plan)
-    km = sum(checker.trips[trip].km * len(train) for trip, train in on.items())
-    coupled = sum(len(train) == 2 for train in on.values())
+    run = [train for trip, train in on.items() if trip in checker.trips]
+    km, empty = (checker.km(plan.rotations, empty) for empty in (False, True))
+    days, cost = checker.instance.days, checker.cost(plan.rotations)
+    in_runs = f"{empty / (km or 1):.1%}, in {count(len(plan.empty_runs), 'run')}"
     figures = [
-        ("Units", f"{sum(units.values())}", f"of {len(units)} type{'s' * (len(units) != 1)}"),
-        ("Trips run", f"{len(on):,}", f"{coupled} coupled"),
-        ("Cost", f"{checker.cost(plan.rotations):,.0f}", f"for {km:,.0f} unit-km"),
+        ("Units", f"{sum(units.values())}", f"of {count(len(units), 'type')}"),
+        ("Kilometres", f"{km:,.0f}", "of all units" + f" in {days} days" * (days > 1)),
+        ("Empty kilometres", f"{empty:,.0f}", in_runs if checker.routes else "none allowed"),
+        (cost_name(checker), f"{cost:,.0f}", f"{cost * days:,.0f} in all" * (days > 1)),
+        ("Trips run", f"{len(run):,}", f"{sum(len(train) > 1 for train in run)} coupled"),
         ("Objective", f"{plan.objective:,.2f}", f"at α = {checker.instance.rules.alpha:g}"),
     ]
     if checker.day.disrupted:

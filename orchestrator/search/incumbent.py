@@ -62,7 +62,7 @@ class Incumbent:
 
     def raise_bound(self, bound: float) -> None:
         """Take in a lower bound for the whole problem."""
-        self.bound = max(self.bound, self.scenario.tightened(bound))
+        self.bound = max(self.bound, self.scenario.tightened(bound)) if bound >= 0 else self.bound
 
     def within(self, gap: float) -> bool:
         """Whether the best roster is proven to be within a share of the optimum."""

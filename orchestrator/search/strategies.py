@@ -7,6 +7,7 @@ from orchestrator.search import thresholds
 from orchestrator.search.jobs.bound import Bound, SimplexBound
 from orchestrator.search.jobs.first_plan import FirstPlan
 from orchestrator.search.jobs.proof import BranchAndBound, NearBound
+from orchestrator.search.jobs.redive import Redive
 from orchestrator.search.jobs.restart import Restart
 from orchestrator.search.jobs.tactics import Settings, tactics
 from orchestrator.search.scheduler import JobKind
@@ -41,7 +42,9 @@ def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind
         return [bound, BranchAndBound(state, bound, last_resort=last_resort), *neighbourhoods]
     if size <= thresholds.MODEST:
         return [bound, BranchAndBound(state, bound), *neighbourhoods]
-    restart = [Restart(state, bound)] if size <= thresholds.LARGE else []
+    restart: list[JobKind] = [Restart(state, bound)] if size <= thresholds.LARGE else []
+    if state.problem.days > 1:
+        restart.insert(0, Redive(state, bound))
     return [bound, *restart, *neighbourhoods, NearBound(state, bound)]
 
 

@@ -4,8 +4,11 @@ from circulation.problem import Problem
 
 
 def size(problem: Problem) -> int:
-    """The number of compositions to choose among, which is what the sizes below count."""
-    return sum(len(leg.costs) for leg in problem.legs)
+    """The number of choices, which the sizes below count: each leg's compositions, or types."""
+    return sum(
+        len(set().union(*leg.costs) if problem.is_counted(index) else leg.costs)
+        for index, leg in enumerate(problem.legs)
+    )
 
 
 SMALL = 150

@@ -6,17 +6,27 @@ const PALETTE = ["#2f6db5", "#e8871e", "#3a9a4f", "#c9403d", "#8659b5", "#1ba3a8
   "#d765a8", "#8a6440", "#9aa521", "#6fb3e8", "#67717d", "#e0b400"];
 const hue = (n) => PALETTE[n] ?? `hsl(${(n * 137) % 360} 55% 45%)`;
 const types = new Map(data.types.map((type, n) => [type.id, { ...type, colour: hue(n) }]));
-const view = { plan: 0, text: "", hidden: new Set(), from: 0, until: 0 };
+const view = { plan: 0, text: "", hidden: new Set(), from: 0, until: 0, anyDay: false };
 const tips = new WeakMap(), scales = new WeakMap();
 
+const DAY = 86400, SEVERAL_DAYS = data.days.length > 1;
 const two = (n) => String(Math.floor(n)).padStart(2, "0");
 const clock = (s) => `${two(s / 3600)}:${two((s / 60) % 60)}`;
+const dayAt = (s) => Math.min(data.days.length - 1, Math.floor(s / DAY));
+const moment = (s) => (SEVERAL_DAYS ? `${data.days[dayAt(s)]} ${clock(s - dayAt(s) * DAY)}` : clock(s));
 const short = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 const greatest = (values, least = 0) => values.reduce((a, b) => Math.max(a, b), least);
 
 const everyTrip = [...data.trips, ...data.earlierTrips];
 const DAWN = Math.floor(everyTrip.reduce((a, t) => Math.min(a, t.departure), 86400) / 1800) * 1800 - 900;
-const NIGHT = Math.ceil(greatest(everyTrip.map((t) => t.arrival), DAWN + 900) / 1800) * 1800 + 900;
+const NIGHT = Math.ceil(greatest(everyTrip.map((t) => t.arrival), Math.max(DAWN + 900, (data.days.length - 0.1) * DAY * SEVERAL_DAYS)) / 1800) * 1800 + 900;
+
+// The hours of one day's trips. Days count from 0.
+function hoursOf(day) {
+  const own = data.trips.filter((trip) => trip.day === day + 1), start = day * DAY;
+  const from = own.reduce((first, trip) => Math.min(first, trip.departure), start + 6 * 3600) - 900;
+  return { from: Math.max(0, from), until: Math.min(from + 1.4 * DAY, greatest(own.map((trip) => trip.arrival), start + 22 * 3600) + 900) };
+}
 
 function showTip(event) {
   const tip = byId("tip"), words = tips.get(event.target);
@@ -25,6 +35,14 @@ function showTip(event) {
   tip.textContent = words();
   tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;
   tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 6)}px`;
+}
+
+// Draw something over other hours than those in view.
+function within(hours, drawChart) {
+  const kept = { ...view };
+  Object.assign(view, hours);
+  drawChart();
+  Object.assign(view, kept);
 }
 
 function groupBy(items, key) {
@@ -69,13 +87,16 @@ function timeChart(box, height, left, right) {
   const c = chart(box, height, left, right), span = view.until - view.from, room = c.right - left;
   c.x = (time) => +(left + ((time - view.from) / span) * room).toFixed(1);
   scales.set(c.svg, (x) => view.from + ((x - left) / room) * span);
-  const step = [300, 600, 900, 1800, 3600, 7200, 10800, 21600].find((s) => (s / span) * room > 48) ?? 43200;
+  const step = [300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY, 2 * DAY].find((s) => (s / span) * room > 48) ?? 7 * DAY;
   const times = [];
   for (let time = Math.ceil(view.from / step) * step; time <= view.until; time += step) times.push(time);
-  for (const time of times) rule(c.back, c.x(time), 18, c.x(time), height - (height > 400 ? 18 : 0));
-  c.clocks = (y) => times.forEach((time) => label(c.back, c.x(time), y, clock(time), { "text-anchor": "middle" }));
+  const isMidnight = (time) => SEVERAL_DAYS && time % DAY === 0 && time / DAY < data.days.length && !view.anyDay;
+  const words = (time) => (isMidnight(time) ? data.days[time / DAY] : clock(SEVERAL_DAYS ? time % DAY : time));
+  for (const time of times) rule(c.back, c.x(time), 18, c.x(time), height - (height > 400 ? 18 : 0), isMidnight(time) ? "#9aa5b1" : RULE);
+  c.clocks = (y) => times.forEach((time) =>
+    label(c.back, c.x(time), y, words(time), { "text-anchor": "middle", ...(isMidnight(time) && { fill: INK, "font-weight": "bold" }) }));
   (height > 400 ? [9, height - 9] : [9]).forEach(c.clocks);
-  if (data.now !== null) rule(c.plot, c.x(data.now), 18, c.x(data.now), height, RED);
+  if (data.now !== null && !view.anyDay) rule(c.plot, c.x(data.now), 18, c.x(data.now), height, RED);
   return c;
 }
 

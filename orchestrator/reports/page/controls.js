@@ -3,6 +3,7 @@ function draw() {
   const plan = plans[view.plan];
   for (const node of document.querySelectorAll("[data-plan]")) node.hidden = +node.dataset.plan !== view.plan;
   if (data.now !== null) drawChanges(plan);
+  if (SEVERAL_DAYS) drawDayByDay(plan);
   if (plans.length > 1) drawAlternatives();
   for (const drawChart of [drawUnits, drawDiagram, drawStock, drawCrew, drawLoad, drawProgress]) drawChart(plan);
 }
@@ -20,6 +21,9 @@ for (const [id, start, end] of [["in", 0.25, -0.25], ["out", -0.5, 0.5], ["earli
     zoom(view.from + start * span, view.until + end * span);
   };
 byId("whole").onclick = () => zoom(DAWN, NIGHT);
+for (const button of document.querySelectorAll("[data-day]"))
+  button.onclick = () => zoom(...Object.values(hoursOf(+button.dataset.day)));
+if (SEVERAL_DAYS) byId("rotation").onchange = (event) => showRotation(event.target.value);
 byId("plan").onchange = (event) => { view.plan = +event.target.value; draw(); };
 byId("filter").oninput = (event) => { view.text = event.target.value.trim().toLowerCase(); draw(); };
 byId("line").onchange = () => drawDiagram(plans[view.plan]);

@@ -15,10 +15,10 @@ function drawStock(plan) {
   const depots = groupBy(data.depots, (depot) => depot.station);
   const rows = new Map([...depots.keys()].map((station) => [station, { station, changes: [], out: [], back: [] }]));
   for (const r of plan.rotations.filter((rotation) => unitShown(plan, rotation))) {
-    const day = r.trips.map((n) => plan.trips[n]), home = rows.get(day[0].origin);
+    const day = r.trips.map((n) => plan.trips[n]), home = rows.get(r.nights[0]);
     home?.changes.push([-1e9, 1]);
     home?.out.push(r.type);
-    rows.get(day.at(-1).destination)?.back.push(r.type);
+    rows.get(r.nights.at(-1))?.back.push(r.type);
     for (const trip of day) {
       rows.get(trip.origin)?.changes.push([trip.departure, -1]);
       rows.get(trip.destination)?.changes.push([trip.arrival, 1]);
@@ -39,7 +39,7 @@ function drawStock(plan) {
     label(c.back, c.right + 8, y + 8, row.back.length);
     for (const [from, until, level] of spans[n].filter((span) => span[2] > 0)) {
       const x = c.x(from), width = c.x(until) - x, depth = 0.12 + (0.88 * level) / most;
-      shape(c.plot, "rect", { x, y, width, height: 16, fill: "#27496d", "fill-opacity": depth }, () => `${level} here at ${clock(from)}: ${limits()}`);
+      shape(c.plot, "rect", { x, y, width, height: 16, fill: "#27496d", "fill-opacity": depth }, () => `${level} here at ${moment(from)}: ${limits()}`);
       if (width > 16) label(c.plot, x + width / 2, y + 8, level, { "text-anchor": "middle", fill: depth > 0.55 ? "#fff" : INK, "pointer-events": "none" });
     }
   });
@@ -63,15 +63,15 @@ function drawCrew(plan) {
   panels(byId("crew"), titles).forEach((box, g) => {
     const { base, types: licence, per_unit: perUnit } = groups[g][0], limits = groups[g].filter((row) => row.max !== null);
     const spans = levels((based.get(base) ?? []).flatMap((n) => {
-      const units = plan.on[n].filter((r) => !licence || licence.includes(r.type)).length, weight = perUnit ? units : Math.min(1, units);
+      const counts = plan.on[n].some((r) => !licence || licence.includes(r.type)), weight = counts * (perUnit ? plan.on[n].length : 1);
       return [[plan.trips[n].departure, weight], [plan.trips[n].arrival, -weight]];
     }));
     const c = timeChart(box, 130, 30), y = valueAxis(c, 0, greatest([...spans.map((s) => s[2]), ...limits.map((row) => row.max)], 1), String, 1);
     for (const [from, until, level] of spans)
       shape(c.plot, "rect", { x: c.x(from), width: c.x(until) - c.x(from), y: y(level), height: y(0) - y(level), fill: "#8fa9c4", "shape-rendering": "crispEdges" },
-        () => `${level} under way from ${clock(from)}`);
+        () => `${level} under way from ${moment(from)}`);
     for (const row of limits)
-      shape(c.plot, "rect", { x: c.x(row.time) - 6, y: y(row.max) - 1.5, width: 12, height: 3, fill: RED }, () => `At ${clock(row.time)}: ${row.min} to ${row.max}`);
+      shape(c.plot, "rect", { x: c.x(row.time) - 6, y: y(row.max) - 1.5, width: 12, height: 3, fill: RED }, () => `At ${moment(row.time)}: ${row.min} to ${row.max}`);
   });
 }
 
@@ -79,11 +79,11 @@ function drawLoad(plan) {
   const kinds = [["Seats", "passengers", "seats"], ["Bicycle places", "bikes", "bikes"]].filter(([, demand]) => plan.trips.some((trip) => trip[demand]));
   byId("load-section").hidden = !kinds.length;
   panels(byId("load"), kinds.map(([title]) => title)).forEach((box, k) => {
-    const [, demand, supply] = kinds[k], run = [...plan.trips.keys()].filter((n) => places(plan, n, supply) && tripShown(plan, n));
+    const [, demand, supply] = kinds[k], run = [...plan.trips.keys()].filter((n) => !plan.trips[n].is_empty_run && places(plan, n, supply) && tripShown(plan, n));
     const share = (n) => (100 * plan.trips[n][demand]) / places(plan, n, supply);
     const c = timeChart(box, 260, 44), y = valueAxis(c, 0, greatest(run.map(share), 100), (value) => `${value}%`);
     rule(c.back, c.left, y(100), c.right, y(100), RED);
-    for (const n of run)
+    for (const n of run.filter((m) => plan.trips[m].departure >= view.from && plan.trips[m].departure <= view.until))
       shape(c.plot, "circle", { cx: c.x(plan.trips[n].departure), cy: y(share(n)), r: run.length > 1000 ? 2 : 3, fill: types.get(plan.on[n][0].type).colour, "fill-opacity": 0.75 }, tripTip(plan, n));
   });
 }

@@ -3,7 +3,10 @@ function prepared(rotations, trips) {
   const on = trips.map(() => []);
   for (const rotation of rotations) for (const n of rotation.trips) on[n].push(rotation);
   const order = (a, b) => a.type.localeCompare(b.type) || a.unit.localeCompare(b.unit, "en", { numeric: true });
-  return { rotations: [...rotations].sort(order), trips, on };
+  // In a cycle, each rotation is followed by the one that its unit runs next.
+  const byUnit = new Map(rotations.map((r) => [r.unit, r])), inOrder = new Set();
+  for (let r of [...rotations].sort(order)) for (; r && !inOrder.has(r); r = byUnit.get(r.next)) inOrder.add(r);
+  return { rotations: [...inOrder], trips, on };
 }
 const plans = data.plans.map((rotations) => prepared(rotations, data.trips));
 const before = prepared(data.before, data.earlierTrips);
@@ -17,45 +20,68 @@ const tripShown = (plan, n) =>
 const places = (plan, n, what) => plan.on[n].reduce((sum, r) => sum + types.get(r.type)[what], 0);
 
 const tripTip = (plan, n) => () => {
-  const trip = plan.trips[n], units = plan.on[n];
+  const trip = plan.trips[n], units = plan.on[n], at = (time) => clock(time - (trip.day - 1) * DAY);
   return [
-    `${trip.number ?? trip.id}${trip.line ? `  (${trip.line})` : ""}${trip.number ? `  id ${trip.id}` : ""}`,
-    `${clock(trip.departure)} ${trip.origin} → ${clock(trip.arrival)} ${trip.destination}, ${trip.km} km`,
-    units.length ? `${units.map((r) => r.unit).join(" + ")}, type ${units[0].type}` : "No unit",
-    `${trip.passengers} passengers, ${places(plan, n, "seats")} seats; ${trip.bikes} bicycles, ${places(plan, n, "bikes")} places`,
-  ].join("\n");
+    `${trip.is_empty_run ? "Empty run " : ""}${trip.name}${trip.line ? `  (${trip.line})` : ""}${trip.name === trip.id ? "" : `  id ${trip.id}`}`,
+    `${at(trip.departure)} ${trip.origin} → ${at(trip.arrival)} ${trip.destination}, ${trip.km} km`,
+    units.length ? `${units.map((r) => r.unit).join(" + ")}, type ${[...new Set(units.map((r) => r.type))].join(" + ")}` : "No unit",
+    !trip.is_empty_run && `${trip.passengers} passengers, ${places(plan, n, "seats")} seats; ${trip.bikes} bicycles, ${places(plan, n, "bikes")} places`,
+    trip.continues && `Goes on as ${plan.trips.find((other) => other.id === trip.continues)?.name ?? trip.continues}, with its passengers`,
+  ].filter(Boolean).join("\n");
 };
 
-// Rows are { name, plan, trips, type, pale, strong }. A row with no type is of trips that nobody runs.
+// Each night within the period, from the unit's last arrival or from midnight, with its station.
+function drawNights(c, group, { plan, trips, nights }, y) {
+  const steps = trips.map((n) => plan.trips[n]);
+  nights.slice(1, -1).forEach((station, index) => {
+    const night = index + 1, middle = night * DAY + 3600;
+    const from = Math.max(middle - DAY / 2, steps.findLast((trip) => trip.day <= night)?.arrival ?? 0);
+    const until = Math.min(middle + DAY / 2, steps.find((trip) => trip.day > night)?.departure ?? Infinity);
+    if (until <= Math.max(from, view.from) || from >= view.until) return;
+    const x = c.x(Math.max(from, view.from)), width = c.x(Math.min(until, view.until)) - x;
+    shape(group, "rect", { class: "night", x, y: y - 6, width, height: 12, fill: "#e9edf5" }, () => `Night after ${data.days[index]} at ${station}`);
+    if (width > 34)
+      label(group, x + width / 2, y, short(station, Math.floor((width - 4) / 5.2)), { "text-anchor": "middle", "font-size": 9, "pointer-events": "none" });
+  });
+}
+
+function captionsOf(trip) {
+  if (trip.is_empty_run) return [`empty → ${trip.destination}`, "empty"];
+  return [`${trip.name} → ${trip.destination}`, trip.name, trip.number?.split(/[ /]/).find((word) => /\d/.test(word))];
+}
+
+// Rows are { name, plan, trips, type, nights, after, pale, strong }. A row with no type is of trips that nobody runs.
 // `strong` picks the trips that stand out; by default they are those that pass the filter.
-function drawDays(box, rows, left = 130, step = 17) {
+function drawDays(box, rows, left = 130, step = 17, right = undefined) {
   const top = (row) => 22 + (row + Math.floor(row / 36)) * step;
-  const tall = top(rows.length - 1) + step + 2, c = timeChart(box, tall > 382 ? tall + 19 : Math.max(44, tall), left);
+  const tall = top(rows.length - 1) + step + 2, c = timeChart(box, tall > 382 ? tall + 19 : Math.max(44, tall), left, right);
   if (!rows.length) label(c.back, left + 8, 32, "Nothing to show.");
-  rows.forEach(({ name, plan, trips, type, pale, strong = (n) => tripShown(plan, n) }, row) => {
+  rows.forEach(({ name, plan, trips, type, nights = [], after, pale, strong = (n) => tripShown(plan, n) }, row) => {
     if (row && row % 36 === 0) c.clocks(top(row) - step / 2 - 2);
     const y = top(row), height = step - 4, alarm = !type || (data.failed.includes(name) && !pale);
     label(c.back, left - 8, y + height / 2, short(name, Math.floor(left / 6.5)), { "text-anchor": "end", fill: alarm ? RED : pale ? SOFT : INK });
+    if (after && right) label(c.back, c.right + 6, y + height / 2, short(after, Math.floor(right / 6.5)));
     const group = shape(c.plot, "g", { class: "day" }), colour = types.get(type)?.colour ?? RED;
     if (type && trips.length)
       rule(group, c.x(plan.trips[trips[0]].departure), y + height / 2, c.x(plan.trips[trips.at(-1)].arrival), y + height / 2, "#b9c2cc");
+    drawNights(c, group, { plan, trips, nights }, y + height / 2);
     for (const n of trips) {
       const trip = plan.trips[n], x = c.x(trip.departure), width = Math.max(1.5, c.x(trip.arrival) - x);
       if (trip.arrival < view.from || trip.departure > view.until) continue;
-      const outline = plan.on[n].length === 2 ? { stroke: "#000", "stroke-width": 2.5 } : type ? {} : { stroke: RED, fill: "#fde3e1" };
+      const outline = trip.is_empty_run ? { class: "empty", fill: "#fff", stroke: INK, "stroke-dasharray": "2 1.5" }
+        : plan.on[n].length > 1 ? { stroke: "#000", "stroke-width": Math.min(2.5, width / 6) }
+        : type ? {} : { stroke: RED, fill: "#fde3e1" };
       const faint = pale ? 0.35 : strong(n) ? 1 : 0.2;
       shape(group, "rect", { x, y, width, height, rx: 2, fill: colour, "fill-opacity": faint, ...outline }, tripTip(plan, n));
-      const captions = trip.number
-        ? [`${trip.number} → ${trip.destination}`, trip.number, trip.number.split(/[ /]/).find((word) => /\d/.test(word))]
-        : [`${trip.origin} → ${trip.destination}`, `→ ${trip.destination}`, trip.line];
-      const words = captions.find((t) => t && t.length * 5.6 + 6 < width);
+      const captions = [...captionsOf(trip), ...(trip.number || trip.is_empty_run ? [] : [`→ ${trip.destination}`, trip.line])];
+      const words = captions.find((t) => t && t.length * 5.6 + 4 < width);
       if (words && height > 11)
-        label(group, x + 3, y + height / 2, words, { fill: faint < 1 || !type ? INK : "#fff", "font-size": 10, "pointer-events": "none" });
+        label(group, x + 2, y + height / 2, words, { fill: faint < 1 || !type || trip.is_empty_run ? INK : "#fff", "font-size": 10, "pointer-events": "none" });
     }
   });
 }
 
-const dayRow = (plan, r) => ({ name: r.unit, plan, trips: r.trips, type: r.type });
+const dayRow = (plan, r) => ({ name: r.unit, plan, trips: r.trips, type: r.type, nights: r.nights, after: r.next && `→ ${r.next}` });
 const uncoveredRows = (plan) => {
   const rows = [];
   const left = [...plan.trips.keys()].filter((n) => !plan.on[n].length && !plan.trips[n].optional);
@@ -68,7 +94,7 @@ const uncoveredRows = (plan) => {
 
 function drawUnits(plan) {
   const shown = plan.rotations.filter((r) => unitShown(plan, r));
-  drawDays(byId("units"), [...uncoveredRows(plan), ...shown.map((r) => dayRow(plan, r))], 110);
+  drawDays(byId("units"), [...uncoveredRows(plan), ...shown.map((r) => dayRow(plan, r))], 110, 17, shown.some((r) => r.next) ? 90 : undefined);
   byId("shown").textContent = `${shown.length} of ${plan.rotations.length} units`;
 }
 
@@ -82,14 +108,15 @@ function drawChanges(plan) {
     if (dayKey(before, old) === dayKey(plan, fresh)) continue;
     if (!(old && unitShown(before, old)) && !(fresh && unitShown(plan, fresh))) continue;
     if (old) rows.push({ ...dayRow(before, old), name: `${unit} before`, pale: true });
-    rows.push(dayRow(plan, fresh ?? { ...old, trips: [] }));
+    rows.push(dayRow(plan, fresh ?? { ...old, trips: [], nights: [] }));
   }
   drawDays(byId("changes"), rows, 110);
 }
 
 function drawAlternatives() {
   const box = byId("alternatives"), reference = data.now === null ? plans[0] : before;
-  const kinds = new Map(reference.trips.map((trip, n) => [trip.id, reference.on[n].map((r) => r.type).join()]));
+  const trainOf = (plan, n) => plan.on[n].map((r) => r.type).sort().join();
+  const kinds = new Map(reference.trips.map((trip, n) => [trip.id, trainOf(reference, n)]));
   const known = new Set(reference.rotations.map((r) => dayKey(reference, r)));
   box.replaceChildren();
   const panels = plans.filter((plan) => plan !== reference).map((plan) => {
@@ -98,13 +125,16 @@ function drawAlternatives() {
     return [plan, html(panel, "div")];
   });
   for (const [plan, panel] of panels) {
-    const retyped = (r) => r.trips.some((n) => kinds.get(plan.trips[n].id) !== plan.on[n].map((o) => o.type).join());
+    const retyped = (r) => r.trips.some((n) => !plan.trips[n].is_empty_run && kinds.get(plan.trips[n].id) !== trainOf(plan, n));
     const differs = (r) => (data.now === null ? retyped(r) : !known.has(dayKey(plan, r)));
     drawDays(panel, [...uncoveredRows(plan), ...plan.rotations.filter(differs).map((r) => dayRow(plan, r))], 70, 14);
   }
 }
 
+// Several days of trains would be a blur, so then the diagram has the first of them.
 function drawDiagram(plan) {
+  if (view.until - view.from > 1.5 * DAY && SEVERAL_DAYS)
+    return within(hoursOf(dayAt(view.from + DAY / 2)), () => drawDiagram(plan));
   const line = data.diagrams[byId("line").value];
   if (!line) return;
   // Distances are true, except that terminals are kept far enough apart to be labelled.
@@ -116,7 +146,7 @@ function drawDiagram(plan) {
     if (end) lastEnd = at.get(name);
   }
   const c = timeChart(byId("diagram"), tall + shift + 70, 170), y = (name) => 36 + at.get(name), labelled = [];
-  label(c.back, 4, 9, short(line.title, 22), { fill: INK, "font-weight": "bold" });
+  label(c.back, 4, 9, short(`${SEVERAL_DAYS ? `${data.days[dayAt((view.from + view.until) / 2)]}: ` : ""}${line.title}`, 22), { fill: INK, "font-weight": "bold" });
   for (const [name, , end] of [...line.stations].sort((a, b) => b[2] - a[2])) {
     if (!end && labelled.some((other) => Math.abs(other - y(name)) < 12)) continue;
     labelled.push(y(name));
@@ -126,12 +156,14 @@ function drawDiagram(plan) {
   const here = new Set(line.trips);
   for (const n of line.trips) {
     const trip = plan.trips[n], units = plan.on[n], stroke = types.get(units[0]?.type)?.colour ?? (trip.optional ? SOFT : RED);
-    const stops = [[trip.origin, trip.departure], ...trip.via.flatMap(([s, a, d]) => [[s, a], [s, d]]), [trip.destination, trip.arrival]];
+    if (trip.arrival < view.from - 6 * 3600 || trip.departure > view.until) continue;
+    const via = data.calls[trip.via].flatMap(([station, ...times]) => times.map((time) => [station, trip.departure + time]));
+    const stops = [[trip.origin, trip.departure], ...via, [trip.destination, trip.arrival]];
     const points = stops.map(([station, time]) => `${c.x(time)},${y(station).toFixed(1)}`).join(" ");
     const group = shape(c.plot, "g", { class: "train", fill: "none", stroke, opacity: tripShown(plan, n) ? 1 : 0.1 });
-    shape(group, "polyline", { points, "stroke-width": units.length === 2 ? 5 : 1.8, "stroke-dasharray": units.length ? "none" : "5 4" });
+    shape(group, "polyline", { points, "stroke-width": units.length > 1 ? 5 : 1.8, "stroke-dasharray": units.length ? "none" : "5 4" });
     shape(group, "polyline", { points, stroke: "transparent", "stroke-width": 9 }, tripTip(plan, n));
-    for (const next of units.map((r) => r.trips[r.trips.indexOf(n) + 1]).filter((m) => here.has(m))) {
+    for (const next of units.map((r) => r.trips[r.trips.indexOf(n) + 1]).filter((m) => here.has(m) && plan.trips[m].day === trip.day)) {
       const bend = y(trip.destination) >= y(trip.origin) ? 7 : -7;
       shape(group, "path", { d: `M${c.x(trip.arrival)},${y(trip.destination)}v${bend}H${c.x(plan.trips[next].departure)}v${-bend}`, "stroke-width": 0.7 });
     }

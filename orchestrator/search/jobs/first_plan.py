@@ -48,7 +48,9 @@ class FirstPlan(MasterKind):
 
     def _plan(self, problem: Problem, steering: Problem, how: str, effort: Effort) -> Roster | None:
         small, whole = thresholds.size(problem) <= thresholds.SMALL, problem is self.problem
-        if small or self.options.formulation == "arcs":
+        # The dive picks among compositions, and SCIP does better with numbers of units.
+        by_numbers = problem.has_counted_legs and thresholds.size(problem) <= thresholds.MODEST
+        if small or by_numbers or self.options.formulation == "arcs":
             self.tell(Doing("branch and bound by SCIP"))
             if whole and not (small or self.options.master_only):
                 effort = replace(effort, emphasis="default_first")

@@ -55,7 +55,8 @@ class BranchAndBound(MasterKind):
         if relaxation and options.formulation == "pooled":
             formulation: Formulation = relaxation.up_to(self.problem.cost(known or ()))
             # The program brings its own cuts, and more of SCIP's would only slow it down.
-            emphasis: Emphasis = "branching"
+            # Numbers of units, though, are best rounded by the heuristics of its defaults.
+            emphasis: Emphasis = "default" if self.problem.has_counted_legs else "branching"
         else:
             formulation = formulate(self.problem, options.formulation)
             emphasis = "proof" if options.formulation == "pooled" else "default"

@@ -1,0 +1,56 @@
+"""What several made-up days need. In the simple plan, each unit runs home empty every night."""
+
+import random
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from circulation.generator.witness import RULES, Unit
+from circulation.model.clock import DAY
+from circulation.model.instance import Station, Trip
+from circulation.running_times import all_routes
+
+_SHORT_RUN = 60
+"""Minutes. Empty runs up to this long are allowed, whether or not the simple plan makes them."""
+_RESTING = 0.25
+"""The share of the units whose trips do not run at the weekend."""
+_SPARE_ROOM = 2
+
+
+class Week:
+    """The days of a timetable, and the empty runs that its lines allow."""
+
+    def __init__(self, timetable: Sequence[Trip], days: int) -> None:
+        self.timetable, self.days = timetable, days
+        self.routes = {(r.origin, r.destination): r for r in all_routes(timetable)}
+
+    def gets_home(self, unit: Unit, trip: Trip) -> bool:
+        """Whether a unit that takes a trip can still be back for its next morning."""
+        first = unit.trips[0]
+        if (route := self.routes.get((trip.destination, first.origin))) is None:
+            return trip.destination == first.origin
+        return trip.arrival + 60 * (route.minutes + 2 * RULES.min_turn) <= first.departure + DAY
+
+    def tables(
+        self, units: Sequence[Unit], trips: Mapping[str, Trip], rng: random.Random
+    ) -> dict[str, Any]:
+        """The trips with their days, the empty runs, and the stabling."""
+        weekdays = tuple(day for day in range(1, self.days + 1) if (day - 1) % 7 < 5)
+        resting = [unit for unit in units if len(weekdays) < self.days and rng.random() < _RESTING]
+        # A second unit's one trip is part of another unit's day, and has that unit's days.
+        owner = {trip.id: unit for unit in reversed(units) for trip in unit.trips}
+        thinned = {trip.id for unit in resting for trip in unit.trips if owner[trip.id] is unit}
+        ways_home = {(unit.trips[-1].destination, unit.trips[0].origin) for unit in units}
+        stock = Counter(unit.trips[0].origin for unit in units)
+        return {
+            "trips": [
+                trips[trip.id].model_copy(update={"days": weekdays if trip.id in thinned else None})
+                for trip in self.timetable
+            ],
+            "empty_runs": [
+                route
+                for way, route in sorted(self.routes.items())
+                if route.minutes <= _SHORT_RUN or way in ways_home
+            ],
+            "stations": [Station(id=name, stabling=n + _SPARE_ROOM) for name, n in stock.items()],
+        }
