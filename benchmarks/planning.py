@@ -74,11 +74,13 @@ def runs(bench: Bench) -> Iterator[Run]:
                     )
 
 
-def _first_plan(run: Figures) -> float | None:
+def first_plan(run: Figures) -> float | None:
+    """The seconds to a first plan."""
     return run["history"][0][0] if run["history"] else None
 
 
-def _proof(run: Figures) -> float | None:
+def proof(run: Figures) -> float | None:
+    """The seconds to a proof."""
     return run["seconds"] if run.get("proven") else None
 
 
@@ -86,8 +88,9 @@ def _within_one_percent(run: Figures) -> float | None:
     return run["seconds"] if run.get("gap") is not None and run["gap"] < 0.01 else None
 
 
-def _excess(optimum: float, run: Figures) -> float | None:
-    return max(0.0, run["history"][-1][1] / optimum - 1) if run["history"] else None
+def excess(optimum: float, run: Figures, step: int = -1) -> float | None:
+    """The share by which a run's last plan, or another, is over the optimum."""
+    return max(0.0, run["history"][step][1] / optimum - 1) if run["history"] else None
 
 
 def tables(results: dict[str, Figures]) -> Iterator[Table]:
@@ -103,10 +106,10 @@ def tables(results: dict[str, Figures]) -> Iterator[Table]:
     unproven = [case for case in CASES if case.optimum and case not in provable]
     plain = [case for case in CASES if case.optimum is None or not case.flags]
     yield Table(
-        "Seconds to the first plan", [header, *(row(c, _first_plan, "{:.1f}") for c in plain)]
+        "Seconds to the first plan", [header, *(row(c, first_plan, "{:.1f}") for c in plain)]
     )
-    yield Table("Seconds to a proof", [header, *(row(c, _proof, "{:.1f}") for c in provable)])
-    excesses = (row(case, partial(_excess, case.optimum or 1), "{:.3%}") for case in unproven)
+    yield Table("Seconds to a proof", [header, *(row(c, proof, "{:.1f}") for c in provable)])
+    excesses = (row(case, partial(excess, case.optimum or 1), "{:.3%}") for case in unproven)
     yield Table("Over the optimum after 30 s", [header, *excesses])
     large = [["Case", "Seconds to a proven gap under 1%", "Memory, MB"]]
     for case in (case for case in CASES if case.optimum is None):

@@ -16,18 +16,19 @@ _SHARE = 0.3
 """The part of the undecided legs that each round settles. At a half, choices contradict."""
 _FEW = 0.01
 """A share of all legs: the least that a round settles, so that a large day takes no more rounds."""
-_STEPS = 300
-"""Steps of PDHG after each round."""
+_STEPS, _STEPS_WITH_NIGHTS = 300, 500
+"""Steps of PDHG after each round. Over several days, a choice takes longer to be felt."""
 _LEGS_LEFT, _SHARE_LEFT = 30, 0.03
 """The dive ends with so few legs undecided. The simplex method is slow with more."""
 _WORTH_CUTS = 0.0015
 """Cuts cost as much as a round, and are sought only if this share of the legs has half a pair."""
 
 
-def dive(relaxation: Relaxation, steps: int = _STEPS) -> Iterator[Relaxation]:
+def dive(relaxation: Relaxation) -> Iterator[Relaxation]:
     """The relaxation with ever fewer undecided legs, until few are left."""
     relaxation = relaxation.elastic()
     legs = len(relaxation.columns)
+    steps = _STEPS if relaxation.problem.days == 1 else _STEPS_WITH_NIGHTS
     while (undecided := relaxation.undecided).sum() > max(_LEGS_LEFT, _SHARE_LEFT * legs):
         # Half a pair is the LP's favourite trick, and the rest depends on it: settle it first.
         torn = _between_single_and_pair(relaxation)
@@ -76,13 +77,14 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
     return shut
 
 
-def draft(relaxation: Relaxation, effort: Effort, thrifty: bool = False) -> Roster | None:
+def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
     """A roster of the compositions in use. It may leave legs unrun and units astray.
 
-    A `thrifty` one would rather do that than take more units than the LP has.
+    Over several days it would rather do that than take more units than the LP has. A unit soon has
+    work on every day, and then no neighbourhood is large enough to give it up again.
     """
     problem = relaxation.problem.elastic()
-    if thrifty:
+    if problem.days > 1:
         problem = problem.with_fleets(relaxation.fleets())
     rest = Pooled(relaxation.narrowed(relaxation.shares > IN_USE, problem))
     choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]

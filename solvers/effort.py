@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Literal, Self
 
-Emphasis = Literal["default", "default_first", "proof", "branching", "quick"]
+Emphasis = Literal["default", "default_first", "proof", "branching", "quick", "brief"]
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ _PARAMETERS: dict[Emphasis, dict[str, int]] = {
     "proof": {**_LEAN, "separating/maxroundsroot": 10},
     "branching": _FEW_CUTS,
     "quick": {**_FEW_CUTS, "limits/stallnodes": 200},
+    "brief": {**_FEW_CUTS, "limits/stallnodes": 20},
 }
 
 
@@ -148,10 +149,10 @@ def solve(
 
 
 def _tune(model: Any, effort: Effort) -> None:
-    if effort.emphasis in ("proof", "branching", "quick"):
+    if effort.emphasis in ("proof", "branching", "quick", "brief"):
         model.setPresolve(SCIP_PARAMSETTING.FAST)
         model.setHeuristics(SCIP_PARAMSETTING.FAST)
-    if effort.emphasis == "quick":
+    if effort.emphasis in ("quick", "brief"):
         model.setSeparating(SCIP_PARAMSETTING.FAST)
     model.setParams(_PARAMETERS[effort.emphasis])
     if effort.target > -inf:

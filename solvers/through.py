@@ -32,6 +32,9 @@ class ThroughTrain:
                 column = self.columns[before, after] = program.column(price)
                 self._connect(site, "off", turn[0], before, aboard, column)
                 self._connect(site, "on", turn[1], after, aboard, column)
+        if _UNRUN in first and _UNRUN in second:
+            # Else each leg could be run by a column in which the other is not.
+            program.row(dict.fromkeys(self.columns.values(), 1), 0, 1, "flow")
         for side, leg in enumerate(turn):
             for train, run in formulation.runs[leg].items():
                 ways: Terms = {c: 1 for trains, c in self.columns.items() if trains[side] == train}

@@ -17,7 +17,6 @@ from subproblems.neighbourhood import Neighbourhood, carve
 _SIZES = (60, 60, 90, 90, 130, 180, 250, 400)
 """Most flaws yield to the first neighbourhood. One that has resisted them all ends the mending."""
 _MOST_FRUITLESS = 20
-_THRIFTY_TRIES = 5
 _SEEDS = 4
 _URGENCY = 10
 """A flaw is priced so high that mending it pays, however many units that takes."""
@@ -39,13 +38,8 @@ def flaws(problem: Problem, draft: Roster) -> list[int]:
     return unrun + [leg for leg in near if leg is not None]
 
 
-def mend(
-    problem: Problem, draft: Roster, effort: Effort, thrifty: bool = False
-) -> Iterator[Roster]:
-    """The draft, and the same after each neighbourhood around a flaw has been solved again.
-
-    If `thrifty`, a flaw gets a new unit only once it has resisted several neighbourhoods.
-    """
+def mend(problem: Problem, draft: Roster, effort: Effort) -> Iterator[Roster]:
+    """The draft, and the same after each neighbourhood around a flaw has been solved again."""
     elastic, rng = problem.elastic(_URGENCY), random.Random(effort.seed)
     tries: Counter[int] = Counter()
     fruitless = 0
@@ -58,14 +52,11 @@ def mend(
         layout = Layout(elastic, draft).on(days)
         around = layout.spread(layout.units_near(leg)[: _SEEDS + tries[leg]], rng)
         units = within_size(layout, around, _SIZES[tries[leg]])
-        no_new_unit = thrifty and tries[leg] < _THRIFTY_TRIES
-        whole = elastic.with_fleets(Counter(d.type for d in draft)) if no_new_unit else elastic
-        part = carve(whole, draft, Neighbourhood("mending", units, days=days))
+        part = carve(elastic, draft, Neighbourhood("mending", units, days=days))
         better = _less_flawed(part.problem, part.start, effort)
         draft = part.rewiring(better).applied_to(problem, draft) or draft
         tries[leg] += 1
-        mended = len(flaws(problem, draft)) < len(left_to_mend)
-        fruitless = 0 if mended else fruitless + (not no_new_unit)
+        fruitless = 0 if len(flaws(problem, draft)) < len(left_to_mend) else fruitless + 1
         yield draft
 
 
@@ -77,8 +68,13 @@ def _days_around(problem: Problem, leg: int, both: bool) -> frozenset[int]:
 
 
 def _less_flawed(elastic: Problem, start: Roster, effort: Effort) -> Roster:
-    """SCIP stops at the first roster with a flaw fewer: making it cheap is the search's work."""
+    """SCIP stops at the first roster with a flaw fewer: making it cheap is the search's work.
+
+    With several days it goes on, since the search could not give up a needless new unit.
+    """
     formulation, target = Pooled(elastic), elastic.cost(start) - elastic.stray_cost / 2
     quick = replace(effort, emphasis="quick", target=target)
+    if elastic.days > 1:
+        quick = replace(effort, emphasis="brief")
     answer = scip.solve(formulation.program, quick, formulation.values(start))
     return formulation.roster(answer.solutions[0]) if answer.solutions else start

@@ -7,13 +7,14 @@ from orchestrator.search import thresholds
 from orchestrator.search.jobs.bound import Bound, SimplexBound
 from orchestrator.search.jobs.first_plan import FirstPlan
 from orchestrator.search.jobs.proof import BranchAndBound, NearBound
-from orchestrator.search.jobs.redive import Redive
 from orchestrator.search.jobs.restart import Restart
 from orchestrator.search.jobs.tactics import Settings, tactics
 from orchestrator.search.scheduler import JobKind
 from orchestrator.search.state import State
 
 _WHOLE_DAY = Settings(thresholds.PACE, scip_size=180, qubo_size=300, latitudes=(0.4, 1.2, 3.0))
+_WITH_NIGHTS = Settings(2 * thresholds.PACE, scip_size=110, qubo_size=200, latitudes=(0.3, 1.5))
+"""Empty runs and nights give each leg several times as many columns."""
 _INCIDENT = Settings(thresholds.PACE_AFTER_INCIDENT, scip_size=60, qubo_size=80)
 
 
@@ -33,7 +34,8 @@ def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind
         return [bound, BranchAndBound(state, bound)]
     named = options.solver != "auto"
     through_ray = named and options.time_limit >= thresholds.WORTH_WAITING_FOR_RAY
-    neighbourhoods = _neighbourhoods(state, replace(_WHOLE_DAY, only_through_ray=through_ray))
+    settings = _WITH_NIGHTS if state.problem.has_mornings_after else _WHOLE_DAY
+    neighbourhoods = _neighbourhoods(state, replace(settings, only_through_ray=through_ray))
     if named:
         return [bound, *neighbourhoods]
     if options.repeatable:
@@ -42,9 +44,7 @@ def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind
         return [bound, BranchAndBound(state, bound, last_resort=last_resort), *neighbourhoods]
     if size <= thresholds.MODEST:
         return [bound, BranchAndBound(state, bound), *neighbourhoods]
-    restart: list[JobKind] = [Restart(state, bound)] if size <= thresholds.LARGE else []
-    if state.problem.days > 1:
-        restart.insert(0, Redive(state, bound))
+    restart = [Restart(state, bound)] if size <= thresholds.LARGE else []
     return [bound, *restart, *neighbourhoods, NearBound(state, bound)]
 
 

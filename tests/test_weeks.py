@@ -1,0 +1,174 @@
+"""Weeks as a user meets them: small cases whose right values can be seen, and reference optima."""
+
+import json
+
+import pytest
+
+import railstitch as rs
+from circulation.checking.assessment import checker_for
+from circulation.model.plan import trains
+from tests.helpers import EXAMPLES, edited
+
+
+def railway(*trips, days=7, depots="AB", **tables):
+    """A trip is "ID ORIGIN HH:MM DESTINATION HH:MM [DAYS]"."""
+
+    def row(text):
+        names = "id", "origin", "departure", "destination", "arrival"
+        fields = dict(zip(names, text.split(), strict=False))
+        on = [[int(day) for day in digits] for digits in text.split()[5:]]
+        return fields | {"km": 30} | ({"days": on[0]} if on else {})
+
+    return rs.Instance.model_validate(
+        {
+            "format": 1,
+            "days": days,
+            "rules": {"alpha": 0.01, "min_turn": 10, "cyclic": True},
+            "unit_types": [{"id": "u", "seats": 100, "cost_per_km": 7, "cost_per_day": 100}],
+            "depots": [{"station": station, "type": "u"} for station in depots],
+            "trips": [row(text) for text in trips],
+            **tables,
+        }
+    )
+
+
+OUT, BACK = "out A 08:00 B 08:30", "back B 17:00 A 17:30 12345"
+HOME = [{"origin": "B", "destination": "A", "minutes": 25, "km": 28}]
+
+
+def test_a_unit_runs_home_empty_at_the_weekend():
+    instance = railway(OUT, BACK, empty_runs=HOME)
+    plan = rs.plan(instance, workers=0).plan
+    (rotation,) = plan.rotations
+    assert rotation.next == rotation.unit
+    assert len(plan.empty_runs) == 2
+    assert plan.objective == pytest.approx(1 + 0.01 * (100 + 7 * (12 * 30 + 2 * 28) / 7))
+    assert plan.status == "optimal"
+
+
+def test_a_daily_trip_one_way_and_back_by_night_takes_a_cycle_of_two_rotations():
+    instance = railway("out A 08:00 B 20:00", "back B 07:00 A 19:00", days=1)
+    first, second = rs.plan(instance, workers=0).plan.rotations
+    assert (first.next, second.next) == (second.unit, first.unit)
+
+
+def test_a_through_train_keeps_its_unit_though_both_its_trips_are_optional():
+    def optional_but_counted(data):
+        data["trips"][0].update(continues="on", optional=True, crew_base="A", types=["u"])
+        data["trips"][1].update(optional=True, crew_base="A", types=["v"])
+        data["unit_types"].append({**data["unit_types"][0], "id": "v"})
+        data["depots"] += [{"station": station, "type": "v"} for station in "AB"]
+        data["crew"] = [{"base": "A", "time": time, "min": 1} for time in ("08:10", "08:40")]
+        data["rules"]["cyclic"] = False
+
+    instance = edited(railway(OUT, "on B 08:30 A 09:00", days=1), optional_but_counted)
+    with pytest.raises(rs.NoPlanError) as caught:
+        rs.plan(instance, workers=0)
+    assert caught.value.infeasible
+
+
+@pytest.mark.parametrize("command", [("plan", "-o", "plan.json"), ("check",)])
+@pytest.mark.parametrize(
+    ("instance", "words"),
+    [
+        (railway(OUT, BACK), "A loses 2 units a week"),
+        (railway(OUT, BACK), "An empty run from B to A would mend it, with 2 units a week"),
+        (
+            railway(
+                "out A 08:00 B 08:30 56",
+                "back B 17:00 A 17:30 17",
+                stations=[{"id": "B", "stabling": 1}],
+            ),
+            "The stabling at B is 1, which is 1 short: 2 units must spend the night after day 6",
+        ),
+    ],
+)
+def test_a_week_with_no_plan_is_explained(cli, command, instance, words):
+    rs.write_instance(instance, "week.json")
+    status, out, err = cli(command[0], "week.json", *command[1:])
+    assert status == 1
+    assert words in out + err
+
+
+def test_a_day_that_cannot_be_run_twice_says_so(cli):
+    rules = {"alpha": 0, "min_turn": 10}
+    for trips, warns in (([OUT], True), ([OUT, "back B 17:00 A 17:30"], False)):
+        rs.write_instance(railway(*trips, days=1, rules=rules), "day.json")
+        out = cli("plan", "day.json", "-o", "plan.json", "--workers", 0)[1]
+        assert ("1 unit ends away from where the morning needs it" in out) == warns
+        assert ("cyclic" in out) == warns
+
+
+@pytest.mark.parametrize("flag", ["--formulation", "--encoding"])
+def test_the_papers_model_names_what_it_lacks(cli, flag):
+    rs.write_instance(railway(OUT, BACK, empty_runs=HOME), "week.json")
+    status, _, err = cli("plan", "week.json", "-o", "plan.json", flag, "arcs")
+    assert status == 2
+    assert all(name in err for name in ("days", "cyclic", "empty_runs"))
+
+
+def test_a_failure_in_midweek_keeps_the_earlier_days(cli):
+    rs.write_instance(instance := railway(OUT, BACK, empty_runs=HOME), "week.json")
+    rs.write_plan(rs.plan(instance, workers=0).plan, "plan.json")
+    event = "--day", 3, "--now", "07:00", "--fail", "u-1", "--workers", 0
+    status, out, _ = cli("reschedule", "week.json", "plan.json", "-o", "now.json", *event)
+    plan = rs.read_plan("now.json", instance)
+    assert (status, plan.uncovered) == (0, ())
+    assert "day 3 08:00" in out
+    on = {trip: train[0].unit for trip, train in trains(plan.rotations).items()}
+    assert on["back#2"] == "u-1" != on["out#3"]
+
+
+@pytest.mark.parametrize(("days", "cyclic"), [(1, True), (3, False), (7, True)])
+def test_generated_days_can_be_planned(cli, days, cyclic):
+    flags = "--trips", 24, "--types", 2, "--seed", days, "--days", days, *["--cyclic"] * cyclic
+    assert cli("generate", "-o", "week.json", *flags)[0] == 0
+    instance = rs.read_instance("week.json")
+    assert (instance.days, instance.rules.cyclic, rs.sanity_check(instance)) == (days, cyclic, [])
+    assert not rs.check(instance, rs.plan(instance, workers=0, iterations=0).plan)
+
+
+def test_the_example_week_has_a_valid_plan_that_uses_its_rules():
+    instance = rs.read_instance(EXAMPLES / "week.json")
+    plan = rs.read_plan(EXAMPLES / "week-plan.json", instance)
+    on, checker = trains(plan.rotations), checker_for(instance, plan)
+    assert checker.km(plan.rotations, empty=True) > 0
+    assert any(len({unit.type for unit in train}) > 1 for train in on.values())
+    assert any(trip.continues for trip in instance.trips)
+
+
+@pytest.mark.parametrize("solver", ["scip", "sa"])
+def test_days_and_nights_are_neighbourhoods_for_either_solver(solver):
+    instance = rs.read_instance(EXAMPLES / "week.json")
+
+    def swap_costs(data):
+        costs = [kind["cost_per_km"] for kind in data["unit_types"]]
+        for kind, cost in zip(data["unit_types"], reversed(costs), strict=True):
+            kind["cost_per_km"] = cost
+
+    poor = rs.plan(edited(instance, swap_costs), workers=0, iterations=0).plan
+    options = {"workers": 0, "iterations": 10, "neighbourhoods": "day,night"}
+    result = rs.improve(instance, poor, solver=solver, **options)
+    assert {who for who, gain in result.gains.items() if gain} == {
+        (solver, "day"),
+        (solver, "night"),
+    }
+    assert not rs.check(instance, result.plan)
+
+
+def test_the_reference_case_with_long_mixed_trains(data):
+    plan = rs.plan(rs.read_instance(data / "instances" / "amsterdam-vlissingen.json")).plan
+    assert (plan.objective, plan.status, len(plan.rotations)) == (8017, "optimal", 17)
+
+
+def test_the_reference_week_passes_the_checker_without_its_workshop_visits(data):
+    instance = rs.read_instance(data / "instances" / "week-simple.json")
+    stored = json.loads((data / "plans" / "week-workshops.json").read_text("utf-8"))
+    known = {*checker_for(instance, rs.Plan(format=1, rotations=())).trips}
+    known |= {run["id"] for run in stored["empty_runs"]}
+    for rotation in stored["rotations"]:
+        rotation["trips"] = [name for name in rotation["trips"] if name in known]
+    fields = {name: stored[name] for name in ("format", "rotations", "empty_runs")}
+    plan = rs.Plan.model_validate(fields)
+    assert not rs.check(instance, plan)
+    assert checker_for(instance, plan).objective(plan.rotations) == pytest.approx(6023.679)
