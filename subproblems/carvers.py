@@ -66,11 +66,11 @@ def hotspot(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
 
 
 def types(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
-    """The units of a few types: all of them, or those nearest a leg if that is too many."""
+    """The units of a few types: all of them, or those nearest a leg if that is too many.
+
+    It frees all days, since only then can a unit be given up, added, or changed to another type.
+    """
     index = layout.pick_leg(rng)
-    # Only with all days free can a unit be given up, added, or changed to another type.
-    if layout.problem.days > 1 and rng.random() < 0.5:
-        layout = layout.on(_days_near(layout, index, size, rng))
     by_type: dict[str, list[int]] = defaultdict(list)
     for unit, duty in enumerate(layout.roster):
         by_type[duty.type].append(unit)
@@ -82,7 +82,7 @@ def types(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
             break
         among += by_type[name]
     units = within_size(layout, layout.spread(near[:1], rng, among), size)
-    return Neighbourhood("types", units, days=layout.days)
+    return Neighbourhood("types", units)
 
 
 def day(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:

@@ -7,6 +7,7 @@ them on or giving some up is a swap like any other.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 
 from circulation.problem import Night, Path, Problem, Roster, compositions
 from circulation.problem.problem import Turn
@@ -56,7 +57,9 @@ class Groups:
         for position, (_, group) in enumerate(self.groups):
             for leg in (leg for path in group for leg in legs_of(path)):
                 self.riders[leg].append(position)
-        self.turns = Counter(turn for duty in roster for turn in problem.turns_of(duty.legs))
+        is_loose = all(map(problem.turns_freely, problem.turns))
+        self._all_turns_are_free = is_loose and not (problem.turn_cost or problem.through)
+        self.turns = Counter(turn for duty in roster for turn in self.turns_that_matter(duty.legs))
         self.turns_at: dict[int, list[Turn]] = defaultdict(list)
         """The turns that are made before and after each leg."""
         self.through_at: dict[int, list[Turn]] = defaultdict(list)
@@ -71,6 +74,10 @@ class Groups:
         for positions in (*self.riders.values(), *shared):
             for position in positions if len(positions) > 1 else ():
                 self.neighbours[position].update(positions)
+
+    def turns_that_matter(self, legs: Sequence[int]) -> Iterable[Turn]:
+        """The turns among a unit's legs, unless no turn can cost anything or break a rule."""
+        return () if self._all_turns_are_free else self.problem.turns_of(legs)
 
     def _unrun(self) -> list[tuple[int, ...]]:
         problem, strings = self.problem, list[list[int]]()

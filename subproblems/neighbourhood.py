@@ -159,11 +159,16 @@ def _stretches(
 def _unrun(
     problem: Problem, on: Mapping[int, object], freed: list[Stretch], days: frozenset[int] | None
 ) -> list[Stretch]:
-    """The unrun legs that may be taken on: not those of a through train that cannot change."""
+    """The unrun legs that may be taken on: not those of a through train that cannot change.
+
+    A draft offers those of all days, so that one new unit may run them all. After an incident there
+    are too many, and the answer is wanted at once.
+    """
     legs = [
         index
         for index, leg in enumerate(problem.legs)
-        if index not in on and (leg.skip or days is None or leg.day in days)
+        if index not in on
+        and ((leg.skip and not problem.turn_cost) or days is None or leg.day in days)
     ]
     heads, tails = {stretch[0] for stretch in freed}, {stretch[-1] for stretch in freed}
     barred = {a for a, b in problem.through if b in on and b not in heads}

@@ -1,39 +1,17 @@
 """Cutting paths and joining the pieces, wherever times and empty runs allow."""
 
-import random
 from collections import defaultdict
 from collections.abc import Container, Iterator
 from functools import cache
 from itertools import combinations, product
 from math import inf
 
-from circulation.problem import Night, Path, Problem, Roster
+from circulation.problem import Night, Path, Problem, Step
 from circulation.problem.timing import first_missed
 from subproblems.groups import closed, legs_of, opened
-from subproblems.neighbourhood import partner_groups
 
 Place = tuple[int, str]
 """A day and a station."""
-
-
-def reshuffled(problem: Problem, roster: Roster, rng: random.Random) -> Roster:
-    """An equally good roster, after random swaps between units of one type.
-
-    Such swaps are free, and change which swaps between types are one step away.
-    """
-    if problem.turn_cost:
-        return roster
-    splicer, is_loose = Splicer(problem), all(map(problem.turns_freely, problem.turns))
-    units = [
-        unit for unit, group in enumerate(partner_groups(roster)) if is_loose or len(group) == 1
-    ]
-    paths = [problem.path(duty) for duty in roster]
-    for a, b in combinations(rng.sample(units, len(units)), 2):
-        if roster[a].type == roster[b].type:
-            swaps = splicer.free_swaps(paths[a], paths[b])
-            if swaps and rng.random() < 0.5:
-                paths[a], paths[b] = rng.choice(swaps)
-    return tuple(sorted(map(problem.duty, (duty.type for duty in roster), paths)))
 
 
 class Splicer:
@@ -42,6 +20,7 @@ class Splicer:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._cuts, self.is_timely = cache(self._find_cuts), cache(self._is_timely)
+        self._follows = cache(self._can_follow)
 
     def _is_timely(self, path: Path) -> bool:
         """Whether a path holds as a whole. Joining looks at no more than two steps."""
@@ -50,7 +29,10 @@ class Splicer:
 
     def joins(self, head: Path, tail: Path) -> bool:
         """Whether a unit could go from the end of one piece to the start of another."""
-        before, after, problem = head[-1], tail[0], self.problem
+        return self._follows(head[-1], tail[0])
+
+    def _can_follow(self, before: Step, after: Step) -> bool:
+        problem = self.problem
         if isinstance(before, int) and isinstance(after, int) and problem.can_turn(before, after):
             return True
         leaves, arrives = problem.place_after(before), problem.place_before(after)
@@ -83,17 +65,18 @@ class Splicer:
             if self.joins(a[:i], b[j:]) and self.joins(b[:j], a[i:])
         ]
 
+    def free_meetings(self, a: Path, b: Path) -> list[tuple[int, int]]:
+        """The meetings at which neither unit runs empty."""
+        after, before = self.problem.place_after, self.problem.place_before
+        return [
+            (i, j)
+            for i, j in self._meetings(a, b)
+            if after(a[i - 1]) == before(a[i]) == after(b[j - 1]) == before(b[j])
+        ]
+
     def free_swaps(self, a: Path, b: Path) -> list[tuple[Path, Path]]:
         """The swaps of tails that change no empty run, and leave both units some work."""
-        place_after, place_before = self.problem.place_after, self.problem.place_before
-        swaps = (
-            (a[:i] + b[j:], b[:j] + a[i:])
-            for i, j in self._meetings(a, b)
-            if place_after(a[i - 1])
-            == place_before(a[i])
-            == place_after(b[j - 1])
-            == place_before(b[j])
-        )
+        swaps = ((a[:i] + b[j:], b[:j] + a[i:]) for i, j in self.free_meetings(a, b))
         return [paths for paths in swaps if all(legs_of(p) and self.is_timely(p) for p in paths)]
 
     def swaps(self, a: Path, b: Path) -> Iterator[tuple[Path, Path]]:

@@ -67,7 +67,7 @@ class Regrouping:
         self.saved = self._price(touched, {})
 
     def _turns(self, paths: Iterable[Path]) -> Counter[Turn]:
-        return Counter(turn for path in paths for turn in self.problem.turns_of(legs_of(path)))
+        return Counter(turn for path in paths for turn in self.now.turns_that_matter(legs_of(path)))
 
     def _length(self, leg: int, lengths: Mapping[int, int]) -> int:
         return lengths[leg] if leg in lengths else len(self.now.runs.get(leg, ()))

@@ -94,7 +94,7 @@ def test_excels_own_times_and_a_title(day):
         ("trips", "H3", "=G3*2", "row 3: cell H3 holds a formula with no saved result"),
         ("trips", "B3", "#N/A", "row 3: cell B3 holds #N/A"),
         ("trips", "C3", None, "sheet trips, row 3: origin is missing"),
-        ("trips", "P3", "x", "row 3: 'x' is under no column heading"),
+        ("trips", "Z3", "x", "row 3: 'x' is under no column heading"),
         ("trips", "H3", -1, "row 3, passengers: should be greater than or equal to 0"),
         ("depots", "B2", "E11", "sheet depots, row 2: unknown unit type 'E11'; did you mean 'E1'"),
         ("stations", "A2", "czestochowa, rakow", "sheet stations, row 2: the trips spell"),

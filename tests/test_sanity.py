@@ -29,7 +29,7 @@ def adding(table, **fields):
         (setting("trips", 3, departure="33:05", arrival="33:25"), "leaves 1 day after"),
         (adding("depots", station="Far", type="r1"), "depots[2]: no trip starts or ends at 'Far'"),
         (adding("depots", station="Far", type="r1", min_in=1), "its minimum cannot be met"),
-        (adding("stations", id="B"), "neither min_turn nor max_turn"),
+        (adding("stations", id="B"), "no turning time and no limit"),
         (adding("crew", base="A", time="08:20"), "neither min nor max"),
         (adding("crew", base="A", time="20:20", max=1), "is under way at 20:20, so the row has no"),
         (adding("unit_types", id="r3", seats=1, cost_per_km=1), "type r3 has no depot"),

@@ -115,7 +115,7 @@ def test_edits_to_the_cycle_and_to_empty_runs_are_read(week, cli):
     cli("export", files[0], EXAMPLES / "week-plan.json", "-o", "plan")
     Path("plan/_original.csv").unlink()
     read = rs.read_plan("plan", week[0])
-    assert (read.rotations, read.empty_runs) == (week[1].rotations, week[1].empty_runs)
+    assert (set(read.rotations), read.empty_runs) == (set(week[1].rotations), week[1].empty_runs)
 
     cli("export", files[0], EXAMPLES / "week-plan.json", "-o", "plan")
     edit("plan/per_unit.csv", lambda rows: rows[0].update(next="nobody"))

@@ -16,6 +16,8 @@ _WHOLE_DAY = Settings(thresholds.PACE, scip_size=180, qubo_size=300, latitudes=(
 _WITH_NIGHTS = Settings(2 * thresholds.PACE, scip_size=110, qubo_size=200, latitudes=(0.3, 1.5))
 """Empty runs and nights give each leg several times as many columns."""
 _INCIDENT = Settings(thresholds.PACE_AFTER_INCIDENT, scip_size=60, qubo_size=80)
+_INCIDENT_WITH_NIGHTS = replace(_INCIDENT, pace=thresholds.PACE)
+"""A reserve has to be followed through every night."""
 
 
 def planning(state: State) -> list[JobKind]:
@@ -57,12 +59,17 @@ def rescheduling(state: State) -> list[JobKind]:
     options = state.options
     if options.master_only:
         return [BranchAndBound(state)]
+    size, several_days = thresholds.size(state.problem), state.problem.days > 1
+    settings = _INCIDENT_WITH_NIGHTS if several_days else _INCIDENT
+    # Several large days take longer to build than a dispatcher waits.
+    is_too_large = several_days and size > thresholds.LARGE
     if options.solver != "auto":
-        return [SimplexBound(state), *_neighbourhoods(state, _INCIDENT)]
-    last_resort = options.repeatable and thresholds.size(state.problem) > thresholds.SMALL
+        bounds = [] if is_too_large else [SimplexBound(state)]
+        return [*bounds, *_neighbourhoods(state, settings)]
+    last_resort = is_too_large or (options.repeatable and size > thresholds.SMALL)
     head_start = 0 if options.repeatable else thresholds.ANSWERS_BEFORE_PROOF
     proof = BranchAndBound(state, head_start=head_start, last_resort=last_resort)
-    hurried = replace(_INCIDENT, first_alone=True, scip_first=thresholds.ANSWERS_BEFORE_SAMPLING)
+    hurried = replace(settings, first_alone=True, scip_first=thresholds.ANSWERS_BEFORE_SAMPLING)
     return [proof, *_neighbourhoods(state, hurried)]
 
 

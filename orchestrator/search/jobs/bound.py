@@ -18,6 +18,8 @@ _EXACT_ROUNDS, _MOST_ROUNDS = 2, 8
 """A modest problem's rounds are exact. A third adds next to nothing, and delays the proof."""
 _OF_THE_COST, _OF_THE_GAP = 2e-5, 0.01
 """Rounds end once one moves the LP, and leaves its bound short, by less than either share."""
+_OF_A_WEEKS_GAP = 0.05
+"""Several large days are never proven, and neighbourhoods make better use of the core."""
 
 
 class Bound(MasterKind):
@@ -28,6 +30,8 @@ class Bound(MasterKind):
         self._first_plan = first_plan
         self._steering = state.scenario.steering(_STEERING)
         self._modest = thresholds.size(self.problem) <= thresholds.MODEST
+        is_large = thresholds.size(self.problem) > thresholds.LARGE
+        self._of_the_gap = _OF_A_WEEKS_GAP if is_large and self.problem.days > 1 else _OF_THE_GAP
         self.steering: Relaxation | None = None
         """The steering problem's LP, once the job has finished."""
         self.relaxation: Relaxation | None = None
@@ -58,7 +62,7 @@ class Bound(MasterKind):
             self._pass_on(relaxation)
             cost = relaxation.estimate()
             gap = relaxation.problem.cost(self.state.incumbent.roster or ()) - cost
-            little = max(_OF_THE_COST * cost, _OF_THE_GAP * gap)
+            little = max(_OF_THE_COST * cost, self._of_the_gap * gap)
             if max(cost - before, cost - relaxation.bound()) <= little:
                 break
         return relaxation
