@@ -39,6 +39,8 @@ def dive(relaxation: Relaxation) -> Iterator[Relaxation]:
             relaxation = relaxation.with_cuts()
         relaxation = relaxation.without(shut).priced().stepped(steps)
         yield relaxation
+    # Each row that is still broken would cost the draft a leg, and the mending a unit.
+    yield relaxation.stepped()
 
 
 def _by_length(relaxation: Relaxation) -> tuple[Floats, Floats]:

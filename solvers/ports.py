@@ -73,7 +73,7 @@ class Port:
 
     def room(self, group: Composition) -> int:
         """How many times a group can pass."""
-        return min(self.train.count(kind) // group.count(kind) for kind in group)
+        return _room(self.train, group)
 
     def share(self, program: Program, ways: list[Way]) -> None:
         """Divide its units among these ways and those that it has already."""
@@ -84,8 +84,12 @@ class Port:
             self.columns[way] = program.column(upper=self.room(way.group))
             self.ways[way] = {self.columns[way]: 1}
         for kind, units in self.units.items():
-            passing = (scaled(terms, way.group.count(kind)) for way, terms in self.ways.items())
-            program.row(total(*passing, scaled(units, -1)), 0, 0, "flow")
+            passing = {
+                column: weight * way.group.count(kind)
+                for way, terms in self.ways.items()
+                for column, weight in (terms.items() if kind in way.group else ())
+            }
+            program.row(passing | scaled(units, -1), 0, 0, "flow")
 
     def flow(self, way: Way) -> tuple[Terms, bool, Terms | None]:
         """What goes one way, as the last three fields of a supply or a demand."""
@@ -93,6 +97,11 @@ class Port:
             return self.ways[way], True, None
         whole = (terms for other, terms in self.ways.items() if other.group == self.train)
         return self.ways[way], False, total(self.ways[way], *whole, scaled(self.runs, -1))
+
+
+@cache
+def _room(train: Composition, group: Composition) -> int:
+    return min(train.count(kind) // group.count(kind) for kind in group)
 
 
 @cache
@@ -116,7 +125,7 @@ def ports_of(
     is_whole = leg.came_as == "train"
     if counts is None:
         for train, run in runs.items():
-            units = {kind: scaled(run, train.count(kind)) for kind in train}
+            units = {k: scaled(run, train.count(k)) if train[1:] else run for k in train}
             yield Port(end, index, time, train, is_whole, run, units)
         return
     for kind, count in counts.items():

@@ -30,9 +30,12 @@ IN_USE = 0.02
 DECIDED = 0.95
 """A composition with this share of a leg is as good as chosen."""
 _UNIT_NOISE = 0.1
+"""So small a part of a unit does not round a fleet up."""
 _FIRST_STEPS, _GROWTH, _MOST_STEPS = 50, 1.4, 1000
 """Runs of PDHG start short, while the primal weight is still far off, and then grow."""
 _MOST_RUNS, _RUNS_BEFORE_PRICING = 40, 7
+_RUNS_PER_BOUND = 4
+"""The bound shows when there is no solution to approach, and takes as long as a short run."""
 _ROUGH = 3e-3
 """How far all rows together may be broken, per leg. At 1e-2, dives leave far more legs unrun."""
 _FEW_EMPTY_RUNS = 10_000
@@ -134,7 +137,8 @@ class Relaxation:
             relaxation = relaxation.priced() if run >= _RUNS_BEFORE_PRICING else relaxation
             relaxation = relaxation.stepped(int(min(_MOST_STEPS, _FIRST_STEPS * _GROWTH**run)))
             yield relaxation
-            if relaxation.roughly_solved or relaxation.bound() == inf:
+            worth_a_look = run % _RUNS_PER_BOUND == _RUNS_PER_BOUND - 1
+            if relaxation.roughly_solved or (worth_a_look and relaxation.bound() == inf):
                 return
 
     @property

@@ -38,20 +38,24 @@ def flaws(problem: Problem, draft: Roster) -> list[int]:
     return unrun + [leg for leg in near if leg is not None]
 
 
-def mend(problem: Problem, draft: Roster, effort: Effort) -> Iterator[Roster]:
-    """The draft, and the same after each neighbourhood around a flaw has been solved again."""
+def mend(problem: Problem, draft: Roster, effort: Effort, patient: bool = True) -> Iterator[Roster]:
+    """The draft, and the same after each neighbourhood around a flaw has been solved again.
+
+    Only `patient` mending goes on to the largest, which take longer than a new draft would.
+    """
+    sizes = _SIZES if patient else _SIZES[:-2]
     elastic, rng = problem.elastic(_URGENCY), random.Random(effort.seed)
     tries: Counter[int] = Counter()
     fruitless = 0
     yield draft
     while left_to_mend := flaws(problem, draft):
         leg = min(left_to_mend, key=tries.__getitem__)
-        if tries[leg] == len(_SIZES) or fruitless == _MOST_FRUITLESS or effort.is_over:
+        if tries[leg] == len(sizes) or fruitless == _MOST_FRUITLESS or effort.is_over:
             return
         days = _days_around(problem, leg, both=leg in compositions(draft) or tries[leg] % 2 == 1)
         layout = Layout(elastic, draft).on(days)
         around = layout.spread(layout.units_near(leg)[: _SEEDS + tries[leg]], rng)
-        units = within_size(layout, around, _SIZES[tries[leg]])
+        units = within_size(layout, around, sizes[tries[leg]])
         part = carve(elastic, draft, Neighbourhood("mending", units, days=days))
         better = _less_flawed(part.problem, part.start, effort)
         draft = part.rewiring(better).applied_to(problem, draft) or draft

@@ -72,6 +72,28 @@ def test_a_rescheduled_plan_with_alternatives(browse, example):
     assert plan.alternatives[0].instructions[-1].text in page.inner_text("table[data-plan='1']")
 
 
+def test_a_week_with_its_empty_runs_nights_and_cycle(browse):
+    instance = rs.read_instance(EXAMPLES / "week.json")
+    plan = rs.read_plan(EXAMPLES / "week-plan.json", instance)
+    page = browse(instance, plan)
+    headline = [text.split("\n")[0] for text in page.locator(".figures div").all_inner_texts()]
+    assert headline[:4] == ["Units", "Kilometres", "Empty kilometres", "Cost per day"]
+    empty = sum(name.startswith("empty") for r in plan.rotations for name in r.trips)
+    assert page.locator("#units .empty").count() == empty
+    assert page.locator("#units .night").count() == 6 * len(plan.rotations)
+    assert page.locator(".nights tr", has_text="Baymouth").inner_text().count("of 1") == 7
+    cycle = next(r for r in plan.rotations if r.next != r.unit)
+    assert f"{cycle.unit} → {cycle.next}" in page.inner_text(".cycles")
+
+    page.select_option("#rotation", cycle.unit)
+    assert cycle.trips[0].partition("#")[0] in page.locator("#day-by-day").text_content()
+    page.click("#onward")
+    assert page.input_value("#rotation") == cycle.next
+    page.click("[data-day='5']")
+    numbers = page.locator("#units").text_content()
+    assert "105" in numbers and "101" not in numbers
+
+
 def test_names_stay_text(browse, toy):
     name = "</script><img src=x onerror=console.log(1)>"
 

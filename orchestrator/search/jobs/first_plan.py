@@ -85,14 +85,14 @@ class FirstPlan(MasterKind):
         problem = relaxation.problem
         if not relaxation.roughly_solved:
             return None
-        for _ in range(_DIVES):
+        for number in range(_DIVES):
             rounded = relaxation
             for rounded in dive(relaxation):
                 self.tell(Doing(f"rounding, {count(rounded.undecided.sum(), 'trip')} to go"))
                 if effort.is_over:
                     return None
             if (first_draft := draft(rounded, effort)) is not None:
-                for roster in mend(problem, first_draft, effort):
+                for roster in mend(problem, first_draft, effort, patient=number > 0):
                     if problem.admits(roster):
                         return roster
                     self.tell(Doing(f"mending {count(len(flaws(problem, roster)), 'flaw')}"))
