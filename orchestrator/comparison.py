@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from circulation.checking.assessment import assessed, checker_for, units_by_type
+from circulation.checking.assessment import assessed, checker_for, cost_name, units_by_type
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Plan, trains
 
@@ -91,7 +91,7 @@ class _Side:
                 if checker.routes
                 else {}
             ),
-            ("Cost", 2): checker.cost(rotations),
+            (cost_name(checker), 2): checker.cost(rotations),
             (f"Objective at α = {checker.instance.rules.alpha:g}", 3): checker.objective(rotations),
             ("Spare seats", 0): sum(max(0, seats) for seats, _ in spare),
             ("Spare seat kilometres", 0): sum(max(0, seats) * km for seats, km in spare),

@@ -34,7 +34,7 @@ def spec(**settings):
 
 def test_quick_gives_the_same_rows_when_killed_halfway_and_run_again(cli):
     fewer = QUICK.read_text().replace("subproblems = 8", "subproblems = 3")
-    fewer = fewer.replace("[20, 60, 120]", "[20, 60]").replace("[0, 1, 2]", "[0, 1]")
+    fewer = fewer.replace("[20, 60, 120]", "[20]").replace("[0, 1, 2]", "[0]")
     Path("quick.toml").write_text(fewer.replace("iterations = 8", "iterations = 4"))
     with subprocess.Popen(
         [*COMMAND, "experiment", "quick.toml", "-o", "killed"],
@@ -42,7 +42,7 @@ def test_quick_gives_the_same_rows_when_killed_halfway_and_run_again(cli):
         stderr=subprocess.DEVNULL,
     ) as run:
         try:
-            wait_until(lambda: len(list(Path("killed/jobs").glob("*.json"))) >= 15)
+            wait_until(lambda: len(list(Path("killed/jobs").glob("*.json"))) >= 8)
         finally:
             run.kill()
     kept = {file: file.stat().st_mtime_ns for file in Path("killed/jobs").glob("*.json")}

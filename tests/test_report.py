@@ -90,8 +90,8 @@ def test_a_week_with_its_empty_runs_nights_and_cycle(browse):
     page.click("#onward")
     assert page.input_value("#rotation") == cycle.next
     page.click("[data-day='5']")
-    numbers = page.locator("#units").text_content()
-    assert "105" in numbers and "101" not in numbers
+    captions = page.locator("#units .day text").all_text_contents()
+    assert {"101", "105"} & {caption.split()[0] for caption in captions} == {"105"}
 
 
 def test_names_stay_text(browse, toy):

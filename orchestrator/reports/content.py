@@ -134,7 +134,14 @@ def comparison_content(
         "now": None,
         "failed": [],
     }
-    leading = ("Units", "Unit kilometres", "Empty kilometres", "Cost", "Spare seats")
+    leading = (
+        "Units",
+        "Unit kilometres",
+        "Empty kilometres",
+        "Cost",
+        "Cost per day",
+        "Spare seats",
+    )
     return {
         "title": instance.name or "Plans",
         "names": names,
