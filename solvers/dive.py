@@ -80,15 +80,8 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
 
 
 def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
-    """A roster of the compositions in use. It may leave legs unrun and units astray.
-
-    Over several days it would rather do that than take more units than the LP has. A unit soon has
-    work on every day, and then no neighbourhood is large enough to give it up again.
-    """
-    problem = relaxation.problem.elastic()
-    if problem.days > 1:
-        problem = problem.with_fleets(relaxation.fleets())
-    rest = Pooled(relaxation.narrowed(relaxation.shares > IN_USE, problem))
+    """A roster of the compositions in use. It may leave legs unrun and units astray."""
+    rest = Pooled(relaxation.narrowed(relaxation.shares > IN_USE, relaxation.problem.elastic()))
     choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]
     choosing += rest.program.decisive
     if (values := highs.round_down(rest.program, choosing, effort)) is not None:

@@ -7,20 +7,20 @@ all go on from the same one, on threads of their own.
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from math import ceil, inf
+from math import inf
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from circulation.problem import Composition, Limit, Problem
+from circulation.problem import Composition, Problem
 from circulation.problem.problem import Way
 from solvers import highs
 from solvers.effort import Effort
 from solvers.matrix import Floats, Indices, Matrix
 from solvers.pdhg import Pdhg, Point
 from solvers.pooled import Pooled
-from solvers.program import Row, evaluate
+from solvers.program import Row
 
 Mask = NDArray[np.bool_]
 """Like all the grids here, it has a row for each leg and a column for each composition."""
@@ -29,8 +29,6 @@ IN_USE = 0.02
 """A smaller share of a leg than this is the inexact solver's noise."""
 DECIDED = 0.95
 """A composition with this share of a leg is as good as chosen."""
-_UNIT_NOISE = 0.1
-"""So small a part of a unit does not round a fleet up."""
 _FIRST_STEPS, _GROWTH, _MOST_STEPS = 50, 1.4, 1000
 """Runs of PDHG start short, while the primal weight is still far off, and then grow."""
 _MOST_RUNS, _RUNS_BEFORE_PRICING = 40, 7
@@ -111,12 +109,6 @@ class Relaxation:
         """Where the solution's units run empty."""
         units = self.point.values[len(self.formulation.program.costs) :]
         return self.formulation.yard.transfers.ways(self.empty_runs[units > IN_USE])
-
-    def fleets(self) -> dict[str, int]:
-        """The solution's units of each type, rounded up."""
-        values, usage = self.point.values.tolist(), self.formulation.usage
-        used = {k: evaluate(usage.get(Limit.fleet(k), {}), values) for k in self.problem.unit_costs}
-        return {kind: ceil(units - _UNIT_NOISE) for kind, units in used.items()}
 
     @property
     def problem(self) -> Problem:

@@ -96,10 +96,8 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
     if original is None and "instructions" in names and names.keys() & ROTATION_TABLES:
         notes.append("these tables do not hold their incidents; the plan's JSON file does")
     day = day_of(instance, original.incidents if original else ())
-    period, empty_runs = (
-        Period(instance.days, instance.date),
-        original.empty_runs if original else (),
-    )
+    period = Period(instance.days, instance.date)
+    empty_runs = original.empty_runs if original else ()
     if EMPTY_RUNS in names:
         empty_runs = _empty_runs(names[EMPTY_RUNS], period)
     checker = Checker(day).including(empty_runs)

@@ -261,14 +261,6 @@ class Problem:
         }
         return replace(self, routes=routes)
 
-    def with_fleets(self, most: Mapping[str, int]) -> Self:
-        """The same problem with no more than so many units of each type."""
-        fleets = {
-            Limit.fleet(kind): (0, min(most.get(kind, 0), self.range(Limit.fleet(kind))[1]))
-            for kind in self.unit_costs
-        }
-        return replace(self, limits={**self.limits, **fleets})
-
     def short_ways(self) -> set[Way]:
         """The likeliest empty runs: a station's shortest, and its shortest to and from depots."""
         routes = {way: route for of_day in self.routes.values() for way, route in of_day.items()}

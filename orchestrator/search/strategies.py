@@ -46,6 +46,8 @@ def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind
         return [bound, BranchAndBound(state, bound, last_resort=last_resort), *neighbourhoods]
     if size <= thresholds.MODEST:
         return [bound, BranchAndBound(state, bound), *neighbourhoods]
+    if thresholds.is_large_week(state.problem):
+        return [bound, *neighbourhoods]
     restart = [Restart(state, bound)] if size <= thresholds.LARGE else []
     return [bound, *restart, *neighbourhoods, NearBound(state, bound)]
 
@@ -61,8 +63,7 @@ def rescheduling(state: State) -> list[JobKind]:
         return [BranchAndBound(state)]
     size, several_days = thresholds.size(state.problem), state.problem.days > 1
     settings = _INCIDENT_WITH_NIGHTS if several_days else _INCIDENT
-    # Several large days take longer to build than a dispatcher waits.
-    is_too_large = several_days and size > thresholds.LARGE
+    is_too_large = thresholds.is_large_week(state.problem)
     if options.solver != "auto":
         bounds = [] if is_too_large else [SimplexBound(state)]
         return [*bounds, *_neighbourhoods(state, settings)]

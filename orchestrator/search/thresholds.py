@@ -11,6 +11,11 @@ def size(problem: Problem) -> int:
     )
 
 
+def is_large_week(problem: Problem) -> bool:
+    """Whether there are several days, and too much on them for branch and bound even to begin."""
+    return problem.days > 1 and size(problem) > LARGE
+
+
 SMALL = 150
 """SCIP settles a problem of this size at once, so nothing else is tried first."""
 

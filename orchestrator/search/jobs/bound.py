@@ -30,8 +30,9 @@ class Bound(MasterKind):
         self._first_plan = first_plan
         self._steering = state.scenario.steering(_STEERING)
         self._modest = thresholds.size(self.problem) <= thresholds.MODEST
-        is_large = thresholds.size(self.problem) > thresholds.LARGE
-        self._of_the_gap = _OF_A_WEEKS_GAP if is_large and self.problem.days > 1 else _OF_THE_GAP
+        self._of_the_gap = (
+            _OF_A_WEEKS_GAP if thresholds.is_large_week(self.problem) else _OF_THE_GAP
+        )
         self.steering: Relaxation | None = None
         """The steering problem's LP, once the job has finished."""
         self.relaxation: Relaxation | None = None
