@@ -57,7 +57,7 @@ class Groups:
         for position, (_, group) in enumerate(self.groups):
             for leg in (leg for path in group for leg in legs_of(path)):
                 self.riders[leg].append(position)
-        is_loose = all(map(problem.turns_freely, problem.turns))
+        is_loose = problem.turns_freely_everywhere
         self._all_turns_are_free = is_loose and not (problem.turn_cost or problem.through)
         self.turns = Counter(turn for duty in roster for turn in self.turns_that_matter(duty.legs))
         self.turns_at: dict[int, list[Turn]] = defaultdict(list)

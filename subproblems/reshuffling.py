@@ -15,7 +15,7 @@ def reshuffled(problem: Problem, roster: Roster, rng: random.Random) -> Roster:
     """An equally good roster."""
     if problem.turn_cost:
         return roster
-    splicer, is_loose = Splicer(problem), all(map(problem.turns_freely, problem.turns))
+    splicer, is_loose = Splicer(problem), problem.turns_freely_everywhere
     units = [
         unit for unit, group in enumerate(partner_groups(roster)) if is_loose or len(group) == 1
     ]

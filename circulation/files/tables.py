@@ -116,14 +116,15 @@ def read_table(sheet: Sheet, columns: Columns, period: Period = _ONE_DAY) -> Tab
                 where = sheet.coordinate(number, column)
                 raise InputError(f"{table.place(position, name)}: {error}{where}") from None
     _doubt_times(table, sheet, {n: header.index(n) for n in header if columns.get(n) == "time"})
-    _doubt_days(table, sheet, header)
+    if "days" in header:
+        _doubt_days(table, sheet, header.index("days"))
     return table
 
 
-def _doubt_days(table: Table, sheet: Sheet, header: list[str]) -> None:
+def _doubt_days(table: Table, sheet: Sheet, column: int) -> None:
     """Excel makes one date of 1-5, 1/5 and 1.5, so say how it was read."""
-    typed = (dict(zip(header, sheet.rows[n], strict=False)).get("days") for n in table.numbers)
-    if dates := [position for position, cell in enumerate(typed) if is_date(cell)]:
+    rows = enumerate(sheet.rows[number] for number in table.numbers)
+    if dates := [position for position, row in rows if column < len(row) and is_date(row[column])]:
         others = f"; so are {count(len(dates) - 1, 'other row')}" if dates[1:] else ""
         table.notes.append(
             f"{table.place(dates[0], 'days')}: Excel has made a date of this, and it is read as "

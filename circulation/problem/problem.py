@@ -114,6 +114,11 @@ class Problem:
         is_costless = not (coupling.seconds or coupling.cost)
         return coupling.free and is_costless and station not in coupling.forbidden
 
+    @property
+    def turns_freely_everywhere(self) -> bool:
+        """Whether `turns_freely` holds at every station."""
+        return all(map(self.turns_freely, self.turns))
+
     def is_counted(self, index: int) -> bool:
         """Whether all that matters of a leg's train is how many units of each type it has."""
         leg = self.legs[index]

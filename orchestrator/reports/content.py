@@ -41,10 +41,11 @@ class _Steps:
 
     def _row(self, trip: Trip, with_calls: bool = False) -> dict[str, Any]:
         leaves = trip.departure
-        via = tuple((c.station, c.arrival - leaves, c.departure - leaves) for c in trip.via)
+        calls = trip.via if with_calls else ()
+        via = tuple((c.station, c.arrival - leaves, c.departure - leaves) for c in calls)
         return {name: getattr(trip, name) for name in _TRIP_FIELDS} | {
             "optional": trip.optional or trip.is_empty_run,
-            "via": self._calls.setdefault(via if with_calls else (), len(self._calls)),
+            "via": self._calls.setdefault(via, len(self._calls)),
         }
 
     def plan(self, rotations: Sequence[Rotation], runs: Sequence[EmptyRun]) -> list[dict[str, Any]]:
@@ -127,8 +128,9 @@ def comparison_content(
 ) -> dict[str, Any]:
     """The values of the page that compares two plans."""
     first, second = plans
+    checker = checker_for(instance, second)
     data = {
-        **_drawn(instance, _Steps(checker_for(instance, second), with_calls=False), [second]),
+        **_drawn(instance, _Steps(checker, with_calls=False), [second]),
         **_drawn_before(checker_for(instance, first), first.rotations, first.empty_runs),
         "changed": [change.trip.id for change in comparison.changed],
         "now": None,
@@ -147,7 +149,7 @@ def comparison_content(
         "names": names,
         "headline": [figure for figure in comparison.figures if figure.name in leading],
         "comparison": comparison,
-        "trips": len(checker_for(instance, second).trips),
+        "trips": len(checker.trips),
         "data": data,
     }
 
