@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Fault, Finding
+from circulation.checking.maintenance import OVERDUE
 from circulation.checking.turns import Turns
 from circulation.disruption.day import day_of
 from circulation.errors import InputError, count
@@ -130,12 +131,16 @@ def assessed(
     instance: Instance,
     plan: Plan,
     describe: Callable[[Finding], str] = lambda finding: str(finding.fault),
+    overdue_allowed: bool = False,
 ) -> Plan:
     """A plan with its figures recomputed. A plan with faults is an `InputError`.
 
     A stored bound stands only if it was proven for this very instance and α.
     """
-    if faults := findings(instance, plan):
+    faults = findings(instance, plan)
+    if overdue_allowed and not plan.incidents:
+        faults = [fault for fault in faults if fault.rule != OVERDUE]
+    if faults:
         first = describe(faults[0])
         raise InputError(f"the plan has {count(len(faults), 'fault')}. The first: {first}")
     checker, digest = checker_for(instance, plan), fingerprint(instance)

@@ -5,7 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Self
 
+from circulation.checking.counters import Counters
 from circulation.checking.faults import Fault, Finding
+from circulation.checking.maintenance import MaintenanceRules
 from circulation.checking.nights import Miss, NightRules, Place, nights_of
 from circulation.checking.trains import train_faults
 from circulation.checking.turns import TurnRules, Turns
@@ -14,7 +16,7 @@ from circulation.errors import count, suggest
 from circulation.model.clock import DAY
 from circulation.model.instance import Crew, Trip
 from circulation.model.plan import EmptyRun, Rotation, trains
-from circulation.model.timetable import EmptyTrip
+from circulation.model.timetable import EmptyTrip, visits_of
 
 _MOST_HINTS = 10
 """A plan for another timetable would otherwise take minutes to refuse."""
@@ -26,12 +28,14 @@ class Checker:
     def __init__(self, day: Day) -> None:
         self.day, self.instance = day, day.instance
         self.trips = {trip.id: trip for trip in self.instance.trips}
-        self.steps = self.trips
-        """What a rotation may name: the trips, and the empty runs of the plan in hand."""
+        self.visits = visits_of(self.instance)
+        self.steps = self._timetabled = self.trips | self.visits
+        """What a rotation may name: those two, and the empty runs of the plan in hand."""
         self.empty_runs: Sequence[EmptyRun] = ()
         self.types = {unit_type.id: unit_type for unit_type in self.instance.unit_types}
         self.routes = {(r.origin, r.destination): r for r in self.instance.empty_runs}
         self.turn_rules, self.night_rules = TurnRules(day, self.trips), NightRules(day)
+        self.maintenance_rules = MaintenanceRules(day, self.visits)
         based: dict[str | None, list[Trip]] = defaultdict(list)
         for trip in self.instance.trips:
             based[trip.crew_base].append(trip)
@@ -51,7 +55,7 @@ class Checker:
         if not empty_runs and not self.empty_runs:
             return self
         checker = copy.copy(self)
-        checker.empty_runs, checker.steps = empty_runs, dict(self.trips)
+        checker.empty_runs, checker.steps = empty_runs, dict(self._timetabled)
         for run in empty_runs:
             route = self.routes.get((run.origin, run.destination))
             step = EmptyTrip.making(run, route.km if route else 0.0, self.instance.days)
@@ -68,14 +72,32 @@ class Checker:
             return unknown
         rotations = self.in_use(rotations)
         turns = Turns(self.steps, rotations)
-        return [
+        found = [
             *self._trains(turns.on),
             *self._empty_runs(turns.on),
             *self.turn_rules.findings(turns),
             *self.night_rules.findings(self.steps, rotations),
             *self._crews(turns.on),
             *self._incidents(rotations),
+            *self.maintenance_rules.places(turns.on),
+            *self.maintenance_rules.named_units(self.steps, rotations),
         ]
+        # Counters follow the cycle, and mean nothing where that is broken.
+        if self.maintenance_rules.has_limits and all(fault.rule != "cycle" for fault in found):
+            found += self.maintenance_rules.overdue(self.counters(rotations), rotations)
+        return found
+
+    def counters(self, rotations: Sequence[Rotation]) -> Counters:
+        """What each unit has run since its last workshop visit, step by step."""
+        if self.day.disrupted and self.instance.rules.cyclic:
+            # The periods before this one ran as they were first planned.
+            planned, empty_runs = self.day.first_plan
+            undisturbed = Checker(Day(self.day.timetable, self.day.timetable))
+            openings = undisturbed.including(empty_runs).counters(planned).openings
+            return Counters(self.steps, openings)
+        if self.instance.rules.cyclic:
+            return Counters.round_the_cycle(self.steps, self.in_use(rotations), self.instance.days)
+        return Counters.of_fleet(self.steps, self.instance.units)
 
     def in_use(self, rotations: Sequence[Rotation]) -> list[Rotation]:
         """The rotations that count. One with no trips does only as part of a cycle."""
@@ -134,7 +156,7 @@ class Checker:
                 message = f"unit {unit} has {times} rotations; it leaves its depot once"
                 yield Finding("names", message, [unit])
         for name, times in Counter(run.id for run in self.empty_runs).items():
-            if times > 1 or name in self.trips:
+            if times > 1 or name in self._timetabled:
                 yield Finding("names", f"empty run {name} shares its id", trips=[name])
         hints = _MOST_HINTS
         for rotation in rotations:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
+from math import inf
 from typing import NamedTuple
 
 from circulation.errors import count, listed, suggest
@@ -32,6 +33,7 @@ def doubts(instance: Instance) -> list[Doubt]:
     kinds = (
         *(_one_way_stations, _odd_trips, _odd_empty_runs, _idle_places),
         *(_idle_crews, _misspelt_bases, _idle_types, _missing_lengths),
+        *(_idle_workshops, _types_without_slots, _stuck_units),
     )
     return [doubt for kind in kinds for doubt in _first_few(kind(instance))]
 
@@ -75,6 +77,7 @@ def _odd_empty_runs(instance: Instance) -> Iterator[Doubt]:
     """A route may lead to a depot that no trip reaches, but not to a name that nothing else has."""
     ends = {end for trip in instance.trips for end in (trip.origin, trip.destination)}
     known = ends | {depot.station for depot in instance.depots}
+    known |= {slot.station for slot in instance.workshops}
     for row, run in enumerate(instance.empty_runs):
         if unknown := next((end for end in (run.origin, run.destination) if end not in known), ""):
             cause = f"{unknown!r} has no trip and no depot"
@@ -196,6 +199,38 @@ def _missing_lengths(instance: Instance) -> Iterator[Doubt]:
             yield Doubt(
                 f"type {kind.id} has no length, so it fits any max_length", ("unit_types", row)
             )
+
+
+def _idle_workshops(instance: Instance) -> Iterator[Doubt]:
+    ends, limited = set(instance.terminals()), {t.id for t in instance.unit_types if t.needs_visits}
+    for row, slot in enumerate(instance.workshops):
+        if slot.station not in ends:
+            cause = f"no trip or empty run starts or ends at {slot.station!r}"
+            yield _no_effect(cause, "workshops", row, suggest(slot.station, ends))
+        elif not limited.intersection(limited if slot.types is None else slot.types):
+            yield _no_effect(f"no type of slot {slot.id} has max_km or max_hours", "workshops", row)
+
+
+def _types_without_slots(instance: Instance) -> Iterator[Doubt]:
+    slots = [slot for slot in instance.workshops if slot.places and slot.days != ()]
+    for row, kind in enumerate(instance.unit_types):
+        if kind.needs_visits and not any(s.types is None or kind.id in s.types for s in slots):
+            text = f"type {kind.id} has a limit between visits, and no workshop slot takes it"
+            yield Doubt(text, ("unit_types", row))
+
+
+def _stuck_units(instance: Instance) -> Iterator[Doubt]:
+    depots = {(depot.station, depot.type) for depot in instance.depots}
+    types = {kind.id: kind for kind in instance.unit_types}
+    workshops = {slot.station for slot in instance.workshops}
+    for row, unit in enumerate(instance.units):
+        if (unit.station, unit.type) not in depots:
+            cause = f"stands at {unit.station!r}, which has no depot for type {unit.type}"
+        elif unit.km_since >= (types[unit.type].max_km or inf) and unit.station not in workshops:
+            cause = "has no kilometres left to reach a workshop"
+        else:
+            continue
+        yield Doubt(f"unit {unit.id} {cause}, so it cannot be used", ("units", row))
 
 
 def _no_effect(cause: str, table: str, row: int, near: str = "", minimum: int = 0) -> Doubt:

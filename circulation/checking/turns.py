@@ -22,7 +22,7 @@ class Turns:
     def is_between_trips(self, first: str, second: str) -> bool:
         """Whether a turn is from a trip to a trip of the same day, where all rules hold."""
         before, after = self.steps[first], self.steps[second]
-        return before.day == after.day and not (before.is_empty_run or after.is_empty_run)
+        return before.day == after.day and before.in_service and after.in_service
 
     def changes_companions(self, first: str, second: str) -> bool:
         """Whether the units that make a turn between trips are not the whole of both trains."""

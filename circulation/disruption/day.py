@@ -14,11 +14,12 @@ from circulation.model import incident as events
 from circulation.model.clock import DAY, Seconds, format_time
 from circulation.model.instance import Crew, Instance, Trip
 from circulation.model.lookup import TripLookup, ambiguous
-from circulation.model.plan import EmptyRun, HandledIncident, Rotation
-from circulation.model.timetable import DatedTrip, EmptyTrip, Timetable, dated, midnight
+from circulation.model.plan import EmptyRun, HandledIncident, Rotation, Workings
+from circulation.model.timetable import DatedTrip, EmptyTrip, Timetable, dated, midnight, visits_of
 
 _END_OF_DAY = DAY + 3 * 3600
 """In a plan of several days, an event with no `until` ends here, unless it is a failure."""
+_NO_PLAN = Workings(())
 
 
 class Failure(NamedTuple):
@@ -49,6 +50,7 @@ class Day:
     """The type of each unit in `base`, and where it begins."""
     first_homes: dict[str, tuple[str, str]] = field(default_factory=dict)
     """The same for the plan that the first incident met."""
+    first_plan: Workings = _NO_PLAN
     number: int = 1
     """The day of the latest incident."""
 
@@ -91,7 +93,8 @@ class _Amendment:
         self.now = self.midnight + incident.now
         self.before = {trip.id: trip for trip in day.instance.trips}
         runs = incident.base_empty_runs
-        self.steps = {run.id: EmptyTrip.making(run, 0, self.days) for run in runs} | self.before
+        self.steps: dict[str, Trip] = {run.id: EmptyTrip.making(run, 0, self.days) for run in runs}
+        self.steps |= self.before | visits_of(day.instance)
         self.closures = list(day.closures)
         self.trips = dict(self.before)
         self.cancelled = dict(day.cancelled)
@@ -117,6 +120,7 @@ class _Amendment:
                 self.refuse(f"until ({format_time(until)}) is not after now")
             getattr(self, event.kind)(self.on_the_clock(event))
         changes = {"trips": tuple(self.trips.values()), "crew": tuple(self.shifts)}
+        base = Workings(self.incident.base, self.incident.base_empty_runs)
         return replace(
             self.day,
             instance=self.day.instance.model_copy(update=changes),
@@ -128,6 +132,7 @@ class _Amendment:
             closures=tuple(self.closures),
             homes=self.homes(),
             first_homes=self.day.first_homes if self.day.disrupted else self.homes(),
+            first_plan=self.day.first_plan if self.day.disrupted else base,
             number=self.incident.day,
         )
 
@@ -226,7 +231,7 @@ class _Amendment:
 
     def extra_trip(self, event: events.ExtraTrip) -> None:
         trip = event.trip
-        if trip.id in self.trips or trip.id in self.cancelled:
+        if trip.id in self.trips or trip.id in self.cancelled or trip.id in self.steps:
             self.refuse(f"the timetable already has a trip {trip.id}")
         if trip.arrival == trip.departure:
             self.refuse(f"trip {trip.id} takes no time")

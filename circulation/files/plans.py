@@ -49,10 +49,10 @@ class PlanSource:
         place = self.place_of(finding)
         return f"{place}: {finding.fault}" if place else str(finding.fault)
 
-    def checked(self, instance: Instance) -> Plan:
+    def checked(self, instance: Instance, overdue_allowed: bool = False) -> Plan:
         """The plan with its figures recomputed. One with faults is an `InputError`."""
         with disk.blaming(self.path):
-            return assessed(instance, self.plan, self.describe)
+            return assessed(instance, self.plan, self.describe, overdue_allowed)
 
 
 def open_plan(path: disk.StrPath, instance: Instance | None) -> PlanSource:

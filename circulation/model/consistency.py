@@ -21,6 +21,7 @@ def refuse_contradictions(instance: "Instance") -> None:
     _days_exist(instance)
     _mornings_can_follow_nights(instance)
     _through_trains_meet(instance)
+    _named_units_have_a_beginning(instance)
 
 
 def _names_are_unique(instance: "Instance") -> None:
@@ -30,6 +31,12 @@ def _names_are_unique(instance: "Instance") -> None:
     refuse_repeats((f"{d.station}, {d.type}" for d in instance.depots), "depots", "depot")
     routes = (f"{route.origin} to {route.destination}" for route in instance.empty_runs)
     refuse_repeats(routes, "empty_runs", "empty run")
+    refuse_repeats((slot.id for slot in instance.workshops), "workshops", "workshop slot")
+    refuse_repeats((unit.id for unit in instance.units), "units", "unit")
+    trips = {trip.id for trip in instance.trips}
+    for row, slot in enumerate(instance.workshops):
+        if slot.id in trips:
+            refuse(f"a trip has the id {slot.id!r} too", "workshops", row)
 
 
 def _types_exist(instance: "Instance") -> None:
@@ -38,6 +45,8 @@ def _types_exist(instance: "Instance") -> None:
         "depots": [(depot.type,) for depot in instance.depots],
         "trips": [trip.types for trip in instance.trips],
         "crew": [crew.types for crew in instance.crew],
+        "workshops": [slot.types for slot in instance.workshops],
+        "units": [(unit.type,) for unit in instance.units],
     }
     for table, rows in uses.items():
         for row, names in enumerate(rows):
@@ -60,6 +69,8 @@ def _places_are_spelt_alike(instance: "Instance") -> None:
         ("stations", [station.id for station in instance.stations], ends),
         ("empty_runs", [route.origin for route in instance.empty_runs], ends),
         ("empty_runs", [route.destination for route in instance.empty_runs], ends),
+        ("workshops", [slot.station for slot in instance.workshops], ends),
+        ("units", [unit.station for unit in instance.units], ends),
         ("crew", [crew.base for crew in instance.crew], bases),
     ):
         spellings = {bare(name): name for name in known}
@@ -85,7 +96,11 @@ def _turns_are_possible(instance: "Instance") -> None:
 
 
 def _days_exist(instance: "Instance") -> None:
-    tables = {"trips": [t.days for t in instance.trips], "crew": [c.days for c in instance.crew]}
+    tables = {
+        "trips": [trip.days for trip in instance.trips],
+        "crew": [crew.days for crew in instance.crew],
+        "workshops": [slot.days for slot in instance.workshops],
+    }
     for table, rows in tables.items():
         for number, days in enumerate(rows):
             if (last := max(days or (1,))) > instance.days:
@@ -102,6 +117,12 @@ def _mornings_can_follow_nights(instance: "Instance") -> None:
             if most is not None and least > most:
                 cause = "a morning begins with the units of the night before"
                 refuse(f"{low} ({least}) is above {high} ({most}), and {cause}", "depots", row)
+
+
+def _named_units_have_a_beginning(instance: "Instance") -> None:
+    if instance.units and instance.rules.cyclic:
+        cause = "a cycle has no first morning for named units to begin on"
+        refuse(f"{cause}; remove the units, or the rule cyclic", "units")
 
 
 def _through_trains_meet(instance: "Instance") -> None:

@@ -70,6 +70,44 @@ class UnitType(Record):
     fleet: Count | None = None
     family: Name | None = None
     length: Amount = 0
+    max_km: float | None = Field(default=None, gt=0, le=10**9)
+    max_hours: float | None = Field(default=None, gt=0, le=10**9)
+
+    @property
+    def needs_visits(self) -> bool:
+        """Whether it has a limit between two workshop visits."""
+        return self.max_km is not None or self.max_hours is not None
+
+
+class Unit(Record):
+    """One unit of the real fleet, with its place and its counters at the first midnight."""
+
+    id: Name
+    type: Name
+    station: Name
+    km_since: Amount = 0
+    hours_since: Amount = 0
+
+
+class Workshop(Record):
+    """A slot in which a workshop takes some units, each for the whole of it."""
+
+    id: Name
+    station: Name
+    start: Time = Field(alias="from")
+    until: Time
+    places: Count
+    types: tuple[Name, ...] | None = None
+    days: tuple[DayNumber, ...] | None = None
+
+    @model_validator(mode="after")
+    def _takes_time(self) -> Self:
+        if self.until <= self.start:
+            refuse(
+                f"until {format_time(self.until)} is not after from {format_time(self.start)}; "
+                f"after midnight, write {format_time(self.until + DAY)}"
+            )
+        return self
 
 
 class Depot(Record):
@@ -126,6 +164,7 @@ class Trip(Record):
     """One train from its origin to its destination."""
 
     is_empty_run: ClassVar[bool] = False
+    is_visit: ClassVar[bool] = False
 
     id: Name
     origin: Name
@@ -161,6 +200,11 @@ class Trip(Record):
                 refuse(f"the call at {call.station} is out of time order", "via", row)
             time = call.departure
         return self
+
+    @property
+    def in_service(self) -> bool:
+        """Whether it is a trip of the timetable, and not an empty run or a workshop visit."""
+        return not (self.is_empty_run or self.is_visit)
 
     @property
     def name(self) -> str:
@@ -239,6 +283,8 @@ class Instance(Record):
     depots: tuple[Depot, ...]
     crew: tuple[Crew, ...] = ()
     empty_runs: tuple[EmptyRoute, ...] = Field(default=(), max_length=MAX_TRIPS)
+    workshops: tuple[Workshop, ...] = Field(default=(), max_length=MAX_TRIPS)
+    units: tuple[Unit, ...] = Field(default=(), max_length=MAX_TRIPS)
     trips: tuple[Trip, ...] = Field(max_length=MAX_TRIPS)
 
     @model_validator(mode="after")
@@ -251,7 +297,7 @@ class Instance(Record):
         """Whether no morning follows a night."""
         return self.days == 1 and not self.rules.cyclic
 
-    def days_of(self, row: Trip | Crew) -> list[int]:
+    def days_of(self, row: Trip | Crew | Workshop) -> list[int]:
         """The days on which a row holds."""
         return [*range(1, self.days + 1)] if row.days is None else sorted(set(row.days))
 
@@ -268,7 +314,8 @@ class Instance(Record):
             most = self.rules.max_turn if station.max_turn is None else station.max_turn
             return round(least * 60, 6), float("inf") if most is None else round(most * 60, 6)
 
-        places = (*self.terminals(), *(depot.station for depot in self.depots))
+        sites: tuple[Depot | Workshop | Unit, ...] = (*self.depots, *self.workshops, *self.units)
+        places = (*self.terminals(), *(site.station for site in sites))
         return dict.fromkeys(places, window(self.rules)) | {s.id: window(s) for s in self.stations}
 
     def with_rules(self, alpha: float | None = None, max_turn: float | None = None) -> Self:

@@ -13,7 +13,7 @@ from circulation.model.record import Explicit, Format, Name, Record
 
 
 class Rotation(Record):
-    """The trips and empty runs of one unit, in order.
+    """The trips, empty runs and workshop visits of one unit, in order.
 
     In a cyclic plan the unit goes on to the rotation `next`. One with no trips has a `station`.
     """
@@ -69,6 +69,7 @@ class Instruction(Record):
         "reserve",
         "take",
         "empty_run",
+        "visit",
         "couple",
         "split",
         "uncovered",

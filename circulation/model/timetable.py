@@ -3,7 +3,7 @@
 from typing import Any, ClassVar, Self
 
 from circulation.model.clock import DAY, format_time
-from circulation.model.instance import Crew, Instance, Trip
+from circulation.model.instance import Crew, Instance, Trip, Workshop
 from circulation.model.plan import EmptyRun
 
 
@@ -69,6 +69,47 @@ class EmptyTrip(DatedTrip):
     @property
     def row_id(self) -> str:
         return self.id
+
+
+class Visit(DatedTrip):
+    """A workshop slot on one day, as a step of a rotation. `max_units` is its places."""
+
+    is_visit: ClassVar[bool] = True
+
+    @classmethod
+    def during(cls, slot: Workshop, day: int, days: int) -> Self:
+        """A slot in a plan of so many days."""
+        return cls.model_construct(
+            id=f"{slot.id}#{day}" if days > 1 else slot.id,
+            origin=slot.station,
+            destination=slot.station,
+            departure=slot.start + midnight(day),
+            arrival=slot.until + midnight(day),
+            km=0.0,
+            types=slot.types,
+            optional=True,
+            max_units=slot.places,
+            days=(day,) if days > 1 else None,
+        )
+
+    @property
+    def row_id(self) -> str:
+        return super().row_id if self.days else self.id
+
+    @property
+    def most_units(self) -> int:
+        return self.max_units or 0
+
+    def label(self) -> str:
+        hours = f"{self.clock(self.departure)} to {self.clock(self.arrival)}"
+        return f"{self.name} (workshop at {self.origin}, {hours}{self.on_day})"
+
+
+def visits_of(instance: Instance) -> dict[str, Trip]:
+    """Each workshop slot on each of its days, by its id, in order of time."""
+    slots = ((slot, day) for slot in instance.workshops for day in instance.days_of(slot))
+    visits = (Visit.during(slot, day, instance.days) for slot, day in slots)
+    return {visit.id: visit for visit in sorted(visits, key=lambda visit: visit.departure)}
 
 
 class DatedCrew(Crew):
