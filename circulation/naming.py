@@ -2,9 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from itertools import count
+from itertools import count, cycle
 
 from circulation.model.plan import Rotation
+
+
+def legs_of_units(ids: Sequence[str], rotations: Iterable[Rotation]) -> dict[str, tuple[int, ...]]:
+    """Each unit's steps as positions in `ids`, where a workshop slot is once for each place."""
+    positions: dict[str, list[int]] = {}
+    for position, name in enumerate(ids):
+        positions.setdefault(name, []).append(position)
+    places = {name: cycle(own) for name, own in positions.items()}
+    return {r.unit: tuple(next(places[n]) for n in r.trips if n in places) for r in rotations}
 
 
 def named(

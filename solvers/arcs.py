@@ -114,6 +114,8 @@ def refuse_beyond_paper(problem: Problem) -> None:
         "coupling_cost": couples and coupling.cost > 0,
         "stations without can_couple": couples and bool(coupling.forbidden),
         "through trains (continues)": bool(problem.through),
+        "workshops": bool(problem.visits),
+        "max_km and max_hours": bool(problem.most_wear),
     }
     if lacking := [name for name, used in uses.items() if used]:
         raise InputError(

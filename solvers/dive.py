@@ -26,7 +26,7 @@ _WORTH_CUTS = 0.0015
 
 def dive(relaxation: Relaxation) -> Iterator[Relaxation]:
     """The relaxation with ever fewer undecided legs, until few are left."""
-    relaxation = relaxation.elastic()
+    relaxation = relaxation.elastic().wanting_spare_visits()
     legs = len(relaxation.columns)
     steps = _STEPS if relaxation.problem.days == 1 else _STEPS_WITH_NIGHTS
     while (undecided := relaxation.undecided).sum() > max(_LEGS_LEFT, _SHARE_LEFT * legs):
@@ -81,7 +81,9 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
 
 def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
     """A roster of the compositions in use. It may leave legs unrun and units astray."""
-    rest = Pooled(relaxation.narrowed(relaxation.shares > IN_USE, relaxation.problem.elastic()))
+    problem, in_use = relaxation.problem, relaxation.shares > IN_USE
+    in_use[list(problem.visits)] = True
+    rest = Pooled(relaxation.narrowed(in_use, problem.elastic())).wanting_spare_visits()
     choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]
     choosing += rest.program.decisive
     if (values := highs.round_down(rest.program, choosing, effort)) is not None:

@@ -69,6 +69,21 @@ def relax(matrix: Matrix, effort: Effort, centre: bool = True) -> LpAnswer:
     )
 
 
+def flow(program: Program, effort: Effort) -> tuple[Values | None, float]:
+    """The optimum and a bound, for a program whose LP is likely to have a whole optimum.
+
+    Presolve, which branch and bound would begin with, takes ten times as long as such an LP.
+    """
+    lp = relax(Matrix.of(program), effort, centre=False)
+    if lp.bound == inf or effort.is_over:
+        return None, lp.bound
+    if lp.solved and (np.abs(lp.values - lp.values.round())[program.integer] < 1e-6).all():
+        return lp.values.tolist(), lp.bound
+    solutions: list[Values] = []
+    bound = search(program, effort, solutions.append, interior=False)
+    return solutions[-1] if solutions else None, max(bound, lp.bound)
+
+
 def round_down(program: Program, first: Sequence[int], effort: Effort) -> list[float] | None:
     """A solution, by rounding down the least fractions of the LP's vertex until there are none.
 

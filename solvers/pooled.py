@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from circulation.problem import Composition, Problem, Roster, compositions
+from circulation.problem import Composition, Night, Problem, Roster, compositions
 from circulation.problem.chaining import Link, hand_over, link_up
 from circulation.problem.problem import Way
 from circulation.problem.timing import Passage, passages
@@ -22,6 +22,7 @@ from solvers.matrix import Indices
 from solvers.program import Terms, scaled, total
 from solvers.site import Site
 from solvers.through import ThroughTrain
+from solvers.visits import ask_for_visits
 from solvers.yard import Yard
 
 
@@ -35,6 +36,9 @@ class Pooled(Formulation):
         self._sites: dict[tuple[int, str], Site] = {}
         for index, leg in enumerate(problem.legs):
             counts = self._add_compositions(index)
+            if leg.is_visit:
+                self._add_visit(index)
+                continue
             self._site(leg.day, leg.destination).add("off", index, self.runs[index], counts)
             if leg.origin is not None:
                 self._site(leg.day, leg.origin).add("on", index, self.runs[index], counts)
@@ -52,6 +56,8 @@ class Pooled(Formulation):
         """The column of each of the yard's transfers that the program has."""
         self._add_cover()
         self._add_limits()
+        self.visits_lacking = ask_for_visits(self)
+        """The price of having no visits to spare, which is not part of the objective."""
         if empty_runs:
             self._transfers |= self.yard.transfers.add(self.program, self.yard.transfers.empty_runs)
 
@@ -81,10 +87,24 @@ class Pooled(Formulation):
             adding_up({train: train[0] in family for train in runs})
         return counts
 
+    def _add_visit(self, index: int) -> None:
+        """A place in a workshop takes its unit from the yard, and gives it back."""
+        day, station = self.problem.place_after(index)
+        for (unit_type,), run in self.runs[index].items():
+            self.yard.attach("on", station, day, unit_type, index, run)
+            self.yard.attach("off", station, day, unit_type, index, run)
+
     def _site(self, day: int, station: str) -> Site:
         if (day, station) not in self._sites:
             self._sites[day, station] = Site(self.program, self.yard, station, day)
         return self._sites[day, station]
+
+    def wanting_spare_visits(self) -> Self:
+        """A copy that pays a little to have visits to spare. It gives no bound."""
+        steered = copy.copy(self)
+        steered.program = self.program.copy(())
+        steered.program.charge(self.visits_lacking, 1.0)
+        return steered
 
     def with_empty_runs(self, chosen: Indices) -> Self:
         """A copy whose program has columns for some more of the yard's transfers, at its end."""
@@ -125,7 +145,11 @@ class Pooled(Formulation):
         for duty, ready in zip(roster, hand_over(problem, roster).ready, strict=True):
             for passage in passages(problem, problem.path(duty), ready):
                 before, after = passage[:2]
-                if passage.route or not (isinstance(before, int) and isinstance(after, int)):
+                if (
+                    isinstance(before, Night)
+                    or isinstance(after, Night)
+                    or not problem.is_turn(before, after)
+                ):
                     chosen += self._by_yard(duty.type, passage, runs)
                 elif (before, after) not in problem.through:
                     turning[before, after].append((duty.type, passage))
@@ -139,11 +163,11 @@ class Pooled(Formulation):
 
     def _by_yard(self, unit_type: str, passage: Passage, runs: dict[int, Composition]) -> list[int]:
         """The columns that carry a unit from a step to the next through the yard."""
-        chosen = []
-        if isinstance(before := passage.before, int):
+        chosen, legs = [], self.problem.legs
+        if isinstance(before := passage.before, int) and not legs[before].is_visit:
             site = self._sites[self.problem.place_after(before)]
             chosen += site.yard_columns("off", before, runs[before], unit_type)
-        if isinstance(after := passage.after, int):
+        if isinstance(after := passage.after, int) and not legs[after].is_visit:
             site = self._sites[self.problem.place_before(after)]
             chosen += site.yard_columns("on", after, runs[after], unit_type)
         if not self.yard.is_depot:

@@ -98,13 +98,17 @@ class Program:
         """The most that an expression can be."""
         return sum(weight * self.uppers[c] for c, weight in terms.items() if weight > 0)
 
-    def overflow(self, terms: Terms, most: float, cost: float, rule: str) -> None:
-        """Charge for each step by which an expression passes a limit."""
-        if (reach := self.reach(terms)) > most:
-            column = self.column(cost, reach - most)
-            self.row({**terms, column: -1}, -inf, most, rule)
-            self.derived.append(Derived(column, len(self.rows) - 1))
-            self.balances.append(len(self.rows) - 1)
+    def overflow(
+        self, terms: Terms, most: float, cost: float, rule: str, integer: bool = True
+    ) -> list[int]:
+        """Charge for how far an expression passes a limit; return the column, if it ever could."""
+        if (reach := self.reach(terms)) <= most:
+            return []
+        column = self.column(cost, reach - most, integer)
+        self.row({**terms, column: -1}, -inf, most, rule)
+        self.derived.append(Derived(column, len(self.rows) - 1))
+        self.balances.append(len(self.rows) - 1)
+        return [column]
 
     def complete(self, chosen: Iterable[int]) -> list[float]:
         """Values of all columns, given each step of the columns that are not derived."""

@@ -175,6 +175,15 @@ class Relaxation:
         # The weight falls as the duals settle, and they will now have to move again.
         return replace(self, penalties=penalties, least_weight=_mean_cost(self.matrix))
 
+    def wanting_spare_visits(self) -> Self:
+        """The relaxation that pays a little to have visits to spare. It gives no bound."""
+        if not (prices := self.formulation.visits_lacking):
+            return self
+        costs = self.matrix.costs.copy()
+        costs[list(prices)] = list(prices.values())
+        matrix = replace(self.matrix, costs=costs)
+        return replace(self, matrix=matrix, method=Pdhg(matrix)).priced().stepped()
+
     def without(self, shut: Mask) -> Self:
         """The relaxation with some compositions held at zero."""
         uppers = self.matrix.uppers.copy()
@@ -202,8 +211,9 @@ class Relaxation:
 
     @property
     def undecided(self) -> Mask:
-        """Which legs are shared among several compositions."""
+        """Which trips are shared among several compositions. Visits follow from the trips."""
         shares = self.shares
+        shares[list(self.problem.visits)] = 0
         return np.asarray((shares.max(axis=1) < DECIDED) & ((shares > IN_USE).sum(axis=1) > 1))
 
     def estimate(self) -> float:

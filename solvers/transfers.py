@@ -17,7 +17,7 @@ from circulation.problem.problem import Way
 from solvers.matrix import Floats, Indices
 from solvers.program import Program, Terms
 
-Kind = Literal["off", "ready", "night", "empty", "depot"]
+Kind = Literal["off", "ready", "night", "empty", "depot", "workshop", "visited"]
 
 
 class Event(NamedTuple):
@@ -33,7 +33,8 @@ class Line:
     """The units of one type at one station, in the course of time.
 
     They are just "off" a trip, "ready" to leave on one, or put away for the "night", whose times
-    count from its midnight. After an incident, some have come "empty", or are in their "depot".
+    count from its midnight. They wait for a slot at the "workshop", or have "visited" it. After an
+    incident, some have come "empty", or are in their "depot".
     """
 
     kind: Kind

@@ -2,7 +2,8 @@
 
 Each station, day and type has three lines: units just off a trip, units ready to leave on one, and
 units put away for the night. Transfers lead from the first, and from the night before, to the
-other two. So no unit makes two empty runs in a row within a day.
+other two. So no unit makes two empty runs in a row within a day. A workshop has two more lines, for
+the units before a visit and after one, between which no rule for turns holds but `min_turn`.
 """
 
 from bisect import bisect_left, bisect_right
@@ -34,6 +35,7 @@ class Yard:
         self.formulation, self.program = formulation, formulation.program
         self.problem = problem = formulation.problem
         at_hand = {(leg.day, leg.destination) for leg in problem.legs if not leg.is_off_a_trip}
+        self._wanting: tuple[Kind, ...] = ("ready", "workshop") if problem.visits else ("ready",)
         self.is_depot = not (problem.has_mornings_after or problem.routes or at_hand)
         """Whether units only leave a depot and enter one, so that nights are the only lines."""
         self.transfers = Transfers()
@@ -75,16 +77,19 @@ class Yard:
         if self.is_depot or leg is None:
             line, time = self._line("night", int(end == "off"), station, unit_type), 0.0
         elif end == "on":
-            line, time = (
-                self._line("ready", day, station, unit_type),
-                self.problem.legs[leg].departure,
-            )
+            line = self._line(self._kind_before(leg), day, station, unit_type)
+            time = self.problem.legs[leg].departure
         else:
             line = self._line(self._kind_after(leg), day, station, unit_type)
             time = self.problem.legs[leg].arrival + ceil(self.problem.turns[station][0])
         line.events.append(Event(time, leg, units))
 
+    def _kind_before(self, leg: int) -> Kind:
+        return "workshop" if self.problem.legs[leg].is_visit else "ready"
+
     def _kind_after(self, leg: int) -> Kind:
+        if self.problem.legs[leg].is_visit:
+            return "visited"
         came_as = self.problem.legs[leg].came_as
         return came_as if came_as == "empty" or came_as == "depot" else "off"
 
@@ -169,14 +174,15 @@ class Yard:
         for source in self._lines.values():
             station, kind = source.station, source.type
             day = source.day + (source.kind == "night")
-            if source.kind == "ready" or day > problem.days:
+            if source.kind in self._wanting or day > problem.days:
                 continue
             routes = [] if source.kind == "empty" else self._routes_from.get((day, station), [])
             for destination, route in [(station, _STAY), *routes]:
-                ready = self._lines.get(("ready", day, destination, kind))
-                is_turn = route is _STAY and source.kind == "off"
-                if ready and (not is_turn or (day, station) in self._turning):
-                    yield source, ready, route, day
+                for wanting in self._wanting:
+                    target = self._lines.get((wanting, day, destination, kind))
+                    is_turn = route is _STAY and (source.kind, wanting) == ("off", "ready")
+                    if target and (not is_turn or (day, station) in self._turning):
+                        yield source, target, route, day
                 is_idle = route is _STAY and source.kind == "night"
                 night = self._night(day, destination, kind)
                 if night and (not is_idle or problem.has_mornings_after):
@@ -185,7 +191,7 @@ class Yard:
     def _add_day(self, line: Line, in_use: set[int]) -> list[int]:
         """A row for each node that a transfer uses; return the row of each node."""
         kept = [time for node, time in enumerate(line.times, line.first_node) if node in in_use]
-        gains = line.kind != "ready"
+        gains = line.kind not in self._wanting
         terms: list[Terms] = [{} for _ in kept]
         for time, _, units in line.events:
             node = bisect_left(kept, time) if gains else bisect_right(kept, time) - 1
@@ -299,6 +305,8 @@ class Yard:
         if isinstance(after, Night):
             target = self._night(*after, unit_type)
         else:
-            target = self._lines["ready", *self.problem.place_before(after), unit_type]
+            target = self._lines[
+                self._kind_before(after), *self.problem.place_before(after), unit_type
+            ]
         assert source and target
         return self.transfers.first_after(source, target, time)

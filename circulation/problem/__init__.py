@@ -6,29 +6,34 @@ encoder serve them all. The checker does not use this package.
 
 from circulation.problem.building import problem_of
 from circulation.problem.parts import (
+    LEAST_GAIN,
     Composition,
     Coupling,
     CrewRule,
     Duty,
     Leg,
     Limit,
+    NamedUnit,
     Night,
     Path,
     Roster,
     Route,
     Stable,
     Step,
+    Wear,
     compositions,
 )
 from circulation.problem.problem import Problem
 
 __all__ = [
+    "LEAST_GAIN",
     "Composition",
     "Coupling",
     "CrewRule",
     "Duty",
     "Leg",
     "Limit",
+    "NamedUnit",
     "Night",
     "Path",
     "Problem",
@@ -36,6 +41,7 @@ __all__ = [
     "Route",
     "Stable",
     "Step",
+    "Wear",
     "compositions",
     "problem_of",
 ]

@@ -1,6 +1,6 @@
 """From an instance to the problem of planning it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import combinations_with_replacement
 from math import ceil, comb, inf
@@ -9,14 +9,24 @@ from typing import NamedTuple
 from circulation.errors import InputError
 from circulation.model.clock import DAY
 from circulation.model.instance import Instance, Rules, Trip, UnitType
-from circulation.model.timetable import dated, midnight, through_trains
-from circulation.problem.parts import Composition, Coupling, CrewRule, Leg, Limit, Route
+from circulation.model.timetable import dated, midnight, through_trains, visits_of
+from circulation.problem.parts import (
+    Composition,
+    Coupling,
+    CrewRule,
+    Leg,
+    Limit,
+    NamedUnit,
+    Route,
+    Wear,
+)
 from circulation.problem.problem import Problem, Way
 
 MOST_COMPOSITIONS = 2000
 """For one trip."""
 TIES = 0.5
 """At α = 0, the empty kilometres of a sensible plan weigh less than this together."""
+_HOUR = 3600
 
 
 class Train(NamedTuple):
@@ -26,6 +36,13 @@ class Train(NamedTuple):
     seats: int
     bikes: int
     cost_per_km: float
+    most_wear: Wear
+    """The least of their limits between two visits."""
+
+    def lasts(self, trip: Trip) -> bool:
+        """Whether it could run a trip if it came straight from the workshop."""
+        km, seconds = self.most_wear
+        return trip.km <= km and trip.arrival - trip.departure <= seconds
 
     def carries(self, rules: Rules) -> tuple[int, int]:
         """The most passengers and bicycles that it may be given."""
@@ -36,7 +53,7 @@ class Train(NamedTuple):
 
 
 def problem_of(instance: Instance) -> Problem:
-    """The whole period. Leg i is trip i of the dated instance."""
+    """The whole period. Leg i is step i of `leg_steps`."""
     instance = dated(instance)
     rules, types = instance.rules, instance.unit_types
     weight = rules.alpha / instance.days
@@ -45,7 +62,7 @@ def problem_of(instance: Instance) -> Problem:
     every_type = [unit_type.id for unit_type in types]
     tie_break = 0.0 if rules.alpha else _tie_break(instance)
     return Problem(
-        legs=tuple(_legs(instance)),
+        legs=(*_legs(instance), *(_place(instance, visit) for visit in _places(instance))),
         unit_costs={t.id: 1 + rules.alpha * t.cost_per_day for t in types},
         turns=instance.turn_windows(),
         limits=_limits(instance),
@@ -64,15 +81,50 @@ def problem_of(instance: Instance) -> Problem:
         through=frozenset((position[trip.id], position[onward.id]) for trip, onward in through),
         routes=_routes(instance),
         km_costs={t.id: weight * t.cost_per_km + tie_break for t in types},
+        most_wear={t.id: most_wear(t) for t in types if t.needs_visits},
+        units={
+            u.id: NamedUnit(u.type, u.station, Wear(u.km_since, _HOUR * u.hours_since))
+            for u in instance.units
+        },
     )
+
+
+def leg_steps(instance: Instance) -> list[Trip]:
+    """What each leg stands for: the trips of the dated instance, and then each slot's places."""
+    return [*dated(instance).trips, *_places(dated(instance))]
+
+
+def _places(instance: Instance) -> list[Trip]:
+    """Each visit, once for each place that the fleet could fill."""
+    fleets = (inf if kind.fleet is None else kind.fleet for kind in instance.unit_types)
+    most = min(len(instance.units) or inf, sum(fleets), _places_on_trips(instance))
+    visits = visits_of(instance).values()
+    return [visit for visit in visits for _ in range(int(min(visit.most_units, most)))]
+
+
+def _place(instance: Instance, visit: Trip) -> Leg:
+    types = (kind.id for kind in instance.unit_types) if visit.types is None else visit.types
+    costs: dict[Composition, float] = {(kind,): 0.0 for kind in types}
+    ends = visit.origin, visit.destination, visit.departure, visit.arrival
+    return Leg(*ends, costs, skip=0.0, day=visit.day, is_visit=True)
+
+
+def most_wear(kind: UnitType) -> Wear:
+    """A type's limits between two visits."""
+    return Wear(kind.max_km or inf, _HOUR * (kind.max_hours or inf))
+
+
+def _places_on_trips(instance: Instance) -> int:
+    """The most units that the trips and the depots' minimums could ask for."""
+    places = sum(trip.most_units for trip in instance.trips)
+    return places + sum(depot.min_out + depot.min_in for depot in instance.depots) * instance.days
 
 
 def _tie_break(instance: Instance) -> float:
     """A cost for an empty kilometre so small that no number of them outweighs a unit."""
     longest = max((route.km for route in instance.empty_runs), default=0.0)
-    places = sum(trip.most_units for trip in instance.trips)
-    places += sum(depot.min_out + depot.min_in for depot in instance.depots) * instance.days
-    # A unit runs empty at most once after each trip, and once more a day.
+    places = _places_on_trips(instance) + len(_places(instance))
+    # A unit runs empty at most once after each leg, and once more a day.
     most_runs = places * (1 + instance.days)
     return TIES / (longest * most_runs) if longest * most_runs else 0.0
 
@@ -95,6 +147,10 @@ def _limits(instance: Instance) -> dict[Limit, tuple[float, float]]:
         limits[Limit.fleet(unit_type.id)] = _range(0, unit_type.fleet)
     for row, crew in enumerate(instance.crew):
         limits[Limit.crew(row)] = _range(crew.min, crew.max)
+    named = Counter((unit.station, unit.type) for unit in instance.units)
+    for depot in instance.depots if named else ():
+        least, most = limits[first := Limit.stock(0, depot.station, depot.type)]
+        limits[first] = least, min(most, named[depot.station, depot.type])
     return limits
 
 
@@ -136,7 +192,7 @@ def _legs(instance: Instance) -> Iterator[Leg]:
         )
         ends = trip.origin, trip.destination, trip.departure, trip.arrival
         skip = 0.0 if trip.optional else inf
-        yield Leg(*ends, costs, crowded, tuple(under_way), skip, trip.day, adds_up)
+        yield Leg(*ends, costs, crowded, tuple(under_way), skip, trip.day, adds_up, km=trip.km)
 
 
 def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[Train]:
@@ -165,6 +221,7 @@ def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[Train]:
                     sum(unit.seats for unit in units),
                     sum(unit.bikes for unit in units),
                     sum(unit.cost_per_km for unit in units),
+                    Wear(*map(min, zip(*map(most_wear, units), strict=True))),
                 )
 
 
@@ -175,7 +232,7 @@ def _priced(
     rules = instance.rules
     costs: dict[Composition, float] = {}
     crowded: dict[Composition, float] = {}
-    for train in trains:
+    for train in (train for train in trains if train.lasts(trip)):
         passengers, bikes = train.carries(rules)
         carries = trip.passengers <= passengers and trip.bikes <= bikes
         price = rules.alpha * trip.km * train.cost_per_km / instance.days

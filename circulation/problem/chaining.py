@@ -5,7 +5,7 @@ others. The first to be ready takes the work that is due first, which fits if an
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple
@@ -18,6 +18,8 @@ from circulation.problem.timing import deadline, ready_after
 Link = tuple[str, Step | None, Step | None]
 """One unit of a type going from a step to the next. `None` is the night at the leg's own end."""
 
+_Timed = tuple[float, int]
+"""When a duty's unit is ready or wanted, and the duty."""
 _OUTSIDE = -1
 
 
@@ -31,7 +33,7 @@ class Handover(NamedTuple):
 
 
 def hand_over(problem: Problem, duties: Sequence[Duty]) -> Handover:
-    """Match the duties that end with a night to those that begin with it."""
+    """Match the duties that end with a night to those that begin with it, or that are `next`."""
     following, ready, fits = {}, [-inf] * len(duties), True
     if not problem.has_mornings_after:
         return Handover({}, ready, fits)
@@ -44,6 +46,8 @@ def hand_over(problem: Problem, duties: Sequence[Duty]) -> Handover:
             wanted[problem.stable(*first, duty.type)].append((due, number))
         if isinstance(last, Night) and (last.number < problem.days or problem.cyclic):
             ending[problem.stable(*last, duty.type)].append((number, last.number))
+    position = {duty.unit: number for number, duty in enumerate(duties) if duty.unit}
+    agreed = {n: position[duty.next] for n, duty in enumerate(duties) if duty.next in position}
     stables = sorted({*ending, *wanted, *problem.handed_in}, key=lambda at: (not at.night, at))
     # A unit that is late into the next period may be later still, if its duty there has no leg.
     for _ in range(len(duties) + 1):
@@ -54,7 +58,7 @@ def hand_over(problem: Problem, duties: Sequence[Duty]) -> Handover:
                 for number, night in ending[at]
             ]
             fits &= len(units) == len(wanted[at])
-            for (time, unit), (due, work) in zip(sorted(units), sorted(wanted[at]), strict=False):
+            for (time, unit), (due, work) in _matched(units, wanted[at], agreed):
                 fits &= time <= due
                 following[unit] = work
                 if work != _OUTSIDE:
@@ -64,7 +68,19 @@ def hand_over(problem: Problem, duties: Sequence[Duty]) -> Handover:
     return Handover({a: b for a, b in following.items() if _OUTSIDE not in (a, b)}, ready, fits)
 
 
-def _outside(times: Iterable[float]) -> list[tuple[float, int]]:
+def _matched(
+    units: Sequence[_Timed], wanted: Sequence[_Timed], agreed: Mapping[int, int]
+) -> Iterator[tuple[_Timed, _Timed]]:
+    """Units with the work that is agreed for them; and the others first come, first served."""
+    due = {work: time for time, work in wanted} if agreed else {}
+    kept = {unit: agreed[unit] for _, unit in units if agreed.get(unit) in due}
+    yield from (((time, u), (due[kept[u]], kept[u])) for time, u in units if u in kept)
+    others = sorted(entry for entry in units if entry[1] not in kept)
+    left = sorted(entry for entry in wanted if entry[1] not in kept.values())
+    yield from zip(others, left, strict=False)
+
+
+def _outside(times: Iterable[float]) -> list[_Timed]:
     return [(time, _OUTSIDE) for time in times]
 
 
@@ -111,7 +127,7 @@ def days_of(problem: Problem, duty: Duty) -> Iterator[tuple[int, Duty]]:
 
 def links(duties: Iterable[Duty]) -> Iterator[tuple[str, int | None, int | None]]:
     """Every hand-over in duties of one day that make no empty run."""
-    for unit_type, legs, _ in duties:
+    for unit_type, legs, *_ in duties:
         for first, second in pairwise((None, *legs, None)):
             yield unit_type, first, second
 

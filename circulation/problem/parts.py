@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Literal, NamedTuple, Self
 
+LEAST_GAIN = 1e-7
+"""Two costs that differ by less are the same."""
+
 Composition = tuple[str, ...]
 """What runs a leg: the type of each unit, sorted."""
 
@@ -30,6 +33,9 @@ class Duty(NamedTuple):
     legs: tuple[int, ...]
     nights: tuple[str, ...]
     """The station of each night from 0 on; "" before the duty begins, and after it ends."""
+    unit: str = ""
+    next: str = ""
+    """Where it matters which unit is which: a name, and in a cycle the duty that follows."""
 
 
 Roster = tuple[Duty, ...]
@@ -72,7 +78,10 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Leg:
-    """A trip, a run of trips that stay together, or (with no origin) units already out."""
+    """A trip, a run of trips that stay together, or one place in a workshop slot.
+
+    With no origin, it stands for units that are already out.
+    """
 
     origin: str | None
     destination: str
@@ -90,11 +99,13 @@ class Leg:
     a valid train too, at the blend's cost."""
     came_as: Literal["train", "part", "empty", "depot"] = "train"
     """With no origin: a whole train, part of one, a unit that came empty, or one in its depot."""
+    km: float = 0.0
+    is_visit: bool = False
 
     @property
     def is_off_a_trip(self) -> bool:
         """Whether its units' next step can be a turn, with the rules that hold for one."""
-        return self.came_as in ("train", "part")
+        return self.came_as in ("train", "part") and not self.is_visit
 
 
 class Route(NamedTuple):
@@ -117,6 +128,21 @@ class Coupling(NamedTuple):
     seconds: float = 0.0
     cost: float = 0.0
     forbidden: frozenset[str] = frozenset()
+
+
+class Wear(NamedTuple):
+    """Kilometres and time since a workshop visit."""
+
+    km: float = 0.0
+    seconds: float = 0.0
+
+
+class NamedUnit(NamedTuple):
+    """A unit of the real fleet, at the first midnight."""
+
+    type: str
+    station: str
+    wear: Wear
 
 
 class CrewRule(NamedTuple):

@@ -15,12 +15,14 @@ from circulation.problem.parts import (
     Duty,
     Leg,
     Limit,
+    NamedUnit,
     Night,
     Path,
     Roster,
     Route,
     Stable,
     Step,
+    Wear,
     compositions,
 )
 
@@ -60,6 +62,14 @@ class Problem:
     handed_on: Mapping[Stable, Sequence[float]] = field(default_factory=dict)
     """Units that work outside the problem leaves at a stable, and that it takes from there: how
     long after midnight each is ready, and how long after midnight each is wanted."""
+    most_wear: Mapping[str, Wear] = field(default_factory=dict)
+    """The most between two visits, for each type that has a limit."""
+    units: Mapping[str, NamedUnit] = field(default_factory=dict)
+
+    @cached_property
+    def visits(self) -> tuple[int, ...]:
+        """The legs that are places in a workshop."""
+        return tuple(index for index, leg in enumerate(self.legs) if leg.is_visit)
 
     @property
     def has_mornings_after(self) -> bool:
@@ -83,11 +93,17 @@ class Problem:
         """In a cyclic problem, the last night is night 0 again."""
         return Stable(night % self.days if self.cyclic else night, station, unit_type)
 
+    def is_turn(self, first: int, second: int) -> bool:
+        """Whether two legs are trips that a unit would run with no night or empty run between."""
+        before, after = self.legs[first], self.legs[second]
+        meet = before.destination == after.origin and before.day == after.day
+        return meet and not (before.is_visit or after.is_visit)
+
     def can_turn(self, first: int, second: int) -> bool:
         """Whether a whole train can run one leg straight after another."""
-        before, after = self.legs[first], self.legs[second]
-        if before.destination != after.origin or before.day != after.day:
+        if not self.is_turn(first, second):
             return False
+        before, after = self.legs[first], self.legs[second]
         least, most = self.turns[before.destination]
         return least <= after.departure - before.arrival <= most or (first, second) in self.through
 
@@ -151,11 +167,10 @@ class Problem:
         return units == (after if is_part else min(before, after))
 
     def turns_of(self, legs: Sequence[int]) -> Iterable[Turn]:
-        """The turns among a duty's legs: those with neither a night nor an empty run between."""
-        if self.days == 1 and not self.routes:
+        """The turns among a duty's legs."""
+        if self.days == 1 and not self.routes and not self.visits:
             return pairwise(legs)
-        ends = ((a, b, self.legs[a], self.legs[b]) for a, b in pairwise(legs))
-        return [(a, b) for a, b, x, y in ends if x.destination == y.origin and x.day == y.day]
+        return [turn for turn in pairwise(legs) if self.is_turn(*turn)]
 
     def path(self, duty: Duty) -> Path:
         """A duty's legs and nights in order."""
@@ -214,7 +229,7 @@ class Problem:
 
     def _stays(self, duties: Sequence[Duty]) -> Iterator[tuple[int, str, str]]:
         """A night with which a duty begins is counted by the work that brought its unit there."""
-        for unit_type, legs, nights in duties:
+        for unit_type, legs, nights, *_ in duties:
             is_out = bool(legs) and self.legs[legs[0]].origin is None
             for number, station in enumerate(nights):
                 if station and (number == 0 or is_out or nights[number - 1]):

@@ -61,8 +61,9 @@ def first_missed(problem: Problem, path: Path) -> Step | None:
             return after
         if isinstance(after, Night):
             continue
-        if route or isinstance(before, Night):
-            if ready > problem.legs[after].departure:
+        leg = problem.legs[after]
+        if route or isinstance(before, Night) or leg.is_visit or problem.legs[before].is_visit:
+            if ready > leg.departure:
                 return after
         elif not problem.can_turn(before, after):
             return after

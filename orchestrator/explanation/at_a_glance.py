@@ -11,7 +11,7 @@ from circulation.problem.building import trains_for
 
 def impossible_trips(instance: Instance, problem: Problem) -> list[str]:
     """The trips that no type can run, each with its cause, and on its first day only."""
-    trips = [t for t, leg in zip(instance.trips, problem.legs, strict=True) if not leg.costs]
+    trips = [t for t, leg in zip(instance.trips, problem.legs, strict=False) if not leg.costs]
     once = {(t.name, t.clock(t.departure)): t for t in reversed(trips) if not t.optional}
     return [
         f"No unit type can run trip {trip.label()}: {_shortfall(instance, trip)}."

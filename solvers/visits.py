@@ -1,0 +1,129 @@
+"""How many workshop visits a flow must have. Who makes them is beyond it, so these rows only bound.
+
+By kilometres, each visit buys one interval, and outside a cycle each unit brings what is left of
+its first. By hours, each unit that is on a trip has had a visit not too long before.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Set
+from math import floor, inf
+from statistics import fmean
+from typing import NamedTuple
+
+from circulation.model.clock import DAY
+from circulation.problem import Limit, Problem, Wear
+from solvers.formulation import Formulation
+from solvers.program import Terms, scaled, total
+
+_MARGINS = {0.95: 1.5, 0.75: 0.3}
+"""Shares of its limit for the average interval, and what a flow should pay for each visit that it
+lacks to get below them, in mean costs of a trip. Above the first, swaps seldom even intervals out;
+below the second, they do so at once."""
+
+
+class Need(NamedTuple):
+    """`wanted` must be no more than `made` + `allowance`. All three count visits."""
+
+    type: str
+    wanted: Terms
+    made: Terms
+    allowance: float = 0.0
+
+    def row(self, share: float = 1.0, settled: Set[int] = frozenset()) -> tuple[Terms, float]:
+        """An expression and its most, if only a share of each interval can be used.
+
+        If all that is wanted is `settled` at 1, a whole number of visits can be asked for.
+        """
+        if self.wanted.keys() <= settled:
+            spare = self.allowance - sum(self.wanted.values()) / share
+            return scaled(self.made, -1), floor(spare + 1e-9)
+        return total(scaled(self.wanted, 1 / share), scaled(self.made, -1)), self.allowance
+
+
+def ask_for_visits(formulation: Formulation) -> Terms:
+    """Add the rows. Return what a first flow should pay for lacking visits to spare."""
+    problem, program, lacking = formulation.problem, formulation.program, Terms()
+    stray_cost, trip_cost = problem.stray_cost, _trip_cost(problem) if problem.most_wear else 0.0
+    legs = zip(problem.legs, formulation.runs, strict=True)
+    only = (
+        terms for leg, runs in legs if leg.skip == inf and len(runs) == 1 for terms in runs.values()
+    )
+    settled = {column for terms in only for column in terms}
+    for need in needs(formulation, problem):
+        if stray_cost < inf:
+            program.overflow(*need.row(), stray_cost, "visits", integer=False)
+        else:
+            terms, most = need.row(1.0, settled)
+            program.row(terms, -inf, most, "visits")
+        for share, worth in _MARGINS.items():
+            for column in program.overflow(*need.row(share, settled), 0.0, "visits", integer=False):
+                lacking[column] = worth * trip_cost
+    return lacking
+
+
+def _trip_cost(problem: Problem) -> float:
+    """What a trip costs on average; or where trips cost nothing, an empty run as long."""
+    costs = [min(leg.costs.values()) for leg in problem.legs if leg.costs and not leg.is_visit]
+    km = fmean([leg.km for leg in problem.legs if not leg.is_visit] or [0.0])
+    return fmean(costs or [0.0]) or km * min(problem.km_costs.values())
+
+
+def needs(formulation: Formulation, problem: Problem) -> Iterator[Need]:
+    """What the limits of a problem ask of a formulation that has its legs."""
+    on_legs: dict[str, dict[int, Terms]] = {kind: defaultdict(dict) for kind in problem.most_wear}
+    for index, runs in enumerate(formulation.runs if on_legs else ()):
+        for train, run in runs.items():
+            for kind in on_legs.keys() & train:
+                on_legs[kind][index].update(scaled(run, train.count(kind)))
+    for kind, most in problem.most_wear.items():
+        if most.km < inf:
+            yield _by_km(formulation, problem, kind, on_legs[kind])
+        for time in _peaks(problem) if most.seconds < inf else ():
+            yield _by_hours(problem, kind, on_legs[kind], time)
+
+
+def _by_km(formulation: Formulation, problem: Problem, kind: str, on: dict[int, Terms]) -> Need:
+    most, legs = problem.most_wear[kind].km, problem.legs
+    wanted = total(*(scaled(units, legs[n].km / most) for n, units in on.items() if legs[n].km))
+    made = total(*(units for leg, units in on.items() if legs[leg].is_visit))
+    if problem.units:
+        left = (max(0.0, 1 - wear.km / most) for wear in _named_wear(problem, kind))
+        return Need(kind, wanted, made, sum(left))
+    starting = {} if problem.cyclic else formulation.usage.get(Limit.fleet(kind), {})
+    return Need(kind, wanted, total(made, starting))
+
+
+def _by_hours(problem: Problem, kind: str, on: dict[int, Terms], time: int) -> Need:
+    most, period = problem.most_wear[kind].seconds, problem.days * DAY
+    wanted, made = Terms(), Terms()
+    for index, units in on.items():
+        leg = problem.legs[index]
+        if not leg.is_visit:
+            wanted.update(units if leg.departure <= time < leg.arrival else {})
+        elif problem.cyclic:
+            # The same place, in each period in which it ends late enough.
+            ago = (time - leg.arrival) % period
+            made.update(scaled(units, floor((most - ago) / period) + 1))
+        elif 0 <= time - leg.arrival <= most:
+            made.update(units)
+    if problem.units:
+        fresh = sum(wear.seconds + time <= most for wear in _named_wear(problem, kind))
+        return Need(kind, wanted, made, fresh)
+    return Need(kind, wanted if problem.cyclic or time > most else {}, made)
+
+
+def _named_wear(problem: Problem, kind: str) -> list[Wear]:
+    return [unit.wear for unit in problem.units.values() if unit.type == kind]
+
+
+def _peaks(problem: Problem) -> list[int]:
+    """For each day, the last of the times at which most trips are under way."""
+    trips = [leg for leg in problem.legs if not leg.is_visit]
+    changes = [(leg.departure, 1, leg.day) for leg in trips]
+    changes += [(leg.arrival, -1, leg.day) for leg in trips]
+    under_way, peaks = 0, dict[int, tuple[int, int]]()
+    for time, change, day in sorted(changes):
+        under_way += change
+        if change > 0:
+            peaks[day] = max(peaks.get(day, (0, 0)), (under_way, time))
+    return [time for _, time in peaks.values()]
