@@ -118,6 +118,8 @@ def night(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
 
 CARVERS: dict[str, Carver] = {c.__name__: c for c in (window, hotspot, types, day, night)}
 ONE_DAY = ("window", "hotspot", "types")
+MAINTENANCE = "maintenance"
+"""A kind that has no carver, since it follows each unit from visit to visit."""
 
 
 def carver_for(given: object) -> tuple[str, Carver]:
@@ -126,6 +128,8 @@ def carver_for(given: object) -> tuple[str, Carver]:
     if callable(found):
         return getattr(found, "__name__", type(found).__name__), found
     if (name := str(given)) not in CARVERS:
-        hint = suggest(name, CARVERS) or f"; choose from {', '.join(CARVERS)}"
+        hint = (
+            suggest(name, kinds := [*CARVERS, MAINTENANCE]) or f"; choose from {', '.join(kinds)}"
+        )
         raise InputError(f"unknown kind {name!r}{hint}")
     return name, CARVERS[name]

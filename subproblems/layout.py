@@ -33,7 +33,7 @@ class Stay(NamedTuple):
 
 def legs_before(problem: Problem, roster: Roster, limit: Limit) -> Iterator[int]:
     """For each unit that spends a night at a limit's station, its last leg before, or its first."""
-    for _, legs, nights in roster:
+    for _, legs, nights, *_ in roster:
         if legs and nights[limit.night] == limit.where:
             earlier = [leg for leg in legs if problem.legs[leg].day <= limit.night]
             yield earlier[-1] if earlier else legs[0]

@@ -107,9 +107,11 @@ def carve(
         legs=tuple(_joined(problem, stretch) for stretch in members),
         planned_turns=between_stretches(problem.planned_turns),
         through=between_stretches(problem.through),
+        most_wear={},
+        units={},
     )
     start = sorted(
-        duty._replace(legs=tuple(position[stretch] for stretch in own))
+        Duty(duty.type, tuple(position[stretch] for stretch in own), duty.nights)
         for duty, own in zip(duties, stretches, strict=True)
     )
     every_day = neighbourhood.days is None or len(neighbourhood.days) == problem.days
@@ -148,7 +150,7 @@ def _stretches(
     for first, second in pairwise(duty.legs):
         before, after = problem.legs[first], problem.legs[second]
         apart = before.origin is None or before.day != after.day or (first, second) not in together
-        if apart or neighbourhood.frees(before, after):
+        if apart or before.is_visit or after.is_visit or neighbourhood.frees(before, after):
             yield tuple(stretch)
             stretch = []
         stretch.append(second)
@@ -168,6 +170,7 @@ def _unrun(
         index
         for index, leg in enumerate(problem.legs)
         if index not in on
+        and not leg.is_visit
         and ((leg.skip and not problem.turn_cost) or days is None or leg.day in days)
     ]
     heads, tails = {stretch[0] for stretch in freed}, {stretch[-1] for stretch in freed}
@@ -177,10 +180,10 @@ def _unrun(
 
 
 def _joined(problem: Problem, members: Stretch) -> Leg:
-    """Legs that stay together, as one long leg."""
+    """Legs that stay together, as one long leg. A visit has to be kept."""
     legs = [problem.legs[index] for index in members]
     if len(legs) == 1:
-        return legs[0]
+        return replace(legs[0], skip=inf) if legs[0].is_visit else legs[0]
     costs: dict[Composition, float] = dict.fromkeys(legs[0].costs, 0.0)
     for leg in legs:
         costs = {c: cost + leg.costs[c] for c, cost in costs.items() if c in leg.costs}

@@ -7,6 +7,7 @@ from itertools import groupby
 
 from circulation.problem import Duty, Problem, Roster
 from circulation.problem.chaining import chain, days_of, joined
+from circulation.problem.identities import anonymous, identified, named_like
 from circulation.problem.timing import first_missed
 
 
@@ -31,6 +32,12 @@ class Rewiring:
 
     def applied_to(self, problem: Problem, roster: Roster) -> Roster | None:
         """The roster after the change, or `None` if it no longer has the duties to take out."""
+        if not any(duty.unit for duty in roster):
+            return self._applied(problem, roster)
+        changed = self._applied(problem, tuple(map(anonymous, roster)))
+        return None if changed is None else identified(problem, named_like(changed, roster))
+
+    def _applied(self, problem: Problem, roster: Roster) -> Roster | None:
         if problem.days == 1:
             return replaced(roster, self.removed, self.added)
         wanted, untouched, pieces = Counter(self.removed), list[Duty](), list(self.added)

@@ -57,12 +57,16 @@ def checked(bqm: dimod.BinaryQuadraticModel, answer: dimod.SampleSet) -> Samples
 
 
 def sampled(
-    qubo: Qubo, backend: Backend, seed: int, deadline: Deadline, figures: dict[str, Any]
+    bqm: dimod.BinaryQuadraticModel,
+    backend: Backend,
+    seed: int,
+    deadline: Deadline,
+    figures: dict[str, Any],
 ) -> Samples:
     """Sample a QUBO, and note what the back end says of the work."""
     began = time.monotonic()
-    answer = backend.sample(qubo.bqm, seed, deadline)
-    samples = checked(qubo.bqm, answer)
+    answer = backend.sample(bqm, seed, deadline)
+    samples = checked(bqm, answer)
     said = answer.info.get("railstitch", {})
     aside = {name: said.get(name, 0.0) for name in ("embed_seconds", "queue_seconds")}
     figures.update({name: said[name] for name in (*_REPORTED, "qpu_seconds") if name in said})

@@ -3,20 +3,18 @@
 import random
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import inf
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal
 
 from circulation.problem import Problem, Roster
 from solvers import scip
 from solvers.effort import Effort, Emphasis
 from solvers.guide import Guide
 from solvers.pooled import Pooled
-from solvers.samplers.backend import Backend, Deadline, DoesNotFitError
+from solvers.samplers.backend import Backend, Deadline
 from subproblems.neighbourhood import Neighbourhood, Subproblem, carve
-from subproblems.rewiring import Rewiring
+from subproblems.outcome import Candidate, Outcome
 
 if TYPE_CHECKING:
     from subproblems.qubo import Qubo
@@ -48,45 +46,12 @@ class Request:
     """Have SCIP solve the subproblem, or its QUBO, to proven optimality."""
 
 
-class Candidate(NamedTuple):
-    """A rewiring, and whether its sample needed repair."""
-
-    rewiring: Rewiring
-    repaired: bool = False
-
-
-@dataclass
-class Outcome:
-    """Candidates, best first, and the figures of the work."""
-
-    candidates: list[Candidate] = field(default_factory=list)
-    draws: list[tuple[float, bool, int]] = field(default_factory=list)
-    """For each valid roster among the samples: its gain, whether repaired, and how often drawn."""
-    finished: bool = True
-    too_large: bool = False
-    called: bool = False
-    """Whether a sampler may have been reached, and so paid."""
-    error: str | None = None
-    work: float = 0.05
-    """A repeatable stand-in for the seconds taken."""
-    figures: dict[str, Any] = field(default_factory=dict)
-
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        """Add the time that a block takes to the figures."""
-        began, name = time.monotonic(), f"{stage}_seconds"
-        try:
-            yield
-        finally:
-            self.figures[name] = self.figures.get(name, 0.0) + time.monotonic() - began
-
-
 def solve(
     problem: Problem, guide: Guide | None, request: Request, stop: threading.Event
 ) -> Outcome:
-    """Do what is asked. Any error comes back as text, free of tokens and sure to pickle."""
+    """Do what is asked. Any error comes back in the outcome."""
     outcome, deadline = Outcome(), Deadline(time.monotonic() + request.seconds, stop)
-    try:
+    with outcome.catching_errors(request.backend):
         with outcome.timing("carve"):
             part = carve(
                 problem, request.roster, request.neighbourhood, guide.ways if guide else ()
@@ -96,13 +61,6 @@ def solve(
             _by_scip(part, guide, request, deadline, outcome)
         else:
             _by_qubo(part, request, deadline, outcome)
-    except DoesNotFitError as error:
-        outcome.too_large, outcome.called, outcome.figures["note"] = True, False, str(error)
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        outcome.error = " ".join(
-            (request.backend.scrub(cause) if request.backend else cause).split()
-        )[:300]
     return outcome
 
 
@@ -137,7 +95,7 @@ def _by_qubo(part: Subproblem, request: Request, deadline: Deadline, outcome: Ou
         return
     outcome.called, outcome.work = True, 0.05 + qubo.bqm.num_interactions / 20_000
     if request.backend:
-        samples = sampled(qubo, request.backend, request.seed, deadline, outcome.figures)
+        samples = sampled(qubo.bqm, request.backend, request.seed, deadline, outcome.figures)
     else:
         with outcome.timing("sample"):
             effort = Effort(deadline.at, stop=deadline.stop)

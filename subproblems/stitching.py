@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from circulation.checking.faults import Fault
-from circulation.problem import Problem, Roster
+from circulation.problem import LEAST_GAIN, Problem, Roster
+from circulation.problem.identities import identified
+from subproblems.maintenance.mending import kept_in_time
 from subproblems.rewiring import Rewiring
-
-LEAST_GAIN = 1e-7
 
 
 class Stitch(NamedTuple):
@@ -29,7 +29,19 @@ def stitch(
     stitched = rewiring.applied_to(problem, roster)
     if stitched is None:
         return Stitch(reason="stale: another rewiring has changed its units")
-    return judged(problem, stitched, check, below)
+    return judged_in_time(problem, stitched, check, below)
+
+
+def judged_in_time(
+    problem: Problem, roster: Roster, check: Callable[[Roster], Sequence[Fault]], below: float
+) -> Stitch:
+    """`judged`, for a roster whose finder knew nothing of any unit's kilometres and hours."""
+    roster = identified(problem, roster)
+    if problem.most_wear and problem.cost(roster) < below - LEAST_GAIN:
+        if (in_time := kept_in_time(problem, roster, below)) is None:
+            return Stitch(reason="it would make a unit overdue")
+        roster = in_time
+    return judged(problem, roster, check, below)
 
 
 def judged(

@@ -1,0 +1,1 @@
+"""The maintenance neighbourhood: rewiring a roster until every unit visits a workshop in time."""

@@ -1,0 +1,180 @@
+"""A unit's work from one workshop visit to the next, and how it stands against the limits."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import pairwise
+from math import ceil, inf
+from typing import NamedTuple
+
+from circulation.model.clock import DAY
+from circulation.problem import Night, Path, Problem, Roster, Step, Wear, compositions
+from circulation.problem.timing import first_missed
+
+_ROUNDING = 5e-7
+"""The checker rounds kilometres to six places."""
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """Steps from a visit to a visit, both included. In a cycle, night 0 follows the last night.
+
+    Outside a cycle, a unit's first interval begins with night 0 and its last ends with a night. A
+    cycle that has no visit is a *ring*, which ends with the step that it begins with.
+    """
+
+    type: str
+    steps: Path
+    unit: str
+    """The named unit, if the interval begins with its first night."""
+    is_ring: bool
+    cost: float
+    """Of its empty runs, its coupling and its units; infinite if it cannot be run."""
+    load: float
+    """The share of the limit that it takes, of kilometres or of hours."""
+    excess: float
+    """By what share it is overdue, of both together. All of a ring's work is too much."""
+
+    @cached_property
+    def nights(self) -> list[Night]:
+        """The nights that it takes room for."""
+        return [step for step in self.steps[self.is_ring :] if isinstance(step, Night)]
+
+
+class Join(NamedTuple):
+    """What going from one step to the next takes, with the second step itself."""
+
+    empty_km: float = 0.0
+    seconds: float = 0.0
+    earliest: float = -inf
+    """No empty run leaves before this."""
+    price: float = 0.0
+    """For coupling; infinite if the join cannot be made."""
+    km: float = 0.0
+    due: float = inf
+    ready: float | None = None
+    """If the step is a leg: when the unit must be there, and when it is free again."""
+    arrival: float | None = None
+    """If the step is a trip."""
+    wraps: bool = False
+    """Whether it leads from the last night of a cycle to night 0."""
+
+
+class Gauge:
+    """Measures intervals. Trains keep their lengths, and units that turn together stay together."""
+
+    def __init__(self, problem: Problem, roster: Roster) -> None:
+        self.problem, self.period = problem, problem.days * DAY
+        self._lengths = {leg: len(train) for leg, train in compositions(roster).items()}
+        turns = Counter(turn for duty in roster for turn in problem.turns_of(duty.legs))
+        self.tied = set(problem.through) | {
+            turn
+            for turn, units in turns.items()
+            if units > 1 and not problem.turns_freely(problem.legs[turn[0]].destination)
+        }
+        """The turns that no exchange may cut."""
+        self.join, self.visits = cache(self._join), frozenset(problem.visits)
+
+    def _join(self, before: Step, after: Step) -> Join:
+        problem = self.problem
+        if isinstance(after, Night) and after.number == 0:
+            return Join(wraps=True)
+        (day, origin), (_, destination) = problem.place_after(before), problem.place_before(after)
+        join = Join(price=self._price(before, after))
+        if route := problem.routes.get(day, {}).get((origin, destination)):
+            join = Join(route.km, route.seconds, route.earliest, join.price)
+        if isinstance(after, Night):
+            return join
+        leg = problem.legs[after]
+        return join._replace(
+            km=leg.km,
+            # Between two legs the price says all, and a through train needs no time to turn.
+            due=leg.departure if isinstance(before, Night) else inf,
+            ready=self.ready_after(after),
+            arrival=None if leg.is_visit else leg.arrival,
+        )
+
+    def _price(self, before: Step, after: Step) -> float:
+        problem = self.problem
+        if (before, after) in self.tied:
+            return 0.0
+        if first_missed(problem, (before, after)) is not None:
+            return inf
+        if isinstance(before, int) and isinstance(after, int) and problem.is_turn(before, after):
+            return problem.turn_price(
+                (before, after), 1, *(self._lengths[leg] for leg in (before, after))
+            )
+        return 0.0
+
+    def ready_after(self, step: Step) -> float:
+        """When a unit is free after a leg. After a night, that depends on what went before."""
+        if isinstance(step, Night):
+            return -inf
+        leg = self.problem.legs[step]
+        return leg.arrival + ceil(self.problem.turns[leg.destination][0])
+
+    def opening(self, first: Step, unit: str) -> tuple[float, float]:
+        """The kilometres with which an interval begins, and when the visit before it ended."""
+        if isinstance(first, int):
+            return 0.0, self.problem.legs[first].arrival
+        wear = self.problem.units[unit].wear if unit else Wear()
+        return wear.km, -wear.seconds
+
+    def measured(self, unit_type: str, steps: Path, unit: str = "") -> Interval:
+        """Steps that have no visit between their ends, as an interval."""
+        problem, first = self.problem, steps[0]
+        opening_km, visited = self.opening(first, unit)
+        ready, last_arrival = self.ready_after(first), -inf
+        km = empty_km = price = 0.0
+        periods = 0
+        for join in map(self.join, steps, steps[1:]):
+            if join.wraps:
+                periods, ready = periods + 1, ready - self.period
+                continue
+            if join.seconds:
+                empty_km += join.empty_km
+                ready = max(ready, join.earliest) + join.seconds
+            price += join.price if ready <= join.due else inf
+            if join.ready is not None:
+                km, ready = km + join.km, join.ready
+            if join.arrival is not None:
+                last_arrival = join.arrival + periods * self.period
+        units = periods if problem.cyclic else isinstance(first, Night)
+        cost = (
+            price + empty_km * problem.km_costs[unit_type] + units * problem.unit_costs[unit_type]
+        )
+        most = problem.most_wear[unit_type]
+        has_moved = km + empty_km > 0 or last_arrival > -inf
+        by_km = (opening_km + km + empty_km - _ROUNDING) / most.km if has_moved else 0.0
+        by_hours = (last_arrival - visited) / most.seconds if last_arrival > -inf else 0.0
+        is_ring = problem.cyclic and first not in self.visits
+        allowed = 0.0 if is_ring else 1.0
+        excess = max(0.0, by_km - allowed) + max(0.0, by_hours - allowed)
+        return Interval(unit_type, steps, unit, is_ring, cost, max(by_km, by_hours), excess)
+
+    def cut_at_visits(self, unit_type: str, steps: Path, unit: str = "") -> list[Interval]:
+        """Any steps as intervals. Outside a cycle, a unit that only stands makes none."""
+        problem = self.problem
+        if problem.cyclic and steps[0] not in self.visits:
+            steps = self._from_a_leg(steps)
+        elif not problem.cyclic and _only_stands(steps):
+            return []
+        inner = (n for n in range(1, len(steps) - 1) if steps[n] in self.visits)
+        return [
+            self.measured(unit_type, steps[start : end + 1], "" if start else unit)
+            for start, end in pairwise([0, *inner, len(steps) - 1])
+        ]
+
+    def _from_a_leg(self, ring: Path) -> Path:
+        """A closed round of steps that begins with a visit, or failing that with a trip."""
+        legs = [n for n, step in enumerate(ring) if isinstance(step, int)]
+        start = next((n for n in legs if ring[n] in self.visits), legs[0] if legs else 0)
+        return ring[start:] + ring[1 : start + 1]
+
+
+def _only_stands(steps: Sequence[Step]) -> bool:
+    first = steps[0]
+    return isinstance(first, Night) and all(
+        isinstance(step, Night) and step.station == first.station for step in steps
+    )

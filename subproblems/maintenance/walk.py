@@ -1,0 +1,188 @@
+"""Rounds of exchanges, towards a roster in which no unit is overdue, and then a cheaper one.
+
+Each round frees the overdue intervals and some others, lists their exchanges, and has a solver
+choose. Being overdue has a penalty, which starts so low that only exchanges that cost nothing pay.
+It rises whenever the rounds stall: then empty runs begin to pay, and at last another unit.
+"""
+
+import random
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from math import inf
+
+import numpy as np
+
+from circulation.problem import LEAST_GAIN, Problem, Roster
+from subproblems.maintenance.choosing import Option
+from subproblems.maintenance.detours import Detours
+from subproblems.maintenance.fleet import Exchange, Fleet
+from subproblems.maintenance.intervals import Interval
+from subproblems.maintenance.scoring import Scoring
+from subproblems.maintenance.swaps import Swaps
+
+_FREED, _MOST_OVERDUE = 20, 15
+"""Intervals in one round, and how many of them may be overdue ones."""
+_SWAPS_EACH, _DETOURS_EACH = 3, 2
+_DETOURS_IF_OVERDUE, _DETOURS_OTHERWISE = 0.4, 0.1
+"""The chance that a freed interval gets detours too. They take longer to list, and change less."""
+_RISE, _FALL = 1.6, 1.3
+_LEAST_EXCESS = 1e-4
+"""The penalty rises until so small an excess would pay for another unit."""
+_MOST_DEAD_ENDS, _LEAST_ROUNDS = 4, 5
+"""At either end of the penalty's range, a dead end takes at least so many rounds."""
+
+
+@dataclass
+class Course:
+    """How a walk stands, so that one job can go on from another."""
+
+    patience: int
+    """The rounds without progress after which the penalty rises."""
+    urgency: float = 0.0
+    least_excess: float = inf
+    stalled: int = 0
+    stuck: int = 0
+    """Dead ends since the last valid roster: the penalty is at an end, or has bought too much."""
+    is_too_dear: bool = False
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether to give the walk up."""
+        return self.stuck >= _MOST_DEAD_ENDS
+
+
+class Walk:
+    """A roster that is being mended. Only one that costs less than `ceiling` is of use."""
+
+    def __init__(
+        self, problem: Problem, roster: Roster, course: Course, ceiling: float, seed: int
+    ) -> None:
+        self.fleet, self.course, self.ceiling = Fleet(problem, roster), course, ceiling
+        self._fixed_cost = problem.cost(roster) - self.fleet.cost
+        self._rng, self._arrays_rng = random.Random(seed), np.random.default_rng(seed)
+        self._swaps, self._detours = Swaps(self.fleet), Detours(self.fleet, self._rng)
+        self._least_urgency, self._most_urgency = _urgencies(problem)
+        course.urgency = course.urgency or self._least_urgency
+        self.best: Roster | None = None
+        """The cheapest roster so far in which no unit is overdue."""
+        self._keep_if_best()
+
+    @property
+    def cost(self) -> float:
+        """Of the roster as it is now."""
+        return self._fixed_cost + self.fleet.cost
+
+    def options(self) -> list[Option]:
+        """The exchanges of a new neighbourhood that seem to gain, best first."""
+        freed, rng = self._freed(), self._rng
+        chances = (_DETOURS_IF_OVERDUE if it.excess else _DETOURS_OTHERWISE for it in freed)
+        is_small = len(self.fleet.intervals) <= _FREED
+        rerouted = [
+            it for it, p in zip(freed, chances, strict=True) if is_small or rng.random() < p
+        ]
+        return self._options(freed, rerouted, self.course.urgency)
+
+    def thrifty_options(self) -> list[Option]:
+        """For the overdue intervals alone: exchanges that save nothing, and stay affordable."""
+        overdue, spare = self.fleet.overdue, self.ceiling - self.cost
+        excess = sum(interval.excess for interval in overdue)
+        urgency = min(self.course.urgency * 4, spare / excess, self._most_urgency)
+        self.course.urgency = max(self._least_urgency, urgency)
+        options = self._options(overdue, overdue, self.course.urgency)
+        return [option for option in options if -LEAST_GAIN < option.exchange.extra_cost < spare]
+
+    def _options(
+        self, freed: list[Interval], rerouted: list[Interval], urgency: float
+    ) -> list[Option]:
+        scoring = Scoring(urgency, self._arrays_rng)
+        swaps = self._swaps.best(freed, scoring, _SWAPS_EACH)
+        found = [self._option(*swap, scoring) for swap in swaps]
+        for interval in rerouted:
+            detours = list(self._detours.of(interval, scoring.penalty_of(interval)))
+            lucky = zip(detours, scoring.luck(len(detours)).tolist(), strict=True)
+            found += _best([self._option(*it, scoring) for it in lucky])[:_DETOURS_EACH]
+        return _best(found)
+
+    def make(self, chosen: list[Option]) -> None:
+        """End a round with the exchanges that a solver has chosen."""
+        for option in chosen:
+            self.fleet.make(option.exchange)
+        self._keep_if_best()
+        self._steer()
+
+    def _freed(self) -> list[Interval]:
+        """Overdue intervals, and others of their types. Each may swap with any that it meets."""
+        overdue, rng = self.fleet.overdue, self._rng
+        types = {interval.type for interval in overdue} or self.fleet.problem.most_wear
+        others = [it for it in self.fleet.intervals if it.type in types and not it.excess]
+        freed = rng.sample(overdue, min(len(overdue), _MOST_OVERDUE))
+        return freed + rng.sample(others, min(len(others), _FREED - len(freed)))
+
+    def _option(self, exchange: Exchange, luck: float, scoring: Scoring) -> Option | None:
+        # Luck lets overdue kilometres wander, but it spends no money.
+        gain = scoring.gain(exchange) + luck * (exchange.extra_cost < LEAST_GAIN)
+        if not gain > 0 or not self.fleet.has_room(extra := self.fleet.extra_usage(exchange)):
+            return None
+        return Option(gain, exchange, frozenset(chain(self._claims(exchange), extra)))
+
+    def _claims(self, exchange: Exchange) -> Iterator[Hashable]:
+        yield from exchange.removed
+        for interval in exchange.added:
+            if interval.steps[0] in self.fleet.gauge.visits:
+                yield interval.steps[0]
+            elif interval.unit:
+                yield interval.unit
+
+    def _keep_if_best(self) -> None:
+        if not self.fleet.overdue and self.cost < self.ceiling - LEAST_GAIN:
+            self._drop_needless_visits()
+            self.best, self.ceiling, self.course.stuck = self.fleet.roster(), self.cost, 0
+
+    def _drop_needless_visits(self) -> None:
+        """Outside a cycle, a last visit stays if it keeps half its limit for the next period."""
+        fleet = self.fleet
+        waiting = sorted(fleet.intervals, key=lambda interval: -interval.load)
+        while waiting:
+            if (interval := waiting.pop()) not in fleet.intervals:
+                continue
+            for exchange in self._detours.without_last_visit(interval):
+                most = 1.0 if exchange.removed[1].steps[-1] in fleet.gauge.visits else 0.5
+                is_needless = all(it.load <= most for it in exchange.added)
+                is_free = exchange.extra_cost < LEAST_GAIN
+                if is_needless and is_free and fleet.has_room(fleet.extra_usage(exchange)):
+                    fleet.make(exchange)
+                    waiting += exchange.added
+
+    def _steer(self) -> None:
+        """Lower the penalty while the roster is too dear, and raise it when the rounds stall."""
+        course, excess = self.course, sum(interval.excess for interval in self.fleet.overdue)
+        is_too_dear = self.cost > self.ceiling - LEAST_GAIN
+        if is_too_dear != course.is_too_dear:
+            course.stuck += is_too_dear
+            course.is_too_dear, course.least_excess, course.stalled = is_too_dear, inf, 0
+        makes_progress = excess < 0.99 * course.least_excess and not is_too_dear
+        course.stalled = 0 if makes_progress else course.stalled + 1
+        course.least_excess = min(course.least_excess, excess)
+        if is_too_dear and course.urgency > self._least_urgency:
+            course.urgency, course.stalled = max(self._least_urgency, course.urgency / _FALL), 0
+        elif is_too_dear or course.urgency >= self._most_urgency:
+            if course.stalled >= max(_LEAST_ROUNDS, course.patience):
+                course.stuck, course.stalled = course.stuck + 1, 0
+        elif course.stalled >= course.patience:
+            course.urgency, course.stalled = min(self._most_urgency, course.urgency * _RISE), 0
+
+
+def _best(options: list[Option | None]) -> list[Option]:
+    return sorted(filter(None, options), key=lambda option: -option.gain)
+
+
+def _urgencies(problem: Problem) -> tuple[float, float]:
+    """A penalty at which no empty run pays, and one at which anything does."""
+    shortest = min(
+        (r.km for day in problem.routes.values() for r in day.values() if r.km), default=0
+    )
+    types = problem.most_wear
+    costs = [problem.unit_costs[t] for t in types] + [shortest * problem.km_costs[t] for t in types]
+    dearest = problem.elastic_price()
+    return min(cost for cost in costs if cost > 0), dearest / _LEAST_EXCESS
