@@ -12,7 +12,7 @@ from circulation.model.plan import Plan
 from circulation.model.record import Record, refuse
 from circulation.problem import Problem
 from orchestrator.search.result import Progress
-from subproblems.carvers import CARVERS, ONE_DAY, Carver, carver_for
+from subproblems.carvers import CARVERS, MAINTENANCE, ONE_DAY, Carver, carver_for
 
 
 class Sampler(Protocol):
@@ -103,7 +103,15 @@ class Options(Record):
     @property
     def carvers(self) -> dict[str, Carver]:
         """The carvers, by name."""
-        return dict(map(carver_for, self.neighbourhoods))
+        return dict(carver_for(kind) for kind in self.neighbourhoods if kind != MAINTENANCE)
+
+    @property
+    def improves_maintenance(self) -> bool:
+        """Whether the maintenance neighbourhood goes on once a plan is valid."""
+        is_chosen = (
+            "neighbourhoods" not in self.model_fields_set or MAINTENANCE in self.neighbourhoods
+        )
+        return is_chosen and not self.master_only
 
     def carvers_for(self, problem: Problem) -> dict[str, Carver]:
         """The carvers asked for; by default, those for days and nights too where they fit."""

@@ -48,9 +48,9 @@ def run_plan(instance: Instance, options: Options, hooks: Hooks) -> Result:
 
 
 def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks) -> Result:
-    """Search on from a valid plan."""
+    """Search on from a valid plan, or from one whose only fault is that units are overdue."""
     instance = instance.with_rules(options.alpha)
-    start = assessed(instance, start)
+    start = assessed(instance, start, overdue_allowed=True)
     if start.incidents:
         scenario: Scenario = IncidentScenario(instance, start.incidents)
     else:
@@ -87,7 +87,7 @@ def plan(instance: Instance, **options: Unpack[SearchOptions]) -> Result:
 
 
 def improve(instance: Instance, plan: Plan, **options: Unpack[SearchOptions]) -> Result:
-    """Make a valid plan cheaper. Takes the same keywords as `plan`."""
+    """Make a plan cheaper, and mend it if units are overdue. Takes the keywords of `plan`."""
     return run_improve(instance, plan, *settings(options))
 
 

@@ -33,10 +33,12 @@ def read_plan_source(instance: Instance, path: Path) -> PlanSource:
     return source
 
 
-def read_valid_plan(instance: Instance, path: Path, choose: int = 1) -> Plan:
+def read_valid_plan(
+    instance: Instance, path: Path, choose: int = 1, overdue_allowed: bool = False
+) -> Plan:
     """A plan from a file, or one of its alternatives, checked and with its figures recomputed."""
     source = read_plan_source(instance, path)
     held = 1 + len(source.plan.alternatives)
     if not 1 <= choose <= held:
         raise InputError(f"{path}: there is no plan {choose}; it holds {held}")
-    return source.checked(instance).chosen(choose)
+    return source.checked(instance, overdue_allowed).chosen(choose)

@@ -15,7 +15,6 @@ from circulation.files.disk import blaming, ensure_writable, make_folder
 from circulation.files.documents import ensure_plan_file, read_json, validated, write_json
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
-from circulation.model.plan import Plan
 from circulation.model.record import FORMAT
 from orchestrator import planning
 from orchestrator.cli import flags as shared
@@ -64,9 +63,6 @@ class _Run:
         if record:
             ensure_writable(make_folder(record) / "runs.csv")
 
-    def read_plan(self, path: Path, choose: int) -> Plan:
-        return read_valid_plan(self.instance, path, choose)
-
     def search(self, run: Callable[[Options, Hooks], Result]) -> None:
         with ticker() as show:
             hooks = Hooks(lambda plan: write_json(plan, self.output), show, self.stop, self.started)
@@ -104,9 +100,9 @@ def improve(
     *,
     flags: Any,
 ) -> None:
-    """Make a valid plan cheaper."""
+    """Make a plan cheaper; and if its only fault is maintenance, mend it."""
     run = _Run(instance, output, record, flags)
-    start = run.read_plan(plan, choose)
+    start = read_valid_plan(run.instance, plan, choose, overdue_allowed=True)
     run.search(lambda options, hooks: planning.run_improve(run.instance, start, options, hooks))
 
 
@@ -139,7 +135,7 @@ def reschedule(
     """Mend a plan after an incident, with as little change as possible."""
     flags = {"time_limit": planning.RESCHEDULING_SECONDS, **flags}
     run = _Run(instance, output, record, flags, incident, sanity_check=False)
-    base = run.read_plan(plan, choose)
+    base = read_valid_plan(run.instance, plan, choose)
     typed = _typed_events(fail or [], delay or [], cancel or [], block or [])
     happened = _incident(incident, day, now, typed)
     with blaming(incident or "the incident"):

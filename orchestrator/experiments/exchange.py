@@ -106,7 +106,7 @@ class Specimen:
         """The plans among a sampler's samples, by energy: energy, objective, and the verdict."""
         deadline = Deadline(time.monotonic() + self.options.sampler_timeout)
         try:
-            samples = sampling.sampled(self.qubo, backend, self.options.seed, deadline, {})
+            samples = sampling.sampled(self.qubo.bqm, backend, self.options.seed, deadline, {})
         except Exception as error:
             raise InputError(f"{backend.name} failed: {backend.scrub(str(error))}") from None
         seen, problem = set(), self.scenario.problem

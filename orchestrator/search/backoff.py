@@ -2,7 +2,7 @@
 
 import time
 
-from subproblems.solving import Outcome
+from subproblems.outcome import Outcome
 
 _MOST_FAILURES = 5
 

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from circulation.errors import NoPlanError
+from circulation.errors import NoPlanError, count
 from orchestrator.search.result import Result
 from orchestrator.search.state import State
 from orchestrator.search.variety import add_variety
@@ -36,8 +36,7 @@ def result_of(state: State, stopped: str) -> Result:
     if incumbent.roster is None:
         if stopped == "infeasible":
             raise NoPlanError("no valid plan exists", infeasible=True)
-        why = "before the interruption" if stopped == "interrupted" else "within the time limit"
-        raise NoPlanError(f"no valid plan was found {why}")
+        raise NoPlanError("\n  ".join([_not_found(state, stopped), *_visits_short(state)]))
     # With a sampler named, SCIP may look for alternatives only when no gain is left to take.
     if options.alternatives > 1 and (state.backend is None or incumbent.within(0)):
         add_variety(incumbent, Effort(state.deadline, options.seed, state.hooks.stop))
@@ -52,6 +51,24 @@ def result_of(state: State, stopped: str) -> Result:
         state.budget.spent.calls,
         state.budget.spent.seconds,
     )
+
+
+def _not_found(state: State, stopped: str) -> str:
+    when = {
+        "interrupted": " before the interruption",
+        "time limit": " within the time limit",
+        "spending cap": " within the spending cap",
+        "back end failed": f", since the solver keeps failing: {state.backoff.cause}",
+    }
+    return f"no valid plan was found{when.get(stopped, '' if state.flows else when['time limit'])}"
+
+
+def _visits_short(state: State) -> list[str]:
+    return [
+        f"Type {kind} is about {count(visits, 'workshop visit')} short: at best, "
+        f"{count(intervals, 'interval')} between visits stayed beyond the limit."
+        for kind, (intervals, visits) in state.least_overdue.items()
+    ]
 
 
 def _failure(state: State, solver: str, stopped: str) -> str | None:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from math import inf
 
 from circulation.model.plan import Gain, Plan
-from circulation.problem import Roster
+from circulation.problem import LEAST_GAIN, Roster
 from orchestrator.search.alternatives import Alternatives
 from orchestrator.search.scenario import Scenario
-from subproblems.stitching import LEAST_GAIN, Stitch, judged
+from subproblems.stitching import Stitch, judged, judged_in_time
 
 
 class Incumbent:
@@ -27,10 +27,16 @@ class Incumbent:
         self.history: list[Gain] = []
         self.alternatives = Alternatives(scenario, wanted)
 
-    def offer(self, roster: Roster, solver: str, how: str, repaired: bool = False) -> Stitch:
-        """Check a whole roster, and keep it if it is the best or a fresh alternative."""
+    def offer(
+        self, roster: Roster, solver: str, how: str, repaired: bool = False, as_it_is: bool = False
+    ) -> Stitch:
+        """Check a whole roster, and keep it if it is the best or a fresh alternative.
+
+        Unless it is to stay `as_it_is`, its units may swap to keep within their limits.
+        """
         below = inf if self.alternatives.wanted > 1 else self.cost
-        stitched = judged(self.scenario.problem, roster, self.scenario.check, below)
+        judge = judged if as_it_is else judged_in_time
+        stitched = judge(self.scenario.problem, roster, self.scenario.check, below)
         self.enter(stitched, solver, how, repaired)
         return stitched
 

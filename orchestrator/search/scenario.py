@@ -12,10 +12,11 @@ from circulation.empty_runs import timetabled
 from circulation.model.instance import Instance
 from circulation.model.plan import EmptyRun, Gain, Plan, Rotation, Workings
 from circulation.model.record import FORMAT
-from circulation.naming import named
+from circulation.naming import legs_of_units, named
 from circulation.problem import Duty, Problem, Roster, problem_of
-from circulation.problem.building import TIES
+from circulation.problem.building import TIES, leg_steps
 from circulation.problem.chaining import hand_over
+from circulation.problem.identities import identified
 
 _TRIPS_PER_UNIT = 8
 
@@ -27,7 +28,7 @@ class Scenario:
         self.instance, self.earlier = instance, earlier
         self.checker = Checker(day_of(instance))
         self.problem = problem_of(self.checker.instance)
-        self._trips = list(self.checker.trips)
+        self._trips = [step.id for step in leg_steps(self.checker.instance)]
         self._fingerprint = fingerprint(instance)
 
     def steering(self, ratio: float) -> Problem:
@@ -59,25 +60,27 @@ class Scenario:
         return PROOF_TOLERANCE * max(1.0, cost)
 
     def roster(self, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun] = ()) -> Roster:
-        """Valid rotations as a roster."""
-        checker = self.checker.including(empty_runs)
-        legs = {trip: index for index, trip in enumerate(self._trips)}
-        duties = (
-            Duty(r.type, tuple(legs[t] for t in r.trips if t in legs), tuple(checker.nights(r)))
-            for r in checker.in_use(rotations)
-        )
+        """Rotations as a roster. They must be valid, except that units may be overdue."""
+        checker, problem, duties = self.checker.including(empty_runs), self.problem, []
+        has_names = problem.units or (problem.cyclic and problem.most_wear)
+        legs = legs_of_units(self._trips, rotations)
+        for r in checker.in_use(rotations):
+            duty = Duty(r.type, legs[r.unit], tuple(checker.nights(r)))
+            onward = r.next if problem.cyclic else None
+            duties.append(duty._replace(unit=r.unit, next=onward or "") if has_names else duty)
         return tuple(sorted(duties))
 
     def workings(self, roster: Roster) -> Workings:
         """A roster with names for its units, and times for its empty runs."""
         legs, trips = self.problem.legs, self._trips
         duties = sorted(
-            roster, key=lambda d: (d.type, legs[d.legs[0]].departure if d.legs else inf)
+            identified(self.problem, roster),
+            key=lambda d: (d.type, legs[d.legs[0]].departure if d.legs else inf),
         )
         work = [(duty.type, tuple(trips[leg] for leg in duty.legs)) for duty in duties]
-        units = named(work, self.earlier)
+        units = [d.unit for d in duties] if self.problem.units else named(work, self.earlier)
         following, ready, _ = hand_over(self.problem, duties)
-        steps, empty_runs = timetabled(self.problem, trips, duties, ready, self.checker.trips)
+        steps, empty_runs = timetabled(self.problem, trips, duties, ready, self.checker.steps)
         rotations = (
             Rotation.model_construct(
                 unit=units[number],

@@ -3,27 +3,31 @@
 import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
 
 import cloudpickle
 
-from circulation.errors import NoPlanError
+from circulation.errors import NoPlanError, count
 from circulation.model.plan import Plan
 from circulation.problem import Roster
+from circulation.problem.identities import identified
 from orchestrator.options import Options
 from orchestrator.search.backoff import Backoff
 from orchestrator.search.budget import Budget, price_of
 from orchestrator.search.incumbent import Incumbent
 from orchestrator.search.result import Progress
 from orchestrator.search.scenario import Scenario
-from orchestrator.workers.executor import Executor
+from orchestrator.workers.executor import Answer, Executor
 from solvers.arcs import refuse_beyond_paper
 from solvers.guide import Guide
 from solvers.samplers.backend import Backend
 from solvers.samplers.registry import backend_for
+from subproblems.maintenance.fleet import Fleet
+from subproblems.maintenance.mending import Overdue, overdue_in
+from subproblems.outcome import Outcome
 
 _WORKERS_IMPORT = (
     "subproblems.solving",
@@ -31,6 +35,7 @@ _WORKERS_IMPORT = (
     "dwave.samplers",
     "scipy.sparse",
 )
+_MOST_FLOWS_WAITING = 3
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,17 @@ class Found(NamedTuple):
     roster: Roster
     solver: str
     how: str
+
+
+@dataclass(eq=False)
+class Flow:
+    """A roster that keeps every rule, except that some units are overdue."""
+
+    roster: Roster
+    cost: float
+    solver: str
+    tries: int = 0
+    """The walks that have begun from it."""
 
 
 class Bounded(NamedTuple):
@@ -85,6 +101,10 @@ class State:
         self.deadline = hooks.started + options.time_limit - min(0.5, options.time_limit / 20)
         self.budget, self.backoff = Budget(options), Backoff()
         self.guide: Guide | None = None
+        self.flows: list[Flow] = []
+        self.cheapest_flow = inf
+        self.least_overdue: dict[str, Overdue] = {}
+        """The nearest that mending has come to a first plan."""
         self.sent = 0
         self.subproblems: list[dict[str, Any]] = []
         """A row of figures for each that has come back."""
@@ -92,9 +112,9 @@ class State:
         self._doing, self._gains_shown = "starting", 0
         self.executor = Executor(self._workers(), options.ray_address, _WORKERS_IMPORT)
         self.incumbent = Incumbent(scenario, hooks.started, options.alternatives, hooks.on_plan)
-        if start is not None:
+        if start is not None and not self._is_overdue(start, "given"):
             self.incumbent.alternatives.given = start
-            if reason := self.incumbent.offer(start, "given", "start").reason:
+            if reason := self.incumbent.offer(start, "given", "start", as_it_is=True).reason:
                 raise NoPlanError(f"the starting plan is not valid: {reason}")
 
     def _workers(self) -> int | None:
@@ -128,12 +148,61 @@ class State:
         """Whether one more subproblem stays within the spending cap."""
         return self.budget.can_pay(price_of(self.backend))
 
+    def settle(self, backend: Backend | None, outcome: Outcome, seconds: float) -> None:
+        """Book what a subproblem has cost, and whether its solver has failed."""
+        price = price_of(backend)
+        self.budget.settle(price, price.calls * outcome.called, outcome.figures.get("qpu_seconds"))
+        self.backoff.note(outcome, seconds, backend is not None)
+        if outcome.error:
+            solver = backend.name if backend else "scip"
+            self.news.append(f"a subproblem on {solver} failed: {outcome.error}")
+
+    def add_row(self, labels: Mapping[str, Any], answer: Answer, **figures: Any) -> None:
+        """Record a subproblem that has come back."""
+        when = {"subproblem": len(self.subproblems) + 1, "at_seconds": self.seconds}
+        where = {"node": answer.node, "seconds": answer.seconds}
+        self.subproblems.append({**when, **labels, **where, **figures})
+
+    @property
+    def has_best_flow(self) -> bool:
+        """Whether the master can do no more, since a flow is known that costs the bound."""
+        cost = self.cheapest_flow
+        return cost < inf and cost - self.incumbent.bound <= self.scenario.tolerance(cost)
+
+    def _is_overdue(self, roster: Roster, solver: str) -> bool:
+        """If a roster is, keep it for the maintenance neighbourhood."""
+        problem = self.problem
+        if not problem.most_wear:
+            return False
+        roster = identified(problem, roster)
+        if not (overdue := overdue_in(Fleet(problem, roster))):
+            return False
+        self.note_overdue(overdue)
+        flow = Flow(roster, problem.cost(roster), solver)
+        self.cheapest_flow = min(self.cheapest_flow, flow.cost)
+        # With a solver named, later gains are that solver's alone.
+        if self.incumbent.roster is None or self.options.solver == "auto":
+            untried = [other for other in self.flows if not other.tries]
+            if len(untried) >= _MOST_FLOWS_WAITING:
+                self.flows.remove(max(untried, key=lambda other: other.cost))
+            self.flows.append(flow)
+        return True
+
+    def note_overdue(self, overdue: dict[str, Overdue]) -> None:
+        """Tell the user how far mending has come, and keep the nearest for an error's message."""
+        intervals = sum(each.intervals for each in overdue.values())
+        self._doing = f"mending {count(intervals, 'overdue interval')} between visits"
+        nearest = sum(each.visits for each in self.least_overdue.values()) or inf
+        if sum(each.visits for each in overdue.values()) < nearest:
+            self.least_overdue = overdue
+
     def take(self, finding: Finding) -> float:
         """Take in a finding, and return its gain."""
         match finding:
             case Found(roster, solver, how):
                 before = self.incumbent.cost
-                self.incumbent.offer(roster, solver, how)
+                if not self._is_overdue(roster, solver):
+                    self.incumbent.offer(roster, solver, how)
                 return before - self.incumbent.cost if before < inf else 0.0
             case Bounded(bound):
                 self.incumbent.raise_bound(bound)

@@ -6,6 +6,7 @@ from orchestrator.options import cores
 from orchestrator.search import thresholds
 from orchestrator.search.jobs.bound import Bound, SimplexBound
 from orchestrator.search.jobs.first_plan import FirstPlan
+from orchestrator.search.jobs.maintenance import Maintenance
 from orchestrator.search.jobs.proof import BranchAndBound, NearBound
 from orchestrator.search.jobs.restart import Restart
 from orchestrator.search.jobs.tactics import Settings, tactics
@@ -24,11 +25,20 @@ def planning(state: State) -> list[JobKind]:
     """A first plan, and then as for improving."""
     first_plan = FirstPlan(state)
     if state.options.iterations == 0 and not state.options.master_only:
-        return [first_plan]
+        return [first_plan, *_maintenance(state)]
     return [first_plan, *improving(state, first_plan)]
 
 
 def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind]:
+    """All that can make a roster valid or cheaper, or bound it."""
+    return [*_maintenance(state), *_for_the_flow(state, first_plan)]
+
+
+def _maintenance(state: State) -> list[JobKind]:
+    return [Maintenance(state)] if state.problem.most_wear else []
+
+
+def _for_the_flow(state: State, first_plan: FirstPlan | None) -> list[JobKind]:
     """The LP bound and neighbourhoods; and, unless a solver is named, the master's other jobs."""
     options, size = state.options, thresholds.size(state.problem)
     bound = Bound(state, first_plan)

@@ -57,8 +57,8 @@ class FirstPlan(MasterKind):
             formulation = formulate(problem, self.options.formulation)
             how = "master" if whole else how
             return self.branch(formulation, effort, how=how)
-        if all(len(leg.costs) <= 1 for leg in problem.legs):
-            return self._by_highs(problem, how, effort, is_flow=True)
+        if all(len(leg.costs) <= 1 or leg.is_visit for leg in problem.legs):
+            return self._as_a_flow(problem, how, effort)
         relaxation = self._relax(steering, effort)
         if whole:
             self.rough = relaxation if steering is problem else None
@@ -101,27 +101,31 @@ class FirstPlan(MasterKind):
             relaxation = relaxation.tightened()
         return None
 
-    def _by_highs(
-        self, problem: Problem, how: str, effort: Effort, is_flow: bool = False
-    ) -> Roster | None:
-        """Slow but sure: this finds a roster or proves that there is none.
+    def _as_a_flow(self, problem: Problem, how: str, effort: Effort) -> Roster | None:
+        """With no composition to choose, the LP nearly always has a whole optimum."""
+        self.tell(Doing("solving the flow by HiGHS"))
+        formulation = Pooled(problem)
+        if formulation.visits_lacking:
+            values, _ = highs.flow(formulation.wanting_spare_visits().program, effort)
+            if values is not None:
+                self.tell(Found(formulation.roster(values), "highs", how))
+        return self._pass_on(formulation, *highs.flow(formulation.program, effort), how)
 
-        With no composition to choose the problem is a flow, whose LP has a whole optimum.
-        """
+    def _by_highs(self, problem: Problem, how: str, effort: Effort) -> Roster | None:
+        """Slow but sure: this finds a roster or proves that there is none."""
         if effort.is_over:
             return None
         self.tell(Doing("branch and bound by HiGHS"))
         formulation, solutions = Pooled(problem), list[highs.Values]()
-        bound = highs.search(
-            formulation.program,
-            effort,
-            solutions.append,
-            first_only=not is_flow,
-            interior=not is_flow,
-        )
-        roster = formulation.roster(solutions[-1]) if solutions else None
+        bound = highs.search(formulation.program, effort, solutions.append, first_only=True)
+        return self._pass_on(formulation, solutions[-1] if solutions else None, bound, how)
+
+    def _pass_on(
+        self, formulation: Pooled, values: highs.Values | None, bound: float, how: str
+    ) -> Roster | None:
+        roster = None if values is None else formulation.roster(values)
         if roster is not None:
             self.tell(Found(roster, "highs", how))
-        if problem is self.problem:
+        if formulation.problem is self.problem:
             self.tell(Bounded(bound))
         return roster

@@ -38,7 +38,7 @@ class MasterKind(JobKind):
         return False
 
     def next_job(self) -> Job | None:
-        if self.running or not self.has_work():
+        if self.running or self.state.has_best_flow or not self.has_work():
             return None
         self.running, until = True, time.monotonic() + self.state.seconds_left()
         return Job(self, Call(self._run, until, here=True, alone=self.needs_interpreter()))

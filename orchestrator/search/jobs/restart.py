@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from circulation.problem import LEAST_GAIN
 from orchestrator.search.jobs.bound import Bound
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Found, State
@@ -13,7 +14,6 @@ from solvers.guide import regrets_of
 from solvers.pairings import Pairings
 from solvers.pooled import Pooled
 from solvers.relaxation import Relaxation
-from subproblems.stitching import LEAST_GAIN
 
 _LATITUDES = (1.0, 1.5, 0.7)
 _MOST_NODES, _MOST_SECONDS = 10, 15.0

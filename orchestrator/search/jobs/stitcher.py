@@ -3,13 +3,14 @@
 from math import inf
 from typing import Any
 
-from circulation.problem import Roster
+from circulation.problem import LEAST_GAIN, Roster
 from orchestrator.search.state import State
 from orchestrator.workers.executor import Answer
 from subproblems.layout import Layout
+from subproblems.outcome import Outcome
 from subproblems.rewiring import Rewiring
-from subproblems.solving import Outcome, Request
-from subproblems.stitching import LEAST_GAIN, Stitch, stitch
+from subproblems.solving import Request
+from subproblems.stitching import Stitch, stitch
 
 _STALL_BEFORE_DETOUR = 3
 _FURTHEST = 2.0
@@ -78,21 +79,15 @@ class Stitcher:
             self._detour = None
         self._since_gain = 0 if gain else self._since_gain + 1
         self._since_change = 0 if accepted else self._since_change + 1
-        self.state.subproblems.append(
-            {
-                "subproblem": len(self.state.subproblems) + 1,
-                "at_seconds": self.state.seconds,
-                **labels,
-                "job_seed": request.seed,
-                "node": answer.node,
-                "detour": on_detour,
-                "accepted": accepted,
-                "repaired": repaired,
-                "gain": gain,
-                "rejected": None if accepted else why_rejected(outcome, reasons),
-                "seconds": answer.seconds,
-                **outcome.figures,
-            }
+        self.state.add_row(
+            {**labels, "job_seed": request.seed},
+            answer,
+            detour=on_detour,
+            accepted=accepted,
+            repaired=repaired,
+            gain=gain,
+            rejected=None if accepted else why_rejected(outcome, reasons),
+            **outcome.figures,
         )
         return gain
 

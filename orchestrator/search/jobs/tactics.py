@@ -16,7 +16,8 @@ from solvers.samplers.backend import Backend
 from solvers.samplers.local import built_in
 from subproblems import solving
 from subproblems.carvers import Carver
-from subproblems.solving import Outcome, Request
+from subproblems.outcome import Outcome
+from subproblems.solving import Request
 
 _SAMPLER_BESIDE_SCIP = 0.2
 """The weight of a sampler's tactic under `auto`, beside 1 for one of SCIP's."""
@@ -159,11 +160,7 @@ class _Tactic(JobKind):
     def finish(self, job: Job, answer: Answer) -> Lesson:
         state, common = self.state, self.common
         outcome: Outcome = answer.result or Outcome(called=True, error=answer.lost)
-        price = price_of(self.backend)
-        state.budget.settle(price, price.calls * outcome.called, outcome.figures.get("qpu_seconds"))
-        state.backoff.note(outcome, answer.seconds, self.backend is not None)
-        if outcome.error:
-            state.news.append(f"a subproblem on {self.solver} failed: {outcome.error}")
+        state.settle(self.backend, outcome, answer.seconds)
         labels = {"solver": self.solver, "kind": self.name, "budget": round(self.size)}
         gain = common.stitcher.take(job.call.argument, outcome, answer, labels)
         lesson = Lesson(gain, outcome.work if self.options.repeatable else answer.seconds)
