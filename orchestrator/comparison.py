@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from circulation.checking.assessment import assessed, checker_for, cost_name, units_by_type
+from circulation.checking.mileage import count_visits
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Plan, trains
 
@@ -89,6 +90,11 @@ class _Side:
             **(
                 {("Empty kilometres", 1): checker.km(rotations, empty=True)}
                 if checker.routes
+                else {}
+            ),
+            **(
+                {("Workshop visits", 0): count_visits(checker, rotations)[0]}
+                if checker.visits
                 else {}
             ),
             (cost_name(checker), 2): checker.cost(rotations),

@@ -44,7 +44,11 @@ def run_plan(instance: Instance, options: Options, hooks: Hooks) -> Result:
                 raise
         seconds = min(options.time_limit, state.seconds_left())
         causes = explain(instance, max(1.0, seconds - 1), hooks.stop)
-    raise NoPlanError("\n  ".join(["no valid plan exists.", *causes]), infeasible=True)
+    raise _infeasible(causes)
+
+
+def _infeasible(causes: list[str]) -> NoPlanError:
+    return NoPlanError("\n  ".join(["no valid plan exists.", *causes]), infeasible=True)
 
 
 def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks) -> Result:
@@ -55,6 +59,8 @@ def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks)
         scenario: Scenario = IncidentScenario(instance, start.incidents)
     else:
         scenario = Scenario(instance, start.rotations)
+        if causes := evident_causes(instance, scenario.problem):
+            raise _infeasible(causes)
     state = State(scenario, options, hooks, scenario.roster(start.rotations, start.empty_runs))
     strategy = strategies.rescheduling if start.incidents else strategies.improving
     return search(state, strategy(state))

@@ -11,11 +11,11 @@ from circulation.checking.checker import Checker
 from circulation.disruption.day import day_of
 from circulation.disruption.instructions import Briefing
 from circulation.disruption.remainder import Remainder
-from circulation.disruption.salvage import salvaged
+from circulation.disruption.salvage import salvaged, without_overdue_work
 from circulation.disruption.untangling import untangled
 from circulation.empty_runs import timetabled
 from circulation.errors import count
-from circulation.model.instance import Instance
+from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Gain, HandledIncident, Plan, Rotation, Workings
 from circulation.model.record import FORMAT
 from circulation.naming import named
@@ -46,11 +46,28 @@ class IncidentScenario(Scenario):
         return 1e-7 + 1e-12 * cost
 
     def roster(self, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun] = ()) -> Roster:
-        return salvaged(self.remainder, rotations, self.checker.including(empty_runs).steps)
+        steps = self.checker.including(empty_runs).steps
+        roster = salvaged(self.remainder, rotations, steps)
+        # A unit that now misses a visit cannot go on as planned either.
+        while overdue := self._overdue(roster):
+            shorter = without_overdue_work(rotations, overdue, steps)
+            if shorter == rotations:
+                break
+            rotations, roster = shorter, salvaged(self.remainder, shorter, steps)
+        return roster
+
+    def _overdue(self, roster: Roster) -> dict[str, Trip]:
+        """Each unit that a roster takes beyond a limit, with the first step that does so."""
+        if not self.checker.maintenance_rules.has_limits:
+            return {}
+        rotations, empty_runs = self.workings(roster)
+        checker = self.checker.including(empty_runs)
+        found = list(checker.maintenance_rules.overdue(checker.counters(rotations), rotations))
+        return {u: checker.steps[t] for f in reversed(found) for u in f.units for t in f.trips}
 
     def workings(self, roster: Roster) -> Workings:
         day, remainder = self.day, self.remainder
-        own = {rotation.unit: set(remainder.ahead(rotation)) for rotation in day.base}
+        own = {unit: set(legs) for unit, legs in remainder.ahead(day.base).items()}
         duties = untangled(self.problem, self._named(roster), own)
         runs = {run.id: run for run in day.base_empty_runs}
         gone = {name for past in remainder.past.values() for name in past if name in runs}
@@ -94,15 +111,36 @@ class IncidentScenario(Scenario):
             by_head[None if duty.nights[0] else duty.legs[0]].append(duty)
 
         def same_depot(rotation: Rotation, trips: tuple[str, ...]) -> bool:
-            return self.day.homes[rotation.unit][1] == self.checker.trips[trips[0]].origin
+            return self.day.homes[rotation.unit][1] == remainder.steps[trips[0]].origin
 
         fresh = by_head.pop(None, [])
         work = [(duty.type, tuple(remainder.trips[leg] for leg in duty.legs)) for duty in fresh]
-        names = named(work, waiting, others - {r.unit for r in waiting}, same_depot)
-        found = dict(zip(names, fresh, strict=True))
+        if self.instance.units:
+            out = busy | {unit for unit, past in remainder.past.items() if past}
+            found = self._from_the_fleet(fresh, waiting, out)
+        else:
+            names = named(work, waiting, others - {r.unit for r in waiting}, same_depot)
+            found = dict(zip(names, fresh, strict=True))
         for leg, duties in by_head.items():
             units = sorted(remainder.standing[leg or 0], key=lambda unit: unit[1])
             found |= {unit: duty for (unit, _), duty in zip(units, sorted(duties), strict=True)}
+        return found
+
+    def _from_the_fleet(
+        self, duties: Sequence[Duty], waiting: Sequence[Rotation], out: set[str]
+    ) -> dict[str, Duty]:
+        """Named units for duties that begin in a depot: the planned ones, or the least worn."""
+        planned, found = {rotation.unit: rotation for rotation in waiting}, dict[str, Duty]()
+        fleet = sorted(self.instance.units, key=lambda u: (u.id not in planned, u.km_since))
+        for station in dict.fromkeys(duty.nights[0] for duty in duties):
+            there = [
+                planned.get(unit.id) or Rotation(unit=unit.id, type=unit.type, trips=())
+                for unit in fleet
+                if unit.station == station and unit.id not in out
+            ]
+            own = [duty for duty in duties if duty.nights[0] == station]
+            work = [(d.type, tuple(self.remainder.trips[leg] for leg in d.legs)) for d in own]
+            found.update(zip(named(work, there, [*out, *found]), own, strict=True))
         return found
 
     def _with_next(

@@ -170,7 +170,7 @@ def _unrun(
         index
         for index, leg in enumerate(problem.legs)
         if index not in on
-        and not leg.is_visit
+        and (leg.skip or not leg.is_visit)
         and ((leg.skip and not problem.turn_cost) or days is None or leg.day in days)
     ]
     heads, tails = {stretch[0] for stretch in freed}, {stretch[-1] for stretch in freed}
@@ -180,10 +180,10 @@ def _unrun(
 
 
 def _joined(problem: Problem, members: Stretch) -> Leg:
-    """Legs that stay together, as one long leg. A visit has to be kept."""
+    """Legs that stay together, as one long leg. A visit is kept, unless losing it has a price."""
     legs = [problem.legs[index] for index in members]
     if len(legs) == 1:
-        return replace(legs[0], skip=inf) if legs[0].is_visit else legs[0]
+        return replace(legs[0], skip=legs[0].skip or inf) if legs[0].is_visit else legs[0]
     costs: dict[Composition, float] = dict.fromkeys(legs[0].costs, 0.0)
     for leg in legs:
         costs = {c: cost + leg.costs[c] for c, cost in costs.items() if c in leg.costs}

@@ -37,7 +37,7 @@ def score(checker: Checker, rotations: Sequence[Rotation]) -> Score:
 
 
 def _changes(checker: Checker, rotations: Sequence[Rotation]) -> int:
-    """New turns, other compositions, and empty runs on a way that was not planned that day."""
+    """New turns, other compositions and visits, and empty runs on a way not planned that day."""
     day, free = checker.day, checker.instance.rules.free_coupling
     before, after = Turns({}, day.base), Turns(checker.steps, rotations)
     new_turns = sum(
@@ -54,7 +54,11 @@ def _changes(checker: Checker, rotations: Sequence[Rotation]) -> int:
         for run in checker.empty_runs
         if (run.day, run.origin, run.destination) not in planned
     )
-    return new_turns + recomposed + new_runs
+    visitors = (
+        [Counter(types_on(turns.on, slot)) for turns in (before, after)] for slot in checker.visits
+    )
+    other_visits = sum(max((was - now).total(), (now - was).total()) for was, now in visitors)
+    return new_turns + recomposed + new_runs + other_visits
 
 
 def units_by_type(checker: Checker, plan: Plan) -> dict[str, int]:

@@ -2,10 +2,10 @@
 
 import copy
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Self
 
-from circulation.checking.counters import Counters
+from circulation.checking.counters import Counters, Reading
 from circulation.checking.faults import Fault, Finding
 from circulation.checking.maintenance import MaintenanceRules
 from circulation.checking.nights import Miss, NightRules, Place, nights_of
@@ -36,6 +36,7 @@ class Checker:
         self.routes = {(r.origin, r.destination): r for r in self.instance.empty_runs}
         self.turn_rules, self.night_rules = TurnRules(day, self.trips), NightRules(day)
         self.maintenance_rules = MaintenanceRules(day, self.visits)
+        self._first_openings = self._as_first_planned()
         based: dict[str | None, list[Trip]] = defaultdict(list)
         for trip in self.instance.trips:
             based[trip.crew_base].append(trip)
@@ -43,6 +44,17 @@ class Checker:
             (crew, [trip for trip in based[crew.base] if self._is_under_way(trip, crew.time)])
             for crew in self.instance.crew
         ]
+
+    def _as_first_planned(self) -> Mapping[str, Reading] | None:
+        """After an incident in a cycle: the counters that the periods before it have left."""
+        day = self.day
+        if not (day.disrupted and self.instance.rules.cyclic):
+            return None
+        if not self.maintenance_rules.has_limits:
+            return {}
+        undisturbed = Checker(Day(day.timetable, day.timetable))
+        rotations, empty_runs = day.first_plan
+        return undisturbed.including(empty_runs).counters(rotations).openings
 
     def _is_under_way(self, trip: Trip, time: int) -> bool:
         since = time - trip.departure
@@ -89,12 +101,8 @@ class Checker:
 
     def counters(self, rotations: Sequence[Rotation]) -> Counters:
         """What each unit has run since its last workshop visit, step by step."""
-        if self.day.disrupted and self.instance.rules.cyclic:
-            # The periods before this one ran as they were first planned.
-            planned, empty_runs = self.day.first_plan
-            undisturbed = Checker(Day(self.day.timetable, self.day.timetable))
-            openings = undisturbed.including(empty_runs).counters(planned).openings
-            return Counters(self.steps, openings)
+        if self._first_openings is not None:
+            return Counters(self.steps, self._first_openings)
         if self.instance.rules.cyclic:
             return Counters.round_the_cycle(self.steps, self.in_use(rotations), self.instance.days)
         return Counters.of_fleet(self.steps, self.instance.units)

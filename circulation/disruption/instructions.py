@@ -56,7 +56,7 @@ class Briefing:
     def instructions(self) -> tuple[Instruction, ...]:
         """Everything to do or know, in time order."""
         parts = (
-            *(self._failures, self._timetable, self._empty_runs),
+            *(self._failures, self._timetable, self._empty_runs, self._visits),
             *(self._couplings, self._takeovers, self._nights),
         )
         found = (instruction for part in parts for instruction in part())
@@ -118,6 +118,15 @@ class Briefing:
                     f"Run {who} empty to {run.destination}, to arrive at {format_time(run.arrival)}"
                 )
                 yield _leaving(self.checker.steps[run.id], "empty_run", units, text)
+
+    def _visits(self) -> Iterator[Instruction]:
+        for name, visit in self.checker.visits.items():
+            was, now = self.was.get(name, []), self.now_on.get(name, [])
+            for unit in (unit for unit in was if unit not in now):
+                yield _leaving(visit, "visit", [unit], f"{unit} misses its visit {visit.name}")
+            for unit in (unit for unit in now if unit not in was):
+                text = f"{unit} goes into the workshop until {visit.clock(visit.arrival)}"
+                yield _leaving(visit, "visit", [unit], f"{text}, in slot {visit.name}")
 
     def _takeovers(self) -> Iterator[Instruction]:
         def turns(rotation: Rotation) -> list[tuple[str | None, str | None]]:

@@ -8,10 +8,20 @@ from math import ceil, inf
 from circulation.checking.nights import nights_of
 from circulation.disruption.day import Day
 from circulation.disruption.open_routes import open_routes
-from circulation.model.instance import Trip
-from circulation.model.plan import Rotation, trains, turns, types_on
+from circulation.model.plan import Rotation, trains, turns
 from circulation.model.timetable import EmptyTrip
-from circulation.problem import Composition, CrewRule, Duty, Leg, Limit, Problem, problem_of
+from circulation.naming import legs_of_units
+from circulation.problem import (
+    Composition,
+    CrewRule,
+    Duty,
+    Leg,
+    Limit,
+    Problem,
+    compositions,
+    problem_of,
+)
+from circulation.problem.building import leg_steps
 
 _LONG_AGO = -(10**9)
 _MOST_STRAY_COST, _MOST_UNCOVERED_COST = 1e4, 1e9
@@ -28,11 +38,12 @@ class Remainder:
     def __init__(self, day: Day) -> None:
         self.day, self._whole = day, problem_of(day.instance)
         self._index = {trip.id: index for index, trip in enumerate(day.instance.trips)}
-        ahead = [trip for trip in day.instance.trips if trip.departure >= day.now]
-        ahead.sort(key=lambda trip: trip.departure)
-        self.trips = [trip.id for trip in ahead]
+        steps = leg_steps(day.instance)
+        ahead = [index for index, step in enumerate(steps) if step.departure >= day.now]
+        ahead.sort(key=lambda index: steps[index].departure)
+        self.trips = [steps[index].id for index in ahead]
         self.leg_of = {trip: leg for leg, trip in enumerate(self.trips)}
-        self.steps: dict[str, Trip] = {trip.id: trip for trip in day.instance.trips}
+        self.steps = {step.id: step for step in steps}
         for run in day.base_empty_runs:
             self.steps[run.id] = EmptyTrip.making(run, 0, day.instance.days)
         gone = {name for name, step in self.steps.items() if step.departure < day.now}
@@ -41,13 +52,12 @@ class Remainder:
         self.standing: dict[int, list[tuple[str, str]]] = {}
         """The units, with their types, that each leg without an origin stands for."""
 
-        whole = [self._whole.legs[self._index[trip]] for trip in self.trips]
+        whole = [self._whole.legs[index] for index in ahead]
         self._scale, stray_cost, self.uncovered_cost = self._weights(whole)
         self._on = trains(day.base)
-        self._legs = [
-            self._priced(leg, types_on(self._on, trip))
-            for leg, trip in zip(whole, self.trips, strict=True)
-        ]
+        own = self.ahead(day.base)
+        planned = compositions(Duty(r.type, own[r.unit], ()) for r in day.base)
+        self._legs = [self._priced(leg, planned.get(n, ())) for n, leg in enumerate(whole)]
         self._at_home = self._units_at_home()
         self._crews, self._limits = list(self._whole.crews), self._limits_left()
         self._base_turns = turns(day.base)
@@ -166,11 +176,11 @@ class Remainder:
         for last, units in groups.items():
             step = self.steps[last]
             leg = Leg(None, step.destination, -1, step.arrival, {}, day=step.day)
-            if step.is_empty_run:
-                for unit in units:
-                    self._stand([unit], replace(leg, came_as="empty"))
-            else:
+            if step.in_service:
                 self._add_train(last, units, leg)
+                continue
+            for unit in units:
+                self._stand([unit], replace(leg, came_as="depot" if step.is_visit else "empty"))
         linked = {second for _, second in self._through}
         for first, second in self._onward.items():
             has_left = first not in self.leg_of and first in self._on
@@ -213,6 +223,6 @@ class Remainder:
                 leg = Leg(None, station, -1, _LONG_AGO, cost, skip=skip, came_as="depot")
                 self._stand([(unit, kind)], leg)
 
-    def ahead(self, rotation: Rotation) -> tuple[int, ...]:
-        """The legs of a rotation that have not left."""
-        return tuple(self.leg_of[trip] for trip in rotation.trips if trip in self.leg_of)
+    def ahead(self, rotations: Sequence[Rotation]) -> dict[str, tuple[int, ...]]:
+        """Each unit's legs that have not left."""
+        return legs_of_units(self.trips, sorted(rotations, key=lambda rotation: rotation.type))

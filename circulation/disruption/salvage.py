@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from math import inf
 
 from circulation.checking.nights import nights_of
@@ -18,10 +19,10 @@ def salvaged(
 ) -> Roster:
     """What is left of rotations, whose trips and empty runs are among `steps`."""
     problem, heads = remainder.problem, _standing_legs(remainder, rotations)
-    duties = []
+    ahead, duties = remainder.ahead(rotations), []
     for rotation in (r for r in rotations if r.unit not in remainder.day.lost):
         running = rotation.model_copy(update={"trips": [t for t in rotation.trips if t in steps]})
-        nights, legs = nights_of(running, steps, problem.days), remainder.ahead(rotation)
+        nights, legs = nights_of(running, steps, problem.days), ahead[rotation.unit]
         if (head := heads.pop(rotation.unit, None)) is not None:
             first = problem.legs[head]
             nights = [""] * first.day + [at or first.destination for at in nights[first.day :]]
@@ -34,10 +35,31 @@ def salvaged(
         duties = [_giving_up(problem, duty, broken) for duty in duties]
 
 
+def without_overdue_work(
+    rotations: Sequence[Rotation], overdue: Mapping[str, Trip], steps: Mapping[str, Trip]
+) -> list[Rotation]:
+    """Rotations whose overdue units give up a step, and all from there to their next visit."""
+
+    def shortened(rotation: Rotation, since: int) -> Rotation:
+        later = [
+            name for name in rotation.trips if name in steps and steps[name].departure >= since
+        ]
+        dropped = set(takewhile(lambda name: not steps[name].is_visit, later)) or set(later)
+        return rotation.model_copy(
+            update={"trips": tuple(n for n in rotation.trips if n not in dropped)}
+        )
+
+    cut = [shortened(r, overdue[r.unit].departure) if r.unit in overdue else r for r in rotations]
+    if cut != list(rotations):
+        return cut
+    # Units have swapped work, so that the overdue step is in another's rotation.
+    return [shortened(r, min(step.departure for step in overdue.values())) for r in rotations]
+
+
 def _standing_legs(remainder: Remainder, rotations: Sequence[Rotation]) -> dict[str, int]:
     """Each unit's leg. A train whose units are back at different times stays whole if it can."""
     problem, heads = remainder.problem, dict[str, int]()
-    ahead = {rotation.unit: remainder.ahead(rotation)[:1] for rotation in rotations}
+    ahead = {unit: legs[:1] for unit, legs in remainder.ahead(rotations).items()}
     for leg, units in remainder.standing.items():
         following = {ahead.get(unit, ()) for unit, _ in units}
         stays = len(following) == 1 and all(problem.can_turn(leg, n) for n in min(following))

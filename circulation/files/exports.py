@@ -1,4 +1,4 @@
-"""A plan as tables: a row per unit, per trip, per unit on a trip, per empty run and per night."""
+"""A plan as tables: a row per unit, trip, unit on a trip, empty run, night, visit and slot."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,23 +7,28 @@ from typing import Any
 
 from circulation.checking.assessment import assessed, checker_for
 from circulation.checking.checker import Checker
+from circulation.checking.mileage import closing_fleet, spells
 from circulation.files.cells import names_cell
 from circulation.files.disk import StrPath
 from circulation.files.original import ORIGINAL, packed
 from circulation.files.sheets import Grid, write_tables
-from circulation.model.instance import Instance, Trip
+from circulation.model.instance import Instance, Trip, Unit
 from circulation.model.plan import Plan, Rotation, trains
 from circulation.model.timetable import midnight
 
 ROTATION_TABLES = ("per_unit", "per_trip", "rotations")
 """Each of these holds all the rotations."""
 EMPTY_RUNS = "per_empty_run"
-FOR_READING_ONLY = ("per_night", "instructions")
+FOR_READING_ONLY = ("per_night", "per_visit", "per_slot", "instructions")
+CLOSING = "units"
+"""The fleet at the end, as the next period's instance has it at the start."""
 PLAN_TABLES = (*ROTATION_TABLES, EMPTY_RUNS, *FOR_READING_ONLY)
 
 Row = dict[str, Any]
 _TRIP = ("trip", "number", "line", "day", "origin", "departure", "destination", "arrival", "km")
 _UNIT = ("unit", "type", "next", "from", "out", "to", "in", "trips", "km", "empty_km", "cost")
+_SLOT = ("slot", "day", "station", "from", "until")
+_WEAR = ("km_since", "max_km", "hours_since", "max_hours")
 
 
 def types_cell(train: Sequence[Rotation]) -> str:
@@ -37,10 +42,15 @@ def _clock(trip: Trip, time: int) -> timedelta:
 
 
 def _trip_cells(trip: Trip) -> Row:
-    line = "empty run" if trip.is_empty_run else trip.line
+    line = "empty run" if trip.is_empty_run else "workshop" if trip.is_visit else trip.line
     leaves, arrives = _clock(trip, trip.departure), _clock(trip, trip.arrival)
     ends = trip.origin, leaves, trip.destination, arrives
     return dict(zip(_TRIP, (trip.id, trip.number, line, trip.day, *ends, trip.km), strict=True))
+
+
+def _slot_cells(visit: Trip) -> Row:
+    hours = _clock(visit, visit.departure), _clock(visit, visit.arrival)
+    return dict(zip(_SLOT, (visit.row_id, visit.day, visit.origin, *hours), strict=True))
 
 
 class _Tables:
@@ -49,6 +59,7 @@ class _Tables:
     def __init__(self, checker: Checker, plan: Plan) -> None:
         self.checker, self.plan = checker, plan
         self.rotations, self.on = checker.in_use(plan.rotations), trains(plan.rotations)
+        self.counters = checker.counters(self.rotations)
         longest = max(map(len, self.on.values()), default=0)
         self.unit_columns = ["unit", "second_unit", *(f"unit_{n + 1}" for n in range(2, longest))]
 
@@ -64,7 +75,10 @@ class _Tables:
                 "out": _clock(steps[0], steps[0].departure) if steps else None,
                 "to": nights[-1],
                 "in": _clock(steps[-1], steps[-1].arrival) if steps else None,
-                "trips": sum(not step.is_empty_run for step in steps),
+                "trips": sum(step.in_service for step in steps),
+                "visits": sum(step.is_visit for step in steps),
+                "km_since": self.counters.closing(rotation).km,
+                "max_km": checker.types[rotation.type].max_km,
                 "km": round(checker.km([rotation]), 3),
                 "empty_km": round(checker.km([rotation], empty=True), 3),
                 "cost": round(checker.unit_cost(rotation), 2),
@@ -87,13 +101,15 @@ class _Tables:
 
     def per_unit_and_trip(self) -> Iterator[Row]:
         for rotation in self.rotations:
-            for order, name in enumerate(rotation.trips, 1):
-                others = (other.unit for other in self.on[name] if other is not rotation)
+            for order, (step, _, reading) in enumerate(self.counters.along(rotation), 1):
+                train = () if step.is_visit else self.on[step.id]
+                others = (other.unit for other in train if other is not rotation)
                 yield {
                     "unit": rotation.unit,
                     "type": rotation.type,
                     "order": order,
-                    **_trip_cells(self.checker.steps[name]),
+                    **_trip_cells(step),
+                    "km_since": reading.km,
                     "coupled_with": " + ".join(others) or None,
                 }
 
@@ -116,6 +132,25 @@ class _Tables:
                     "standing": names_cell(rotation.unit for rotation in units),
                 }
 
+    def per_visit(self) -> Iterator[Row]:
+        for rotation in self.rotations:
+            kind = self.checker.types[rotation.type]
+            for visit, km, hours in spells(self.counters, rotation):
+                if visit:
+                    wear = km, kind.max_km, hours and round(hours, 2), kind.max_hours
+                    yield {
+                        "unit": rotation.unit,
+                        "type": kind.id,
+                        **_slot_cells(visit),
+                        **dict(zip(_WEAR, wear, strict=True)),
+                    }
+
+    def per_slot(self) -> Iterator[Row]:
+        for visit in self.checker.visits.values():
+            units = [rotation.unit for rotation in self.on.get(visit.id, ())]
+            load = {"taken": len(units), "places": visit.most_units}
+            yield {**_slot_cells(visit), **load, "visiting": names_cell(units) if units else None}
+
     def instructions(self) -> Iterator[Row]:
         for step in self.plan.instructions:
             yield dict(step) | {"time": timedelta(seconds=step.time)}
@@ -131,6 +166,10 @@ def plan_grids(instance: Instance, plan: Plan) -> dict[str, Grid]:
         "day": instance.days == 1,
         "next": not instance.rules.cyclic,
         "empty_km": not instance.empty_runs,
+        "visits": not instance.workshops,
+        "km_since": not checker.maintenance_rules.has_limits,
+        "max_km": not any(kind.max_km for kind in instance.unit_types),
+        "max_hours": not any(kind.max_hours for kind in instance.unit_types),
     }
 
     def grid(rows: Iterator[Mapping[str, Any]], *columns: str) -> Grid:
@@ -140,15 +179,22 @@ def plan_grids(instance: Instance, plan: Plan) -> dict[str, Grid]:
     load = "passengers", "seats", "bikes", "bike_places"
     duty = "unit", "type", "order"
     grids = {
-        "per_unit": grid(tables.per_unit(), *_UNIT, "trip_list"),
+        "per_unit": grid(tables.per_unit(), *_UNIT, "visits", *_WEAR[:2], "trip_list"),
         "per_trip": grid(tables.per_trip(), *_TRIP, "type", *tables.unit_columns, *load),
-        "rotations": grid(tables.per_unit_and_trip(), *duty, *_TRIP, "coupled_with"),
+        "rotations": grid(tables.per_unit_and_trip(), *duty, *_TRIP, "coupled_with", "km_since"),
     }
     if instance.empty_runs:
         grids[EMPTY_RUNS] = grid(tables.per_empty_run(), "id", *_TRIP[3:])
     if not instance.one_day_alone:
         columns = "after_day", "station", "stock", "stabling", "by_type", "standing"
         grids["per_night"] = grid(tables.per_night(), *columns)
+    if instance.workshops:
+        grids["per_visit"] = grid(tables.per_visit(), "unit", "type", *_SLOT, *_WEAR)
+        grids["per_slot"] = grid(tables.per_slot(), *_SLOT, "taken", "places", "visiting")
+    follows_on = instance.days > 1 or instance.units or checker.maintenance_rules.has_limits
+    if follows_on and not instance.rules.cyclic:
+        fleet = closing_fleet(checker, plan.rotations)
+        grids[CLOSING] = [list(Unit.model_fields), *(list(dict(unit).values()) for unit in fleet)]
     if plan.instructions:
         columns_told = "day", "time", "station", "kind", "text"
         grids["instructions"] = grid(tables.instructions(), *columns_told)

@@ -45,6 +45,8 @@ COLUMNS: dict[str, Columns] = {
         "fleet": "count",
         "family": "text",
         "length": "number",
+        "max_km": "number",
+        "max_hours": "number",
     },
     "depots": {
         "station": "text",
@@ -61,6 +63,19 @@ COLUMNS: dict[str, Columns] = {
         "days": "days",
     },
     "empty_runs": {"origin": "text", "destination": "text", "minutes": "number", "km": "number"},
+    "workshops": {
+        "id": "text",
+        "station": "text",
+        "from": "time",
+        "until": "time",
+        "places": "count",
+        "types": "names",
+        "days": "days",
+    },
+    "units": {
+        **dict.fromkeys(("id", "type", "station"), "text"),
+        **dict.fromkeys(("km_since", "hours_since"), "number"),
+    },
     "trips": {
         **dict.fromkeys(("id", "line", "origin", "destination"), "text"),
         "departure": "time",
@@ -251,7 +266,9 @@ def to_grids(instance: Instance) -> dict[str, Grid]:
         values[name] = getattr(values[group], size)
     settings = ([name, _cell(values[name], kind)] for name, kind in _SETTINGS.items())
     grids: dict[str, Grid] = {"rules": [["setting", "value"], *settings]}
-    for name in ("unit_types", "depots", "trips", "crew", "stations", "empty_runs"):
+    for name in ("unit_types", "depots", "trips", "crew", "stations", "empty_runs", "units"):
         grids[name] = _grid(COLUMNS[name], map(dict, values[name]))
+    slots = ({**dict(slot), "from": slot.start} for slot in instance.workshops)
+    grids["workshops"] = _grid(COLUMNS["workshops"], slots)
     calls = ({"trip": trip.id, **dict(call)} for trip in instance.trips for call in trip.via)
     return {**grids, "via": _grid(COLUMNS["via"], calls)}

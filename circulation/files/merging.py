@@ -136,6 +136,8 @@ class Merger:
         was = next(((r.type,) for r in self.original if r.unit == unit), None)
         if said := self._settle(f"unit {unit} the type", words, was):
             return said[0]
+        if named := next((row for row in self.instance.units if row.id == unit), None):
+            return named.type
         kinds = [kind.id for kind in self.instance.unit_types]
         if by_name := [kind for kind in kinds if unit.startswith((f"{kind}-", f"{kind} "))]:
             return max(by_name, key=len)

@@ -13,7 +13,13 @@ from circulation.errors import InputError
 from circulation.files import disk
 from circulation.files.day_lists import Period
 from circulation.files.documents import read_json, validated
-from circulation.files.exports import EMPTY_RUNS, FOR_READING_ONLY, PLAN_TABLES, ROTATION_TABLES
+from circulation.files.exports import (
+    CLOSING,
+    EMPTY_RUNS,
+    FOR_READING_ONLY,
+    PLAN_TABLES,
+    ROTATION_TABLES,
+)
 from circulation.files.merging import Merger
 from circulation.files.original import ORIGINAL, unpacked
 from circulation.files.plan_tables import read_plan_table
@@ -104,6 +110,7 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
     lookup, tables = TripLookup([*checker.steps.values(), *day.cancelled.values()]), []
     rotations = original.rotations if original else ()
     known = {*(kind.id for kind in instance.unit_types), *(r.unit for r in rotations)}
+    known |= {unit.id for unit in instance.units}
     for sheet in (s for s in sheets if s.rows and (len(sheets) == 1 or not is_aside(s.name))):
         if key(sheet.name) in (EMPTY_RUNS, *FOR_READING_ONLY):
             continue
@@ -111,7 +118,7 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
             tables.append(table)
         elif key(sheet.name) in ROTATION_TABLES:
             raise InputError(f"{sheet.label}: {_NO_HEADER}".removeprefix(": "))
-        else:
+        elif key(sheet.name) != CLOSING:
             notes.append(f"{sheet.label} is not a table of a plan, and is passed over")
     if not tables and names.keys() >= {"trips", "unit_types"}:
         raise InputError("this is the instance, where the plan is expected")

@@ -11,6 +11,7 @@ from circulation.files.documents import validated
 from circulation.generator import witness
 from circulation.generator.network import timetable_of
 from circulation.generator.week import Week
+from circulation.generator.workshops import SLOT, Workshops, named_fleet
 from circulation.model.instance import MAX_DAYS, MAX_TRIPS, Instance, UnitType
 from circulation.model.record import FORMAT
 
@@ -18,37 +19,55 @@ _MOST_TYPES = 50
 
 
 def generate(
-    trips: int = 400, types: int = 6, seed: int = 0, days: int = 1, cyclic: bool = False
+    trips: int = 400,
+    types: int = 6,
+    seed: int = 0,
+    days: int = 1,
+    cyclic: bool = False,
+    workshops: bool = False,
+    units: int = 0,
 ) -> Instance:
     """A believable railway with this many trips a weekday and unit types; the same for a seed.
 
     With several `days`, which begin on a Monday, or `cyclic`, it has empty runs and stabling too.
+    With `workshops` each type has limits between visits, and `units` names a fleet of that size.
     """
     if not 1 <= trips <= MAX_TRIPS or not 1 <= types <= _MOST_TYPES:
         raise InputError(f"trips must be 1 to {MAX_TRIPS}, and types 1 to {_MOST_TYPES}")
     if not 1 <= days <= MAX_DAYS:
         raise InputError(f"days must be 1 to {MAX_DAYS}")
+    if not 0 <= units <= MAX_TRIPS or (units and cyclic):
+        raise InputError(f"units must be 0 to {MAX_TRIPS}, and a cyclic plan has no named units")
     rng = random.Random(seed)
     fleet = [_unit_type(number, types, rng) for number in range(types)]
     timetable = timetable_of(trips, rng)
-    week = Week(timetable, days) if days > 1 or cyclic else None
+    week = Week(timetable, days, SLOT * workshops) if days > 1 or cyclic or workshops else None
     may_take = week.gets_home if week else lambda *_: True
-    units = witness.first_come_first_served(timetable, fleet, rng, may_take)
-    loaded = witness.fit_demand(units, fleet, rng)
+    simple = witness.first_come_first_served(timetable, fleet, rng, may_take)
+    loaded = witness.fit_demand(simple, fleet, rng)
+    works = Workshops(week, simple) if week and workshops else None
+    kinds = [witness.with_fleet(unit_type, simple) for unit_type in fleet]
     flags = f"--trips {trips} --types {types} --seed {seed}"
     flags += f" --days {days}" * (days > 1) + " --cyclic" * cyclic
+    flags += " --workshops" * workshops + f" --units {units}" * (units > 0)
     tables = {
         "format": FORMAT,
         "name": f"generated-{trips}-{seed}",
         "source": f"Made up by: railstitch generate {flags}",
         "days": days,
         "rules": witness.RULES.model_copy(update={"cyclic": cyclic}),
-        "unit_types": [witness.with_fleet(unit_type, units) for unit_type in fleet],
-        "depots": witness.depots_for(units, fleet, rng, go_home=week is not None),
-        "crew": witness.crews_for(units, fleet),
+        "unit_types": [works.with_limits(kind) for kind in kinds] if works else kinds,
+        "depots": witness.depots_for(simple, fleet, rng, go_home=week is not None),
+        "crew": witness.crews_for(simple, fleet),
         "trips": [loaded[trip.id] for trip in timetable],
     }
-    return validated(Instance, tables | (week.tables(units, loaded, rng) if week else {}))
+    if week:
+        tables |= week.tables(simple, loaded, rng, works.ways() if works else set())
+    if works:
+        tables["workshops"] = works.slots()
+    if units:
+        tables["units"] = named_fleet(simple, units, works, rng)
+    return validated(Instance, tables)
 
 
 def _unit_type(number: int, types: int, rng: random.Random) -> UnitType:

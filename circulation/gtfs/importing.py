@@ -60,6 +60,8 @@ def import_gtfs(
     demand: StrPath | None = None,
     crew: StrPath | None = None,
     stations: StrPath | None = None,
+    workshops: StrPath | None = None,
+    units: StrPath | None = None,
     aliases: StrPath | None = None,
     blocks: bool = False,
     strict: bool = False,
@@ -85,6 +87,8 @@ def import_gtfs(
         "crew": crew,
         "demand": demand,
         "stations": stations,
+        "workshops": workshops,
+        "units": units,
         "aliases": aliases,
     }
     period = Period(span.days, span.first)
@@ -158,10 +162,12 @@ def _empty_routes(instance: Instance, minutes: float, notes: Notes) -> list[Empt
         {depot.station for depot in instance.depots if depot.type == kind.id}
         for kind in instance.unit_types
     ]
+    depots.append({slot.station for slot in instance.workshops})
     routes = within_reach(all_routes(instance.trips, set[str]().union(*depots)), minutes, depots)
     longer = sum(route.minutes > minutes for route in routes)
+    goal = "a depot" + " or a workshop" * bool(instance.workshops)
     said = f"Units may run empty on {count(len(routes), 'route')}, in the feed's running times."
-    notes.add(said + f" To reach a depot, {longer} take over {minutes:g} minutes." * bool(longer))
+    notes.add(said + f" To reach {goal}, {longer} take over {minutes:g} minutes." * bool(longer))
     return routes
 
 

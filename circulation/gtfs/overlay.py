@@ -68,7 +68,7 @@ class Overlay:
         self.modes = sorted({train.listing.route.mode for train in self.trains})
 
     def instance_tables(self) -> dict[str, list[dict[str, Any]]]:
-        """The trips, unit types, depots, crews and stations."""
+        """The trips, unit types, depots, crews, stations, workshops and named units."""
         if "demand" in self.tables:
             self._lay_demand(self.tables["demand"])
         unit_types = self._own("unit_types") if "unit_types" in self.tables else self._stand_ins()
@@ -80,7 +80,14 @@ class Overlay:
             for row in self._own("stations")
         ]
         tables = {"unit_types": unit_types, "depots": depots, "crew": crew, "stations": stations}
+        for name in ("workshops", "units"):
+            tables[name] = [self._at_its_station(row) for row in self._own(name)]
         return {"trips": self.trips, **tables}
+
+    def _at_its_station(self, row: dict[str, Any]) -> dict[str, Any]:
+        """A row whose stop has become part of a station of another name."""
+        name = self.renamed.get(row.get("station", ""))
+        return row | {"station": name} if name else row
 
     def _own(self, name: str) -> list[dict[str, Any]]:
         return [dict(row) for row in self.tables[name].rows] if name in self.tables else []

@@ -15,7 +15,7 @@ from circulation.files.disk import (
     write_atomically,
 )
 from circulation.files.documents import write_json
-from circulation.files.exports import PLAN_TABLES, write_plan_tables
+from circulation.files.exports import CLOSING, PLAN_TABLES, write_plan_tables
 from circulation.files.instances import holds_instance, write_instance
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
@@ -48,9 +48,13 @@ def generate(
     cyclic: Annotated[
         bool, typer.Option("--cyclic", help="After the last day, the first comes again.")
     ] = False,
+    workshops: Annotated[
+        bool, typer.Option("--workshops", help="Add workshop slots, and limits between visits.")
+    ] = False,
+    units: Annotated[int, typer.Option(help="Name a fleet of so many units.")] = 0,
 ) -> None:
     """Make up a feasible regional network."""
-    save_instance(generator.generate(trips, types, seed, days, cyclic), output)
+    save_instance(generator.generate(trips, types, seed, days, cyclic, workshops, units), output)
 
 
 @app.command()
@@ -63,7 +67,7 @@ def convert(instance: InstanceFile, output: Output, text_encoding: TextEncoding 
 @app.command()
 def export(instance: InstanceFile, plan: PlanFile, output: Output, choose: Choose = 1) -> None:
     """Write a plan's tables to .xlsx or a folder of CSV files; or one alternative to .json."""
-    for target in (output, *(output / f"{name}.csv" for name in PLAN_TABLES)):
+    for target in (output, *(output / f"{name}.csv" for name in (*PLAN_TABLES, CLOSING))):
         ensure_not_an_input(target, [instance, plan])
     day = read_day(instance)
     chosen = read_valid_plan(day, plan, choose)

@@ -41,7 +41,9 @@ def import_gtfs(
     ] = False,
     empty_runs: Annotated[
         float | None,
-        typer.Option(metavar="MINUTES", help="Allow empty runs up to this long, and to depots."),
+        typer.Option(
+            metavar="MINUTES", help="Allow empty runs up to this long, and to depots and workshops."
+        ),
     ] = None,
     min_turn: Annotated[float, typer.Option(help="The shortest turn, in minutes.")] = 5,
     max_turn: Annotated[float | None, typer.Option(help="The longest turn, in minutes.")] = None,
@@ -54,6 +56,8 @@ def import_gtfs(
     demand: Annotated[Path | None, _own("demand")] = None,
     crew: Annotated[Path | None, _own("crew")] = None,
     stations: Annotated[Path | None, _own("stations")] = None,
+    workshops: Annotated[Path | None, _own("workshops")] = None,
+    units: Annotated[Path | None, _own("units")] = None,
     aliases: Annotated[
         Path | None, _overruling("A table with the columns stop (a name or an id) and station.")
     ] = None,
@@ -73,7 +77,7 @@ def import_gtfs(
     text_encoding: TextEncoding = "cp1250",
 ) -> None:
     """Make an instance from a day of a GTFS feed, or several."""
-    inputs = [feed, fleet, depots, demand, crew, stations, aliases]
+    inputs = [feed, fleet, depots, demand, crew, stations, workshops, units, aliases]
     ensure_not_an_input(output, inputs)
     if blocks:
         ensure_plan_file(blocks, inputs)
@@ -97,6 +101,8 @@ def import_gtfs(
             demand=demand,
             crew=crew,
             stations=stations,
+            workshops=workshops,
+            units=units,
             aliases=aliases,
             blocks=blocks is not None,
             strict=strict,

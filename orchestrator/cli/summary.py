@@ -8,6 +8,7 @@ from circulation.checking.assessment import (
     why_not_repeatable,
 )
 from circulation.checking.checker import Checker
+from circulation.checking.mileage import count_visits
 from circulation.errors import count
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
@@ -15,6 +16,7 @@ from orchestrator.alternatives_table import alternatives_table
 from orchestrator.cli.terminal import figure, percent, say, table
 from orchestrator.comparison import Comparison
 from orchestrator.search.result import Result
+from subproblems.carvers import MAINTENANCE
 
 _MOST_CHANGES = 20
 
@@ -26,6 +28,7 @@ def show_figures(checker: Checker, plan: Plan) -> None:
     rows = [
         ("Units", f"{sum(units.values())} ({by_type})"),
         *_kilometres(checker, plan),
+        *_maintenance(checker, plan),
         (cost_name(checker), f"{checker.cost(plan.rotations):.2f}"),
         ("Objective", f"{figure(plan.objective)} at α = {checker.instance.rules.alpha:g}"),
     ]
@@ -56,6 +59,30 @@ def _kilometres(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
     return [("Kilometres", f"{km:.1f}, of which {empty:.1f} on {runs}")]
 
 
+def _maintenance(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
+    rows = []
+    if checker.instance.units:
+        idle = len(checker.instance.units) - len(checker.in_use(plan.rotations))
+        rows.append(("Reserve", count(idle, "unit")))
+    if checker.visits:
+        taken, places = count_visits(checker, plan.rotations)
+        rows.append(("Workshops", f"{count(taken, 'visit')}, of {count(places, 'place')}"))
+    return rows
+
+
+def _show_mending(result: Result) -> None:
+    """Who made the first valid plan out of a flow with overdue units."""
+    rows = [row for row in result.subproblems if "overdue_before" in row]
+    if rows and result.plan.history[0].neighbourhood == MAINTENANCE:
+        first, last = rows[0], next(n for n, row in enumerate(rows) if row["accepted"])
+        rounds = sum(row["rounds"] for row in rows[: last + 1])
+        overdue = count(first["overdue_before"], "overdue interval")
+        say(
+            f"Maintenance: {first['solver']} mended the {overdue} of the flow "
+            f"({first['flow_by']}), in {count(rounds, 'round')}."
+        )
+
+
 def _show_instructions(instance: Instance, plan: Plan) -> None:
     table([(step.when(instance.days), step.station, step.text) for step in plan.instructions])
     if not plan.instructions:
@@ -83,6 +110,7 @@ def show_result(instance: Instance, result: Result) -> None:
         say(f"Improved by: {', '.join(finders) or 'nobody; the first answer stood'}.")
     else:
         say(f"Start: {figure(first.objective)} ({first.solver}) at {first.seconds:.1f} s.")
+        _show_mending(result)
         if gains := sorted(result.gains.items(), key=lambda item: -item[1]):
             table([("solver", "neighbourhood", "gain"), *((*who, figure(g)) for who, g in gains)])
         if repaired := sum(step.gain for step in steps if step.repaired):

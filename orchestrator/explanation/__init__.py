@@ -12,6 +12,7 @@ from circulation.problem import Limit, Problem, problem_of
 from circulation.running_times import all_routes
 from orchestrator.explanation.at_a_glance import impossible_trips, surpluses, unbalanced_stations
 from orchestrator.explanation.witness import Witness, estimate
+from orchestrator.explanation.workshops import too_few_places, visits_out_of_reach
 from solvers import highs
 from solvers.effort import Effort
 from solvers.matrix import Matrix
@@ -26,8 +27,9 @@ _SEARCH_SECONDS = 10.0
 
 
 def evident_causes(instance: Instance, problem: Problem) -> list[str]:
-    """Trips that no type can run. These need no search."""
-    return _shortened(impossible_trips(dated(instance), problem))
+    """Trips that no type can run, or too few places in workshops. These need no search."""
+    lines = impossible_trips(dated(instance), problem) or too_few_places(instance, problem)
+    return _shortened(lines)
 
 
 def is_unbalanced(instance: Instance, problem: Problem) -> bool:
@@ -40,6 +42,8 @@ def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[s
     instance = dated(instance)
     effort, problem = Effort(stop=stop).at_most(seconds), problem_of(instance)
     if lines := evident_causes(instance, problem):
+        return lines
+    if lines := visits_out_of_reach(instance, problem, effort.at_most(seconds / 2)):
         return lines
     leading = _shortened(unbalanced_stations(instance, problem))
     offered = _routes_to_offer(instance, problem)
@@ -115,6 +119,7 @@ def _without_limits(problem: Problem, instance: Instance, offered: list[EmptyRou
             unit_costs=dict.fromkeys(problem.unit_costs, 0.0),
             coupling=problem.coupling._replace(cost=0.0),
             routes=routes,
+            most_wear={},
         )
     )
     for limit in free.problem.limits:

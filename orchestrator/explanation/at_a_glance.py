@@ -24,6 +24,8 @@ def _shortfall(instance: Instance, trip: Trip) -> str:
         return "its list of types is empty"
     if not (trains := list(trains_for(trip, instance.unit_types))):
         return f"every type that it allows is longer than its max_length, {trip.max_length:g}"
+    if not (trains := [train for train in trains if train.lasts(trip)]):
+        return "it alone is beyond max_km or max_hours, for every type that it allows"
     seats, bikes = (
         max(most) for most in zip(*(t.carries(instance.rules) for t in trains), strict=True)
     )

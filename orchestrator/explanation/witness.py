@@ -7,6 +7,7 @@ from math import ceil
 from circulation.errors import count, listed
 from circulation.model.instance import EmptyRoute, Instance
 from circulation.problem import Limit, Problem, Roster, compositions
+from circulation.problem.building import leg_steps
 from circulation.problem.problem import Way
 from orchestrator.explanation.at_a_glance import period
 
@@ -76,6 +77,9 @@ class Witness:
         standing = f"{count(used, 'unit')} {need} {self._stand(limit.night, nights)}"
         if not limit.type:
             return f"The stabling at {limit.where} is {used - by}, which is {verdict}: {standing}."
+        if limit.night == 0 and by > 0 and self._lacks_named_units(limit):
+            units = count(by, "more unit")
+            return f"The units table needs {units} of type {limit.type} at {limit.where}."
         if depot := self.depots.get((limit.where, limit.type)):
             ends = ["out"] * (limit.night < self.problem.days) + ["in"] * (limit.night > 0)
             field = next(f"{side}_{e}" for e in ends if getattr(depot, f"{side}_{e}") == used - by)
@@ -94,6 +98,11 @@ class Witness:
             "min_turn and max_turn before, and there is no depot for that type."
         )
 
+    def _lacks_named_units(self, limit: Limit) -> bool:
+        there = sum((u.station, u.type) == (limit.where, limit.type) for u in self.instance.units)
+        has_depot = (limit.where, limit.type) in self.depots
+        return bool(self.instance.units) and has_depot and there == self.problem.range(limit)[1]
+
     def _stand(self, night: int, nights: Sequence[int]) -> str:
         """When units stand at a station: on its worst night, and on which others too."""
         days = self.problem.days
@@ -107,7 +116,7 @@ class Witness:
 
     def _trips_at(self, limit: Limit) -> str:
         """The trips that bring units to a stock, or on the first morning take them from it."""
-        trips, legs = self.instance.trips, list[int]()
+        trips, legs = leg_steps(self.instance), list[int]()
         for duty in self.roster:
             if (duty.type, duty.nights[limit.night]) == (limit.type, limit.where):
                 before = [leg for leg in duty.legs if trips[leg].day <= limit.night]

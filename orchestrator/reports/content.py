@@ -11,28 +11,32 @@ from circulation.checking.assessment import (
     why_not_repeatable,
 )
 from circulation.checking.checker import Checker
+from circulation.checking.counters import cycles
+from circulation.checking.mileage import count_visits
 from circulation.disruption.day import day_of
 from circulation.errors import count
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Plan, Rotation, trains
 from orchestrator.alternatives_table import alternatives_table
 from orchestrator.comparison import Comparison
+from orchestrator.reports import workshops
 from orchestrator.reports.diagrams import diagrams
-from orchestrator.reports.periods import cycles, day_names, nights_table
+from orchestrator.reports.periods import day_names, nights_table
 
 _TRIP_FIELDS = (
     *("id", "name", "number", "line", "day", "origin", "destination", "departure", "arrival"),
-    *("km", "passengers", "bikes", "crew_base", "continues", "is_empty_run"),
+    *("km", "passengers", "bikes", "crew_base", "continues", "is_empty_run", "is_visit"),
 )
 
 
 class _Steps:
-    """The trips and empty runs that a page draws, and plans as positions among them."""
+    """The trips, slots and empty runs that a page draws, and plans as positions among them."""
 
     def __init__(self, checker: Checker, with_calls: bool = True) -> None:
         self.checker = checker
         self._calls: dict[tuple[tuple[str, int, int], ...], int] = {(): 0}
-        self.rows = [self._row(trip, with_calls) for trip in checker.trips.values()]
+        self._timetabled = checker.trips | checker.visits
+        self.rows = [self._row(trip, with_calls) for trip in self._timetabled.values()]
 
     @property
     def calls(self) -> list[tuple[tuple[str, int, int], ...]]:
@@ -51,7 +55,7 @@ class _Steps:
     def plan(self, rotations: Sequence[Rotation], runs: Sequence[EmptyRun]) -> list[dict[str, Any]]:
         """A plan's rotations. Its empty runs are added to the rows."""
         checker = self.checker.including(runs)
-        index = {name: number for number, name in enumerate(checker.trips)}
+        index = {name: number for number, name in enumerate(self._timetabled)}
         for run in runs:
             index[run.id] = len(self.rows)
             self.rows.append(self._row(checker.steps[run.id]))
@@ -96,7 +100,10 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
             [(s.when(instance.days), s.station, s.text, s.kind) for s in option.instructions]
             for option in options
         ],
-        "cycles": [cycles(option.rotations) for option in options],
+        "cycles": [[[r.unit for r in cycle] for cycle in cycles(o.rotations)] for o in options],
+        "mileage": [workshops.units_table(own, option.rotations) for own, option in checkers],
+        "slots": [workshops.load_table(own, option.rotations) for own, option in checkers],
+        "reserves": [workshops.reserves(own, option.rotations) for own, option in checkers],
         "nights": [nights_table(own, option.rotations) for own, option in checkers],
         "data": data,
     }
@@ -104,10 +111,17 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
 
 def _drawn(instance: Instance, steps: _Steps, plans: Sequence[Plan]) -> dict[str, Any]:
     """What both pages draw."""
+    drawn = [steps.plan(plan.rotations, plan.empty_runs) for plan in plans]
+    for plan, rotations in zip(plans, drawn, strict=True):
+        wear = workshops.readings(steps.checker.including(plan.empty_runs), plan.rotations)
+        for rotation in rotations:
+            rotation["readings"] = wear.get(rotation["unit"])
     return {
-        "types": [{"id": t.id, "seats": t.seats, "bikes": t.bikes} for t in instance.unit_types],
+        "types": [
+            t.model_dump(include={"id", "seats", "bikes", "max_km"}) for t in instance.unit_types
+        ],
         "days": day_names(instance),
-        "plans": [steps.plan(plan.rotations, plan.empty_runs) for plan in plans],
+        "plans": drawn,
         "trips": steps.rows,
         "calls": steps.calls,
         "earlierTrips": [],
@@ -169,6 +183,9 @@ def _figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
         ("Trips run", f"{len(run):,}", f"{sum(len(train) > 1 for train in run)} coupled"),
         ("Objective", f"{plan.objective:,.2f}", f"at α = {checker.instance.rules.alpha:g}"),
     ]
+    if checker.visits:
+        taken, places = count_visits(checker, plan.rotations)
+        figures.insert(-1, ("Workshop visits", f"{taken:,}", f"of {count(places, 'place')}"))
     if checker.day.disrupted:
         uncovered, misplaced, changes, _ = score(checker, plan.rotations)
         proof = "proven least" if plan.uncovered_is_least else "not proven least"

@@ -20,18 +20,6 @@ def day_names(instance: Instance) -> list[str]:
     return [f"{day} {first + datetime.timedelta(day - 1):%a}" for day in days]
 
 
-def cycles(rotations: Sequence[Rotation]) -> list[list[str]]:
-    """The rotations in the order in which one unit runs them, until it is back at the first."""
-    following, found = {r.unit: r.next for r in rotations if r.next}, list[list[str]]()
-    while following:
-        unit = next(iter(following))
-        found.append([])
-        while unit in following:
-            found[-1].append(unit)
-            unit = following.pop(unit)
-    return found
-
-
 def nights_table(checker: Checker, rotations: Sequence[Rotation]) -> dict[str, Any]:
     """A column for each night, and a row for each station with its stock against its room."""
     instance, names = checker.instance, day_names(checker.instance)

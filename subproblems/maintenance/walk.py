@@ -15,7 +15,7 @@ import numpy as np
 
 from circulation.problem import LEAST_GAIN, Problem, Roster
 from subproblems.maintenance.choosing import Option
-from subproblems.maintenance.detours import Detours
+from subproblems.maintenance.diversions import Diversions
 from subproblems.maintenance.fleet import Exchange, Fleet
 from subproblems.maintenance.intervals import Interval
 from subproblems.maintenance.scoring import Scoring
@@ -23,9 +23,9 @@ from subproblems.maintenance.swaps import Swaps
 
 _FREED, _MOST_OVERDUE = 20, 15
 """Intervals in one round, and how many of them may be overdue ones."""
-_SWAPS_EACH, _DETOURS_EACH = 3, 2
-_DETOURS_IF_OVERDUE, _DETOURS_OTHERWISE = 0.4, 0.1
-"""The chance that a freed interval gets detours too. They take longer to list, and change less."""
+_SWAPS_EACH, _DIVERSIONS_EACH = 3, 2
+_DIVERSIONS_IF_OVERDUE, _DIVERSIONS_OTHERWISE = 0.4, 0.1
+"""The chance that a freed interval gets diversions too, which take longer to list than swaps."""
 _RISE, _FALL = 1.6, 1.3
 _LEAST_EXCESS = 1e-4
 """The penalty rises until so small an excess would pay for another unit."""
@@ -61,7 +61,7 @@ class Walk:
         self.fleet, self.course, self.ceiling = Fleet(problem, roster), course, ceiling
         self._fixed_cost = problem.cost(roster) - self.fleet.cost
         self._rng, self._arrays_rng = random.Random(seed), np.random.default_rng(seed)
-        self._swaps, self._detours = Swaps(self.fleet), Detours(self.fleet, self._rng)
+        self._swaps, self._diversions = Swaps(self.fleet), Diversions(self.fleet, self._rng)
         self._least_urgency, self._most_urgency = _urgencies(problem)
         course.urgency = course.urgency or self._least_urgency
         self.best: Roster | None = None
@@ -76,7 +76,7 @@ class Walk:
     def options(self) -> list[Option]:
         """The exchanges of a new neighbourhood that seem to gain, best first."""
         freed, rng = self._freed(), self._rng
-        chances = (_DETOURS_IF_OVERDUE if it.excess else _DETOURS_OTHERWISE for it in freed)
+        chances = (_DIVERSIONS_IF_OVERDUE if it.excess else _DIVERSIONS_OTHERWISE for it in freed)
         is_small = len(self.fleet.intervals) <= _FREED
         rerouted = [
             it for it, p in zip(freed, chances, strict=True) if is_small or rng.random() < p
@@ -99,9 +99,9 @@ class Walk:
         swaps = self._swaps.best(freed, scoring, _SWAPS_EACH)
         found = [self._option(*swap, scoring) for swap in swaps]
         for interval in rerouted:
-            detours = list(self._detours.of(interval, scoring.penalty_of(interval)))
-            lucky = zip(detours, scoring.luck(len(detours)).tolist(), strict=True)
-            found += _best([self._option(*it, scoring) for it in lucky])[:_DETOURS_EACH]
+            diversions = list(self._diversions.of(interval, scoring.penalty_of(interval)))
+            lucky = zip(diversions, scoring.luck(len(diversions)).tolist(), strict=True)
+            found += _best([self._option(*it, scoring) for it in lucky])[:_DIVERSIONS_EACH]
         return _best(found)
 
     def make(self, chosen: list[Option]) -> None:
@@ -146,7 +146,7 @@ class Walk:
         while waiting:
             if (interval := waiting.pop()) not in fleet.intervals:
                 continue
-            for exchange in self._detours.without_last_visit(interval):
+            for exchange in self._diversions.without_last_visit(interval):
                 most = 1.0 if exchange.removed[1].steps[-1] in fleet.gauge.visits else 0.5
                 is_needless = all(it.load <= most for it in exchange.added)
                 is_free = exchange.extra_cost < LEAST_GAIN

@@ -5,7 +5,7 @@ function draw() {
   if (data.now !== null) drawChanges(plan);
   if (SEVERAL_DAYS) drawDayByDay(plan);
   if (plans.length > 1) drawAlternatives();
-  for (const drawChart of [drawUnits, drawDiagram, drawStock, drawCrew, drawLoad, drawProgress]) drawChart(plan);
+  for (const drawChart of [drawUnits, drawMileage, drawDiagram, drawStock, drawCrew, drawLoad, drawProgress]) drawChart(plan);
 }
 
 function zoom(from, until) {

@@ -19,7 +19,7 @@ function drawStock(plan) {
     home?.changes.push([-1e9, 1]);
     home?.out.push(r.type);
     rows.get(r.nights.at(-1))?.back.push(r.type);
-    for (const trip of day) {
+    for (const trip of day.filter((step) => !step.is_visit)) {
       rows.get(trip.origin)?.changes.push([trip.departure, -1]);
       rows.get(trip.destination)?.changes.push([trip.arrival, 1]);
     }
@@ -79,7 +79,7 @@ function drawLoad(plan) {
   const kinds = [["Seats", "passengers", "seats"], ["Bicycle places", "bikes", "bikes"]].filter(([, demand]) => plan.trips.some((trip) => trip[demand]));
   byId("load-section").hidden = !kinds.length;
   panels(byId("load"), kinds.map(([title]) => title)).forEach((box, k) => {
-    const [, demand, supply] = kinds[k], run = [...plan.trips.keys()].filter((n) => !plan.trips[n].is_empty_run && places(plan, n, supply) && tripShown(plan, n));
+    const [, demand, supply] = kinds[k], run = [...plan.trips.keys()].filter((n) => inService(plan.trips[n]) && places(plan, n, supply) && tripShown(plan, n));
     const share = (n) => (100 * plan.trips[n][demand]) / places(plan, n, supply);
     const c = timeChart(box, 260, 44), y = valueAxis(c, 0, greatest(run.map(share), 100), (value) => `${value}%`);
     rule(c.back, c.left, y(100), c.right, y(100), RED);

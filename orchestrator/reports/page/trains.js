@@ -17,10 +17,12 @@ const unitShown = (plan, r) =>
   !view.hidden.has(r.type) && (mentions(r.unit, r.type) || r.trips.some((n) => tripMatches(plan.trips[n])));
 const tripShown = (plan, n) =>
   !view.hidden.has(plan.on[n][0]?.type) && (tripMatches(plan.trips[n]) || plan.on[n].some((r) => mentions(r.unit, r.type)));
+const inService = (trip) => !trip.is_empty_run && !trip.is_visit;
 const places = (plan, n, what) => plan.on[n].reduce((sum, r) => sum + types.get(r.type)[what], 0);
 
 const tripTip = (plan, n) => () => {
   const trip = plan.trips[n], units = plan.on[n], at = (time) => clock(time - (trip.day - 1) * DAY);
+  if (trip.is_visit) return `Workshop slot ${trip.name} at ${trip.origin}, ${at(trip.departure)} to ${at(trip.arrival)}\n${units.map((r) => r.unit).join(", ")}`;
   return [
     `${trip.is_empty_run ? "Empty run " : ""}${trip.name}${trip.line ? `  (${trip.line})` : ""}${trip.name === trip.id ? "" : `  id ${trip.id}`}`,
     `${at(trip.departure)} ${trip.origin} → ${at(trip.arrival)} ${trip.destination}, ${trip.km} km`,
@@ -47,6 +49,7 @@ function drawNights(c, group, { plan, trips, nights }, y) {
 
 function captionsOf(trip) {
   if (trip.is_empty_run) return [`empty → ${trip.destination}`, "empty"];
+  if (trip.is_visit) return [`workshop ${trip.origin}`, "workshop", "W"];
   return [`${trip.name} → ${trip.destination}`, trip.name, trip.number?.split(/[ /]/).find((word) => /\d/.test(word))];
 }
 
@@ -69,11 +72,12 @@ function drawDays(box, rows, left = 130, step = 17, right = undefined) {
       const trip = plan.trips[n], x = c.x(trip.departure), width = Math.max(1.5, c.x(trip.arrival) - x);
       if (trip.arrival < view.from || trip.departure > view.until) continue;
       const outline = trip.is_empty_run ? { class: "empty", fill: "#fff", stroke: INK, "stroke-dasharray": "2 1.5" }
+        : trip.is_visit ? { class: "visit", fill: INK }
         : plan.on[n].length > 1 ? { stroke: "#000", "stroke-width": Math.min(2.5, width / 6) }
         : type ? {} : { stroke: RED, fill: "#fde3e1" };
       const faint = pale ? 0.35 : strong(n) ? 1 : 0.2;
       shape(group, "rect", { x, y, width, height, rx: 2, fill: colour, "fill-opacity": faint, ...outline }, tripTip(plan, n));
-      const captions = [...captionsOf(trip), ...(trip.number || trip.is_empty_run ? [] : [`→ ${trip.destination}`, trip.line])];
+      const captions = [...captionsOf(trip), ...(trip.number || !inService(trip) ? [] : [`→ ${trip.destination}`, trip.line])];
       const words = captions.find((t) => t && t.length * 5.6 + 4 < width);
       if (words && height > 11)
         label(group, x + 2, y + height / 2, words, { fill: faint < 1 || !type || trip.is_empty_run ? INK : "#fff", "font-size": 10, "pointer-events": "none" });
@@ -125,7 +129,7 @@ function drawAlternatives() {
     return [plan, html(panel, "div")];
   });
   for (const [plan, panel] of panels) {
-    const retyped = (r) => r.trips.some((n) => !plan.trips[n].is_empty_run && kinds.get(plan.trips[n].id) !== trainOf(plan, n));
+    const retyped = (r) => r.trips.some((n) => inService(plan.trips[n]) && kinds.get(plan.trips[n].id) !== trainOf(plan, n));
     const differs = (r) => (data.now === null ? retyped(r) : !known.has(dayKey(plan, r)));
     drawDays(panel, [...uncoveredRows(plan), ...plan.rotations.filter(differs).map((r) => dayRow(plan, r))], 70, 14);
   }

@@ -39,8 +39,8 @@ class Rest(NamedTuple):
         return self.replaces[0].type
 
 
-class Detours:
-    """Finds detours in a fleet, as it changes."""
+class Diversions:
+    """Finds diversions in a fleet, as it changes."""
 
     def __init__(self, fleet: Fleet, rng: random.Random) -> None:
         self.fleet, self.gauge, self.problem, self.rng = fleet, fleet.gauge, fleet.problem, rng
@@ -52,7 +52,7 @@ class Detours:
         self._cost, self._depots = cache(self._measure), cache(self._depots_between)
 
     def of(self, interval: Interval, budget: float) -> Iterator[Exchange]:
-        """The detours of an interval that cost no more than a budget."""
+        """The diversions of an interval that cost no more than a budget."""
         rests = list(self._rests(interval))
         for rest in (*rests, *self._rest_with_last_visit(interval)):
             periods = sum(isinstance(step, Night) and not step.number for step in rest.nights)
@@ -200,7 +200,7 @@ class Detours:
         return self.gauge.measured(unit_type, steps).cost
 
     def _depots_between(self, unit_type: str, origin: str, destination: str) -> list[str]:
-        """Where a type may stand on the way between two stations, with the least detour first."""
+        """Where a type may stand on the way between two stations, with the shortest way first."""
         routes = self.problem.routes.get(1, {})
 
         def km(*way: str) -> float:
@@ -208,9 +208,9 @@ class Detours:
                 return 0.0
             return route.km if (route := routes.get((way[0], way[1]))) else inf
 
-        detours = {
+        diversions = {
             station: km(origin, station) + km(station, destination)
             for station in self.problem.turns
             if self.problem.can_stand(1, station, unit_type)
         }
-        return sorted((at for at in detours if detours[at] < inf), key=detours.__getitem__)
+        return sorted((at for at in diversions if diversions[at] < inf), key=diversions.__getitem__)
