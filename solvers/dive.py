@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from circulation.problem import Roster
+from circulation.problem import Problem, Roster, compositions
 from solvers import highs, scip
 from solvers.effort import Effort
 from solvers.matrix import Floats, Indices
 from solvers.pooled import Pooled
 from solvers.relaxation import DECIDED, IN_USE, Mask, Relaxation
+from solvers.visits import rewarding_visits
 
 _SHARE = 0.3
 """The part of the undecided legs that each round settles. At a half, choices contradict."""
@@ -82,8 +83,9 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
 def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
     """A roster of the compositions in use. It may leave legs unrun and units astray."""
     problem, in_use = relaxation.problem, relaxation.shares > IN_USE
-    in_use[list(problem.visits)] = True
-    rest = Pooled(relaxation.narrowed(in_use, problem.elastic())).wanting_spare_visits()
+    # Visits would make this several times slower, and `reflowed` brings them back.
+    in_use[list(problem.visits)] = False
+    rest = Pooled(replace(relaxation.narrowed(in_use, problem.elastic()), most_wear={}))
     choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]
     choosing += rest.program.decisive
     if (values := highs.round_down(rest.program, choosing, effort)) is not None:
@@ -91,3 +93,18 @@ def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
     # Rounding down has run into a lower limit of a depot or a crew.
     answer = scip.solve(rest.program, replace(effort, emphasis="quick"))
     return rest.roster(answer.solutions[0]) if answer.solutions else None
+
+
+def reflowed(problem: Problem, roster: Roster, effort: Effort) -> Roster | None:
+    """The same trains, with the best turns, nights, empty runs and visits for them.
+
+    That is nearly a pure flow, so its LP is quick and needs little rounding.
+    """
+    trains = compositions(roster)
+    allowed = (
+        leg.costs if leg.is_visit else [trains[index]] if index in trains else []
+        for index, leg in enumerate(problem.legs)
+    )
+    flow = Pooled(rewarding_visits(problem.restricted(allowed)))
+    values = highs.round_down(flow.program, [], effort)
+    return None if values is None else flow.roster(values)

@@ -6,12 +6,13 @@ its first. By hours, each unit that is on a trip has had a visit not too long be
 
 from collections import defaultdict
 from collections.abc import Iterator, Set
+from dataclasses import replace
 from math import floor, inf
 from statistics import fmean
 from typing import NamedTuple
 
 from circulation.model.clock import DAY
-from circulation.problem import Limit, Problem, Wear
+from circulation.problem import Leg, Limit, Problem, Wear
 from solvers.formulation import Formulation
 from solvers.program import Terms, scaled, total
 
@@ -59,6 +60,22 @@ def ask_for_visits(formulation: Formulation) -> Terms:
             for column in program.overflow(*need.row(share, settled), 0.0, "visits", integer=False):
                 lacking[column] = worth * trip_cost
     return lacking
+
+
+def rewarding_visits(problem: Problem) -> Problem:
+    """A small reward for each visit in place of the rows, which would spoil a pure flow."""
+    if not (problem.most_wear and problem.visits):
+        return replace(problem, most_wear={})
+    # No unit may pay for itself by going from slot to slot.
+    slots = len({problem.legs[place].departure for place in problem.visits})
+    most = 0.9 * min(problem.unit_costs.values()) / slots
+    reward = min(most, min(_MARGINS.values()) * _trip_cost(problem))
+
+    def rewarded(leg: Leg) -> Leg:
+        return replace(leg, costs={c: -reward * (c[0] in problem.most_wear) for c in leg.costs})
+
+    legs = (rewarded(leg) if leg.is_visit else leg for leg in problem.legs)
+    return replace(problem, legs=tuple(legs), most_wear={})
 
 
 def _trip_cost(problem: Problem) -> float:

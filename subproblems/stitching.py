@@ -9,6 +9,8 @@ from circulation.problem.identities import identified
 from subproblems.maintenance.mending import kept_in_time
 from subproblems.rewiring import Rewiring
 
+MAKES_OVERDUE = "it would make a unit overdue"
+
 
 class Stitch(NamedTuple):
     """A valid roster and its cost, or the reason that there is none."""
@@ -39,7 +41,7 @@ def judged_in_time(
     roster = identified(problem, roster)
     if problem.most_wear and problem.cost(roster) < below - LEAST_GAIN:
         if (in_time := kept_in_time(problem, roster, below)) is None:
-            return Stitch(reason="it would make a unit overdue")
+            return Stitch(reason=MAKES_OVERDUE)
         roster = in_time
     return judged(problem, roster, check, below)
 

@@ -116,6 +116,33 @@ def tiny_week(seed):
     )
 
 
+def tiny_week_with_workshops(seed):
+    """A shorter tiny week, with limits between visits, a slot or two, and often named units."""
+    data, rng = tiny_week(seed).model_dump(mode="json"), random.Random(f"workshops {seed}")
+    data["trips"], days = data["trips"][: 3 if data["days"] == 1 else 2], data["days"]
+    data["trips"][-1]["continues"] = None
+    for trip in data["trips"]:
+        trip["passengers"] = min(trip["passengers"], 100)
+    for kind in data["unit_types"]:
+        kind["max_km"] = rng.choice((30, 45, 70, 120, None))
+        kind["max_hours"] = rng.choice((8, 20, 40, None, None, None))
+    hours = [("02:00", "04:00"), ("12:00", "14:00"), ("23:00", "26:00")]
+    data["workshops"] = [
+        {"id": f"w{n}", "station": rng.choice("AB"), "from": start, "until": until}
+        | {"places": rng.choice((1, 1, 2)), "types": rng.choice((None, None, None, ["s"]))}
+        | {"days": [rng.randint(1, days)] if days > 2 or rng.random() < 0.5 else None}
+        for n, (start, until) in enumerate(rng.sample(hours, 1 + (days == 1)))
+    ]
+    if not data["rules"]["cyclic"] and rng.random() < 0.6:
+        data["units"] = [
+            {"id": f"{kind['id']}{n}", "type": kind["id"], "station": rng.choice("AAB")}
+            | {"km_since": rng.choice((0, 10, 25, 60)), "hours_since": rng.choice((0, 5, 30))}
+            for kind in data["unit_types"]
+            for n in range(kind["fleet"])
+        ]
+    return Instance.model_validate(data)
+
+
 def lone_rotations(checker, kind):
     """Every way for one unit to spend the period: its trips, and its empty runs as early as can be.
 
@@ -129,7 +156,7 @@ def lone_rotations(checker, kind):
             yield from (
                 [steps] if day == instance.days else extend(day + 1, station, 0, steps, False)
             )
-        for trip in instance.trips:
+        for trip in checker.steps.values():
             if (trip.day, trip.origin) == (day, station) and trip.departure >= time:
                 yield from extend(day, trip.destination, trip.arrival, (*steps, trip.id), False)
         for route in () if ran_empty else instance.empty_runs:
@@ -142,18 +169,18 @@ def lone_rotations(checker, kind):
     return [rotation for rotation in found if rotation[2] or instance.rules.cyclic]
 
 
-def timed(checker, units, following):
+def timed(checker, units, following, names):
     """Lone rotations as workings, with each empty run as early as its unit's last step allows."""
     turns, period = checker.instance.turn_windows(), checker.instance.days * DAY
     first_ready = [0] * len(units)
     for _ in range(1 + 3 * bool(following)):
         rotations, runs, ids = [], [], count(1)
         for number, (kind, home, steps) in enumerate(units):
-            ready, names = first_ready[number], []
+            ready, ids_run = first_ready[number], []
             for step in steps:
                 if isinstance(step, str):
-                    arrival, station = checker.trips[step].arrival, checker.trips[step].destination
-                    names.append(step)
+                    arrival, station = checker.steps[step].arrival, checker.steps[step].destination
+                    ids_run.append(step)
                 else:
                     (day, route), station = step, step[1].destination
                     leaves = int(max(0, ready - DAY * (day - 1)))
@@ -161,13 +188,13 @@ def timed(checker, units, following):
                     fields = {"id": f"e{next(ids)}", "origin": route.origin, "destination": station}
                     runs.append(EmptyRun(**fields, day=day, departure=times[0], arrival=times[1]))
                     arrival = times[1] + DAY * (day - 1)
-                    names.append(runs[-1].id)
+                    ids_run.append(runs[-1].id)
                 ready = arrival + turns[station][0]
             onward = None
             if following:
-                first_ready[following[number]], onward = ready - period, f"u{following[number]}"
-            fields = {"trips": names, "next": onward, "station": None if names else home}
-            rotations.append(Rotation(unit=f"u{number}", type=kind, **fields))
+                first_ready[following[number]], onward = ready - period, names[following[number]]
+            fields = {"trips": ids_run, "next": onward, "station": None if ids_run else home}
+            rotations.append(Rotation(unit=names[number], type=kind, **fields))
     return Workings(tuple(rotations), tuple(runs))
 
 
@@ -200,7 +227,7 @@ def is_closed(checker, units, following):
         if not steps:
             return home
         return (
-            checker.trips[steps[-1]] if isinstance(steps[-1], str) else steps[-1][1]
+            checker.steps[steps[-1]] if isinstance(steps[-1], str) else steps[-1][1]
         ).destination
 
     return all(
@@ -208,14 +235,22 @@ def is_closed(checker, units, following):
     )
 
 
+def namings(instance, units):
+    """Each way to take the units from the named fleet, if there is one."""
+    if not instance.units:
+        return [[f"u{number}" for number in range(len(units))]]
+    fitting = ([u.id for u in instance.units if (u.type, u.station) == unit[:2]] for unit in units)
+    return [names for names in product(*fitting) if len(set(names)) == len(names)]
+
+
 def empty_km(units):
     return sum(step[1].km for _, _, steps in units for step in steps if not isinstance(step, str))
 
 
 @cache
-def solved_week(seed, most=4000):
+def solved_week(seed, most=4000, make=tiny_week):
     """An instance, its valid plans from the best, and the optimum; or `None` if it is large."""
-    instance = tiny_week(seed)
+    instance = make(seed)
     checker, plans, tried = Checker(day_of(instance)), [], set()
     for units in candidates(checker):
         tried.add(tuple(sorted(units, key=id)))
@@ -223,8 +258,9 @@ def solved_week(seed, most=4000):
             return None
     for units in sorted(tried, key=lambda units: (empty_km(units), repr(units))):
         orders = permutations(range(len(units))) if instance.rules.cyclic else [None]
-        for following in (f for f in orders if f is None or is_closed(checker, units, f)):
-            rotations, runs = plan = timed(checker, units, following)
+        closed = (f for f in orders if f is None or is_closed(checker, units, f))
+        for following, names in product(closed, namings(instance, units)):
+            rotations, runs = plan = timed(checker, units, following, names)
             if not (its := checker.including(runs)).faults(rotations):
                 plans.append((its.objective(rotations), plan))
                 break

@@ -66,6 +66,8 @@ class Flow:
     solver: str
     tries: int = 0
     """The walks that have begun from it."""
+    has_failed: bool = False
+    """Whether one of them has been given up."""
 
 
 class Bounded(NamedTuple):
@@ -181,7 +183,8 @@ class State:
         flow = Flow(roster, problem.cost(roster), solver)
         self.cheapest_flow = min(self.cheapest_flow, flow.cost)
         # With a solver named, later gains are that solver's alone.
-        if self.incumbent.roster is None or self.options.solver == "auto":
+        is_wanted = self.incumbent.roster is None or self.options.solver == "auto"
+        if is_wanted and all(other.roster != roster for other in self.flows):
             untried = [other for other in self.flows if not other.tries]
             if len(untried) >= _MOST_FLOWS_WAITING:
                 self.flows.remove(max(untried, key=lambda other: other.cost))

@@ -8,6 +8,7 @@ from orchestrator.search.jobs.bound import Bound, SimplexBound
 from orchestrator.search.jobs.first_plan import FirstPlan
 from orchestrator.search.jobs.maintenance import Maintenance
 from orchestrator.search.jobs.proof import BranchAndBound, NearBound
+from orchestrator.search.jobs.reflow import Reflow
 from orchestrator.search.jobs.restart import Restart
 from orchestrator.search.jobs.tactics import Settings, tactics
 from orchestrator.search.scheduler import JobKind
@@ -57,7 +58,7 @@ def _for_the_flow(state: State, first_plan: FirstPlan | None) -> list[JobKind]:
     if size <= thresholds.MODEST:
         return [bound, BranchAndBound(state, bound), *neighbourhoods]
     if thresholds.is_large_week(state.problem):
-        return [bound, *neighbourhoods]
+        return [bound, *neighbourhoods, Reflow(state)]
     restart = [Restart(state, bound)] if size <= thresholds.LARGE else []
     return [bound, *restart, *neighbourhoods, NearBound(state, bound)]
 

@@ -99,13 +99,11 @@ class Gauge:
         problem = self.problem
         if (before, after) in self.tied:
             return 0.0
-        if first_missed(problem, (before, after)) is not None:
-            return inf
-        if isinstance(before, int) and isinstance(after, int) and problem.is_turn(before, after):
+        if isinstance(before, int) and isinstance(after, int) and problem.can_turn(before, after):
             return problem.turn_price(
-                (before, after), 1, *(self._lengths[leg] for leg in (before, after))
+                (before, after), 1, self._lengths[before], self._lengths[after]
             )
-        return 0.0
+        return 0.0 if first_missed(problem, (before, after)) is None else inf
 
     def ready_after(self, step: Step) -> float:
         """When a unit is free after a leg. After a night, that depends on what went before."""

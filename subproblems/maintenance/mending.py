@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from math import ceil, inf
 from typing import NamedTuple
 
-from circulation.problem import Problem, Roster
+from circulation.problem import LEAST_GAIN, Problem, Roster
 from solvers.effort import Effort
 from solvers.samplers.backend import Backend, Deadline
-from subproblems.maintenance.choosing import Option, by_sampler, by_scip, greedily
+from subproblems.maintenance.choosing import Option, by_sampler, by_scip
 from subproblems.maintenance.fleet import Fleet
 from subproblems.maintenance.walk import Course, Walk
 from subproblems.outcome import Outcome
 
-_ROUNDS_WHEN_STITCHING = 12
+_ROUNDS_WHEN_STITCHING = 20
 _WORK_PER_ROUND = 0.03
 
 
@@ -105,8 +105,9 @@ def kept_in_time(problem: Problem, roster: Roster, below: float) -> Roster | Non
     if not problem.most_wear:
         return roster
     walk = Walk(problem, roster, Course(patience=1), below, seed=0)
+    least = walk.cost - LEAST_GAIN
     for _ in range(_ROUNDS_WHEN_STITCHING):
         if not walk.fleet.overdue:
             break
-        walk.make(greedily(walk.thrifty_options()))
+        walk.make(walk.thrifty_choice(least))
     return walk.best

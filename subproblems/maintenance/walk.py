@@ -14,7 +14,7 @@ from math import inf
 import numpy as np
 
 from circulation.problem import LEAST_GAIN, Problem, Roster
-from subproblems.maintenance.choosing import Option
+from subproblems.maintenance.choosing import Option, greedily
 from subproblems.maintenance.diversions import Diversions
 from subproblems.maintenance.fleet import Exchange, Fleet
 from subproblems.maintenance.intervals import Interval
@@ -26,7 +26,7 @@ _FREED, _MOST_OVERDUE = 20, 15
 _SWAPS_EACH, _DIVERSIONS_EACH = 3, 2
 _DIVERSIONS_IF_OVERDUE, _DIVERSIONS_OTHERWISE = 0.4, 0.1
 """The chance that a freed interval gets diversions too, which take longer to list than swaps."""
-_RISE, _FALL = 1.6, 1.3
+_RISE, _FALL = 2.0, 1.3
 _LEAST_EXCESS = 1e-4
 """The penalty rises until so small an excess would pay for another unit."""
 _MOST_DEAD_ENDS, _LEAST_ROUNDS = 4, 5
@@ -83,14 +83,18 @@ class Walk:
         ]
         return self._options(freed, rerouted, self.course.urgency)
 
-    def thrifty_options(self) -> list[Option]:
-        """For the overdue intervals alone: exchanges that save nothing, and stay affordable."""
-        overdue, spare = self.fleet.overdue, self.ceiling - self.cost
-        excess = sum(interval.excess for interval in overdue)
-        urgency = min(self.course.urgency * 4, spare / excess, self._most_urgency)
-        self.course.urgency = max(self._least_urgency, urgency)
+    def thrifty_choice(self, least: float) -> list[Option]:
+        """Exchanges of overdue intervals, taken greedily, that keep the cost at `least` or more."""
+        overdue, cost = self.fleet.overdue, self.cost
         options = self._options(overdue, overdue, self.course.urgency)
-        return [option for option in options if -LEAST_GAIN < option.exchange.extra_cost < spare]
+        chosen = []
+        for option in greedily(
+            o for o in options if least <= cost + o.exchange.extra_cost < self.ceiling
+        ):
+            if least <= (after := cost + option.exchange.extra_cost) < self.ceiling:
+                chosen.append(option)
+                cost = after
+        return chosen
 
     def _options(
         self, freed: list[Interval], rerouted: list[Interval], urgency: float

@@ -39,7 +39,9 @@ class Bound(MasterKind):
         """The problem's own. It is the same one unless α is near 0."""
 
     def has_work(self) -> bool:
-        planned = self._first_plan is None or self._first_plan.finished
+        planned = self._first_plan is None or (
+            self._first_plan.finished and not self._first_plan.running
+        )
         return bool(planned and not self.finished and self.state.incumbent.roster is not None)
 
     def needs_interpreter(self) -> bool:

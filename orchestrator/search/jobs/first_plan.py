@@ -1,15 +1,17 @@
 """The first plan: a rough LP, a dive, and mending. It does not wait for the exact LP."""
 
+import random
 from dataclasses import replace
 from math import inf
+from statistics import fmean
 
 from circulation.errors import count
-from circulation.problem import Problem, Roster
+from circulation.problem import Composition, Leg, Problem, Roster
 from orchestrator.search import thresholds
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Bounded, Doing, Found, State
 from solvers import highs
-from solvers.dive import dive, draft
+from solvers.dive import dive, draft, reflowed
 from solvers.effort import Effort
 from solvers.formulations import formulate
 from solvers.guide import guide_of
@@ -21,10 +23,12 @@ _STEERING = 4.0
 """With less, a rough LP spreads each leg over all types, and the dive rounds at random."""
 _DIVES = 3
 """Each begins from a more exact LP than the last."""
+_FLOWS, _FLOWS_IF_SMALL = 3, 20
+"""How many are tried, if maintenance cannot mend them."""
 
 
 class FirstPlan(MasterKind):
-    """Runs once, before anything else."""
+    """Runs before anything else; and again only if its flow cannot be kept within the limits."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
@@ -32,10 +36,20 @@ class FirstPlan(MasterKind):
         """The problem's own LP, if that is what was rounded, for the bound to go on from."""
 
     def has_work(self) -> bool:
-        return not self.finished
+        state = self.state
+        is_small = thresholds.size(self.problem) <= thresholds.SMALL
+        has_failed = bool(state.flows) and all(flow.has_failed for flow in state.flows)
+        tries = _FLOWS_IF_SMALL if is_small else _FLOWS
+        return not self.finished or (
+            has_failed and state.incumbent.roster is None and self.finished < tries
+        )
 
     def run(self, effort: Effort) -> None:
         steering = self.state.scenario.steering(_STEERING)
+        if self.finished:
+            other = self._shaken(steering)
+            self._plan(other, other, "master start", effort)
+            return
         if (minutes := self.options.first_max_turn) is not None:
             # The paper's quick mode. Its bounds say nothing of the whole, and are not passed on.
             shorter, its_steering = (
@@ -45,6 +59,28 @@ class FirstPlan(MasterKind):
             if self._plan(shorter, its_steering, "master, restricted Δ", part) is not None:
                 return
         self._plan(self.problem, steering, "master start", effort)
+
+    def _shaken(self, problem: Problem) -> Problem:
+        """Costs that lead to another flow: with more visits, and less work for overdue types.
+
+        Each try shakes them harder, until costs hardly matter.
+        """
+        rng = random.Random(self.options.seed + self.finished)
+        unit_cost, strength = max(problem.unit_costs.values()), 0.2 * 1.7 ** min(self.finished, 8)
+        scale = strength * unit_cost * min(1.0, 8 * problem.days / len(problem.legs)) / problem.days
+        scale = max(
+            scale, strength * fmean(min(leg.costs.values(), default=0) for leg in problem.legs)
+        )
+        overdue = self.state.least_overdue
+
+        def shaken(leg: Leg, train: Composition) -> float:
+            if leg.is_visit:
+                return -scale * rng.random()
+            is_overdue = any(kind in overdue for kind in train)
+            return leg.costs[train] + scale * rng.random() * (1 + is_overdue)
+
+        legs = (replace(leg, costs={c: shaken(leg, c) for c in leg.costs}) for leg in problem.legs)
+        return replace(problem, legs=tuple(legs))
 
     def _plan(self, problem: Problem, steering: Problem, how: str, effort: Effort) -> Roster | None:
         small, whole = thresholds.size(problem) <= thresholds.SMALL, problem is self.problem
@@ -94,12 +130,21 @@ class FirstPlan(MasterKind):
             if (first_draft := draft(rounded, effort)) is not None:
                 for roster in mend(problem, first_draft, effort, patient=number > 0):
                     if problem.admits(roster):
-                        return roster
+                        return self._reflowed(problem, roster, effort)
                     self.tell(Doing(f"mending {count(len(flaws(problem, roster)), 'flaw')}"))
             if effort.is_over:
                 return None
             relaxation = relaxation.tightened()
         return None
+
+    def _reflowed(self, problem: Problem, roster: Roster, effort: Effort) -> Roster:
+        """Mending takes a new unit for each flaw of a week, where one could serve several."""
+        if problem.days == 1 and not problem.most_wear:
+            return roster
+        self.tell(Doing("choosing nights and empty runs afresh"))
+        other = reflowed(problem, roster, effort.at_most(0.8 * effort.left))
+        is_better = other and (problem.most_wear or problem.cost(other) < problem.cost(roster))
+        return other if other and is_better else roster
 
     def _as_a_flow(self, problem: Problem, how: str, effort: Effort) -> Roster | None:
         """With no composition to choose, the LP nearly always has a whole optimum."""

@@ -19,7 +19,7 @@ from subproblems.maintenance.walk import Course
 _ROUNDS, _PACE, _OVERRUN = 100, 3.0, 4.0
 _LEGS_PER_PATIENCE = 400
 """A roster with more legs has more exchanges to try, before a dearer kind is called for."""
-_TRIES_EACH = 4
+_MOST_TRIES, _LEGS_PER_TRY = 4, 20
 """Walks from one flow. Each is twice as patient as the last."""
 _WHILE_A_FLOW_IS_CHEAPER, _OTHERWISE = 3.0, 0.15
 
@@ -41,6 +41,7 @@ class Maintenance(JobKind):
     def __init__(self, state: State) -> None:
         self.state, self.incumbent, self.backend = state, state.incumbent, state.backend
         self._rng, self._running = random.Random(state.options.seed), False
+        self._tries = min(_MOST_TRIES, ceil(len(state.problem.legs) / _LEGS_PER_TRY))
         self._walk: _Walk | None = None
         self._tried_from: Roster | None = None
 
@@ -49,7 +50,7 @@ class Maintenance(JobKind):
         return _WHILE_A_FLOW_IS_CHEAPER if any(self._hopeful_flows()) else _OTHERWISE
 
     def _hopeful_flows(self) -> Iterator[Flow]:
-        flows = (flow for flow in self.state.flows if flow.tries < _TRIES_EACH)
+        flows = (flow for flow in self.state.flows if flow.tries < self._tries)
         return (flow for flow in flows if flow.cost < self.incumbent.cost - LEAST_GAIN)
 
     def _may_send(self) -> bool:
@@ -123,6 +124,8 @@ class Maintenance(JobKind):
             walk.roster, walk.course = walked.roster, walked.course
             state.note_overdue(walked.overdue or {})
         walk.course.stuck += walked.too_large
+        if walk.flow and walk.course.is_stuck:
+            walk.flow.has_failed = True
         gain = before - incumbent.cost if before < inf else 0.0
         state.add_row(
             {"solver": solver, "kind": MAINTENANCE, "job_seed": job.call.argument.seed},

@@ -33,12 +33,16 @@ class MasterKind(JobKind):
     def run(self, effort: Effort) -> None:
         """Do one job."""
 
+    def is_needless(self) -> bool:
+        """Whether only maintenance stands between the incumbent and the bound."""
+        return self.state.incumbent.roster is not None and self.state.has_best_flow
+
     def needs_interpreter(self) -> bool:
         """Whether the next job spends its time in NumPy and Python, and not inside a solver."""
         return False
 
     def next_job(self) -> Job | None:
-        if self.running or self.state.has_best_flow or not self.has_work():
+        if self.running or self.is_needless() or not self.has_work():
             return None
         self.running, until = True, time.monotonic() + self.state.seconds_left()
         return Job(self, Call(self._run, until, here=True, alone=self.needs_interpreter()))

@@ -10,7 +10,7 @@ from subproblems.layout import Layout
 from subproblems.outcome import Outcome
 from subproblems.rewiring import Rewiring
 from subproblems.solving import Request
-from subproblems.stitching import Stitch, stitch
+from subproblems.stitching import MAKES_OVERDUE, Stitch, stitch
 
 _STALL_BEFORE_DETOUR = 3
 _FURTHEST = 2.0
@@ -75,6 +75,9 @@ class Stitcher:
                 reasons.append(stitched.reason or "no gain")
                 if not collecting and (accepted or (on_detour and stitched.roster is not None)):
                     break
+                # Trying to mend that takes long, and the other candidates are much alike.
+                if stitched.reason == MAKES_OVERDUE:
+                    break
         if gain:
             self._detour = None
         self._since_gain = 0 if gain else self._since_gain + 1
@@ -96,7 +99,11 @@ class Stitcher:
         problem, check = self.state.problem, self.state.scenario.check
         roster, cost = self._current()
         stitched = stitch(problem, roster, rewiring, check, below)
-        if stitched.roster is None and request.roster != roster:
+        if (
+            stitched.roster is None
+            and request.roster != roster
+            and stitched.reason != MAKES_OVERDUE
+        ):
             instead = stitch(problem, request.roster, rewiring, check, cost)
             return stitched if instead.roster is None else instead
         return stitched
