@@ -5,7 +5,7 @@ its first. By hours, each unit that is on a trip has had a visit not too long be
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 from math import floor, inf
 from statistics import fmean
@@ -39,6 +39,11 @@ class Need(NamedTuple):
             spare = self.allowance - sum(self.wanted.values()) / share
             return scaled(self.made, -1), floor(spare + 1e-9)
         return total(scaled(self.wanted, 1 / share), scaled(self.made, -1)), self.allowance
+
+    def is_met(self, values: Sequence[float]) -> bool:
+        """Whether a solution has enough visits."""
+        terms, most = self.row()
+        return sum(weight * values[column] for column, weight in terms.items()) <= most + 1e-6
 
 
 def ask_for_visits(formulation: Formulation) -> Terms:

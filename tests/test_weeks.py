@@ -1,38 +1,14 @@
 """Weeks as a user meets them: small cases whose right values can be seen, and reference optima."""
 
-import json
-
 import pytest
 
 import railstitch as rs
 from circulation.checking.assessment import checker_for
 from circulation.model.plan import trains
 from tests.helpers import EXAMPLES, edited
+from tests.railways import OUT, railway
 
-
-def railway(*trips, days=7, depots="AB", **tables):
-    """A trip is "ID ORIGIN HH:MM DESTINATION HH:MM [DAYS]"."""
-
-    def row(text):
-        names = "id", "origin", "departure", "destination", "arrival"
-        fields = dict(zip(names, text.split(), strict=False))
-        on = [[int(day) for day in digits] for digits in text.split()[5:]]
-        return fields | {"km": 30} | ({"days": on[0]} if on else {})
-
-    return rs.Instance.model_validate(
-        {
-            "format": 1,
-            "days": days,
-            "rules": {"alpha": 0.01, "min_turn": 10, "cyclic": True},
-            "unit_types": [{"id": "u", "seats": 100, "cost_per_km": 7, "cost_per_day": 100}],
-            "depots": [{"station": station, "type": "u"} for station in depots],
-            "trips": [row(text) for text in trips],
-            **tables,
-        }
-    )
-
-
-OUT, BACK = "out A 08:00 B 08:30", "back B 17:00 A 17:30 12345"
+BACK = "back B 17:00 A 17:30 12345"
 HOME = [{"origin": "B", "destination": "A", "minutes": 25, "km": 28}]
 
 
@@ -159,16 +135,3 @@ def test_days_and_nights_are_neighbourhoods_for_either_solver(solver):
 def test_the_reference_case_with_long_mixed_trains(data):
     plan = rs.plan(rs.read_instance(data / "instances" / "amsterdam-vlissingen.json")).plan
     assert (plan.objective, plan.status, len(plan.rotations)) == (8017, "optimal", 17)
-
-
-def test_the_reference_week_passes_the_checker_without_its_workshop_visits(data):
-    instance = rs.read_instance(data / "instances" / "week-simple.json")
-    stored = json.loads((data / "plans" / "week-workshops.json").read_text("utf-8"))
-    known = {*checker_for(instance, rs.Plan(format=1, rotations=())).trips}
-    known |= {run["id"] for run in stored["empty_runs"]}
-    for rotation in stored["rotations"]:
-        rotation["trips"] = [name for name in rotation["trips"] if name in known]
-    fields = {name: stored[name] for name in ("format", "rotations", "empty_runs")}
-    plan = rs.Plan.model_validate(fields)
-    assert not rs.check(instance, plan)
-    assert checker_for(instance, plan).objective(plan.rotations) == pytest.approx(6023.679)

@@ -207,14 +207,14 @@ def _idle_workshops(instance: Instance) -> Iterator[Doubt]:
         if slot.station not in ends:
             cause = f"no trip or empty run starts or ends at {slot.station!r}"
             yield _no_effect(cause, "workshops", row, suggest(slot.station, ends))
-        elif not limited.intersection(limited if slot.types is None else slot.types):
+        elif not any(map(slot.takes, limited)):
             yield _no_effect(f"no type of slot {slot.id} has max_km or max_hours", "workshops", row)
 
 
 def _types_without_slots(instance: Instance) -> Iterator[Doubt]:
     slots = [slot for slot in instance.workshops if slot.places and slot.days != ()]
     for row, kind in enumerate(instance.unit_types):
-        if kind.needs_visits and not any(s.types is None or kind.id in s.types for s in slots):
+        if kind.needs_visits and not any(slot.takes(kind.id) for slot in slots):
             text = f"type {kind.id} has a limit between visits, and no workshop slot takes it"
             yield Doubt(text, ("unit_types", row))
 

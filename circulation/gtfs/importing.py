@@ -162,7 +162,10 @@ def _empty_routes(instance: Instance, minutes: float, notes: Notes) -> list[Empt
         {depot.station for depot in instance.depots if depot.type == kind.id}
         for kind in instance.unit_types
     ]
-    depots.append({slot.station for slot in instance.workshops})
+    depots += [
+        {slot.station for slot in instance.workshops if slot.takes(kind.id)}
+        for kind in instance.unit_types
+    ]
     routes = within_reach(all_routes(instance.trips, set[str]().union(*depots)), minutes, depots)
     longer = sum(route.minutes > minutes for route in routes)
     goal = "a depot" + " or a workshop" * bool(instance.workshops)

@@ -109,6 +109,10 @@ class Workshop(Record):
             )
         return self
 
+    def takes(self, unit_type: str) -> bool:
+        """Whether units of a type may come."""
+        return self.types is None or unit_type in self.types
+
 
 class Depot(Record):
     """How many units of a type may start and end each day at a station."""

@@ -31,6 +31,7 @@ from subproblems.outcome import Outcome
 
 _WORKERS_IMPORT = (
     "subproblems.solving",
+    "subproblems.maintenance.mending",
     "subproblems.compact_qubo",
     "dwave.samplers",
     "scipy.sparse",

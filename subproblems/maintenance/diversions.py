@@ -6,7 +6,7 @@ Failing that, another unit steps in: in a cycle, this one then rests for a whole
 
 import random
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from functools import cache
 from itertools import pairwise
 from math import inf
@@ -38,6 +38,11 @@ class Rest(NamedTuple):
         """The unit's type."""
         return self.replaces[0].type
 
+    @property
+    def periods(self) -> int:
+        """How often a cycle begins again during the rest."""
+        return sum(isinstance(step, Night) and not step.number for step in self.nights)
+
 
 class Diversions:
     """Finds diversions in a fleet, as it changes."""
@@ -55,9 +60,8 @@ class Diversions:
         """The diversions of an interval that cost no more than a budget."""
         rests = list(self._rests(interval))
         for rest in (*rests, *self._rest_with_last_visit(interval)):
-            periods = sum(isinstance(step, Night) and not step.number for step in rest.nights)
-            for fewer in range(1 + bool(periods)):
-                yield from self._rerouted(rest, periods - fewer, budget)
+            for fewer in range(1 + bool(rest.periods)):
+                yield from self._rerouted(rest, rest.periods - fewer, budget)
         if interval.excess and budget >= self.problem.unit_costs[interval.type]:
             for rest in self._some([rest for rest in rests if rest.tail]):
                 yield from self._with_another_unit(rest, budget)
@@ -66,6 +70,21 @@ class Diversions:
         """The interval and the next as one, with the same nights."""
         for rest in self._rest_with_last_visit(interval):
             yield self._exchange(rest, rest.nights)
+
+    def making_room_for(self, types: Set[str]) -> Iterator[Exchange]:
+        """Ways for units of other types to leave a full slot that would take one of these."""
+        slots = (places for day in self._slots.values() for places in day.values())
+        wanted = {
+            place
+            for places in slots
+            if self.fleet.taken.issuperset(places)
+            and any(kind in types for (kind,) in self.problem.legs[places[0]].costs)
+            for place in places
+        }
+        for interval in self.fleet.intervals:
+            if interval.steps[-1] in wanted and interval.type not in types:
+                for rest in self._rest_with_last_visit(interval):
+                    yield from self._rerouted(rest, rest.periods, inf)
 
     def _some(self, rests: Sequence[Rest]) -> list[Rest]:
         return self.rng.sample(rests, min(len(rests), _MOST_TRIES))
@@ -113,9 +132,8 @@ class Diversions:
     def _with_another_unit(self, rest: Rest, budget: float) -> Iterator[Exchange]:
         problem, cut = self.problem, self.gauge.cut_at_visits
         if problem.cyclic:
-            periods = sum(isinstance(step, Night) and not step.number for step in rest.nights)
             more = self.rng.randint(1, max(1, _MOST_EXTRA_DAYS // problem.days))
-            yield from self._rerouted(rest, periods + more, budget)
+            yield from self._rerouted(rest, rest.periods + more, budget)
             return
         has_worked = isinstance(rest.head[-1], int)
         parked = self._bridge(rest, rest.head[-1], (), problem.days + 1) if has_worked else ()

@@ -175,6 +175,20 @@ class Walk:
                 course.stuck, course.stalled = course.stuck + 1, 0
         elif course.stalled >= course.patience:
             course.urgency, course.stalled = min(self._most_urgency, course.urgency * _RISE), 0
+            self._free_a_place(worth=course.urgency * excess)
+
+    def _free_a_place(self, worth: float) -> None:
+        """Types cannot swap, so one that is in time may hold a place that a late one lacks."""
+        fleet, late = self.fleet, {interval.type for interval in self.fleet.overdue}
+        possible = [
+            exchange
+            for exchange in self._diversions.making_room_for(late)
+            if exchange.extra_cost < worth
+            and not any(interval.excess for interval in exchange.added)
+            and fleet.has_room(fleet.extra_usage(exchange))
+        ]
+        if possible:
+            fleet.make(min(possible, key=lambda exchange: exchange.extra_cost))
 
 
 def _best(options: list[Option | None]) -> list[Option]:
