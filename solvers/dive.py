@@ -11,6 +11,7 @@ from solvers import highs, scip
 from solvers.effort import Effort
 from solvers.matrix import Floats, Indices
 from solvers.pooled import Pooled
+from solvers.program import evaluate
 from solvers.relaxation import DECIDED, IN_USE, Mask, Relaxation
 from solvers.visits import needs, rewarding_visits
 
@@ -112,7 +113,8 @@ def reflowed(problem: Problem, roster: Roster, effort: Effort) -> Roster | None:
     flow = Pooled(rewarding_visits(settled))
     if (values := highs.round_down(flow.program, [], effort)) is None:
         return None
-    if not all(need.is_met(values) for need in needs(flow, settled)):
+    empty_km = {kind: evaluate(flow.empty_km(kind), values) for kind in problem.most_wear}
+    if not all(need.is_met(values, empty_km[need.type]) for need in needs(flow, settled)):
         asking = Pooled(settled).wanting_spare_visits()
         seconds = max(_LEAST_SECONDS_FOR_VISITS, 2 * (time.monotonic() - began))
         if enough := highs.flow(asking.program, effort.at_most(seconds))[0]:

@@ -56,10 +56,20 @@ class Pooled(Formulation):
         """The column of each of the yard's transfers that the program has."""
         self._add_cover()
         self._add_limits()
-        self.visits_lacking = ask_for_visits(self)
-        """The price of having no visits to spare, which is not part of the objective."""
+        self.visits_lacking, self._km_rows = ask_for_visits(self)
         if empty_runs:
-            self._transfers |= self.yard.transfers.add(self.program, self.yard.transfers.empty_runs)
+            self._add_empty_runs(self.yard.transfers.empty_runs)
+
+    def _add_empty_runs(self, chosen: Indices) -> None:
+        self._transfers = self._transfers | self.yard.transfers.add(self.program, chosen)
+        for kind, (row, per_km) in self._km_rows.items():
+            self.program.rows[row].terms.update(scaled(self.empty_km(kind), per_km))
+
+    def empty_km(self, unit_type: str) -> Terms:
+        """The kilometres that a type runs empty."""
+        runs, columns = self.yard.transfers, self._transfers
+        own = (n for n in columns if runs.km[n] and runs.lines(n)[0].type == unit_type)
+        return {columns[transfer]: float(runs.km[transfer]) for transfer in own}
 
     def _add_compositions(self, index: int) -> dict[str, Terms]:
         """A column for each; and under free coupling, return the leg's units of each type.
@@ -111,8 +121,9 @@ class Pooled(Formulation):
         larger = copy.copy(self)
         transfers = self.yard.transfers
         touched = np.union1d(transfers.sources[chosen], transfers.targets[chosen])
-        larger.program = self.program.copy(touched.tolist())
-        larger._transfers = self._transfers | transfers.add(larger.program, chosen)
+        km_rows = (row for row, _ in self._km_rows.values())
+        larger.program = self.program.copy([*touched.tolist(), *km_rows])
+        larger._add_empty_runs(chosen)
         return larger
 
     def ways_in_use(self, values: Sequence[float]) -> set[Way]:

@@ -55,7 +55,7 @@ class Transfers:
     def __init__(self) -> None:
         self._from: list[int] = []
         self._to: list[int] = []
-        self._batches: list[tuple[float, float, bool]] = []
+        self._batches: list[tuple[float, float, float, bool]] = []
         self.between: dict[tuple[Line, Line], range] = {}
         self._lines: list[tuple[Line, Line]] = []
 
@@ -74,7 +74,8 @@ class Transfers:
             self.between[source, target] = range(len(self._from), len(self._from) + len(latest))
             self._from += latest.values()
             self._to += [target.first_node + node for node in latest]
-            self._batches.append((cost, min(source.room, target.room), route.seconds > 0))
+            room = min(source.room, target.room)
+            self._batches.append((cost, room, route.km, route.seconds > 0))
 
     def nodes_in_use(self) -> set[int]:
         """The nodes at which some transfer begins or ends."""
@@ -85,8 +86,8 @@ class Transfers:
         self._lines = list(self.between)
         sizes = np.array([len(batch) for batch in self.between.values()], np.intp)
         self.batch: Indices = np.repeat(np.arange(len(sizes)), sizes)
-        columns: Floats = np.array(self._batches, float).reshape(-1, 3)[self.batch]
-        self.costs, self.uppers, is_empty_run = columns.T
+        columns: Floats = np.array(self._batches, float).reshape(-1, 4)[self.batch]
+        self.costs, self.uppers, self.km, is_empty_run = columns.T
         self.stays, self.empty_runs = (
             np.flatnonzero(is_empty_run == 0),
             np.flatnonzero(is_empty_run),

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from circulation.model.clock import DAY
 from circulation.problem import Leg, Limit, Problem, Wear
 from solvers.formulation import Formulation
-from solvers.program import Terms, scaled, total
+from solvers.program import Terms, evaluate, scaled, total
 
 _MARGINS = {0.95: 1.5, 0.75: 0.3}
 """Shares of its limit for the average interval, and what a flow should pay for each visit that it
@@ -29,6 +29,8 @@ class Need(NamedTuple):
     wanted: Terms
     made: Terms
     allowance: float = 0.0
+    per_km: float = 0.0
+    """What each empty kilometre adds to `wanted`."""
 
     def row(self, share: float = 1.0, settled: Set[int] = frozenset()) -> tuple[Terms, float]:
         """An expression and its most, if only a share of each interval can be used.
@@ -40,15 +42,24 @@ class Need(NamedTuple):
             return scaled(self.made, -1), floor(spare + 1e-9)
         return total(scaled(self.wanted, 1 / share), scaled(self.made, -1)), self.allowance
 
-    def is_met(self, values: Sequence[float]) -> bool:
+    def is_met(self, values: Sequence[float], empty_km: float) -> bool:
         """Whether a solution has enough visits."""
         terms, most = self.row()
-        return sum(weight * values[column] for column, weight in terms.items()) <= most + 1e-6
+        return evaluate(terms, values) + self.per_km * empty_km <= most + 1e-6
 
 
-def ask_for_visits(formulation: Formulation) -> Terms:
-    """Add the rows. Return what a first flow should pay for lacking visits to spare."""
-    problem, program, lacking = formulation.problem, formulation.program, Terms()
+class VisitRows(NamedTuple):
+    """What a formulation has to know of the rows that ask for visits."""
+
+    lacking: Terms
+    """What a first flow should pay for having no visits to spare. It is not in the objective."""
+    by_km: dict[str, tuple[int, float]]
+    """Each type's row for kilometres, and what an empty one adds to it."""
+
+
+def ask_for_visits(formulation: Formulation) -> VisitRows:
+    """Add the rows. They count empty kilometres only once those have their columns."""
+    problem, program, rows = formulation.problem, formulation.program, VisitRows({}, {})
     stray_cost, trip_cost = problem.stray_cost, _trip_cost(problem) if problem.most_wear else 0.0
     legs = zip(problem.legs, formulation.runs, strict=True)
     only = (
@@ -59,12 +70,17 @@ def ask_for_visits(formulation: Formulation) -> Terms:
         if stray_cost < inf:
             program.overflow(*need.row(), stray_cost, "visits", integer=False)
         else:
-            terms, most = need.row(1.0, settled)
+            if need.wanted.keys() <= settled:
+                terms, most = need.row(1.0, settled)
+                program.row(terms, -inf, most, "visits")
+            if need.per_km:
+                rows.by_km[need.type] = len(program.rows), need.per_km
+            terms, most = need.row()
             program.row(terms, -inf, most, "visits")
         for share, worth in _MARGINS.items():
             for column in program.overflow(*need.row(share, settled), 0.0, "visits", integer=False):
-                lacking[column] = worth * trip_cost
-    return lacking
+                rows.lacking[column] = worth * trip_cost
+    return rows
 
 
 def rewarding_visits(problem: Problem) -> Problem:
@@ -110,9 +126,9 @@ def _by_km(formulation: Formulation, problem: Problem, kind: str, on: dict[int, 
     made = total(*(units for leg, units in on.items() if legs[leg].is_visit))
     if problem.units:
         left = (max(0.0, 1 - wear.km / most) for wear in _named_wear(problem, kind))
-        return Need(kind, wanted, made, sum(left))
+        return Need(kind, wanted, made, sum(left), 1 / most)
     starting = {} if problem.cyclic else formulation.usage.get(Limit.fleet(kind), {})
-    return Need(kind, wanted, total(made, starting))
+    return Need(kind, wanted, total(made, starting), 0.0, 1 / most)
 
 
 def _by_hours(problem: Problem, kind: str, on: dict[int, Terms], time: int) -> Need:

@@ -12,7 +12,7 @@ from solvers import highs
 from solvers.effort import Effort
 from solvers.matrix import Matrix
 from solvers.pooled import Pooled
-from solvers.program import total
+from solvers.program import scaled, total
 from solvers.visits import needs
 
 _ADVICE = "Add slots or places, or raise the limit."
@@ -67,7 +67,8 @@ def visits_out_of_reach(instance: Instance, problem: Problem, effort: Effort) ->
     lacking = {kind: program.column(1.0, len(problem.legs) * 100) for kind in problem.most_wear}
     for need in needs(free, problem):
         terms, most = need.row()
-        program.row(total(terms, {lacking[need.type]: -1}), -inf, most, "visits")
+        empty = scaled(free.empty_km(need.type), need.per_km)
+        program.row(total(terms, empty, {lacking[need.type]: -1}), -inf, most, "visits")
     values: highs.Values | None = (lp := highs.relax(Matrix.of(program), effort)).values.tolist()
     if lp.solved and lp.bound < 1e-4:
         values, _ = highs.flow(program, effort)

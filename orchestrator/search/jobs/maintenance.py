@@ -96,7 +96,7 @@ class Maintenance(JobKind):
             seed=self._rng.getrandbits(30),
             variables=options.variables or (backend.variables if backend else ANNEALER_VARIABLES),
             rounds=_ROUNDS,
-            pace=min(pace, state.seconds_left() - 0.5),
+            pace=min(pace, max(state.seconds_left() - 0.5, state.seconds_left() / 2)),
             seconds=min(pace + options.sampler_timeout, state.seconds_left() + 1),
         )
         return Job(self, Call(walk_on, stint, {"problem": state.problem}, stint.seconds + _OVERRUN))
