@@ -1,8 +1,8 @@
 """A first draft of a roster, by rounding the LP a share of the legs at a time."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +11,8 @@ from solvers import highs, scip
 from solvers.effort import Effort
 from solvers.matrix import Floats, Indices
 from solvers.pooled import Pooled
-from solvers.program import evaluate
 from solvers.relaxation import DECIDED, IN_USE, Mask, Relaxation
-from solvers.visits import needs, rewarding_visits
+from solvers.visits import with_places_allotted
 
 _SHARE = 0.3
 """The part of the undecided legs that each round settles. At a half, choices contradict."""
@@ -23,7 +22,6 @@ _STEPS, _STEPS_WITH_NIGHTS = 300, 500
 """Steps of PDHG after each round. Over several days, a choice takes longer to be felt."""
 _LEGS_LEFT, _SHARE_LEFT = 30, 0.03
 """The dive ends with so few legs undecided. The simplex method is slow with more."""
-_LEAST_SECONDS_FOR_VISITS = 10.0
 _WORTH_CUTS = 0.0015
 """Cuts cost as much as a round, and are sought only if this share of the legs has half a pair."""
 
@@ -101,22 +99,14 @@ def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
 def reflowed(problem: Problem, roster: Roster, effort: Effort) -> Roster | None:
     """The same trains, with the best turns, nights, empty runs and visits for them.
 
-    That is nearly a pure flow, so its LP is quick and needs little rounding. Rows that ask for
-    visits would spoil it, so they come in only if a mere reward leaves some type short.
+    That is nearly a pure flow, so its LP is quick and needs little rounding.
     """
     trains = compositions(roster)
     allowed = (
         leg.costs if leg.is_visit else [trains[index]] if index in trains else []
         for index, leg in enumerate(problem.legs)
     )
-    began, settled = time.monotonic(), problem.restricted(allowed)
-    flow = Pooled(rewarding_visits(settled))
-    if (values := highs.round_down(flow.program, [], effort)) is None:
-        return None
-    empty_km = {kind: evaluate(flow.empty_km(kind), values) for kind in problem.most_wear}
-    if not all(need.is_met(values, empty_km[need.type]) for need in needs(flow, settled)):
-        asking = Pooled(settled).wanting_spare_visits()
-        seconds = max(_LEAST_SECONDS_FOR_VISITS, 2 * (time.monotonic() - began))
-        if enough := highs.flow(asking.program, effort.at_most(seconds))[0]:
-            return asking.roster(enough)
-    return flow.roster(values)
+    flow = Pooled(problem.restricted(allowed))
+    revised = partial(with_places_allotted, flow) if problem.most_wear else None
+    values = highs.round_down(flow.wanting_spare_visits().program, [], effort, revised)
+    return None if values is None else flow.roster(values)

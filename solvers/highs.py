@@ -84,10 +84,16 @@ def flow(program: Program, effort: Effort) -> tuple[Values | None, float]:
     return solutions[-1] if solutions else None, max(bound, lp.bound)
 
 
-def round_down(program: Program, first: Sequence[int], effort: Effort) -> list[float] | None:
+def round_down(
+    program: Program,
+    first: Sequence[int],
+    effort: Effort,
+    revised: Callable[[Values], Program] | None = None,
+) -> list[float] | None:
     """A solution, by rounding down the least fractions of the LP's vertex until there are none.
 
     The columns in `first` are rounded before any other. `None` means a dead end, or no time.
+    Given the first vertex, `revised` may change costs and limits before any rounding.
     """
     highs = _load(Matrix.of(program), effort, solver="simplex")
     integer, is_first = np.array(program.integer), np.zeros(len(program.costs), bool)
@@ -100,10 +106,22 @@ def round_down(program: Program, first: Sequence[int], effort: Effort) -> list[f
         fractional = integer & (np.abs(values - values.round()) > 1e-6)
         if not fractional.any():
             return list(values.tolist())
+        if revised is not None:
+            _revise(highs, Matrix.of(revised(values.tolist())))
+            revised = None
+            continue
         due = np.flatnonzero(fractional & is_first if fractional[is_first].any() else fractional)
         batch = due[np.argsort(values[due] % 1, kind="stable")][: 1 + int(_BATCH * len(due))]
         zeros, floors = np.zeros(len(batch)), np.floor(values[batch])
         highs.changeColsBounds(len(batch), batch.astype(np.int32), zeros, floors)
+
+
+def _revise(highs: Any, matrix: Matrix) -> None:
+    """Take new costs and limits, and keep the basis."""
+    columns, rows = (np.arange(len(side), dtype=np.int32) for side in (matrix.costs, matrix.least))
+    highs.changeColsCost(len(columns), columns, matrix.costs)
+    highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), matrix.uppers)
+    highs.changeRowsBounds(len(rows), rows, matrix.least, matrix.most)
 
 
 def search(

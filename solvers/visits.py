@@ -6,15 +6,14 @@ its first. By hours, each unit that is on a trip has had a visit not too long be
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence, Set
-from dataclasses import replace
 from math import floor, inf
 from statistics import fmean
 from typing import NamedTuple
 
 from circulation.model.clock import DAY
-from circulation.problem import Leg, Limit, Problem, Wear
+from circulation.problem import Limit, Problem, Wear
 from solvers.formulation import Formulation
-from solvers.program import Terms, evaluate, scaled, total
+from solvers.program import Program, Terms, scaled, total
 
 _MARGINS = {0.95: 1.5, 0.75: 0.3}
 """Shares of its limit for the average interval, and what a flow should pay for each visit that it
@@ -42,11 +41,6 @@ class Need(NamedTuple):
             return scaled(self.made, -1), floor(spare + 1e-9)
         return total(scaled(self.wanted, 1 / share), scaled(self.made, -1)), self.allowance
 
-    def is_met(self, values: Sequence[float], empty_km: float) -> bool:
-        """Whether a solution has enough visits."""
-        terms, most = self.row()
-        return evaluate(terms, values) + self.per_km * empty_km <= most + 1e-6
-
 
 class VisitRows(NamedTuple):
     """What a formulation has to know of the rows that ask for visits."""
@@ -70,12 +64,10 @@ def ask_for_visits(formulation: Formulation) -> VisitRows:
         if stray_cost < inf:
             program.overflow(*need.row(), stray_cost, "visits", integer=False)
         else:
-            if need.wanted.keys() <= settled:
-                terms, most = need.row(1.0, settled)
-                program.row(terms, -inf, most, "visits")
-            if need.per_km:
+            # A whole number of visits is worth more to a flow than its empty kilometres are.
+            if need.per_km and not need.wanted.keys() <= settled:
                 rows.by_km[need.type] = len(program.rows), need.per_km
-            terms, most = need.row()
+            terms, most = need.row(1.0, settled)
             program.row(terms, -inf, most, "visits")
         for share, worth in _MARGINS.items():
             for column in program.overflow(*need.row(share, settled), 0.0, "visits", integer=False):
@@ -83,20 +75,19 @@ def ask_for_visits(formulation: Formulation) -> VisitRows:
     return rows
 
 
-def rewarding_visits(problem: Problem) -> Problem:
-    """A small reward for each visit in place of the rows, which would spoil a pure flow."""
-    if not (problem.most_wear and problem.visits):
-        return replace(problem, most_wear={})
-    # No unit may pay for itself by going from slot to slot.
-    slots = len({problem.legs[place].departure for place in problem.visits})
-    most = 0.9 * min(problem.unit_costs.values()) / slots
-    reward = min(most, min(_MARGINS.values()) * _trip_cost(problem))
+def with_places_allotted(formulation: Formulation, values: Sequence[float]) -> Program:
+    """The program in which each place rewards the types that an LP gave it, and takes no other.
 
-    def rewarded(leg: Leg) -> Leg:
-        return replace(leg, costs={c: -reward * (c[0] in problem.most_wear) for c in leg.costs})
-
-    legs = (rewarded(leg) if leg.is_visit else leg for leg in problem.legs)
-    return replace(problem, legs=tuple(legs), most_wear={})
+    This stands in for the rows, which spread fractions all over a flow and make rounding slow.
+    """
+    problem, program = formulation.problem, formulation.program.copy(())
+    reward = max(_MARGINS.values()) * _trip_cost(problem)
+    for place in problem.visits:
+        for (kind,), (column,) in formulation.runs[place].items():
+            program.uppers[column] = float(values[column] > 1e-6)
+            program.costs[column] = -reward * (kind in problem.most_wear)
+    program.rows = [r._replace(most=inf) if r.rule == "visits" else r for r in program.rows]
+    return program
 
 
 def _trip_cost(problem: Problem) -> float:

@@ -6,7 +6,7 @@ It rises whenever the rounds stall: then empty runs begin to pay, and at last an
 """
 
 import random
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from math import inf
@@ -140,13 +140,14 @@ class Walk:
 
     def _keep_if_best(self) -> None:
         if not self.fleet.overdue and self.cost < self.ceiling - LEAST_GAIN:
-            self._drop_needless_visits()
+            self._drop_needless_visits(except_for=())
             self.best, self.ceiling, self.course.stuck = self.fleet.roster(), self.cost, 0
 
-    def _drop_needless_visits(self) -> None:
+    def _drop_needless_visits(self, except_for: Container[str]) -> None:
         """Outside a cycle, a last visit stays if it keeps half its limit for the next period."""
         fleet = self.fleet
-        waiting = sorted(fleet.intervals, key=lambda interval: -interval.load)
+        waiting = [interval for interval in fleet.intervals if interval.type not in except_for]
+        waiting.sort(key=lambda interval: -interval.load)
         while waiting:
             if (interval := waiting.pop()) not in fleet.intervals:
                 continue
@@ -180,6 +181,7 @@ class Walk:
     def _free_a_place(self, worth: float) -> None:
         """Types cannot swap, so one that is in time may hold a place that a late one lacks."""
         fleet, late = self.fleet, {interval.type for interval in self.fleet.overdue}
+        self._drop_needless_visits(except_for=late)
         possible = [
             exchange
             for exchange in self._diversions.making_room_for(late)
