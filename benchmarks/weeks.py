@@ -1,9 +1,7 @@
 """Several days, cycles and long trains."""
 
-import json
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 from benchmarks.measuring import Bench, Figures, Run, measure
 from benchmarks.planning import Case, excess, first_plan, proof
@@ -11,7 +9,6 @@ from benchmarks.tables import Table, runs_of, span
 from orchestrator.experiments.inputs import made_start
 from railstitch import read_instance, write_plan
 
-_LARGE = Case("week", "week", None, 600, quick=False)
 CASES = [
     Case("amsterdam-vlissingen", "amsterdam-vlissingen", 8017, 10),
     Case("week-simple", "week-simple", 6016.8851, 30),
@@ -22,18 +19,9 @@ CASES = [
 SAMPLED = [case._replace(title=f"{case.title}, sa", flags="--solver sa") for case in CASES[-2:]]
 
 
-def _without_maintenance(source: Path, target: Path) -> Path:
-    data = json.loads(source.read_text("utf-8"))
-    data.pop("workshops", None)
-    for unit_type in data["unit_types"]:
-        unit_type.pop("max_km", None)
-    target.write_text(json.dumps(data))
-    return target
-
-
 def _run(bench: Bench, case: Case, seed: int) -> Figures:
     name = f"{case.instance}.json"
-    instance = _without_maintenance(bench.data / "instances" / name, bench.scratch / name)
+    instance = bench.data / "instances" / name
     words = ["plan", str(instance)]
     if case in SAMPLED:
         if not (poor := bench.scratch / f"poor-{name}").exists():
@@ -44,9 +32,9 @@ def _run(bench: Bench, case: Case, seed: int) -> Figures:
 
 
 def runs(bench: Bench) -> Iterator[Run]:
-    """Each case with each seed; but the large week once."""
-    for case in (*CASES, *SAMPLED, _LARGE):
-        for seed in bench.seeds[:1] if case is _LARGE else bench.seeds:
+    """Each case with each seed."""
+    for case in (*CASES, *SAMPLED):
+        for seed in bench.seeds:
             yield Run(f"{case.title}/{seed}", partial(_run, bench, case, seed), case.quick)
 
 
@@ -57,7 +45,7 @@ def _closed(optimum: float, run: Figures) -> float:
 
 
 def tables(results: dict[str, Figures]) -> Iterator[Table]:
-    """The cases with a known optimum, annealing from a poor plan, and the large week."""
+    """The cases with a known optimum, and annealing from a poor plan."""
     rows = [["Case", "Limit, s", "First plan, s", "Proof, s", "Over the optimum"]]
     for case in CASES:
         if done := runs_of(results, case.title):
@@ -71,8 +59,3 @@ def tables(results: dict[str, Figures]) -> Iterator[Table]:
         start = span(done, partial(excess, optimum, step=0), "{:.1%}")
         rows.append([case.instance, start, span(done, partial(_closed, optimum), "{:.0%}")])
     yield Table("Annealing from a poor plan", rows)
-    done = runs_of(results, _LARGE.title)
-    gap = span(done, lambda run: run.get("gap"), "{:.2%}")
-    memory = span(done, lambda run: run["megabytes"], "{:,.0f}")
-    header = ["Case", "First plan, s", "Proven gap after 10 minutes", "Memory, MB"]
-    yield Table("The large week", [header, ["week", span(done, first_plan, "{:.0f}"), gap, memory]])

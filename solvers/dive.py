@@ -83,10 +83,16 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
 
 def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
     """A roster of the compositions in use. It may leave legs unrun and units astray."""
-    problem, in_use = relaxation.problem, relaxation.shares > IN_USE
+    return draft_of(
+        relaxation.narrowed(relaxation.shares > IN_USE, relaxation.problem.elastic()), effort
+    )
+
+
+def draft_of(narrow: Problem, effort: Effort) -> Roster | None:
+    """The same, for a problem in which few legs have a choice of compositions."""
     # Visits would make this several times slower, and `reflowed` brings them back.
-    in_use[list(problem.visits)] = False
-    rest = Pooled(replace(relaxation.narrowed(in_use, problem.elastic()), most_wear={}))
+    trips = narrow.restricted(() if leg.is_visit else leg.costs for leg in narrow.legs)
+    rest = Pooled(replace(trips, most_wear={}))
     choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]
     choosing += rest.program.decisive
     if (values := highs.round_down(rest.program, choosing, effort)) is not None:

@@ -21,6 +21,12 @@ def edited(instance, change):
     return rs.Instance.model_validate(data)
 
 
+def without_limits(data):
+    data["workshops"] = []
+    for unit_type in data["unit_types"]:
+        unit_type.update(max_km=None, max_hours=None)
+
+
 def plan_of(*rotations):
     rows = [{"unit": unit, "type": kind, "trips": trips.split()} for unit, kind, trips in rotations]
     return rs.Plan.model_validate({"format": 1, "rotations": rows})

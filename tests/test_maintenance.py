@@ -9,7 +9,7 @@ import pytest
 
 import railstitch as rs
 from circulation.checking.assessment import checker_for
-from tests.helpers import EXAMPLES, edited, incident, plan_of
+from tests.helpers import EXAMPLES, edited, incident, plan_of, without_limits
 from tests.railways import BACK, OUT, both_ways, kind, railway, slot, with_a_branch
 
 ONE_UNIT = 1 + 0.01 * (100 + 7 * 60)
@@ -107,6 +107,24 @@ def test_a_branch_whose_units_never_pass_the_workshop_in_service(solver):
     assert ("C", "A") in {(run.origin, run.destination) for run in plan.empty_runs}
 
 
+def test_a_type_that_is_in_time_gives_up_a_place_that_another_lacks():
+    def add_a_type(data):
+        data["unit_types"].append(kind("v", max_km=240))
+        data["depots"].append({"station": "A", "type": "v"})
+        data["trips"] += [
+            trip | {"id": f"v-{trip['id']}", "types": ["v"]} for trip in data["trips"]
+        ]
+
+    instance = edited(shuttle(slot(), max_km=240), add_a_type)
+    other = [f"v-{name}#{day}" for day in range(1, 8) for name in ("out", "back")]
+    hog = one_unit_with_visits(*range(1, 8)).rotations[0]
+    start = rs.Plan(
+        format=1, rotations=[hog, {"unit": "v", "type": "v", "trips": other, "next": "v"}]
+    )
+    plan = rs.improve(instance, start, workers=0, iterations=0).plan
+    assert (plan.objective, len(visits(plan))) == (pytest.approx(2 * ONE_UNIT), 4)
+
+
 FLEET = [
     {"id": "worn", "type": "u", "station": "A", "km_since": 230},
     {"id": "fresh", "type": "u", "station": "A", "km_since": 100},
@@ -170,11 +188,6 @@ def test_slots_or_units_that_cannot_suffice_are_named(cli, command, instance, wo
 
 @pytest.mark.parametrize("solver", ["scip", "sa"])
 def test_improve_mends_a_plan_that_ignores_the_limits_and_records_who_did(cli, solver):
-    def without_limits(data):
-        data["workshops"] = []
-        for unit_type in data["unit_types"]:
-            unit_type.update(max_km=None, max_hours=None)
-
     rs.write_instance(instance := with_a_branch(), "week.json")
     rs.write_plan(flow := planned(edited(instance, without_limits), iterations=0), "flow.json")
     assert rules_broken(instance, flow) == {"maintenance"}

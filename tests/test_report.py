@@ -7,6 +7,7 @@ from playwright.sync_api import sync_playwright
 
 import railstitch as rs
 from tests.helpers import EXAMPLES, edited, plan_of
+from tests.railways import BACK, OUT, kind, railway, slot
 
 QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
 
@@ -54,10 +55,10 @@ def test_filter_hover_zoom_and_save(browse, example):
     page.click("#legend button")
     assert days.count() < len(plan.rotations)
     saved = {}
-    for kind in ("svg", "png"):
+    for form in ("svg", "png"):
         with page.expect_download() as download:
-            page.click(f"[data-chart=diagram][data-save={kind}]")
-        saved[kind] = Path(download.value.path()).read_bytes()
+            page.click(f"[data-chart=diagram][data-save={form}]")
+        saved[form] = Path(download.value.path()).read_bytes()
     assert ElementTree.fromstring(saved["svg"]).tag.endswith("svg")
     assert saved["png"].startswith(b"\x89PNG")
 
@@ -92,6 +93,20 @@ def test_a_week_with_its_empty_runs_nights_and_cycle(browse):
     page.click("[data-day='5']")
     captions = page.locator("#units .day text").all_text_contents()
     assert {"101", "105"} & {caption.split()[0] for caption in captions} == {"105"}
+
+
+def test_each_units_visits_against_its_limit_and_each_workshops_load(browse):
+    unit = {"id": "u-1", "type": "u", "station": "A", "km_since": 55}
+    fleet = {"unit_types": [kind(max_km=240)], "units": [unit, unit | {"id": "spare"}]}
+    instance = railway(OUT, BACK, rules={"alpha": 0, "min_turn": 10}, workshops=[slot()], **fleet)
+    steps = (f"out#{day} back#{day}" + " works#3" * (day == 3) for day in range(1, 8))
+    page = browse(instance, plan_of(("u-1", "u", " ".join(steps))))
+    assert page.locator("#units .visit").count() == page.locator("#mileage .visit").count() == 1
+    assert "240 of 240 km" in page.locator("#mileage").text_content()
+    cells = [text.split("\n")[0] for text in page.locator(".spells td").all_inner_texts()]
+    assert cells == ["u-1", "235 km", "240 km"]
+    assert page.locator(".slots td").all_inner_texts()[2:4] == ["0 of 1", "1 of 1"]
+    assert "In reserve: spare (A)" in page.inner_text("body")
 
 
 def test_names_stay_text(browse, toy):

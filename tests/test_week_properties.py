@@ -20,23 +20,15 @@ from subproblems.carvers import CARVERS
 from subproblems.compact_qubo import CompactQubo
 from subproblems.solving import Request, solve
 from tests.helpers import edited
-from tests.tiny_weeks import solved_week
+from tests.tiny_weeks import as_plan, solved_week, some
 
 SEEDS = range(300)
 
 
 def weeks(seeds=SEEDS, feasible=True):
     for seed in seeds:
-        if (solved := solved_week(seed, 1500)) and (solved[1] or not feasible):
-            yield seed, *solved
-
-
-def as_plan(workings):
-    return rs.Plan(format=1, rotations=workings.rotations, empty_runs=workings.empty_runs)
-
-
-def some(plans, seed, number=2):
-    return random.Random(seed).sample(plans, min(number, len(plans)))
+        if (solved := solved_week(seed, 1500)) and (solved.plans or not feasible):
+            yield seed, solved.instance, solved.plans, solved.optimum
 
 
 def test_the_master_agrees_with_exhaustive_search():

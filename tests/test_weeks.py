@@ -5,7 +5,7 @@ import pytest
 import railstitch as rs
 from circulation.checking.assessment import checker_for
 from circulation.model.plan import trains
-from tests.helpers import EXAMPLES, edited
+from tests.helpers import EXAMPLES, edited, without_limits
 from tests.railways import OUT, railway
 
 BACK = "back B 17:00 A 17:30 12345"
@@ -115,7 +115,7 @@ def test_the_example_week_has_a_valid_plan_that_uses_its_rules():
 
 @pytest.mark.parametrize("solver", ["scip", "sa"])
 def test_days_and_nights_are_neighbourhoods_for_either_solver(solver):
-    instance = rs.read_instance(EXAMPLES / "week.json")
+    instance = edited(rs.read_instance(EXAMPLES / "week.json"), without_limits)
 
     def swap_costs(data):
         costs = [kind["cost_per_km"] for kind in data["unit_types"]]
@@ -135,3 +135,22 @@ def test_days_and_nights_are_neighbourhoods_for_either_solver(solver):
 def test_the_reference_case_with_long_mixed_trains(data):
     plan = rs.plan(rs.read_instance(data / "instances" / "amsterdam-vlissingen.json")).plan
     assert (plan.objective, plan.status, len(plan.rotations)) == (8017, "optimal", 17)
+
+
+@pytest.mark.parametrize("cyclic", [False, True])
+def test_later_weeks_repeat_the_first_weeks_trains_and_a_special_gets_its_own(cyclic):
+    def add_a_special(data):
+        special = {"id": "special", "days": [12], "passengers": 1, "crew_base": None}
+        data["trips"].append(data["trips"][0] | special | {"km": 1})
+        data["trips"][-1].update(departure="03:01", arrival="03:09", via=[])
+
+    instance, states = edited(rs.generate(12, 2, 1, 16, cyclic), add_a_special), set()
+    plan = rs.plan(
+        instance, workers=0, iterations=0, on_progress=lambda p: states.add(p.state)
+    ).plan
+    on = {
+        trip: sorted(unit.type for unit in train) for trip, train in trains(plan.rotations).items()
+    }
+    assert not rs.check(instance, plan)
+    assert "no plan yet: repeating the first week's trains" in states
+    assert all(on[f"{trip.id}#2"] == on[f"{trip.id}#9"] for trip in instance.trips[:-1])

@@ -3,13 +3,14 @@
 import random
 from functools import cache
 from itertools import combinations_with_replacement, count, permutations, product
+from typing import NamedTuple
 
 from circulation.checking.checker import Checker
 from circulation.checking.trains import train_faults
 from circulation.disruption.day import day_of
 from circulation.model.clock import DAY, Seconds, format_time
 from circulation.model.instance import Instance
-from circulation.model.plan import EmptyRun, Rotation, Workings
+from circulation.model.plan import EmptyRun, Plan, Rotation, Workings
 
 FLEET = 3
 """Of both types together, which keeps the search short."""
@@ -117,26 +118,35 @@ def tiny_week(seed):
 
 
 def tiny_week_with_workshops(seed):
-    """A shorter tiny week, with limits between visits, a slot or two, and often named units."""
+    """A tiny week that gets home, with limits between visits, slots, and often named units."""
     data, rng = tiny_week(seed).model_dump(mode="json"), random.Random(f"workshops {seed}")
-    data["trips"], days = data["trips"][: 3 if data["days"] == 1 else 2], data["days"]
+    data["days"] = days = min(data["days"], 2)
+    data["trips"], data["crew"] = data["trips"][:2], []
+    for trip, (origin, destination) in zip(data["trips"], ("AB", "BA"), strict=True):
+        passengers = min(trip["passengers"], rng.choice((60, 60, 115)))
+        trip.update(origin=origin, destination=destination, passengers=passengers, days=None)
     data["trips"][-1]["continues"] = None
-    for trip in data["trips"]:
-        trip["passengers"] = min(trip["passengers"], 100)
+    data["empty_runs"] = data["empty_runs"][: 3 - days]
+    data["rules"]["max_turn"] = None if rng.random() < 0.7 else data["rules"]["max_turn"]
+    if rng.random() < 0.7:
+        data["depots"] = [{"station": at, "type": kind} for at in "AB" for kind in "st"]
+    day_km, hours = sum(trip["km"] for trip in data["trips"]), (20, 40, *[None] * 4)
     for kind in data["unit_types"]:
-        kind["max_km"] = rng.choice((30, 45, 70, 120, None))
-        kind["max_hours"] = rng.choice((8, 20, 40, None, None, None))
-    hours = [("02:00", "04:00"), ("12:00", "14:00"), ("23:00", "26:00")]
+        kind.update(max_km=day_km * rng.choice((0.8, 1, 1.6, 2, 3)), max_hours=rng.choice(hours))
+    slots = [("02:00", "04:00"), ("12:00", "14:00"), ("23:00", "26:00")]
     data["workshops"] = [
-        {"id": f"w{n}", "station": rng.choice("AB"), "from": start, "until": until}
-        | {"places": rng.choice((1, 1, 2)), "types": rng.choice((None, None, None, ["s"]))}
-        | {"days": [rng.randint(1, days)] if days > 2 or rng.random() < 0.5 else None}
-        for n, (start, until) in enumerate(rng.sample(hours, 1 + (days == 1)))
+        {"id": f"w{n}", "station": rng.choice("AAAB"), "from": start, "until": until}
+        | {"places": rng.choice((1, 2)), "types": rng.choice((None, None, None, ["s"]))}
+        | {"days": [rng.randint(1, days)] if rng.random() < 0.3 else None}
+        for n, (start, until) in enumerate(rng.sample(slots, 3 - days))
     ]
-    if not data["rules"]["cyclic"] and rng.random() < 0.6:
+    if not data["rules"]["cyclic"] and rng.random() < 0.7:
         data["units"] = [
-            {"id": f"{kind['id']}{n}", "type": kind["id"], "station": rng.choice("AAB")}
-            | {"km_since": rng.choice((0, 10, 25, 60)), "hours_since": rng.choice((0, 5, 30))}
+            {"id": f"{kind['id']}{n}", "type": kind["id"], "station": rng.choice("AAAB")}
+            | {
+                "km_since": day_km * rng.choice((0, 0.3, 0.8)),
+                "hours_since": rng.choice((0, 5, 30)),
+            }
             for kind in data["unit_types"]
             for n in range(kind["fleet"])
         ]
@@ -247,11 +257,20 @@ def empty_km(units):
     return sum(step[1].km for _, _, steps in units for step in steps if not isinstance(step, str))
 
 
+class Solved(NamedTuple):
+    instance: Instance
+    plans: list[Workings]
+    """The valid ones, from the best."""
+    optimum: float | None
+    overdue: list[Workings]
+    """Some whose only fault is maintenance."""
+
+
 @cache
 def solved_week(seed, most=4000, make=tiny_week):
-    """An instance, its valid plans from the best, and the optimum; or `None` if it is large."""
+    """`None` if the instance has too many candidates."""
     instance = make(seed)
-    checker, plans, tried = Checker(day_of(instance)), [], set()
+    checker, plans, overdue, tried = Checker(day_of(instance)), [], [], set()
     for units in candidates(checker):
         tried.add(tuple(sorted(units, key=id)))
         if len(tried) > most:
@@ -261,8 +280,18 @@ def solved_week(seed, most=4000, make=tiny_week):
         closed = (f for f in orders if f is None or is_closed(checker, units, f))
         for following, names in product(closed, namings(instance, units)):
             rotations, runs = plan = timed(checker, units, following, names)
-            if not (its := checker.including(runs)).faults(rotations):
+            if not (faults := (its := checker.including(runs)).faults(rotations)):
                 plans.append((its.objective(rotations), plan))
                 break
+            if all(fault.rule == "maintenance" for fault in faults):
+                overdue.append(plan)
     plans.sort(key=lambda entry: entry[0])
-    return instance, [plan for _, plan in plans], plans[0][0] if plans else None
+    return Solved(instance, [plan for _, plan in plans], plans[0][0] if plans else None, overdue)
+
+
+def as_plan(workings):
+    return Plan(format=1, rotations=workings.rotations, empty_runs=workings.empty_runs)
+
+
+def some(plans, seed, number=2):
+    return random.Random(seed).sample(plans, min(number, len(plans)))

@@ -73,7 +73,8 @@ def cost_name(checker: Checker) -> str:
 
 def why_not_repeatable(checker: Checker, plan: Plan) -> str | None:
     """How many units of a plan that is not cyclic end away from where its start needs them."""
-    if checker.instance.rules.cyclic or checker.day.disrupted:
+    # A named fleet goes on from where it ends.
+    if checker.instance.rules.cyclic or checker.instance.units or checker.day.disrupted:
         return None
     nights = [(r.type, checker.nights(r)) for r in checker.in_use(plan.rotations)]
     starts, ends = (Counter((kind, own[night]) for kind, own in nights) for night in (0, -1))

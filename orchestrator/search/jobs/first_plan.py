@@ -7,11 +7,12 @@ from statistics import fmean
 
 from circulation.errors import count
 from circulation.problem import Composition, Leg, Problem, Roster
+from circulation.problem.first_week import WEEK, FirstWeek
 from orchestrator.search import thresholds
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Bounded, Doing, Found, State
 from solvers import highs
-from solvers.dive import dive, draft, reflowed
+from solvers.dive import dive, draft, draft_of, reflowed
 from solvers.effort import Effort
 from solvers.formulations import formulate
 from solvers.guide import guide_of
@@ -23,8 +24,8 @@ _STEERING = 4.0
 """With less, a rough LP spreads each leg over all types, and the dive rounds at random."""
 _DIVES = 3
 """Each begins from a more exact LP than the last."""
-_FLOWS, _FLOWS_IF_SMALL = 3, 20
-"""How many are tried, if maintenance cannot mend them."""
+_FLOWS = {thresholds.SMALL: 20, thresholds.LARGE: 8, inf: 3}
+"""How many are tried up to each size, if maintenance cannot mend them."""
 
 
 class FirstPlan(MasterKind):
@@ -34,15 +35,14 @@ class FirstPlan(MasterKind):
         super().__init__(state)
         self.rough: Relaxation | None = None
         """The problem's own LP, if that is what was rounded, for the bound to go on from."""
+        size = thresholds.size(self.problem)
+        self._most_flows = next(flows for most, flows in _FLOWS.items() if size <= most)
 
     def has_work(self) -> bool:
         state = self.state
-        is_small = thresholds.size(self.problem) <= thresholds.SMALL
         has_failed = bool(state.flows) and all(flow.has_failed for flow in state.flows)
-        tries = _FLOWS_IF_SMALL if is_small else _FLOWS
-        return not self.finished or (
-            has_failed and state.incumbent.roster is None and self.finished < tries
-        )
+        wants_another = has_failed and state.incumbent.roster is None
+        return not self.finished or (wants_another and self.finished < self._most_flows)
 
     def run(self, effort: Effort) -> None:
         steering = self.state.scenario.steering(_STEERING)
@@ -77,7 +77,7 @@ class FirstPlan(MasterKind):
             if leg.is_visit:
                 return -scale * rng.random()
             is_overdue = any(kind in overdue for kind in train)
-            return leg.costs[train] + scale * rng.random() * (1 + is_overdue)
+            return leg.costs[train] + scale * (rng.random() + is_overdue)
 
         legs = (replace(leg, costs={c: shaken(leg, c) for c in leg.costs}) for leg in problem.legs)
         return replace(problem, legs=tuple(legs))
@@ -95,17 +95,30 @@ class FirstPlan(MasterKind):
             return self.branch(formulation, effort, how=how)
         if all(len(leg.costs) <= 1 or leg.is_visit for leg in problem.legs):
             return self._as_a_flow(problem, how, effort)
-        relaxation = self._relax(steering, effort)
-        if whole:
-            self.rough = relaxation if steering is problem else None
-            if (bound := relaxation.bound()) == inf or self.rough:
-                self.tell(Bounded(bound))
-            self.tell(guide_of(relaxation))
-        roster = self._by_diving(relaxation, effort)
-        if roster is not None:
-            self.tell(Found(roster, "pdhg+highs+scip", how))
-            return roster
-        return self._by_highs(problem, how, effort)
+        if (roster := self._week_after_week(steering, effort)) is None:
+            relaxation = self._relax(steering, effort)
+            if whole:
+                self.rough = relaxation if steering is problem else None
+                if (bound := relaxation.bound()) == inf or self.rough:
+                    self.tell(Bounded(bound))
+                self.tell(guide_of(relaxation))
+            roster = self._by_diving(relaxation, effort)
+        if roster is None:
+            return self._by_highs(problem, how, effort)
+        roster = self._reflowed(steering, roster, effort)
+        self.tell(Found(roster, "pdhg+highs+scip", how))
+        return roster
+
+    def _week_after_week(self, problem: Problem, effort: Effort) -> Roster | None:
+        """Over several weeks a rough LP is too rough: a choice takes too long to be felt."""
+        if problem.days <= WEEK or not (week := FirstWeek(problem)).is_repeated:
+            return None
+        effort = effort.at_most(0.5 * effort.left)
+        if (roster := self._by_diving(self._relax(week.problem(), effort), effort)) is None:
+            return None
+        self.tell(Doing("repeating the first week's trains"))
+        narrow = problem.elastic().restricted(week.trains(roster))
+        return self._mended(problem, draft_of(narrow, effort), effort, patient=True)
 
     def _relax(self, steering: Problem, effort: Effort) -> Relaxation:
         self.tell(Doing("building the model"))
@@ -127,14 +140,19 @@ class FirstPlan(MasterKind):
                 self.tell(Doing(f"rounding, {count(rounded.undecided.sum(), 'trip')} to go"))
                 if effort.is_over:
                     return None
-            if (first_draft := draft(rounded, effort)) is not None:
-                for roster in mend(problem, first_draft, effort, patient=number > 0):
-                    if problem.admits(roster):
-                        return self._reflowed(problem, roster, effort)
-                    self.tell(Doing(f"mending {count(len(flaws(problem, roster)), 'flaw')}"))
-            if effort.is_over:
-                return None
+            roster = self._mended(problem, draft(rounded, effort), effort, patient=number > 0)
+            if roster is not None or effort.is_over:
+                return roster
             relaxation = relaxation.tightened()
+        return None
+
+    def _mended(
+        self, problem: Problem, first_draft: Roster | None, effort: Effort, patient: bool
+    ) -> Roster | None:
+        for roster in () if first_draft is None else mend(problem, first_draft, effort, patient):
+            if problem.admits(roster):
+                return roster
+            self.tell(Doing(f"mending {count(len(flaws(problem, roster)), 'flaw')}"))
         return None
 
     def _reflowed(self, problem: Problem, roster: Roster, effort: Effort) -> Roster:

@@ -1,0 +1,88 @@
+"""Weeks with workshops, a named fleet, and who mends a flow."""
+
+import json
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks.measuring import Bench, Figures, Run, measure
+from benchmarks.planning import first_plan
+from benchmarks.tables import Table, runs_of, span
+from railstitch import generate, plan, read_instance, write_instance, write_plan
+
+_SECONDS = {"week-workshops": 60, "week-workshops, 3,500 km": 60, "four weeks": 120, "week": 600}
+_MENDERS = ("scip", "sa", "greedy", "random")
+_REFERENCE = 6023.679
+"""The objective of the best plan for `week-workshops` that comes with the data."""
+
+
+def _instance(bench: Bench, title: str, seed: int) -> Path:
+    made = bench.scratch / "maintenance.json"
+    if title == "four weeks":
+        write_instance(generate(115, seed=seed, days=28, workshops=True, units=40), made)
+    elif title.endswith("km"):
+        data = json.loads(_instance(bench, "week-workshops", seed).read_text("utf-8"))
+        data["unit_types"][0]["max_km"] = 3500
+        made.write_text(json.dumps(data))
+    else:
+        return bench.data / "instances" / f"{title}.json"
+    return made
+
+
+def _plan(bench: Bench, title: str, seed: int) -> Figures:
+    instance = _instance(bench, title, seed)
+    words = ["plan", str(instance), "-o", "OUT", "--time-limit", str(_SECONDS[title])]
+    return measure("orchestrator", [*words, "--seed", str(seed)], instance)
+
+
+def _mend(bench: Bench, solver: str, seed: int) -> Figures:
+    """From the best plan of the same week without limits, until the first valid one."""
+    if not (flow := bench.scratch / "flow.json").exists():
+        write_plan(plan(read_instance(_instance(bench, "week-simple", seed))).plan, flow)
+    instance = _instance(bench, "week-workshops", seed)
+    words = ["improve", str(instance), str(flow), "-o", "OUT", "--time-limit", "60"]
+    words += ["--solver", solver, "--seed", str(seed)]
+    return measure("orchestrator", words, instance, first_plan_only=True)
+
+
+def runs(bench: Bench) -> Iterator[Run]:
+    """Each case with each seed; but the large week once."""
+    for title in _SECONDS:
+        for seed in bench.seeds[:1] if title == "week" else bench.seeds:
+            quick = (title, seed) == ("week-workshops", 0)
+            yield Run(f"{title}/{seed}", partial(_plan, bench, title, seed), quick)
+    for seed in bench.seeds:
+        for solver in _MENDERS:
+            yield Run(f"mending/{solver}/{seed}", partial(_mend, bench, solver, seed))
+
+
+def _objective(step: int, run: Figures) -> float | None:
+    return float(run["history"][step][1]) if run["history"] else None
+
+
+def _to_the_reference(run: Figures) -> float | None:
+    return next((at for at, objective in run["history"] if objective <= _REFERENCE), None)
+
+
+def tables(results: dict[str, Figures]) -> Iterator[Table]:
+    """Whole runs, and mending alone."""
+    header = ["Case", "Limit, s", "First plan, s", "Objective", "Proven gap", "Run, s"]
+    rows = [[*header, "Memory, MB", f"Seconds to {_REFERENCE}"]]
+    for title, limit in _SECONDS.items():
+        if done := runs_of(results, title):
+            cells = (
+                span(done, first_plan, "{:.1f}"),
+                span(done, partial(_objective, -1), "{:.4f}"),
+                span(done, lambda run: run.get("gap"), "{:.3%}"),
+                span(done, lambda run: run["seconds"], "{:.0f}"),
+                span(done, lambda run: run["megabytes"], "{:,.0f}"),
+                span(done, _to_the_reference, "{:.1f}") if title == "week-workshops" else "",
+            )
+            rows.append([title, str(limit), *cells])
+    yield Table("Maintenance and named units", rows)
+    rows = [["Solver", "Valid plan, s", "Its objective"]]
+    for solver in _MENDERS:
+        done = runs_of(results, "mending", solver)
+        objective = span(done, partial(_objective, 0), "{:.1f}")
+        rows.append([solver, span(done, first_plan, "{:.1f}"), objective])
+    yield Table("Mending a flow that ignores the limit", rows)
