@@ -276,6 +276,12 @@ def test_the_tables_give_each_visit_and_each_slots_load():
     assert "units" not in tables
 
 
+def test_the_closing_units_say_who_is_still_busy_after_midnight():
+    instance = shuttle(slot(), max_km=240, rules=NOT_CYCLIC)
+    units = rs.tables(instance, one_unit_with_visits(3, 7, cyclic=False))["units"]
+    assert units.values.tolist() == [["u-1", "u", "A", 0, 0, "busy until 04:00 on day 1"]]
+
+
 def test_the_example_week_needs_its_visits():
     instance = rs.read_instance(EXAMPLES / "week.json")
     tables = rs.tables(instance, rs.read_plan(EXAMPLES / "week-plan.json", instance))

@@ -12,6 +12,7 @@ from circulation.files.cells import names_cell
 from circulation.files.disk import StrPath
 from circulation.files.original import ORIGINAL, packed
 from circulation.files.sheets import Grid, write_tables
+from circulation.model.clock import format_time
 from circulation.model.instance import Instance, Trip, Unit
 from circulation.model.plan import Plan, Rotation, trains
 from circulation.model.timetable import midnight
@@ -151,6 +152,14 @@ class _Tables:
             load = {"taken": len(units), "places": visit.most_units}
             yield {**_slot_cells(visit), **load, "visiting": names_cell(units) if units else None}
 
+    def closing_units(self) -> Iterator[list[Any]]:
+        end = midnight(self.checker.instance.days + 1)
+        last = {r.unit: self.checker.steps[r.trips[-1]].arrival for r in self.rotations}
+        for unit in closing_fleet(self.checker, self.rotations):
+            beyond = last.get(unit.id, 0) - end
+            remark = f"busy until {format_time(beyond)} on day 1" if beyond > 0 else None
+            yield [*dict(unit).values(), remark]
+
     def instructions(self) -> Iterator[Row]:
         for step in self.plan.instructions:
             yield dict(step) | {"time": timedelta(seconds=step.time)}
@@ -193,8 +202,7 @@ def plan_grids(instance: Instance, plan: Plan) -> dict[str, Grid]:
         grids["per_slot"] = grid(tables.per_slot(), *_SLOT, "taken", "places", "visiting")
     follows_on = instance.days > 1 or instance.units or checker.maintenance_rules.has_limits
     if follows_on and not instance.rules.cyclic:
-        fleet = closing_fleet(checker, plan.rotations)
-        grids[CLOSING] = [list(Unit.model_fields), *(list(dict(unit).values()) for unit in fleet)]
+        grids[CLOSING] = [[*Unit.model_fields, "remarks"], *tables.closing_units()]
     if plan.instructions:
         columns_told = "day", "time", "station", "kind", "text"
         grids["instructions"] = grid(tables.instructions(), *columns_told)

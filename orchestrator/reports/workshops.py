@@ -47,7 +47,7 @@ def units_table(checker: Checker, rotations: Sequence[Rotation]) -> list[dict[st
             "limit": _limit(kind),
             "cells": [cell(kind, s) for s in spells(counters, r)],
         }
-        for r in checker.in_use(rotations)
+        for r in sorted(checker.in_use(rotations), key=lambda r: (r.type, len(r.unit), r.unit))
         if (kind := checker.types[r.type]).needs_visits
     ]
 
