@@ -147,6 +147,14 @@ def test_only_the_named_units_exist_and_each_at_its_station(name):
     assert rules_broken(instance, plan_of(("worn", "u", "out back"))) == set()
 
 
+@pytest.mark.parametrize(("limit", "most"), [({"max_km": 420}, 280), ({"max_hours": 168}, 112)])
+def test_a_unit_ends_with_a_third_of_its_limit_left_if_that_costs_nothing(limit, most):
+    plan = planned(instance := shuttle(slot(), rules=NOT_CYCLIC, **limit))
+    (closing,) = rs.tables(instance, plan)["units"].itertuples()
+    assert plan.objective == pytest.approx(ONE_UNIT)
+    assert (closing.km_since if "max_km" in limit else closing.hours_since) <= most
+
+
 def test_the_closing_units_begin_the_next_period(cli):
     """Two weeks that are planned one after the other are a valid fortnight."""
     instance = shuttle(slot(), max_km=240, max_hours=100, rules=NOT_CYCLIC, units=FLEET)
@@ -175,6 +183,7 @@ def test_the_closing_units_begin_the_next_period(cli):
         (shuttle(slot("W"), max_km=140), "Type u is about 3 workshop visits a week short"),
         (shuttle(slot(days=[1]), max_hours=48), "Type u is about"),
         (shuttle(slot(days=[1, 2, 3]), max_km=180, fleet=1), "Type u is about 1 workshop visit"),
+        (shuttle(slot(), max_km=240, rules=NOT_CYCLIC, units=FLEET[:1]), "their limit: worn"),
         (shuttle(slot(), max_km=29), "it alone is beyond max_km"),
         (shuttle(rules=NOT_CYCLIC, units=FLEET[2:]), "needs 1 more unit of type u at A"),
     ],

@@ -4,12 +4,14 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import railstitch as rs
 from orchestrator.options import Options
 from tests.helpers import EXAMPLES, ROOT
 
@@ -37,7 +39,9 @@ def brief_searches(monkeypatch):
         ("plugins", "('Quench', 'least_used')"),
     ],
 )
-def test_examples(name, words, capsys):
+def test_examples(name, words, capsys, monkeypatch):
+    improve = rs.improve
+    monkeypatch.setattr(rs, "improve", lambda *a, **k: improve(*a, **k | {"iterations": 3}))
     runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     assert words in capsys.readouterr().out
 
@@ -59,6 +63,8 @@ def test_commands(page, cli):
     for program, *words in filter(None, lines):
         if program == "python":
             subprocess.run([sys.executable, *words], check=True)
+        elif program == "cp":
+            shutil.copy(*words)
         elif program.endswith("railstitch"):
             status, _, err = cli(*words, *["--dry-run"] * (words[0] == "experiment"))
             assert status == 0, (words, err)

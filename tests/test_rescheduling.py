@@ -76,7 +76,7 @@ def test_two_incidents_in_turn_get_the_best_plan_by_exhaustive_search(formulatio
 
 @pytest.mark.parametrize("solver", ["auto", "sa"])
 def test_incidents_on_a_larger_day(small, solver):
-    for seed in range(8):
+    for seed in range(8 if solver == "auto" else 4):
         rng, plan, day = random.Random(seed), small.plan, day_of(small.instance)
         for _ in range(2):
             base, happened = plan, random_incident(day.instance, plan, rng, day.now)

@@ -1,12 +1,16 @@
 """Why a search ends, and what it then hands back."""
 
 from math import inf
+from operator import truediv
 
-from circulation.errors import NoPlanError, count
+from circulation.errors import NoPlanError, count, listed
+from circulation.problem import Problem
 from orchestrator.search.result import Result
 from orchestrator.search.state import State
 from orchestrator.search.variety import add_variety
 from solvers.effort import Effort
+
+_NEARLY_DUE = 0.9
 
 
 def why_stop(state: State) -> str | None:
@@ -67,8 +71,20 @@ def _visits_short(state: State) -> list[str]:
     return [
         f"Type {kind} is about {count(visits, 'workshop visit')} short: at best, "
         f"{count(intervals, 'interval')} between visits stayed beyond the limit."
+        + _worn_at_first(state.problem, kind)
         for kind, (intervals, visits) in state.least_overdue.items()
     ]
+
+
+def _worn_at_first(problem: Problem, kind: str) -> str:
+    """No slot helps a unit that is due before the first one opens."""
+    most = problem.most_wear[kind]
+    worn = [
+        name
+        for name, unit in problem.units.items()
+        if unit.type == kind and max(map(truediv, unit.wear, most)) > _NEARLY_DUE
+    ]
+    return f" These begin at or near their limit: {listed(worn)}." if worn else ""
 
 
 def _failure(state: State, solver: str, stopped: str) -> str | None:

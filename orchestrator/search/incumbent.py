@@ -8,6 +8,7 @@ from circulation.model.plan import Gain, Plan
 from circulation.problem import LEAST_GAIN, Roster
 from orchestrator.search.alternatives import Alternatives
 from orchestrator.search.scenario import Scenario
+from subproblems.maintenance.closing import freshened
 from subproblems.stitching import Stitch, judged, judged_in_time
 
 
@@ -80,5 +81,12 @@ class Incumbent:
         others = (
             self.scenario.plan(roster, self.bound) for roster in self.alternatives.others(best)
         )
-        plan = self.scenario.plan(best, self.bound, self.history)
+        plan = self.scenario.plan(self._freshened(best), self.bound, self.history)
         return plan.model_copy(update={"alternatives": tuple(others)})
+
+    def _freshened(self, best: Roster) -> Roster:
+        """A plan that was given, and that nothing has bettered, is handed back as it is."""
+        if self.history[-1].solver == "given":
+            return best
+        fresh = freshened(self.scenario.problem, best)
+        return best if fresh is best or self.scenario.check(fresh) else fresh

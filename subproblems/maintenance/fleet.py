@@ -25,9 +25,9 @@ class Exchange(NamedTuple):
 class Fleet:
     """The intervals of all units that have a limit, and what the roster leaves unused."""
 
-    def __init__(self, problem: Problem, roster: Roster) -> None:
+    def __init__(self, problem: Problem, roster: Roster, margin: float = 0.0) -> None:
         """The roster's duties must have their names."""
-        self.problem, self.gauge = problem, Gauge(problem, roster)
+        self.problem, self.gauge = problem, Gauge(problem, roster, margin)
         self._unlimited = [duty for duty in roster if duty.type not in problem.most_wear]
         self.used = problem.usage(roster)
         self.intervals: dict[Interval, None] = {}

@@ -64,8 +64,9 @@ class Join(NamedTuple):
 class Gauge:
     """Measures intervals. Trains keep their lengths, and units that turn together stay together."""
 
-    def __init__(self, problem: Problem, roster: Roster) -> None:
-        self.problem, self.period = problem, problem.days * DAY
+    def __init__(self, problem: Problem, roster: Roster, margin: float = 0.0) -> None:
+        """Outside a cycle, each unit is to end with a share `margin` of its limits left."""
+        self.problem, self.period, self._margin = problem, problem.days * DAY, margin
         self._lengths = {leg: len(train) for leg, train in compositions(roster).items()}
         turns = Counter(turn for duty in roster for turn in problem.turns_of(duty.legs))
         self.tied = set(problem.through) | {
@@ -119,6 +120,13 @@ class Gauge:
         wear = self.problem.units[unit].wear if unit else Wear()
         return wear.km, -wear.seconds
 
+    def closing(self, unit_type: str, last: Step) -> tuple[float, float]:
+        """The margin as one more trip after an interval: its kilometres, and when it arrives."""
+        if not (self._margin and isinstance(last, Night)):
+            return 0.0, -inf
+        km, seconds = (self._margin * most for most in self.problem.most_wear[unit_type])
+        return km if km < inf else 0.0, self.period + seconds if seconds < inf else -inf
+
     def measured(self, unit_type: str, steps: Path, unit: str = "") -> Interval:
         """Steps that have no visit between their ends, as an interval."""
         problem, first = self.problem, steps[0]
@@ -138,6 +146,8 @@ class Gauge:
                 km, ready = km + join.km, join.ready
             if join.arrival is not None:
                 last_arrival = join.arrival + periods * self.period
+        margin_km, margin_arrival = self.closing(unit_type, steps[-1])
+        km, last_arrival = km + margin_km, max(last_arrival, margin_arrival)
         units = periods if problem.cyclic else isinstance(first, Night)
         cost = (
             price + empty_km * problem.km_costs[unit_type] + units * problem.unit_costs[unit_type]

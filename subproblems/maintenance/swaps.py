@@ -112,7 +112,8 @@ class Swaps:
         """A row for each cut of an interval, with the first fields of `Cuts`."""
         gauge, problem, steps = self.gauge, self.problem, interval.steps
         joins = list(map(gauge.join, steps, steps[1:]))
-        tails, km, due, arrival = [], 0.0, inf, -inf
+        tails, due = [], inf
+        km, arrival = gauge.closing(interval.type, steps[-1])
         for join, step in zip(reversed(joins), reversed(steps), strict=False):
             if isinstance(step, int):
                 due = problem.legs[step].departure

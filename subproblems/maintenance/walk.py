@@ -56,9 +56,15 @@ class Walk:
     """A roster that is being mended. Only one that costs less than `ceiling` is of use."""
 
     def __init__(
-        self, problem: Problem, roster: Roster, course: Course, ceiling: float, seed: int
+        self,
+        problem: Problem,
+        roster: Roster,
+        course: Course,
+        ceiling: float,
+        seed: int,
+        margin: float = 0.0,
     ) -> None:
-        self.fleet, self.course, self.ceiling = Fleet(problem, roster), course, ceiling
+        self.fleet, self.course, self.ceiling = Fleet(problem, roster, margin), course, ceiling
         self._fixed_cost = problem.cost(roster) - self.fleet.cost
         self._rng, self._arrays_rng = random.Random(seed), np.random.default_rng(seed)
         self._swaps, self._diversions = Swaps(self.fleet), Diversions(self.fleet, self._rng)
