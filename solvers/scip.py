@@ -118,7 +118,8 @@ def solve(
 
     def on_event(_: Any, event: Any) -> None:
         kind = event.getType()
-        if effort.stop.is_set():
+        # SCIP refuses to be interrupted between presolving and solving.
+        if effort.stop.is_set() and model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
             model.interruptSolve()
         if kind == SCIP_EVENTTYPE.BESTSOLFOUND and exchange:
             talk.found(read(model.getBestSol()))

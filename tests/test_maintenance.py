@@ -180,7 +180,7 @@ def test_the_closing_units_begin_the_next_period(cli):
     [
         (shuttle(slot(days=[1]), max_km=140), "Type u is at least 2 workshop visits short"),
         (shuttle(max_km=500), "Type u is at least 1 workshop visit short"),
-        (shuttle(slot("W"), max_km=140), "Type u is about 3 workshop visits a week short"),
+        (shuttle(slot("W"), max_km=140), "Type u is about 3 workshop visits short a week"),
         (shuttle(slot(days=[1]), max_hours=48), "Type u is about"),
         (shuttle(slot(days=[1, 2, 3]), max_km=180, fleet=1), "Type u is about 1 workshop visit"),
         (shuttle(slot(), max_km=240, rules=NOT_CYCLIC, units=FLEET[:1]), "their limit: worn"),
@@ -211,6 +211,39 @@ def test_improve_mends_a_plan_that_ignores_the_limits_and_records_who_did(cli, s
     assert (mended["solver"], mended["flow_by"]) == (solver, "given")
     assert float(rows[0]["overdue_before"]) > float(mended["overdue_after"]) == 0
     assert bool(mended.get("reads")) == (solver == "sa")
+
+
+def test_a_night_is_moved_to_the_workshop_from_a_station_with_no_stabling_limit():
+    instance = shuttle(slot("W"), max_km=500, empty_runs=both_ways("A", "W", 15, 20), depots="AW")
+    instance = edited(instance, lambda data: data["workshops"][0].update(until="31:00"))
+    result = rs.improve(instance, one_unit_with_visits(), workers=0, iterations=0)
+    assert result.plan.objective == pytest.approx(ONE_UNIT + 0.01 * 40)
+    assert [row["flow_by"] for row in result.subproblems] == ["given"]
+
+
+def test_improve_plans_afresh_what_exchanges_cannot_mend():
+    """A pair that turns together has to go to the workshop together."""
+
+    def in_pairs(data):
+        data["unit_types"][0].update(can_couple=True, fleet=2)
+        for trip in data["trips"]:
+            trip.update(passengers=200, can_couple=True)
+
+    midday = slot("B", "10:00", "14:00", places=2)
+    instance = edited(shuttle(midday, max_km=40, days=1, rules=NOT_CYCLIC), in_pairs)
+    start = plan_of(("a", "u", "out back"), ("b", "u", "out back"))
+    plan = rs.improve(instance, start, workers=0).plan
+    assert {rotation.trips for rotation in plan.rotations} == {("out", "works", "back")}
+
+
+def test_a_type_with_no_limit_has_no_visits():
+    assert not visits(planned(shuttle(slot(), slot("B", "10:00", "14:00", id="works-2"))))
+
+
+def test_one_qubo_of_the_maintenance_neighbourhood_is_refused(cli):
+    files = EXAMPLES / "week.json", EXAMPLES / "week-plan.json"
+    status, _, err = cli("qubo", *files, "--neighbourhood", "maintenance", "-o", "qubo")
+    assert (status, "whole searches only" in err) == (2, True)
 
 
 def test_no_other_command_takes_an_overdue_plan_and_improve_takes_no_other_fault(cli):

@@ -220,6 +220,6 @@ def _check_instance(path: Path, day: Instance, options: Options) -> None:
     try:
         result = planning.run_plan(day, first_plan, Hooks(stop=shared.stop_on_signals()))
     except NoPlanError as error:
-        say(f"Infeasible: {error}" if error.infeasible else f"Well formed, but {error}.")
+        say(f"Infeasible: {error}" if error.infeasible else f"Well formed, but {error}")
         raise typer.Exit(1) from None
     say(f"A valid plan exists, with {count(len(result.plan.rotations), 'unit')}.")

@@ -74,8 +74,9 @@ def _show_mending(result: Result) -> None:
     """Who made the first valid plan out of a flow with overdue units."""
     rows = [row for row in result.subproblems if "overdue_before" in row]
     if rows and result.plan.history[0].neighbourhood == MAINTENANCE:
-        first, last = rows[0], next(n for n, row in enumerate(rows) if row["accepted"])
-        rounds = sum(row["rounds"] for row in rows[: last + 1])
+        last = next(n for n, row in enumerate(rows) if row["accepted"])
+        walk = [row for row in rows[: last + 1] if row["walk"] == rows[last]["walk"]]
+        first, rounds = walk[0], sum(row["rounds"] for row in walk)
         overdue = count(first["overdue_before"], "overdue interval")
         say(
             f"Maintenance: {first['solver']} mended the {overdue} of the flow "

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from circulation.errors import NoPlanError, RailstitchError
+from circulation.errors import InputError, NoPlanError, RailstitchError
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from circulation.problem import Problem, Roster, problem_of
@@ -21,6 +21,7 @@ from solvers.formulations import formulate
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend
 from subproblems import solving
 from subproblems.arcs_qubo import measure
+from subproblems.carvers import MAINTENANCE
 from subproblems.layout import Layout
 from subproblems.neighbourhood import Neighbourhood
 from subproblems.stitching import stitch
@@ -40,7 +41,8 @@ class Trial:
 
 def carved(problem: Problem, roster: Roster, options: Options, seed: int) -> Neighbourhood:
     """The neighbourhood that a seed stands for, whoever is to solve it."""
-    carvers = list(options.carvers.values())
+    if not (carvers := list(options.carvers.values())):
+        raise InputError(f"the {MAINTENANCE} neighbourhood runs in whole searches only")
     layout = Layout(problem, roster)
     return carvers[seed % len(carvers)](layout, options.size or DEFAULT_SIZE, random.Random(seed))
 

@@ -1,12 +1,13 @@
 """Saying that the workshop slots cannot suffice: for which type, and by about how many visits."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from math import ceil, inf
 
 from circulation.errors import count, listed
 from circulation.model.instance import Instance
 from circulation.problem import Leg, Limit, Problem
+from circulation.problem.building import leg_steps
 from orchestrator.explanation.at_a_glance import period
 from solvers import highs
 from solvers.effort import Effort
@@ -14,8 +15,14 @@ from solvers.matrix import Matrix
 from solvers.pooled import Pooled
 from solvers.program import scaled, total
 from solvers.visits import needs
+from subproblems.maintenance.mending import Overdue
 
 _ADVICE = "Add slots or places, or raise the limit."
+_NO_PROOF = (
+    "That is the nearest that the search came, and no proof. The slots may be too few, or at the "
+    "wrong times or places."
+)
+_NEARLY_DUE = 0.9
 
 
 def too_few_places(instance: Instance, problem: Problem) -> list[str]:
@@ -74,8 +81,29 @@ def visits_out_of_reach(instance: Instance, problem: Problem, effort: Effort) ->
         values, _ = highs.flow(program, effort)
     short = {kind: ceil(values[n] - 1e-4) for kind, n in lacking.items() if values and lp.solved}
     return [
-        f"Type {kind} is about {count(visits, 'workshop visit')} {period(instance)} short, of "
+        f"Type {kind} is about {count(visits, 'workshop visit')} short {period(instance)}, of "
         f"those that its units can reach in time. {_ADVICE}"
         for kind, visits in short.items()
         if visits > 0
     ]
+
+
+def still_overdue(instance: Instance, nearest: Mapping[str, Overdue]) -> list[str]:
+    """What a search that has found no plan could not mend."""
+    lines = []
+    for kind, (intervals, visits, trip) in nearest.items():
+        which = "" if trip is None else f", as on {leg_steps(instance)[trip].label()}"
+        lines.append(
+            f"Type {kind} is about {count(visits, 'workshop visit')} short: it runs beyond its "
+            f"limit {count(intervals, 'time')}{which}.{_worn_at_first(instance, kind)}"
+        )
+    return [*lines, _NO_PROOF] if lines else []
+
+
+def _worn_at_first(instance: Instance, unit_type: str) -> str:
+    """No slot helps a unit that is due before the first one opens."""
+    kind = next(kind for kind in instance.unit_types if kind.id == unit_type)
+    km, hours = (_NEARLY_DUE * (most or inf) for most in (kind.max_km, kind.max_hours))
+    own = (unit for unit in instance.units if unit.type == unit_type)
+    worn = [unit.id for unit in own if unit.km_since > km or unit.hours_since > hours]
+    return f" These begin at or near their limit: {listed(worn)}." if worn else ""

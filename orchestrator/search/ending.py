@@ -1,16 +1,13 @@
 """Why a search ends, and what it then hands back."""
 
 from math import inf
-from operator import truediv
 
-from circulation.errors import NoPlanError, count, listed
-from circulation.problem import Problem
+from circulation.errors import NoPlanError
+from orchestrator.explanation.workshops import still_overdue
 from orchestrator.search.result import Result
 from orchestrator.search.state import State
 from orchestrator.search.variety import add_variety
 from solvers.effort import Effort
-
-_NEARLY_DUE = 0.9
 
 
 def why_stop(state: State) -> str | None:
@@ -40,7 +37,8 @@ def result_of(state: State, stopped: str) -> Result:
     if incumbent.roster is None:
         if stopped == "infeasible":
             raise NoPlanError("no valid plan exists", infeasible=True)
-        raise NoPlanError("\n  ".join([_not_found(state, stopped), *_visits_short(state)]))
+        nearest = still_overdue(state.scenario.instance, state.least_overdue)
+        raise NoPlanError("\n  ".join([_not_found(state, stopped), *nearest]))
     # With a sampler named, SCIP may look for alternatives only when no gain is left to take.
     if options.alternatives > 1 and (state.backend is None or incumbent.within(0)):
         add_variety(incumbent, Effort(state.deadline, options.seed, state.hooks.stop))
@@ -65,26 +63,6 @@ def _not_found(state: State, stopped: str) -> str:
         "back end failed": f", since the solver keeps failing: {state.backoff.cause}",
     }
     return f"no valid plan was found{when.get(stopped, '' if state.flows else when['time limit'])}"
-
-
-def _visits_short(state: State) -> list[str]:
-    return [
-        f"Type {kind} is about {count(visits, 'workshop visit')} short: at best, "
-        f"{count(intervals, 'interval')} between visits stayed beyond the limit."
-        + _worn_at_first(state.problem, kind)
-        for kind, (intervals, visits) in state.least_overdue.items()
-    ]
-
-
-def _worn_at_first(problem: Problem, kind: str) -> str:
-    """No slot helps a unit that is due before the first one opens."""
-    most = problem.most_wear[kind]
-    worn = [
-        name
-        for name, unit in problem.units.items()
-        if unit.type == kind and max(map(truediv, unit.wear, most)) > _NEARLY_DUE
-    ]
-    return f" These begin at or near their limit: {listed(worn)}." if worn else ""
 
 
 def _failure(state: State, solver: str, stopped: str) -> str | None:

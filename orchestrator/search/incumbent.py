@@ -8,7 +8,7 @@ from circulation.model.plan import Gain, Plan
 from circulation.problem import LEAST_GAIN, Roster
 from orchestrator.search.alternatives import Alternatives
 from orchestrator.search.scenario import Scenario
-from subproblems.maintenance.closing import freshened
+from subproblems.maintenance.closing import freshened, without_idle_visits
 from subproblems.stitching import Stitch, judged, judged_in_time
 
 
@@ -81,12 +81,14 @@ class Incumbent:
         others = (
             self.scenario.plan(roster, self.bound) for roster in self.alternatives.others(best)
         )
-        plan = self.scenario.plan(self._freshened(best), self.bound, self.history)
+        plan = self.scenario.plan(self._tidied(best), self.bound, self.history)
         return plan.model_copy(update={"alternatives": tuple(others)})
 
-    def _freshened(self, best: Roster) -> Roster:
+    def _tidied(self, best: Roster) -> Roster:
         """A plan that was given, and that nothing has bettered, is handed back as it is."""
-        if self.history[-1].solver == "given":
+        problem, check = self.scenario.problem, self.scenario.check
+        is_after_incident = self.scenario.checker.day.disrupted
+        if self.history[-1].solver == "given" or is_after_incident or not problem.visits:
             return best
-        fresh = freshened(self.scenario.problem, best)
-        return best if fresh is best or self.scenario.check(fresh) else fresh
+        fresh = without_idle_visits(problem, freshened(problem, best), lambda r: not check(r))
+        return best if check(fresh) else fresh

@@ -32,7 +32,9 @@ def planning(state: State) -> list[JobKind]:
 
 def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind]:
     """All that can make a roster valid or cheaper, or bound it."""
-    return [*_maintenance(state), *_for_the_flow(state, first_plan)]
+    is_overdue = first_plan is None and state.incumbent.roster is None
+    afresh = [FirstPlan(state, in_reserve=True)] if is_overdue else []
+    return [*afresh, *_maintenance(state), *_for_the_flow(state, first_plan)]
 
 
 def _maintenance(state: State) -> list[JobKind]:

@@ -1,4 +1,6 @@
-"""Ending a period with something left of each limit, so that the next one can be planned."""
+"""The last touches to a plan's visits. None of them changes its cost."""
+
+from collections.abc import Callable
 
 from circulation.problem import LEAST_GAIN, Problem, Roster
 from subproblems.maintenance.choosing import Option, greedily
@@ -10,8 +12,25 @@ _MARGIN = 1 / 3
 _ROUNDS = 30
 
 
+def without_idle_visits(
+    problem: Problem, roster: Roster, is_valid: Callable[[Roster], bool]
+) -> Roster:
+    """A visit costs nothing, so a flow may give one to a type that has no limit."""
+    unlimited = (duty for duty in roster if duty.type not in problem.most_wear)
+    idle = [leg for duty in unlimited for leg in duty.legs if problem.legs[leg].is_visit]
+    cost, batches = problem.cost(roster), [idle] if idle else []
+    while batches:
+        places = batches.pop()
+        fewer = tuple(d._replace(legs=tuple(n for n in d.legs if n not in places)) for d in roster)
+        if abs(problem.cost(fewer) - cost) < LEAST_GAIN and is_valid(fewer):
+            roster = fewer
+        elif half := len(places) // 2:
+            batches += places[:half], places[half:]
+    return roster
+
+
 def freshened(problem: Problem, roster: Roster) -> Roster:
-    """A valid roster whose units end less worn, as far as that leaves its cost as it is."""
+    """A roster whose units end less worn, so that the next period can be planned."""
     if problem.cyclic or not (problem.most_wear and problem.visits):
         return roster
     walk, gauge = Walk(problem, roster, Course(1), 0.0, 0, _MARGIN), Gauge(problem, roster)

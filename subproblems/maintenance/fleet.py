@@ -77,7 +77,7 @@ class Fleet:
         for sign, nights in ((1, after), (-1, before)) if before != after else ():
             for night in nights:
                 extra[Limit.stock(*night, kind)] += sign
-                extra[Limit.stock(*night)] += sign
+                extra[Limit.stock(*night)] += sign * (Limit.stock(*night) in self.problem.limits)
                 extra[Limit.fleet(kind)] += sign * (night.number == 0)
         return {limit: units for limit, units in extra.items() if units}
 

@@ -2,7 +2,6 @@
 
 import threading
 import time
-from collections import Counter
 from dataclasses import dataclass, replace
 from math import ceil, inf
 from typing import NamedTuple
@@ -25,15 +24,20 @@ class Overdue(NamedTuple):
     intervals: int
     visits: int
     """The fewest more visits that would cut those intervals short enough."""
+    trip: int | None
+    """The last leg in service of the worst of them."""
 
 
 def overdue_in(fleet: Fleet) -> dict[str, Overdue]:
     """The types that have an overdue unit."""
-    intervals, visits = Counter[str](), Counter[str]()
-    for interval in fleet.overdue:
-        intervals[interval.type] += 1
-        visits[interval.type] += ceil(interval.load) - (not interval.is_ring)
-    return {kind: Overdue(number, visits[kind]) for kind, number in intervals.items()}
+    found = {}
+    for kind in dict.fromkeys(interval.type for interval in fleet.overdue):
+        own = [interval for interval in fleet.overdue if interval.type == kind]
+        worst = max(own, key=lambda interval: interval.excess)
+        trips = [s for s in worst.steps if isinstance(s, int) and s not in fleet.gauge.visits]
+        visits = sum(ceil(interval.load) - (not interval.is_ring) for interval in own)
+        found[kind] = Overdue(len(own), visits, trips[-1] if trips else None)
+    return found
 
 
 @dataclass(frozen=True)

@@ -31,21 +31,35 @@ _FLOWS = {thresholds.SMALL: 20, thresholds.LARGE: 8, inf: 3}
 class FirstPlan(MasterKind):
     """Runs before anything else; and again only if its flow cannot be kept within the limits."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, in_reserve: bool = False) -> None:
+        """`in_reserve`, it waits until a plan that was given has proved beyond mending."""
         super().__init__(state)
+        self._in_reserve = in_reserve
         self.rough: Relaxation | None = None
         """The problem's own LP, if that is what was rounded, for the bound to go on from."""
         size = thresholds.size(self.problem)
+        self._is_small = size <= thresholds.SMALL
         self._most_flows = next(flows for most, flows in _FLOWS.items() if size <= most)
 
     def has_work(self) -> bool:
+        is_first = not (self.finished or self._in_reserve)
+        return is_first or (self._wants_another_flow() and self.finished < self._most_flows)
+
+    def _wants_another_flow(self) -> bool:
+        """For a first plan; or for a better one, where flows take no time to find."""
         state = self.state
-        has_failed = bool(state.flows) and all(flow.has_failed for flow in state.flows)
-        wants_another = has_failed and state.incumbent.roster is None
-        return not self.finished or (wants_another and self.finished < self._most_flows)
+        cheaper = [flow for flow in state.flows if flow.cost < state.incumbent.cost]
+        may_gain = self._is_small and self.options.solver == "auto" and not state.iterations_used
+        has_failed = bool(state.flows) and all(flow.has_failed for flow in cheaper)
+        return has_failed and (state.incumbent.roster is None or may_gain)
+
+    def is_needless(self) -> bool:
+        return False
 
     def run(self, effort: Effort) -> None:
         steering = self.state.scenario.steering(_STEERING)
+        if self._in_reserve and not self.finished:
+            self.state.news.append("the plan that was given resists mending, so a new one is made")
         if self.finished:
             other = self._shaken(steering)
             self._plan(other, other, "master start", effort)

@@ -43,6 +43,7 @@ class Maintenance(JobKind):
         self._rng, self._running = random.Random(state.options.seed), False
         self._tries = min(_MOST_TRIES, ceil(len(state.problem.legs) / _LEGS_PER_TRY))
         self._walk: _Walk | None = None
+        self._walks = 0
         self._tried_from: Roster | None = None
 
     @property
@@ -84,6 +85,7 @@ class Maintenance(JobKind):
             return None
         if (walk := self._next_walk()) is None:
             return None
+        self._walks += walk is not self._walk
         self._walk, self._running = walk, True
         state.sent += self.incumbent.roster is not None
         state.budget.reserve(price_of(backend))
@@ -133,6 +135,7 @@ class Maintenance(JobKind):
             accepted=accepted,
             gain=gain,
             rejected=None if accepted else why_rejected(walked, [reason]),
+            walk=self._walks,
             flow_by=walk.flow.solver if walk.flow else None,
             **walked.figures,
         )
