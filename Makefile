@@ -22,6 +22,8 @@ demo: install
 	$(BIN)/railstitch report examples/day.json out/plan.json -o out/report.html
 
 test: .venv/installed-dev
+	@# The tests start many processes, which would each compile the source where bytecode is not kept.
+	$(BIN)/python -m compileall -q circulation solvers subproblems orchestrator railstitch
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/installed-dev

@@ -37,7 +37,11 @@ def each(*solvers):
 
 @each()
 def test_improve_gains_through_ray_within_the_cap(small, solver, service, cli):
-    flags = "--workers 2 --max-calls 3 --size 40 --variables 20 --time-limit 200 --record run"
+    # Both of D-Wave's back ends reach a worker in the same way, and Ray is slow to start.
+    workers = 0 if solver == "dwave-hybrid" else 2
+    flags = (
+        f"--workers {workers} --max-calls 3 --size 40 --variables 20 --time-limit 200 --record run"
+    )
     status, out, err = cli(
         "improve", *small.files, "-o", "new.json", "--solver", solver, *flags.split()
     )
@@ -46,7 +50,7 @@ def test_improve_gains_through_ray_within_the_cap(small, solver, service, cli):
     assert "spending cap" in out
     assert plan.objective < small.plan.objective
     assert {step.solver for step in plan.history[1:]} == {solver}
-    assert "driver" not in set(rows.node)
+    assert ("driver" in set(rows.node)) == (workers == 0)
     assert not any(TOKEN in file.read_text() for file in Path().rglob("*.json"))
     if solver == "dwave":
         sampled = rows.dropna(subset="qubits")
@@ -80,7 +84,7 @@ def test_a_refused_token_ends_the_search_with_its_cause_and_the_plan(
 ):
     monkeypatch.setenv("VELOX_TOKEN" if solver == "veloxq" else "DWAVE_API_TOKEN", "wrong-token")
     status, out, err = cli(
-        "improve", *small.files, "-o", "new.json", "--solver", solver, "--workers", 0
+        "improve", *small.files, "-o", "new.json", "--solver", solver, "--workers", 0, "--size", 40
     )
     assert status == 2
     assert f"{solver} keeps failing" in err

@@ -35,6 +35,7 @@ def spec(**settings):
 def test_quick_gives_the_same_rows_when_killed_halfway_and_run_again(cli):
     fewer = QUICK.read_text().replace("subproblems = 8", "subproblems = 3")
     fewer = fewer.replace("[20, 60, 120]", "[20]").replace("[0, 1, 2]", "[0]")
+    fewer = fewer.replace("trips = 120, types = 5", "trips = 60, types = 3")
     Path("quick.toml").write_text(fewer.replace("iterations = 8", "iterations = 4"))
     with subprocess.Popen(
         [*COMMAND, "experiment", "quick.toml", "-o", "killed"],

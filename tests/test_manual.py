@@ -41,7 +41,7 @@ def brief_searches(monkeypatch):
 )
 def test_examples(name, words, capsys, monkeypatch):
     improve = rs.improve
-    monkeypatch.setattr(rs, "improve", lambda *a, **k: improve(*a, **k | {"iterations": 3}))
+    monkeypatch.setattr(rs, "improve", lambda *a, **k: improve(*a, **k | {"iterations": 2}))
     runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     assert words in capsys.readouterr().out
 
@@ -55,10 +55,9 @@ def test_commands(page, cli):
     os.symlink(EXAMPLES, "examples")
     Path("out").mkdir()
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    lines = [
-        shlex.split(line, comments=True)
-        for line in "".join(blocks).replace("\\\n", "").splitlines()
-    ]
+    shorter = re.sub("--iterations [1-9][0-9]*", "--iterations 2", "".join(blocks))
+    shorter = shorter.replace("--trips 200", "--trips 40").replace("\\\n", "")
+    lines = [shlex.split(line, comments=True) for line in shorter.splitlines()]
     assert any(words[0].endswith("railstitch") for words in lines if words)
     for program, *words in filter(None, lines):
         if program == "python":

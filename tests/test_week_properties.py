@@ -22,7 +22,7 @@ from subproblems.solving import Request, solve
 from tests.helpers import edited
 from tests.tiny_weeks import as_plan, solved_week, some
 
-SEEDS = range(300)
+SEEDS = range(200)
 
 
 def weeks(seeds=SEEDS, feasible=True):

@@ -98,8 +98,19 @@ def every_plan(day):
         last = checker.trips[run[-1]]
         return last.destination == trip.origin and last.arrival <= trip.departure
 
+    def is_within_the_fleet(units, kind):
+        fleet = checker.types[kind].fleet
+        return fleet is None or sum(k == kind and bool(run) for k, run in units.values()) <= fleet
+
+    tried = set()
+
     def extend(units, ahead):
         if not ahead:
+            # The names of new units make no difference.
+            work = tuple(sorted((u if u in out else "", *run) for u, run in units.items()))
+            if work in tried:
+                return
+            tried.add(work)
             rotations = [Rotation(unit=u, type=k, trips=t) for u, (k, t) in units.items() if t]
             if not checker.faults(rotations):
                 yield rotations
@@ -123,7 +134,8 @@ def every_plan(day):
                         for n, unit in enumerate(team)
                     )
                     grown = {u: (kind, (*units.get(u, (kind, ()))[1], trip.id)) for u in names}
-                    yield from extend(units | grown, rest)
+                    if is_within_the_fleet(units | grown, kind):
+                        yield from extend(units | grown, rest)
 
     return checker, list(extend(out, [trip for trip in trips if trip.id not in gone]))
 

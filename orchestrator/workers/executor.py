@@ -1,5 +1,6 @@
 """Jobs out, answers in as they arrive, whether they run in this process or through Ray."""
 
+import atexit
 import itertools
 import pickle
 import threading
@@ -18,6 +19,16 @@ from orchestrator.workers.ray_link import RayLink, knock
 
 HERE = "driver"
 _JOIN_SECONDS = 45
+_JOB, _SECONDS_AT_EXIT = "railstitch job", 30.0
+
+
+@atexit.register
+def _let_jobs_end() -> None:
+    """A solver's thread that comes back while Python is shutting down aborts the process."""
+    until = time.monotonic() + _SECONDS_AT_EXIT
+    for thread in threading.enumerate():
+        if thread.name == _JOB:
+            thread.join(max(0.0, until - time.monotonic()))
 
 
 class Answer(NamedTuple):
@@ -129,7 +140,7 @@ class Executor:
         if link is None:
             arguments = (*call.shared.values(), call.argument, job.stop)
             thread = threading.Thread(target=self._run, args=(ticket, call.function, arguments))
-            thread.daemon = True
+            thread.name, thread.daemon = _JOB, True
             thread.start()
             return
         for name, value in call.shared.items():
