@@ -1,7 +1,7 @@
 """HiGHS: exact LPs, rounding by the simplex method, and its own branch and bound."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -74,7 +74,10 @@ def flow(program: Program, effort: Effort) -> tuple[Values | None, float]:
 
     Presolve, which branch and bound would begin with, takes ten times as long as such an LP.
     """
-    lp = relax(Matrix.of(program), effort, centre=False)
+    matrix = Matrix.of(program)
+    scale = _above_the_tolerance(matrix.costs)
+    lp = relax(replace(matrix, costs=scale * matrix.costs), effort, centre=False)
+    lp = replace(lp, bound=lp.bound / scale)
     if lp.bound == inf or effort.is_over:
         return None, lp.bound
     if lp.solved and (np.abs(lp.values - lp.values.round())[program.integer] < 1e-6).all():
@@ -82,6 +85,12 @@ def flow(program: Program, effort: Effort) -> tuple[Values | None, float]:
     solutions: list[Values] = []
     bound = search(program, effort, solutions.append, interior=False)
     return solutions[-1] if solutions else None, max(bound, lp.bound)
+
+
+def _above_the_tolerance(costs: Floats) -> float:
+    """A factor for the costs, with which the simplex method heeds those that only break ties."""
+    least = costs[costs > 0].min(initial=1.0)
+    return float(np.clip(1e-3 / least, 1.0, 1e6))
 
 
 def round_down(

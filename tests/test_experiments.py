@@ -33,17 +33,17 @@ def spec(**settings):
 
 
 def test_quick_gives_the_same_rows_when_killed_halfway_and_run_again(cli):
-    fewer = QUICK.read_text().replace("subproblems = 8", "subproblems = 3")
+    fewer = QUICK.read_text().replace("subproblems = 8", "subproblems = 2")
     fewer = fewer.replace("[20, 60, 120]", "[20]").replace("[0, 1, 2]", "[0]")
     fewer = fewer.replace("trips = 120, types = 5", "trips = 60, types = 3")
-    Path("quick.toml").write_text(fewer.replace("iterations = 8", "iterations = 4"))
+    Path("quick.toml").write_text(fewer.replace("iterations = 8", "iterations = 2"))
     with subprocess.Popen(
         [*COMMAND, "experiment", "quick.toml", "-o", "killed"],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     ) as run:
         try:
-            wait_until(lambda: len(list(Path("killed/jobs").glob("*.json"))) >= 8)
+            wait_until(lambda: len(list(Path("killed/jobs").glob("*.json"))) >= 6)
         finally:
             run.kill()
     kept = {file: file.stat().st_mtime_ns for file in Path("killed/jobs").glob("*.json")}

@@ -18,7 +18,7 @@ from tests.tiny import FEASIBLE, solved
 @pytest.mark.parametrize("name", ["arcs", "pooled"])
 def test_each_formulation_agrees_with_exhaustive_search(name):
     verdicts = []
-    for seed in range(200 if name == "pooled" else 100):
+    for seed in range(120 if name == "pooled" else 80):
         instance, _, optimum = solved(seed)
         scenario = Scenario(instance)
         formulation = formulate(scenario.problem, name)

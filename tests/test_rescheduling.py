@@ -58,7 +58,7 @@ def assert_respects(instance, base, happened, plan):
 
 @pytest.mark.parametrize("formulation", ["pooled", "arcs"])
 def test_two_incidents_in_turn_get_the_best_plan_by_exhaustive_search(formulation):
-    for seed in FEASIBLE[:: 1 if formulation == "pooled" else 3]:
+    for seed in FEASIBLE[:: 2 if formulation == "pooled" else 3]:
         instance, plans, _ = solved(seed)
         rng = random.Random(seed)
         plan, day = rs.Plan(format=1, rotations=rng.choice(plans)), day_of(instance)

@@ -104,6 +104,12 @@ def test_generated_days_can_be_planned(cli, days, cyclic):
     assert not rs.check(instance, rs.plan(instance, workers=0, iterations=0).plan)
 
 
+def test_empty_kilometres_break_ties_in_a_large_week_of_one_type(data):
+    instance = rs.read_instance(data / "instances" / "week-simple.json")
+    plan = rs.plan(instance, alpha=0, workers=0, iterations=0).plan
+    assert (plan.objective, plan.status) == (52, "optimal")
+
+
 def test_the_example_week_has_a_valid_plan_that_uses_its_rules():
     instance = rs.read_instance(EXAMPLES / "week.json")
     plan = rs.read_plan(EXAMPLES / "week-plan.json", instance)
