@@ -3,7 +3,6 @@
 import random
 import threading
 from collections import Counter
-from functools import cache
 from math import inf
 
 import dimod
@@ -28,13 +27,12 @@ from tests.tiny_weeks import as_plan, solved_week, some, tiny_week_with_workshop
 SEEDS = range(120)
 
 
-def weeks(seeds=SEEDS):
-    for seed in seeds:
+def weeks():
+    for seed in SEEDS:
         if solved := solved_week(seed, 600, tiny_week_with_workshops):
             yield seed, *solved
 
 
-@cache
 def larger_week(seed):
     """Too large to search: an instance, and a plan that was made with no thought of its limits."""
     cyclic = seed % 2 == 0

@@ -74,7 +74,7 @@ def visits_out_of_reach(instance: Instance, problem: Problem, effort: Effort) ->
     lacking = {kind: program.column(1.0, len(problem.legs) * 100) for kind in problem.most_wear}
     for need in needs(free, problem):
         terms, most = need.row()
-        empty = scaled(free.empty_km(need.type), need.per_km)
+        empty = scaled(free.empty_km(need.type), need.per_km) if need.per_km else {}
         program.row(total(terms, empty, {lacking[need.type]: -1}), -inf, most, "visits")
     values: highs.Values | None = (lp := highs.relax(Matrix.of(program), effort)).values.tolist()
     if lp.solved and lp.bound < 1e-4:

@@ -30,9 +30,9 @@ class Overdue(NamedTuple):
 
 def overdue_in(fleet: Fleet) -> dict[str, Overdue]:
     """The types that have an overdue unit."""
-    found = {}
-    for kind in dict.fromkeys(interval.type for interval in fleet.overdue):
-        own = [interval for interval in fleet.overdue if interval.type == kind]
+    found, overdue = {}, fleet.overdue
+    for kind in dict.fromkeys(interval.type for interval in overdue):
+        own = [interval for interval in overdue if interval.type == kind]
         worst = max(own, key=lambda interval: interval.excess)
         trips = [s for s in worst.steps if isinstance(s, int) and s not in fleet.gauge.visits]
         visits = sum(ceil(interval.load) - (not interval.is_ring) for interval in own)
