@@ -55,7 +55,8 @@ def seeded_incident(instance: Instance, plan: Plan, seed: int) -> Incident:
 def _steps(plan: Plan) -> list[tuple[float, ...]]:
     """Each step's seconds, uncovered trips, misplaced units and changes."""
     return [
-        (s.seconds, *(int(part.split()[0]) for part in s.state.split(", "))) for s in plan.history
+        (s.seconds, *(int(part.split()[0]) for part in s.state.split(", ")[:3]))
+        for s in plan.history
     ]
 
 

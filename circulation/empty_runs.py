@@ -81,27 +81,33 @@ def _steps(
         if origin == destination:
             continue
         route, turn = problem.routes[day][origin, destination], ceil(problem.turns[destination][0])
-        earliest = max(ready, route.earliest)
+        earliest = route.leaves(ready)
         same_way = [
             r for r in planned if (r.day, r.origin, r.destination) == (day, origin, destination)
         ]
-        due = deadline(problem, path[position:]) + route.seconds if same_way else inf
+        onward = path[position + 1 :]
+        due = problem.legs[after].departure if isinstance(after, int) else deadline(problem, onward)
         for run in same_way:
             ready = midnight(day) + run.arrival + turn
-            if earliest <= midnight(day) + run.departure and ready <= due:
+            leaves = midnight(day) + run.departure
+            last_start = ready - route.seconds
+            is_open = not any(
+                first <= last_start and leaves <= last for first, last in route.barred
+            )
+            if earliest <= leaves and ready <= due and is_open:
                 yield run
                 break
         else:
-            leaves = int(max(earliest, _preferred(problem, before, after, route)))
+            leaves = int(max(earliest, _preferred(before, after, route, due)))
             ready = leaves + route.seconds
             train = before if isinstance(before, int) else after
             company = f"train {train}" if isinstance(train, int) else f"duty {duty}"
             yield _Slot(leaves, int(ready) - turn, day, origin, destination, company)
 
 
-def _preferred(problem: Problem, before: int | Night, after: int | Night, route: Route) -> float:
+def _preferred(before: int | Night, after: int | Night, route: Route, due: float) -> float:
     if isinstance(before, int):
         return -inf
     if isinstance(after, int):
-        return problem.legs[after].departure - route.seconds
-    return DAY * after.number - max(DAY // 2, route.seconds)
+        return route.last_start(due)
+    return route.last_start(DAY * after.number - max(0, DAY // 2 - route.seconds))

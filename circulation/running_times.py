@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import ceil
 from statistics import median_low
 
-from circulation.disruption.blockage import calls
+from circulation.lines import calls
 from circulation.model.instance import EmptyRoute, Trip
 
 _LONGEST = 12 * 60
@@ -21,7 +21,7 @@ def all_routes(trips: Sequence[Trip], others: Collection[str] = ()) -> list[Empt
 
     hops: dict[frozenset[str], list[tuple[int, float]]] = defaultdict(list)
     for here, there in (hop for trip in trips for hop in pairwise(calls(trip))):
-        hop = there.arrival - here.departure, (there.km or 0) - (here.km or 0)
+        hop = there.arrival - here.departure, there.km - here.km
         hops[frozenset((here.station, there.station))].append(hop)
     lines: nx.Graph[str] = nx.Graph()
     for ends, runs in hops.items():

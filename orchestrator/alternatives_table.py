@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from circulation.checking.assessment import score, units_by_type
+from circulation.checking.assessment import units_by_type
 from circulation.checking.checker import Checker
+from circulation.checking.ranking import score, toll
 from circulation.errors import listed
 from circulation.model.plan import Plan, trains, types_on
 
@@ -16,11 +17,11 @@ def _listed(names: Iterable[str], most: int = 4) -> str:
 
 def alternatives_table(checker: Checker, plan: Plan) -> list[list[str]]:
     """A header, then a row for the plan and for each alternative."""
-    known = {rotation.unit for rotation in checker.day.base}
+    options = plan, *plan.alternatives
     rows: list[dict[str, object]] = []
 
     def nights(option: Plan) -> Counter[tuple[str, str]]:
-        ends, units = checker.including(option.empty_runs).nights, checker.in_use(option.rotations)
+        ends, units = checker.of(option.workings).nights, checker.in_use(option.rotations)
         return Counter((rotation.type, ends(rotation)[-1]) for rotation in units)
 
     def runs(option: Plan) -> dict[str, tuple[str, ...]]:
@@ -28,16 +29,20 @@ def alternatives_table(checker: Checker, plan: Plan) -> list[list[str]]:
         return {trip: types_on(on, trip) for trip in on if trip in checker.trips}
 
     best = runs(plan)
-    for number, option in enumerate((plan, *plan.alternatives), 1):
-        its_checker = checker.including(option.empty_runs)
+    for number, option in enumerate(options, 1):
+        its_checker = checker.of(option.workings)
         figures, own = score(its_checker, option.rotations), runs(option)
         row: dict[str, object] = {"plan": number}
         if checker.day.disrupted:
-            fresh = (r for r in option.rotations if r.unit not in known)
+            fresh = checker.policy_rules.reserves(option.rotations)
+            holds = (hold for hold in option.holds if hold.trip not in checker.day.log.left)
+            held = _listed(f"{checker.trips[h.trip].name} +{h.minutes:.3g}" for h in holds)
             row |= {
                 "uncovered": _listed(checker.trips[trip].name for trip in option.uncovered),
+                **({"crowded": figures.crowded} if any(o.crowded for o in options) else {}),
+                **({"minutes held": held} if any(o.holds for o in options) else {}),
                 "misplaced": figures.misplaced,
-                "changes": figures.changes,
+                "changes": toll(its_checker, option.rotations).changes,
                 "reserve": _listed(f"{r.type} at {its_checker.nights(r)[0]}" for r in fresh),
             }
         moved = nights(option) - nights(plan)

@@ -68,18 +68,13 @@ def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks)
 
 def incident_scenario(instance: Instance, base: Plan, incident: Incident) -> IncidentScenario:
     """The scenario for one more incident on a valid plan."""
-    handled = HandledIncident.model_construct(
-        **{name: getattr(incident, name) for name in Incident.model_fields},
-        base=base.rotations,
-        base_empty_runs=base.empty_runs,
-    )
+    handled = HandledIncident.meeting(incident, base.workings)
     return IncidentScenario(instance, (*base.incidents, handled))
 
 
 def run_reschedule(scenario: IncidentScenario, options: Options, hooks: Hooks) -> Result:
     """Search outward from what is left of the base plan."""
-    day = scenario.day
-    state = State(scenario, options, hooks, scenario.roster(day.base, day.base_empty_runs))
+    state = State(scenario, options, hooks, scenario.salvage)
     return search(state, strategies.rescheduling(state))
 
 

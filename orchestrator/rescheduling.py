@@ -1,49 +1,57 @@
 """The scenario for mending a plan after an incident."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from itertools import product
-from math import ceil, inf
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 
-from circulation.checking.assessment import Score, fingerprint, score, seal_of_proofs
+from circulation.checking.assessment import fingerprint, seal_of_proofs
 from circulation.checking.checker import Checker
-from circulation.disruption.day import day_of
-from circulation.disruption.instructions import Briefing
+from circulation.checking.faults import Fault
+from circulation.checking.ranking import score, toll
+from circulation.disruption.allotting import Allotting
+from circulation.disruption.day import Day, day_of
+from circulation.disruption.orders.briefing import instructions
+from circulation.disruption.orders.statement import notes_on
 from circulation.disruption.remainder import Remainder
 from circulation.disruption.salvage import salvaged, without_overdue_work
-from circulation.disruption.untangling import untangled
-from circulation.empty_runs import timetabled
 from circulation.errors import count
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Gain, HandledIncident, Plan, Rotation, Workings
 from circulation.model.record import FORMAT
-from circulation.naming import named
-from circulation.problem import Duty, Roster, compositions
+from circulation.problem import Roster, compositions
 from orchestrator.search.scenario import Scenario
 
 
 class IncidentScenario(Scenario):
     """The rest of the period after the last of some incidents.
 
-    The search's costs and bounds weigh all four priorities at once, and mean nothing to a user;
+    The search's costs and bounds weigh the whole ranking at once, and mean nothing to a user;
     what is shown is recomputed from the rotations.
     """
 
     def __init__(self, instance: Instance, incidents: Sequence[HandledIncident]) -> None:
         self.instance, self.incidents = instance, tuple(incidents)
-        self.day, self._before = day_of(instance, incidents), day_of(instance, incidents[:-1])
+        self.day = day_of(instance, incidents)
         self.checker = Checker(self.day)
         self._fingerprint = fingerprint(instance)
-        self.workings = lru_cache(maxsize=1)(self.workings)  # type: ignore[method-assign]
-        self.remainder = Remainder(self.day)
-        self.problem = self.remainder.problem
+        self.remainder = remainder = Remainder(self.day)
+        self.problem, self.is_whole = remainder.problem, remainder.is_whole
+        names = {rotation.unit for incident in incidents for rotation in incident.base}
+        self._workings = lru_cache(maxsize=1)(Allotting(remainder, names).workings)
+        self.salvage = self.roster(self.day.base.rotations, self.day.base.empty_runs)
+        """What is left of the plan that the incident met."""
+        self.problem = remainder.keeping.pinned(self.problem, self.salvage)
+
+    @cached_property
+    def _before(self) -> Day:
+        return day_of(self.instance, self.incidents[:-1])
 
     def tightened(self, bound: float) -> float:
         return bound
 
     def tolerance(self, cost: float) -> float:
-        return 1e-7 + 1e-12 * cost
+        # A held leg's cost cancels that of leaving its trip uncovered, but for rounding.
+        cancelled = self.remainder.weights.uncovered * bool(self.problem.held)
+        return 1e-7 + 1e-12 * (cost + 10 * cancelled)
 
     def roster(self, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun] = ()) -> Roster:
         steps = self.checker.including(empty_runs).steps
@@ -60,137 +68,77 @@ class IncidentScenario(Scenario):
         """Each unit that a roster takes beyond a limit, with the first step that does so."""
         if not self.checker.maintenance_rules.has_limits:
             return {}
-        rotations, empty_runs = self.workings(roster)
-        checker = self.checker.including(empty_runs)
+        workings = self.workings(roster)
+        checker, rotations = self.checker.of(workings), workings.rotations
         found = list(checker.maintenance_rules.overdue(checker.counters(rotations), rotations))
-        return {u: checker.steps[t] for f in reversed(found) for u in f.units for t in f.trips}
+        on_time = self.checker.including(workings.empty_runs).steps
+        return {u: on_time[t] for f in reversed(found) for u in f.units for t in f.trips}
 
     def workings(self, roster: Roster) -> Workings:
-        day, remainder = self.day, self.remainder
-        own = {unit: set(legs) for unit, legs in remainder.ahead(day.base).items()}
-        duties = untangled(self.problem, self._named(roster), own)
-        runs = {run.id: run for run in day.base_empty_runs}
-        gone = {name for past in remainder.past.values() for name in past if name in runs}
-        to_come = {
-            r.unit: [runs[n] for n in r.trips if n in runs and n not in gone] for r in day.base
-        }
-        steps, empty_runs = timetabled(
-            self.problem,
-            remainder.trips,
-            list(duties.values()),
-            [-inf] * len(duties),
-            remainder.steps,
-            {number: to_come.get(unit, []) for number, unit in enumerate(duties)},
-        )
-        whole = {r.unit: (r.type, remainder.past[r.unit]) for r in day.base}
-        for (unit, duty), ahead in zip(duties.items(), steps, strict=True):
-            whole[unit] = duty.type, remainder.past.get(unit, ()) + ahead
-        cyclic = self.instance.rules.cyclic
-        rotations = tuple(
-            Rotation.model_construct(
-                unit=unit,
-                type=kind,
-                trips=trips,
-                station=None if trips else duties[unit].nights[-1],
-            )
-            for unit, (kind, trips) in whole.items()
-            if trips or (cyclic and unit in duties)
-        )
-        made = (*(run for run in day.base_empty_runs if run.id in gone), *empty_runs)
-        return Workings(self._with_next(rotations, duties) if cyclic else rotations, made)
+        return self._workings(roster)
 
-    def _named(self, roster: Roster) -> dict[str, Duty]:
-        """Each duty's unit: one that stands where it begins, one yet to leave, or a reserve."""
-        remainder, base = self.remainder, self.day.base
-        standing = {unit for units in remainder.standing.values() for unit, _ in units}
-        busy = standing | {failure.unit for failure in self.day.failures}
-        waiting = [r for r in base if r.trips and not remainder.past[r.unit] and r.unit not in busy]
-        others = {r.unit for incident in self.incidents for r in incident.base} | busy
-        by_head: dict[int | None, list[Duty]] = defaultdict(list)
-        for duty in roster:
-            by_head[None if duty.nights[0] else duty.legs[0]].append(duty)
-
-        def same_depot(rotation: Rotation, trips: tuple[str, ...]) -> bool:
-            return self.day.homes[rotation.unit][1] == remainder.steps[trips[0]].origin
-
-        fresh = by_head.pop(None, [])
-        work = [(duty.type, tuple(remainder.trips[leg] for leg in duty.legs)) for duty in fresh]
-        if self.instance.units:
-            out = busy | {unit for unit, past in remainder.past.items() if past}
-            found = self._from_the_fleet(fresh, waiting, out)
-        else:
-            names = named(work, waiting, others - {r.unit for r in waiting}, same_depot)
-            found = dict(zip(names, fresh, strict=True))
-        for leg, duties in by_head.items():
-            units = sorted(remainder.standing[leg or 0], key=lambda unit: unit[1])
-            found |= {unit: duty for (unit, _), duty in zip(units, sorted(duties), strict=True)}
-        return found
-
-    def _from_the_fleet(
-        self, duties: Sequence[Duty], waiting: Sequence[Rotation], out: set[str]
-    ) -> dict[str, Duty]:
-        """Named units for duties that begin in a depot: the planned ones, or the least worn."""
-        planned, found = {rotation.unit: rotation for rotation in waiting}, dict[str, Duty]()
-        fleet = sorted(self.instance.units, key=lambda u: (u.id not in planned, u.km_since))
-        for station in dict.fromkeys(duty.nights[0] for duty in duties):
-            there = [
-                planned.get(unit.id) or Rotation(unit=unit.id, type=unit.type, trips=())
-                for unit in fleet
-                if unit.station == station and unit.id not in out
+    def check(self, roster: Roster) -> list[Fault]:
+        """Two rewirings that were made side by side may take one reserve, or one trip, twice."""
+        problem = self.problem
+        if any(not problem.is_soft(limit) for limit in problem.misses(problem.usage(roster))):
+            return [
+                Fault("limits", "the roster takes more reserves, crews or trips than there are")
             ]
-            own = [duty for duty in duties if duty.nights[0] == station]
-            work = [(d.type, tuple(self.remainder.trips[leg] for leg in d.legs)) for d in own]
-            found.update(zip(named(work, there, [*out, *found]), own, strict=True))
-        return found
-
-    def _with_next(
-        self, rotations: Sequence[Rotation], duties: Mapping[str, Duty]
-    ) -> tuple[Rotation, ...]:
-        """Hand the next period's rotations, as first planned, to the units that end up in place."""
-        first, due = self.incidents[0], dict(self.day.first_homes)
-        ends = {unit: (duty.type, duty.nights[-1]) for unit, duty in duties.items()}
-        planned = [(rotation.unit, rotation.next or "") for rotation in first.base]
-        following: dict[str, str] = {}
-        for unit, name in (*planned, *product(ends, due)):
-            if unit in ends and unit not in following and due.get(name) == ends[unit]:
-                following[unit] = name
-                del due[name]
-        return tuple(r.model_copy(update={"next": following.get(r.unit)}) for r in rotations)
+        return super().check(roster)
 
     def objective(self, roster: Roster, cost: float) -> float:
-        return self._score(roster).objective
-
-    def _score(self, roster: Roster) -> Score:
-        rotations, empty_runs = self.workings(roster)
-        return score(self.checker.including(empty_runs), rotations)
+        workings = self.workings(roster)
+        return self.checker.of(workings).objective(workings.rotations)
 
     def shown_bound(self, bound: float, cost: float) -> float | None:
         return None
 
     def describe(self, roster: Roster) -> str:
-        uncovered, misplaced, changes, _ = self._score(roster)
-        return f"{uncovered} uncovered, {misplaced} misplaced, {count(changes, 'change')}"
+        workings = self.workings(roster)
+        checker, rotations = self.checker.of(workings), workings.rotations
+        ranked, cost = score(checker, rotations), toll(checker, rotations)
+        words = [
+            f"{len(checker.uncovered(rotations))} uncovered",
+            f"{ranked.misplaced} misplaced",
+            count(cost.changes, "change"),
+            *[f"{ranked.crowded} crowded"] * bool(ranked.crowded),
+            *[count(cost.reserves, "reserve")] * bool(cost.reserves),
+            *[f"{cost.minutes_held:.3g} min held"] * bool(cost.minutes_held),
+        ]
+        return ", ".join(words)
 
     def plan(self, roster: Roster, bound: float, history: Sequence[Gain] = ()) -> Plan:
-        (rotations, empty_runs), weight = self.workings(roster), self.remainder.uncovered_cost
-        checker = self.checker.including(empty_runs)
-        run, cost = compositions(roster), self.problem.cost(roster)
-        legs = enumerate(self.problem.legs)
-        unrun = sum(weight <= leg.skip and index not in run for index, leg in legs)
-        # All else weighs under a tenth of an uncovered trip, so the bound says how many must be.
-        fewest = ceil(max(0.0, bound) / weight - 0.11)
+        workings = self.workings(roster)
+        checker, rotations = self.checker.of(workings), workings.rotations
         plan = Plan(
             format=FORMAT,
             instance=self.instance.name,
             alpha=self.instance.rules.alpha,
             objective=checker.objective(rotations),
-            status="optimal" if cost - bound <= self.tolerance(cost) else "feasible",
-            uncovered=self.checker.uncovered(rotations),
-            uncovered_is_least=unrun <= fewest,
+            status="optimal" if self._is_proven(roster, bound) else "feasible",
+            uncovered=checker.uncovered(rotations),
+            uncovered_is_least=self._covers_most(roster, bound),
+            crowded=checker.crowded(rotations),
             rotations=rotations,
-            empty_runs=empty_runs,
+            empty_runs=workings.empty_runs,
+            holds=workings.holds,
             incidents=self.incidents,
-            instructions=Briefing(self._before, checker, rotations).instructions(),
+            instructions=instructions(self._before, self.incidents[-1].workings, checker, workings),
+            notes=notes_on(self.day, self.incidents[-1]),
             history=tuple(history),
         )
         return plan.model_copy(update={"seal": seal_of_proofs(self._fingerprint, plan)})
+
+    def _is_proven(self, roster: Roster, bound: float) -> bool:
+        """The problem counts a kept unit's night rightly only where that was planned."""
+        problem, cost = self.problem, self.problem.cost(roster)
+        missed = problem.misses(problem.usage(roster))
+        is_astray = any(self.remainder.keeping.is_kept(limit.type) for limit in missed)
+        return self.is_whole and not is_astray and cost - bound <= self.tolerance(cost)
+
+    def _covers_most(self, roster: Roster, bound: float) -> bool:
+        """Whether no answer under the policy leaves less uncovered."""
+        remainder, run = self.remainder, compositions(roster)
+        unrun = (remainder.trips[leg] for leg in self.problem.unrun(run))
+        lost = sum(self.day.priority(name) for name in unrun if not remainder.steps[name].optional)
+        return not lost or (self.is_whole and remainder.weights.proves(lost, bound))

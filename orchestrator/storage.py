@@ -3,6 +3,7 @@
 import warnings
 from typing import TYPE_CHECKING
 
+from circulation.checking.assessment import old_faults
 from circulation.files.disk import StrPath
 from circulation.files.documents import read_json, write_json
 from circulation.files.exports import plan_grids
@@ -23,7 +24,12 @@ def read_plan(path: StrPath, instance: Instance | None = None) -> Plan:
     source = open_plan(path, instance)
     for note in source.notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
-    return source.plan if instance is None else source.checked(instance)
+    if instance is None:
+        return source.plan
+    plan = source.checked(instance)
+    for text in old_faults(instance, plan):
+        warnings.warn(f"{path}: {text}", stacklevel=2)
+    return plan
 
 
 def write_plan(plan: Plan, path: StrPath) -> None:

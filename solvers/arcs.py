@@ -165,7 +165,8 @@ def _arcs(problem: Problem, crowded: bool) -> Iterator[Arc]:
         unit_type, units = composition[0], len(composition)
         leg, own = problem.legs[index], (index,) * units
         starts = leg.origin is None or problem.can_stand(0, leg.origin, unit_type)
-        ends = problem.can_stand(1, leg.destination, unit_type)
+        starts &= not leg.spoken_for
+        ends = problem.can_stand(1, leg.destination, unit_type) and not leg.is_at_home
         sources: list[int | None] = [*([None] * starts), *near.singles_before]
         targets: list[int | None] = [*([None] * ends), *near.singles_after]
         yield from (Arc(unit_type, group, own) for group in combinations(sources, units))

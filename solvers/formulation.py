@@ -35,6 +35,8 @@ class Formulation(ABC):
         if at.night == 0:
             self.program.costs[column] += units * self.problem.unit_costs[at.type]
             self.usage[Limit.fleet(at.type)][column] = units
+            if (row := self.problem.call_outs) is not None:
+                self.usage[Limit.crew(row)][column] = units
 
     def _add_cover(self) -> None:
         for leg, runs in zip(self.problem.legs, self.runs, strict=True):

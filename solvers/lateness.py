@@ -31,13 +31,13 @@ def set_night_times(
         source, target, route, day = connection
         if source.kind == "night":
             (onward[source] if target.kind == "night" else leaving).append(connection)
-            longest = max(longest, route.seconds)
+            # A closure can keep a unit for any time.
+            longest = max(longest, DAY if route.barred else route.seconds)
         elif target.kind == "night":
             shift = route.seconds - midnight(day + 1)
-            late = source.times[bisect_left(source.times, -shift) :]
-            arriving[target].update(
-                max(time, route.earliest) + shift for time in (source.times[0], *late)
-            )
+            late = source.times[0 if route.barred else bisect_left(source.times, -shift) :]
+            starts = (route.leaves(time) for time in (source.times[0], *late))
+            arriving[target].update(start + shift for start in starts if start < inf)
     # A unit that is no later than this is early again after any day without a trip.
     harmless = DAY - longest
     waiting = [
@@ -49,8 +49,8 @@ def set_night_times(
     while waiting:
         line, time = waiting.pop()
         for _, target, route, day in onward[line]:
-            later = max(time, route.earliest - midnight(day)) + route.seconds - DAY
-            if later > 0 and later not in arriving[target]:
+            later = route.leaves(time + midnight(day)) + route.seconds - midnight(day + 1)
+            if 0 < later < inf and later not in arriving[target]:
                 arriving[target].add(later)
                 waiting += [(target, later)] * (later > harmless)
     latest = min(harmless, max((max(times) for times in arriving.values()), default=0.0))

@@ -47,7 +47,7 @@ class Pooled(Formulation):
             for turn in sorted(problem.through)
         ]
         planned = defaultdict(list)
-        for first, second in sorted(problem.planned_turns - problem.through):
+        for first, second in sorted((problem.planned_turns | problem.own_turns) - problem.through):
             if problem.can_turn(first, second):
                 planned[first].append(second)
         for site in self._sites.values():

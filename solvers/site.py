@@ -13,6 +13,8 @@ from solvers.program import Program, Terms
 from solvers.yard import Yard
 
 _YARD = "yard"
+_OWN_UNIT = Siding("own", "units", "units")
+"""The way to a leg that is spoken for, of a unit that did not come off a trip."""
 
 
 class Site:
@@ -76,6 +78,9 @@ class Site:
     def _sidings_after(self, port: Port) -> tuple[Siding, ...]:
         return self.sidings if self.problem.legs[port.leg].is_off_a_trip else ()
 
+    def _sidings_between(self, off: Port, leg: int) -> tuple[Siding, ...]:
+        return self._sidings_after(off) or (_OWN_UNIT,) * self.problem.legs[leg].spoken_for
+
     def _wait(self, siding: Siding) -> float:
         return self.shortest_turn + siding.recouples * self.problem.coupling.seconds
 
@@ -83,12 +88,15 @@ class Site:
         return siding.recouples * self.problem.coupling.cost * len(group)
 
     def _add_planned_turn(self, off: Port, on: Port) -> None:
-        """Columns of its own, free of the cost of a change."""
-        for siding in self._sidings_after(off):
+        """Columns of its own, free of the cost of a change unless the unit skips a trip."""
+        is_planned = (off.leg, on.leg) in self.problem.planned_turns
+        is_change = self.problem.legs[off.leg].is_off_a_trip and not is_planned
+        for siding in self._sidings_between(off, on.leg):
             for group in off.groups(siding) if on.time - off.time >= self._wait(siding) else ():
                 if group in on.groups(siding):
                     room = min(off.room(group), on.room(group))
-                    column = self.program.column(self._coupling_cost(siding, group), room)
+                    change = is_change * self.problem.change_cost(len(group))
+                    column = self.program.column(self._coupling_cost(siding, group) + change, room)
                     way = Way((siding, off.leg, off.train, on.leg, on.train), group)
                     for port in (off, on):
                         port.ways[way], port.columns[way] = {column: 1}, column
@@ -109,6 +117,9 @@ class Site:
             first = min(arrived[way := Way(self.sidings[0], (kind,))], default=inf)
             self._dawns[way] = min(first + self.longest_turn, self._last_departure[kind])
         for port in departures:
+            if self.problem.legs[port.leg].spoken_for:
+                port.share(self.program, [])
+                continue
             pools, at_dawn = {}, set[str]()
             for siding in self.sidings:
                 earliest, latest = port.time - self.longest_turn, port.time - self._wait(siding)
@@ -203,7 +214,7 @@ class Site:
         self, first: tuple[int, Composition], second: tuple[int, Composition], units: Composition
     ) -> list[int] | None:
         """The columns of a turn between two legs in their trains; `None` if it is by the yard."""
-        for siding in self._sidings_after(self.port("off", *first, units[0])):
+        for siding in self._sidings_between(self.port("off", *first, units[0]), second[0]):
             chosen: list[int] = []
             for group in [(kind,) for kind in units] if siding.off == "units" else [units]:
                 off, on = self.port("off", *first, group[0]), self.port("on", *second, group[0])

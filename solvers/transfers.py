@@ -8,6 +8,7 @@ from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import inf
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from circulation.problem.problem import Way
 from solvers.matrix import Floats, Indices
 from solvers.program import Program, Terms
 
-Kind = Literal["off", "ready", "night", "empty", "depot", "workshop", "visited"]
+Kind = Literal["off", "ready", "night", "empty", "depot", "home", "workshop", "visited"]
 
 
 class Event(NamedTuple):
@@ -34,7 +35,7 @@ class Line:
 
     They are just "off" a trip, "ready" to leave on one, or put away for the "night", whose times
     count from its midnight. They wait for a slot at the "workshop", or have "visited" it. After an
-    incident, some have come "empty", or are in their "depot".
+    incident, some have come "empty", or are in their "depot", or at "home" with no need to leave.
     """
 
     kind: Kind
@@ -66,7 +67,10 @@ class Transfers:
         wanted, (leaves, arrives) = target.times, shifts
         earliest, takes = route.earliest - leaves, leaves + route.seconds - arrives
         times = source.times
-        if times[0] < earliest:
+        if route.barred:
+            starts = (route.leaves(time + leaves) - leaves for time in times)
+            times = [start for start in starts if start < inf]
+        elif times[0] < earliest:
             times = [max(time, earliest) for time in times]
         latest = {bisect_left(wanted, t + takes): n for n, t in enumerate(times, source.first_node)}
         latest.pop(len(wanted), None)

@@ -90,6 +90,8 @@ class Yard:
     def _kind_after(self, leg: int) -> Kind:
         if self.problem.legs[leg].is_visit:
             return "visited"
+        if self.problem.legs[leg].is_at_home:
+            return "home"
         came_as = self.problem.legs[leg].came_as
         return came_as if came_as == "empty" or came_as == "depot" else "off"
 
@@ -183,7 +185,7 @@ class Yard:
                     is_turn = route is _STAY and (source.kind, wanting) == ("off", "ready")
                     if target and (not is_turn or (day, station) in self._turning):
                         yield source, target, route, day
-                is_idle = route is _STAY and source.kind == "night"
+                is_idle = route is _STAY and source.kind in ("night", "home")
                 night = self._night(day, destination, kind)
                 if night and (not is_idle or problem.has_mornings_after):
                     yield source, night, route, day

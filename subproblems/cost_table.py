@@ -179,6 +179,8 @@ class CostTable:
                 yield part, 1
                 if number == 0:
                     yield Limit.fleet(""), 1
+                    if self.problem.call_outs is not None:
+                        yield _Licensed(self.problem.call_outs), 1
             case _Handover(night, station, sign, time):
                 for threshold in self._thresholds[night, station]:
                     if time >= threshold:

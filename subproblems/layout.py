@@ -123,16 +123,13 @@ class Layout:
     def trouble(self) -> list[int]:
         """Legs that should run and do not; failing those, legs around a miss or a change."""
         problem = self.problem
-        in_view = (
-            (i, leg) for i, leg in enumerate(problem.legs) if leg.day in (self.days or [leg.day])
-        )
-        if unrun := [i for i, leg in in_view if leg.skip and i not in self.runs]:
-            return unrun
-        return self.unsettled
+        unrun = problem.unrun(self.runs)
+        in_view = [i for i in unrun if self.days is None or problem.legs[i].day in self.days]
+        return in_view or self.unsettled
 
     @cached_property
     def unsettled(self) -> list[int]:
-        """Last legs that end where a depot limit is missed, and legs after an unplanned turn."""
+        """Last legs that end where a depot limit is missed, and legs that are held or retaken."""
         problem, found = self.problem, []
         if problem.stray_cost < inf:
             missed = problem.misses(problem.usage(self._whole))
@@ -141,7 +138,7 @@ class Layout:
         if problem.turn_cost:
             turns = (turn for duty in self.roster for turn in problem.turns_of(duty.legs))
             found += [turn[1] for turn in turns if turn not in problem.planned_turns]
-        return found
+        return found + [leg for leg in self.runs if leg in problem.held]
 
     def pick_leg(self, rng: random.Random, among: Collection[int] = ()) -> int:
         """A leg to carve around: one in trouble if any is, else by how much the LP dislikes it."""

@@ -107,6 +107,12 @@ def carve(
         legs=tuple(_joined(problem, stretch) for stretch in members),
         planned_turns=between_stretches(problem.planned_turns),
         through=between_stretches(problem.through),
+        own_turns=between_stretches(problem.own_turns),
+        held={
+            position[leg,]: position[other,]
+            for leg, other in problem.held.items()
+            if (leg,) in position and (other,) in position
+        },
         most_wear={},
         units={},
     )
@@ -166,12 +172,17 @@ def _unrun(
     A draft offers those of all days, so that one new unit may run them all. After an incident there
     are too many, and the answer is wanted at once.
     """
+    free = {leg for stretch in freed for leg in stretch}
+    settled = {problem.held.get(leg, leg) for leg in on if leg not in free} if problem.held else ()
     legs = [
         index
         for index, leg in enumerate(problem.legs)
         if index not in on
+        and problem.held.get(index, index) not in settled
         and (leg.skip or not leg.is_visit)
-        and ((leg.skip and not problem.turn_cost) or days is None or leg.day in days)
+        and (
+            (leg.skip and not problem.turn_cost) or leg.is_at_home or leg.day in (days or [leg.day])
+        )
     ]
     heads, tails = {stretch[0] for stretch in freed}, {stretch[-1] for stretch in freed}
     barred = {a for a, b in problem.through if b in on and b not in heads}

@@ -110,6 +110,8 @@ class Regrouping:
         """Whether a unit stands at one station from the first night to the last."""
         if len(path) != self.problem.days + 1:
             return False
+        if self.problem.stays_at_home(path):
+            return True
         nights = [step.station for step in path if isinstance(step, Night)]
         return len(nights) == len(path) and len(set(nights)) == 1
 

@@ -57,7 +57,7 @@ def small(tmp_path_factory):
 def cli(capsys, monkeypatch):
     """Run a command in this process: its status, standard output and standard error."""
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("orchestrator.cli.searching._command_start", time.monotonic)
+    monkeypatch.setattr("orchestrator.cli.running._command_start", time.monotonic)
 
     def call(*words):
         status = run([str(word) for word in words])

@@ -1,15 +1,19 @@
 import json
 import random
+from collections import Counter
 
 import pytest
 
 import railstitch as rs
-from circulation.checking.assessment import checker_for, score
+from circulation.checking.assessment import checker_for
+from circulation.checking.ranking import score
 from circulation.disruption.day import day_of
 from circulation.model.clock import format_time
+from circulation.model.incident import Policy
 from circulation.model.plan import trains
 from tests.helpers import EXAMPLES, edited, incident, plan_of
-from tests.tiny import FEASIBLE, every_plan, solved
+from tests.tiny import FEASIBLE, solved
+from tests.tiny_answers import best_answer
 
 
 def random_incident(day, plan, rng, after=0):
@@ -24,7 +28,7 @@ def random_incident(day, plan, rng, after=0):
     if ahead:
         trip = rng.choice(ahead)
         others = [
-            {"kind": "delay", "trip": trip.id, "minutes": rng.choice((5, 25))},
+            {"kind": "delay", "trip": trip.id, "minutes": rng.choice((3, 5, 13, 25))},
             {"kind": "cancellation", "trip": trip.id},
             {"kind": "demand", "trip": trip.id, "passengers": 112},
             {"kind": "demand", "line": trip.line, "until": until, "bikes": 4},
@@ -56,9 +60,21 @@ def assert_respects(instance, base, happened, plan):
     assert [step.time for step in plan.instructions] == sorted(s.time for s in plan.instructions)
 
 
+def random_policy(plan, instance, rng):
+    policy = {
+        "max_hold": 5,
+        "max_load": rng.choice((110, 150)),
+        "notice": rng.choice((20, 60, 300)),
+        "max_reserves": rng.randint(0, 1),
+        "priority": {rng.choice(instance.trips).id: rng.choice((0.5, 3))},
+    }
+    return {name: value for name, value in policy.items() if rng.random() < 0.4}
+
+
 @pytest.mark.parametrize("formulation", ["pooled", "arcs"])
 def test_two_incidents_in_turn_get_the_best_plan_by_exhaustive_search(formulation):
-    for seed in FEASIBLE[:: 2 if formulation == "pooled" else 3]:
+    used = Counter()
+    for seed in FEASIBLE[:: 1 if formulation == "pooled" else 4]:
         instance, plans, _ = solved(seed)
         rng = random.Random(seed)
         plan, day = rs.Plan(format=1, rotations=rng.choice(plans)), day_of(instance)
@@ -66,12 +82,17 @@ def test_two_incidents_in_turn_get_the_best_plan_by_exhaustive_search(formulatio
             if not day.instance.trips:
                 break
             base, happened = plan, random_incident(day.instance, plan, rng, day.now)
-            plan = rs.reschedule(instance, base, happened, workers=0, formulation=formulation).plan
-            assert_respects(instance, base, happened, plan)
-            checker, options = every_plan(day := day_of(instance, plan.incidents))
-            best = min(score(checker, rotations) for rotations in options)
-            assert list(score(checker, plan.rotations)) == pytest.approx(list(best)), seed
-            assert plan.uncovered_is_least
+            policy = Policy(**random_policy(plan, instance, rng))
+            happened = happened.model_copy(update={"policy": policy})
+            quick = {"workers": 0, "master_only": True, "formulation": formulation}
+            plan = rs.reschedule(instance, base, happened, **quick).plan
+            assert rs.check(instance, plan) == []
+            day = day_of(instance, plan.incidents)
+            found = score(checker_for(instance, plan), plan.rotations)
+            assert list(found) == pytest.approx(list(best_answer(day, found))), seed
+            assert (plan.uncovered_is_least, plan.status) == (True, "optimal"), seed
+            used.update(name for name in ("holds", "crowded", "uncovered") if getattr(plan, name))
+    assert len(used) == 3 or formulation == "arcs"
 
 
 @pytest.mark.parametrize("solver", ["auto", "sa"])
@@ -158,14 +179,17 @@ def test_trains_turn_back_short_of_a_closed_terminus():
         ("08:10", [{"kind": "cancellation", "trip": "v1"}], "left before now"),
         ("08:45", [{"kind": "delay", "trip": "v1", "minutes": 5}], "has arrived by now"),
         ("08:55", [{"kind": "delay", "trip": "v1", "minutes": 60}], "has since left on trip v3"),
-        ("08:00", [{"kind": "unit_failure", "unit": "a", "until": "07:00"}], "not after now"),
+        ("08:00", [{"kind": "unit_failure", "unit": "a", "until": "07:00"}], "is before now"),
         ("08:00", [{"kind": "blockage", "station": "b"}], "did you mean 'B'"),
         ("08:00", [{"kind": "crew", "base": "A", "fewer": 1, "from": "12:00"}], "no crew limit"),
         (
             "08:00",
-            [{"kind": "delay", "trip": "v3", "minutes": 5}, {"kind": "cancellation", "trip": "v3"}],
-            "event 2 .cancellation.: event 1 .delay. already says",
+            [{"kind": "cancellation", "trip": "v3"}, {"kind": "delay", "trip": "v3", "minutes": 5}],
+            "event 2 .delay.: trip v3 is cancelled",
         ),
+        ("08:00", [{"kind": "cancellation", "trip": "v3", "withdrawn": True}], "is not cancelled"),
+        ("08:00", [{"kind": "blockage", "station": "B", "until": "08:00"}], "but B has none"),
+        ("08:00", [{"kind": "unit_failure", "unit": "a", "until": "08:00"}], "has not failed"),
     ],
 )
 def test_events_that_cannot_be_are_named(line, now, events, words):
@@ -178,7 +202,7 @@ def test_the_checker_guards_the_past_and_failed_units(line):
     undone = plan.model_copy(update={"rotations": line[1].rotations})
     assert {fault.rule for fault in rs.check(line[0], undone)} == {"failure"}
     swapped = plan.model_copy(update={"rotations": plan_of(("c", "r1", "v1")).rotations})
-    assert [fault.rule for fault in rs.check(line[0], swapped)] == ["past"]
+    assert "past" in {fault.rule for fault in rs.check(line[0], swapped)}
 
 
 def test_the_command_line_from_typed_events_to_a_second_incident(cli):

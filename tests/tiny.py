@@ -83,18 +83,11 @@ def tiny_instance(seed):
 
 
 def every_plan(day):
-    """All valid rotations for a day, disrupted or not."""
+    """All valid rotations for a day."""
     checker = Checker(day)
     trips = sorted(checker.trips.values(), key=lambda trip: trip.departure)
-    gone = {trip.id for trip in trips if trip.departure < day.now}
-    out = {r.unit: (r.type, tuple(t for t in r.trips if t in gone)) for r in day.base}
-    homes = {failure.unit: failure.depot for failure in day.failures}
-    out = {unit: run for unit, run in out.items() if run[1] or unit in homes}
-    out |= {f.unit: (f.type, ()) for f in day.failures if f.unit not in out}
 
-    def is_there(unit, run, trip):
-        if not run:
-            return homes.get(unit) == trip.origin
+    def is_there(run, trip):
         last = checker.trips[run[-1]]
         return last.destination == trip.origin and last.arrival <= trip.departure
 
@@ -106,8 +99,7 @@ def every_plan(day):
 
     def extend(units, ahead):
         if not ahead:
-            # The names of new units make no difference.
-            work = tuple(sorted((u if u in out else "", *run) for u, run in units.items()))
+            work = tuple(sorted(units.values()))
             if work in tried:
                 return
             tried.add(work)
@@ -116,10 +108,10 @@ def every_plan(day):
                 yield rotations
             return
         trip, *rest = ahead
-        if trip.optional or day.disrupted:
+        if trip.optional:
             yield from extend(units, rest)
         for kind in checker.types:
-            ready = [u for u, (k, run) in units.items() if k == kind and is_there(u, run, trip)]
+            ready = [u for u, (k, run) in units.items() if k == kind and is_there(run, trip)]
             teams = [
                 *combinations([*ready, None], 1),
                 *combinations([*ready, None], 2),
@@ -129,15 +121,12 @@ def every_plan(day):
                 if not any(
                     train_faults(trip, [checker.types[kind]] * len(team), day.instance.rules)
                 ):
-                    names = (
-                        unit or f"{trip.id}/{n}/{len(day.failures)}/{day.now}"
-                        for n, unit in enumerate(team)
-                    )
+                    names = (unit or f"{trip.id}/{n}" for n, unit in enumerate(team))
                     grown = {u: (kind, (*units.get(u, (kind, ()))[1], trip.id)) for u in names}
                     if is_within_the_fleet(units | grown, kind):
                         yield from extend(units | grown, rest)
 
-    return checker, list(extend(out, [trip for trip in trips if trip.id not in gone]))
+    return checker, list(extend({}, trips))
 
 
 @cache

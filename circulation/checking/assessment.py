@@ -2,63 +2,19 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from math import inf
 
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Fault, Finding
 from circulation.checking.maintenance import OVERDUE
-from circulation.checking.turns import Turns
 from circulation.disruption.day import day_of
 from circulation.errors import InputError, count
 from circulation.model.instance import Instance
-from circulation.model.plan import Plan, Rotation, types_on
+from circulation.model.plan import Plan
+from circulation.model.timetable import midnight
 
 PROOF_TOLERANCE = 1e-7
-
-
-class Score(NamedTuple):
-    """What rescheduling minimises, in order of priority."""
-
-    uncovered: int
-    misplaced: int
-    """Units by which the depots' night limits are missed."""
-    changes: int
-    objective: float
-
-
-def score(checker: Checker, rotations: Sequence[Rotation]) -> Score:
-    """How good rotations are. Changes count against the plan that the latest incident met."""
-    changes = _changes(checker, rotations) if checker.day.disrupted else 0
-    misplaced = sum(abs(by) for _, by in checker.night_misses(rotations).values())
-    return Score(
-        len(checker.uncovered(rotations)), misplaced, changes, checker.objective(rotations)
-    )
-
-
-def _changes(checker: Checker, rotations: Sequence[Rotation]) -> int:
-    """New turns, other compositions and visits, and empty runs on a way not planned that day."""
-    day, free = checker.day, checker.instance.rules.free_coupling
-    before, after = Turns({}, day.base), Turns(checker.steps, rotations)
-    new_turns = sum(
-        units if free else 1
-        for turn, units in after.straight.items()
-        if turn not in before.straight and after.is_between_trips(*turn)
-    )
-    recomposed = sum(
-        types_on(before.on, trip) != types_on(after.on, trip) for trip in checker.trips
-    )
-    planned = {(run.day, run.origin, run.destination) for run in day.base_empty_runs}
-    new_runs = sum(
-        len(after.on.get(run.id, ()))
-        for run in checker.empty_runs
-        if (run.day, run.origin, run.destination) not in planned
-    )
-    visitors = (
-        [Counter(types_on(turns.on, slot)) for turns in (before, after)] for slot in checker.visits
-    )
-    other_visits = sum(max((was - now).total(), (now - was).total()) for was, now in visitors)
-    return new_turns + recomposed + new_runs + other_visits
 
 
 def units_by_type(checker: Checker, plan: Plan) -> dict[str, int]:
@@ -102,7 +58,7 @@ def seal(digest: str, bound: float | None) -> str | None:
 
 def seal_of_proofs(digest: str, plan: Plan) -> str:
     """Ties what is proven of a rescheduled plan to its instance, incidents and rotations."""
-    fields = {"status", "uncovered_is_least", "rotations", "empty_runs", "incidents"}
+    fields = {"status", "uncovered_is_least", "rotations", "empty_runs", "holds", "incidents"}
     claims = plan.model_dump_json(include=fields, exclude_defaults=True)
     return hashlib.sha256(f"{digest}{claims}".encode()).hexdigest()[:16]
 
@@ -113,8 +69,8 @@ def is_proven(objective: float, bound: float) -> bool:
 
 
 def checker_for(instance: Instance, plan: Plan) -> Checker:
-    """The checker for a plan and its empty runs, after the incidents that it remembers."""
-    return Checker(day_of(instance, plan.incidents)).including(plan.empty_runs)
+    """The checker for a plan, after the incidents that it remembers."""
+    return Checker(day_of(instance, plan.incidents)).of(plan.workings)
 
 
 def findings(instance: Instance, plan: Plan) -> list[Finding]:
@@ -122,9 +78,27 @@ def findings(instance: Instance, plan: Plan) -> list[Finding]:
     checker = checker_for(instance, plan)
     found = checker.findings(plan.rotations)
     for number, other in enumerate(plan.alternatives, 2):
-        faults = checker.including(other.empty_runs).faults(other.rotations)
+        faults = checker.of(other.workings).faults(other.rotations)
         found += [Finding(rule, f"alternative {number}: {message}") for rule, message in faults]
     return found
+
+
+def old_faults(instance: Instance, plan: Plan) -> list[str]:
+    """Where the first release's answer, which a valid plan is or builds on, could not be run."""
+    old = [incident for incident in plan.incidents if incident.reading == 1]
+    if not old:
+        return []
+    later = plan.incidents[len(old) :]
+    answer = later[0].workings if later else plan.workings
+    checker = Checker(day_of(instance, old)).of(answer)
+    rules, rotations = checker.incident_rules, checker.in_use(answer.rotations)
+    until = midnight(later[0].day) + later[0].now if later else inf
+    kept = {name: step for name, step in checker.steps.items() if step.departure < until}
+    found = [
+        *rules.unreal_units(checker.steps, rotations, checker.day.log.units),
+        *rules.closures(kept, rotations),
+    ]
+    return [f"as an earlier release rescheduled it, {finding.message}" for finding in found]
 
 
 def check(instance: Instance, plan: Plan) -> list[Fault]:
@@ -151,7 +125,7 @@ def assessed(
     checker, digest = checker_for(instance, plan), fingerprint(instance)
 
     def figures(option: Plan) -> Plan:
-        objective = checker.including(option.empty_runs).objective(option.rotations)
+        objective = checker.of(option.workings).objective(option.rotations)
         bound = option.bound if option.seal == seal(digest, option.bound) else None
         if bound is not None and not is_proven(bound, objective):
             bound = None
@@ -169,6 +143,7 @@ def assessed(
                 "status": "optimal" if proven else "feasible",
                 "seal": option.seal if intact else seal(digest, bound),
                 "uncovered": uncovered,
+                "crowded": checker.crowded(option.rotations),
                 "uncovered_is_least": least if plan.incidents else None,
                 "incidents": plan.incidents,
             }

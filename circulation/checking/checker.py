@@ -3,19 +3,22 @@
 import copy
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from math import inf
 from typing import Self
 
 from circulation.checking.counters import Counters, Reading
 from circulation.checking.faults import Fault, Finding
+from circulation.checking.incidents import IncidentRules
 from circulation.checking.maintenance import MaintenanceRules
 from circulation.checking.nights import Miss, NightRules, Place, nights_of
-from circulation.checking.trains import train_faults
+from circulation.checking.policy import PolicyRules
+from circulation.checking.trains import load_faults, train_faults
 from circulation.checking.turns import TurnRules, Turns
-from circulation.disruption.day import Day
+from circulation.disruption.day import Day, day_of
 from circulation.errors import count, suggest
 from circulation.model.clock import DAY
 from circulation.model.instance import Crew, Trip
-from circulation.model.plan import EmptyRun, Rotation, trains
+from circulation.model.plan import EmptyRun, Hold, Rotation, Workings, trains
 from circulation.model.timetable import EmptyTrip, visits_of
 
 _MOST_HINTS = 10
@@ -26,17 +29,24 @@ class Checker:
     """Checks rotations against a timetable. After an incident, the rules of rescheduling apply."""
 
     def __init__(self, day: Day) -> None:
-        self.day, self.instance = day, day.instance
-        self.trips = {trip.id: trip for trip in self.instance.trips}
-        self.visits = visits_of(self.instance)
-        self.steps = self._timetabled = self.trips | self.visits
-        """What a rotation may name: those two, and the empty runs of the plan in hand."""
+        self._unheld, instance = day, day.instance
+        self.visits = visits_of(instance)
         self.empty_runs: Sequence[EmptyRun] = ()
-        self.types = {unit_type.id: unit_type for unit_type in self.instance.unit_types}
-        self.routes = {(r.origin, r.destination): r for r in self.instance.empty_runs}
+        self.holds: tuple[Hold, ...] = ()
+        self.types = {unit_type.id: unit_type for unit_type in instance.unit_types}
+        self.routes = {(r.origin, r.destination): r for r in instance.empty_runs}
+        self._lay_out(day)
         self.turn_rules, self.night_rules = TurnRules(day, self.trips), NightRules(day)
         self.maintenance_rules = MaintenanceRules(day, self.visits)
+        self.incident_rules, self.policy_rules = IncidentRules(day), PolicyRules(day)
         self._first_openings = self._as_first_planned()
+
+    def _lay_out(self, day: Day) -> None:
+        """Set all that depends on the times of trips."""
+        self.day, self.instance = day, day.instance
+        self.trips = {trip.id: trip for trip in self.instance.trips}
+        self.steps = self._timetabled = self.trips | self.visits
+        """What a rotation may name: those two, and the empty runs of the plan in hand."""
         based: dict[str | None, list[Trip]] = defaultdict(list)
         for trip in self.instance.trips:
             based[trip.crew_base].append(trip)
@@ -52,9 +62,8 @@ class Checker:
             return None
         if not self.maintenance_rules.has_limits:
             return {}
-        undisturbed = Checker(Day(day.timetable, day.timetable))
-        rotations, empty_runs = day.first_plan
-        return undisturbed.including(empty_runs).counters(rotations).openings
+        undisturbed = Checker(day_of(day.log.timetable))
+        return undisturbed.of(day.first_plan).counters(day.first_plan.rotations).openings
 
     def _is_under_way(self, trip: Trip, time: int) -> bool:
         since = time - trip.departure
@@ -62,12 +71,19 @@ class Checker:
             since %= self.instance.days * DAY
         return 0 <= since < trip.arrival - trip.departure
 
-    def including(self, empty_runs: Sequence[EmptyRun]) -> Self:
-        """The checker for a plan that makes these empty runs."""
-        if not empty_runs and not self.empty_runs:
+    def of(self, workings: Workings) -> Self:
+        """The checker for a plan, with its empty runs and its holds."""
+        return self.including(workings.empty_runs, workings.holds)
+
+    def including(self, empty_runs: Sequence[EmptyRun], holds: tuple[Hold, ...] = ()) -> Self:
+        """The checker for a plan that makes these empty runs, and holds these trips."""
+        if not empty_runs and not self.empty_runs and holds == self.holds:
             return self
         checker = copy.copy(self)
-        checker.empty_runs, checker.steps = empty_runs, dict(self._timetabled)
+        if holds != self.holds:
+            checker._lay_out(self._unheld.with_holds(holds))
+        checker.empty_runs, checker.holds = empty_runs, holds
+        checker.steps = dict(checker._timetabled)
         for run in empty_runs:
             route = self.routes.get((run.origin, run.destination))
             step = EmptyTrip.making(run, route.km if route else 0.0, self.instance.days)
@@ -90,10 +106,13 @@ class Checker:
             *self.turn_rules.findings(turns),
             *self.night_rules.findings(self.steps, rotations),
             *self._crews(turns.on),
-            *self._incidents(rotations),
+            *self.policy_rules.holds(self.holds, self.trips, turns.on),
             *self.maintenance_rules.places(turns.on),
             *self.maintenance_rules.named_units(self.steps, rotations),
         ]
+        if self.day.disrupted:
+            found += self.incident_rules.findings(self.steps, rotations)
+            found += self.policy_rules.findings(self.steps, rotations)
         # Counters follow the cycle, and mean nothing where that is broken.
         if self.maintenance_rules.has_limits and all(fault.rule != "cycle" for fault in found):
             found += self.maintenance_rules.overdue(self.counters(rotations), rotations)
@@ -121,6 +140,15 @@ class Checker:
         on = trains(rotations)
         left = [trip for trip in self.instance.trips if trip.id not in on and not trip.optional]
         return tuple(trip.id for trip in sorted(left, key=lambda trip: trip.departure))
+
+    def crowded(self, rotations: Sequence[Rotation]) -> tuple[str, ...]:
+        """The trips that run with more passengers or bicycles than the rules allow."""
+        if not self.day.log.has_allowed_crowding:
+            return ()
+        on, rules = trains(rotations), self.instance.rules
+        run = sorted((t for t in self.instance.trips if t.id in on), key=lambda t: t.departure)
+        types = {trip.id: [self.types[unit.type] for unit in on[trip.id]] for trip in run}
+        return tuple(trip.id for trip in run if any(load_faults(trip, types[trip.id], rules)))
 
     def km(self, rotations: Sequence[Rotation], empty: bool = False) -> float:
         """The kilometres of all units together; or only those of their empty runs."""
@@ -186,6 +214,7 @@ class Checker:
                     yield Finding("names", message, [unit], [trip])
 
     def _trains(self, on: dict[str, list[Rotation]]) -> Iterator[Finding]:
+        rules = self.instance.rules
         for trip in self.instance.trips:
             units = on.get(trip.id, [])
             if not units:
@@ -198,13 +227,19 @@ class Checker:
                 yield Finding("cover", message, trips=[trip.id])
             else:
                 types = [self.types[unit.type] for unit in units]
-                for rule, cause in train_faults(trip, types, self.instance.rules):
+                for rule, cause in train_faults(trip, types, rules, self._max_load(trip)):
                     names = " + ".join(unit.unit for unit in units)
                     message = f"trip {trip.label()}, run by {names}: {cause}"
                     yield Finding(rule, message, trips=[trip.id])
 
+    def _max_load(self, trip: Trip) -> float | None:
+        """A train that has left did so under the policy of its time."""
+        log = self.day.log
+        return inf if trip.id in log.left and log.has_allowed_crowding else log.policy.max_load
+
     def _empty_runs(self, on: dict[str, list[Rotation]]) -> Iterator[Finding]:
-        for run in (run for run in self.empty_runs if run.id in on):
+        ahead = (run for run in self.empty_runs if run.id not in self.day.log.left)
+        for run in (run for run in ahead if run.id in on):
             if (route := self.routes.get((run.origin, run.destination))) is None:
                 cause = "the instance's empty_runs do not allow it"
             elif run.day > self.instance.days:
@@ -228,29 +263,3 @@ class Checker:
                 continue
             said = f"{crew.label()} has {count(counted, 'unit' if crew.per_unit else 'train')}"
             yield Finding("crew", f"{said} under way; {limit}", trips=[t.id for t in trips])
-
-    def _incidents(self, rotations: Sequence[Rotation]) -> Iterator[Finding]:
-        if not self.day.disrupted:
-            return
-        before = self.including(self.day.base_empty_runs)._past(self.day.base)
-        after = self._past(rotations)
-        changed = {key[0]: (before | after)[key] for key in before.keys() ^ after.keys()}
-        for name, step in sorted(changed.items()):
-            yield Finding(
-                "past", f"trip {step.label()} has left, and keeps its units", trips=[name]
-            )
-        days = {rotation.unit: rotation for rotation in rotations}
-        for failure in self.day.failures:
-            for trip in days[failure.unit].trips if failure.unit in days else ():
-                if failure.since <= self.steps[trip].departure < failure.until:
-                    label = self.steps[trip].label()
-                    message = f"unit {failure.unit} has failed, and cannot run {label}"
-                    yield Finding("failure", message, [failure.unit], [trip])
-
-    def _past(self, rotations: Sequence[Rotation]) -> dict[tuple[str, ...], Trip]:
-        runs = ((self.steps.get(name), r) for r in rotations for name in r.trips)
-        return {
-            (step.id, r.unit, r.type, step.label() if step.is_empty_run else ""): step
-            for step, r in runs
-            if step and step.departure < self.day.now
-        }

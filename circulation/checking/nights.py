@@ -70,7 +70,9 @@ class NightRules:
                 stock[Place(night, station)].append(rotation)
         # A unit that failed in its depot still takes its place there and in the fleet.
         out = {rotation.unit for rotation in rotations}
-        for failure in {f.unit: f for f in self.day.failures if f.unit not in out}.values():
+        for failure in {f.unit: f for f in self.day.log.failures if f.unit not in out}.values():
+            if not failure.depot:
+                continue
             held = Rotation.model_construct(unit=failure.unit, type=failure.type, trips=())
             stock[Place(0, failure.depot, failure.type)].append(held)
             stock[Place(0, failure.depot)].append(held)
@@ -99,7 +101,12 @@ class NightRules:
     def findings(
         self, steps: Mapping[str, Trip], rotations: Sequence[Rotation]
     ) -> Iterator[Finding]:
-        """Every fault. After an incident, units may be misplaced on any night but the first."""
+        """Every fault. After an incident, units may be misplaced on any night but the first.
+
+        A reserve of a named fleet then comes out wherever it stands.
+        """
+        if self.day.disrupted and self.instance.units:
+            return
         stock = self.stock(steps, rotations)
         for place, miss in sorted(self.misses(stock).items(), key=lambda item: item[0].night):
             if place.night == 0 or not self.day.disrupted:

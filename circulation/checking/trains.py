@@ -5,10 +5,23 @@ from collections.abc import Iterator, Sequence
 from circulation.model.instance import Rules, Trip, UnitType
 
 
-def train_faults(trip: Trip, types: Sequence[UnitType], rules: Rules) -> Iterator[tuple[str, str]]:
+def train_faults(
+    trip: Trip, types: Sequence[UnitType], rules: Rules, max_load: float | None = None
+) -> Iterator[tuple[str, str]]:
     """The rule and the cause of each fault in a train with a unit of each of these types."""
     for cause in _composition(trip, types):
         yield "composition", cause
+    seats = sum(kind.seats for kind in types)
+    if max_load is None:
+        yield from (("capacity", cause) for cause in load_faults(trip, types, rules))
+    elif 100 * trip.passengers > max_load * seats:
+        without_bikes = trip.model_copy(update={"bikes": 0})
+        for cause in load_faults(without_bikes, types, rules):
+            yield "capacity", f"{cause}, and max_load is {max_load:g}%"
+
+
+def load_faults(trip: Trip, types: Sequence[UnitType], rules: Rules) -> Iterator[str]:
+    """What a train has too much of, by the instance's rules."""
     loads = (
         (trip.passengers, sum(t.seats for t in types), rules.seat_shortage, "passengers"),
         (trip.bikes, sum(t.bikes for t in types), rules.bike_shortage, "bicycles"),
@@ -16,7 +29,7 @@ def train_faults(trip: Trip, types: Sequence[UnitType], rules: Rules) -> Iterato
     for load, places, shortage, what in loads:
         allowed = shortage.coupled if len(types) > 1 else shortage.single
         if load - places > allowed:
-            yield "capacity", f"{load} {what} for {places} places; {allowed} may go without"
+            yield f"{load} {what} for {places} places; {allowed} may go without"
 
 
 def _composition(trip: Trip, types: Sequence[UnitType]) -> Iterator[str]:

@@ -41,7 +41,8 @@ class TurnRules:
         self.rules, self.disrupted = day.instance.rules, day.disrupted
         self.windows = day.instance.turn_windows()
         self.no_coupling = {s.id for s in day.instance.stations if not s.can_couple}
-        self.through = {(trip.id, onward.id): None for trip, onward in through_trains(trips)}
+        pairs = through_trains(trips, day.log.held)
+        self.through = {(trip.id, onward.id): None for trip, onward in pairs}
 
     def findings(self, turns: Turns) -> Iterator[Finding]:
         """Every fault at a turn."""
@@ -62,9 +63,9 @@ class TurnRules:
 
     def _timing(self, turns: Turns, before: Trip, after: Trip) -> str | None:
         turn = before.id, after.id
-        if turn in self.through:
+        if turn in self.through and before.arrival <= after.departure:
             return None
-        least, most = self.windows.get(after.origin, (0, 0))
+        least, most = (0, 0) if turn in self.through else self.windows.get(after.origin, (0, 0))
         coupling = self.rules.coupling_time and turns.changes_companions(*turn)
         least += round(60 * self.rules.coupling_time, 6) if coupling else 0
         wait = after.departure - before.arrival

@@ -1,68 +1,51 @@
-"""The empty runs that can still be made after incidents."""
+"""What closures do to empty runs."""
 
-from collections.abc import Iterator, Mapping
-from itertools import pairwise
-from math import inf
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
-from circulation.disruption.blockage import calls, closed_sections
-from circulation.disruption.day import Day
-from circulation.model.clock import DAY
-from circulation.model.incident import Blockage
+from circulation.disruption.closures import Closure
+from circulation.disruption.log import Log
+from circulation.disruption.running import LONGEST_WAIT
+from circulation.model.clock import Seconds
+from circulation.model.plan import EmptyRun
 from circulation.model.timetable import midnight
-from circulation.problem import Route
-from circulation.problem.problem import Way
-
-_DETOUR = 1.1
-"""An empty run goes round a closure if that makes its way no more than this many times as long."""
 
 
-def open_routes(day: Day, routes: Mapping[int, Mapping[Way, Route]]) -> dict[int, dict[Way, Route]]:
-    """Each day's routes from now on. One that the plan did not have that day costs a change."""
-    planned = {(run.day, run.origin, run.destination) for run in day.base_empty_runs}
-    ahead = [trip.day for trip in day.instance.trips if trip.departure >= day.now]
-    ahead += [r.day for r in day.base_empty_runs if midnight(r.day) + r.departure >= day.now]
-    barred = [
-        (closure.period(day.now), set(_barred(day, closure))) for closure in day.closures if routes
-    ]
-    found: dict[int, dict[Way, Route]] = {}
-    for number in (number for number in routes if number >= min([day.number, *ahead])):
-        found[number] = {}
-        for way, route in routes[number].items():
-            # A way that is closed at any time of a day is not used before it opens again.
-            opens = (
-                end for (start, end), ways in barred if way in ways and start < DAY * (number + 1)
-            )
-            earliest = max(route.earliest, day.now, *opens)
-            if earliest < max(day.now, DAY * number) + DAY // 4:
-                extra = float((number, *way) not in planned)
-                found[number][way] = route._replace(earliest=earliest, extra=extra)
-    return found
+def closures_on_ways(log: Log) -> dict[tuple[str, str], list[tuple[Closure, float]]]:
+    """What is or will be closed on each empty route, and after what share of the way."""
+    ways = tuple((route.origin, route.destination) for route in log.timetable.empty_runs)
+    found = defaultdict(list)
+    for closure in log.closures if ways else ():
+        if closure.until > max(closure.since, log.now):
+            for way, share in log.lines.empty_ways_through(
+                closure.station, closure.hops, ways
+            ).items():
+                found[way].append((closure, share))
+    return dict(found)
 
 
-def _barred(day: Day, closure: Blockage) -> Iterator[Way]:
-    """The empty runs that would use a closed station or line, on the lines that trips run over."""
-    import networkx as nx
+def runs_out_of_closures(log: Log, runs: Iterable[EmptyRun]) -> tuple[EmptyRun, ...]:
+    """A plan's empty runs, of which those under way wait before a closure or go back."""
+    return tuple(_under_way(log, (log.runs_made.get(run.id, run) for run in runs)))
 
-    trips = [*day.timetable.trips, *day.instance.trips]
-    lines: nx.Graph[str] = nx.Graph()
-    for stops in {tuple((call.station, call.km or 0.0) for call in calls(trip)) for trip in trips}:
-        lines.add_weighted_edges_from(
-            (a, b, max(0.1, far - near)) for (a, near), (b, far) in pairwise(stops)
+
+def _under_way(log: Log, runs: Iterable[EmptyRun]) -> Iterator[EmptyRun]:
+    closed = closures_on_ways(log)
+    minutes = {(r.origin, r.destination): r.minutes for r in log.timetable.empty_runs}
+    for run in runs:
+        way, zero = (run.origin, run.destination), midnight(run.day)
+        departure, arrival, destination = zero + run.departure, zero + run.arrival, run.destination
+        ahead = closed.get(way, []) if run.id in log.left else []
+        for closure, share in sorted(ahead, key=lambda entry: (entry[1], entry[0].since)):
+            rest = round((1 - share) * 60 * minutes[way])
+            is_there = closure.station == run.origin
+            if is_there or not max(log.now, closure.since) <= arrival - rest < closure.until:
+                continue
+            if closure.until > log.now + LONGEST_WAIT:
+                out = min(log.now - departure, round(share * 60 * minutes[way]))
+                arrival, destination = log.now + max(1, out), run.origin
+                break
+            arrival = int(closure.until) + rest
+        yield run.model_copy(
+            update={"arrival": Seconds(arrival - zero), "destination": destination}
         )
-    left = lines.copy()
-    if closure.between:
-        hops = closed_sections(closure.between, trips)
-        left.remove_edges_from((min(hop), max(hop)) for hop in hops)
-    left.remove_nodes_from([closure.station or ""])
-    before, after = (dict(nx.all_pairs_dijkstra_path_length(graph)) for graph in (lines, left))
-    for route in day.instance.empty_runs:
-        way = route.origin, route.destination
-        usual, now = (
-            km.get(route.origin, {}).get(route.destination, inf) for km in (before, after)
-        )
-        if (
-            closure.station in way
-            or set(way) == set(closure.between or ())
-            or now > _DETOUR * usual
-        ):
-            yield way

@@ -1,15 +1,25 @@
-"""What is left to plan after an incident, with rescheduling's priorities as its costs."""
+"""What is left to plan after an incident, as a problem whose costs are rescheduling's ranking."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from math import ceil, inf
+from itertools import product
+from math import inf
 
+from circulation.checking.incidents import IncidentRules
 from circulation.checking.nights import nights_of
+from circulation.checking.ranking import CHANGES_PER_RESERVE, HELD_SECONDS_PER_CHANGE
 from circulation.disruption.day import Day
-from circulation.disruption.open_routes import open_routes
-from circulation.model.plan import Rotation, trains, turns
-from circulation.model.timetable import EmptyTrip
+from circulation.disruption.holds import Arrival, Holds
+from circulation.disruption.keeping import Keeping
+from circulation.disruption.open_routes import closures_on_ways
+from circulation.disruption.running import later
+from circulation.disruption.standing import LONG_AGO, Stand, Standing
+from circulation.disruption.weights import weights_for
+from circulation.model.clock import DAY
+from circulation.model.instance import Trip
+from circulation.model.plan import Rotation, turns
+from circulation.model.timetable import through_trains
 from circulation.naming import legs_of_units
 from circulation.problem import (
     Composition,
@@ -18,211 +28,285 @@ from circulation.problem import (
     Leg,
     Limit,
     Problem,
+    Route,
     compositions,
     problem_of,
 )
-from circulation.problem.building import leg_steps
-
-_LONG_AGO = -(10**9)
-_MOST_STRAY_COST, _MOST_UNCOVERED_COST = 1e4, 1e9
-"""Far above what any plan's changes come to, and still within the solvers' precision."""
+from circulation.problem.building import leg_steps, routes_of, running_time
+from circulation.problem.parts import includes
+from circulation.problem.problem import Turn, Way
 
 
 class Remainder:
-    """Trips still to leave come first among the legs; units that are already out follow.
-
-    A change costs 1. The weights make one misplaced unit outweigh all changes, one uncovered
-    trip outweigh ten times all else, and the whole objective weigh less than one change.
-    """
+    """Among the legs, first come the steps still to leave, then their holds, then the units."""
 
     def __init__(self, day: Day) -> None:
-        self.day, self._whole = day, problem_of(day.instance)
-        self._index = {trip.id: index for index, trip in enumerate(day.instance.trips)}
-        steps = leg_steps(day.instance)
-        ahead = [index for index, step in enumerate(steps) if step.departure >= day.now]
-        ahead.sort(key=lambda index: steps[index].departure)
-        self.trips = [steps[index].id for index in ahead]
-        self.leg_of = {trip: leg for leg, trip in enumerate(self.trips)}
-        self.steps = {step.id: step for step in steps}
-        for run in day.base_empty_runs:
-            self.steps[run.id] = EmptyTrip.making(run, 0, day.instance.days)
-        gone = {name for name, step in self.steps.items() if step.departure < day.now}
-        self.past = {r.unit: tuple(name for name in r.trips if name in gone) for r in day.base}
-        self._back_at = {f.unit: f.until for f in day.failures if f.until > day.now}
-        self.standing: dict[int, list[tuple[str, str]]] = {}
-        """The units, with their types, that each leg without an origin stands for."""
+        self.day, self._log, self._policy = day, day.log, day.log.policy
+        self.steps = day.log.steps(day.base.empty_runs)
+        steps = sorted(filter(self._is_ahead, leg_steps(day.instance)), key=lambda s: s.departure)
+        self._on_time = [step.id for step in steps]
+        trips = {trip.id: trip for trip in day.instance.trips}
+        pairs = through_trains(trips, day.log.held)
+        self._onward = {trip.id: onward for trip, onward in pairs if self._is_ahead(onward)}
+        self.standing = Standing(day, self.steps, self._onward)
+        self.keeping = Keeping(day, self.steps)
+        self._routes = open_routes(day)
 
-        whole = [self._whole.legs[index] for index in ahead]
-        self._scale, stray_cost, self.uncovered_cost = self._weights(whole)
-        self._on = trains(day.base)
-        own = self.ahead(day.base)
-        planned = compositions(Duty(r.type, own[r.unit], ()) for r in day.base)
-        self._legs = [self._priced(leg, planned.get(n, ())) for n, leg in enumerate(whole)]
-        self._at_home = self._units_at_home()
+        holds = Holds(day, steps, self._onward, self._routes)
+        holds.find(self._arrivals())
+        held = [(name, seconds) for name, own in holds.seconds.items() for seconds in sorted(own)]
+        self.trips = [*self._on_time, *(name for name, _ in held)]
+        self.seconds_held = {leg: s for leg, (_, s) in enumerate(held, len(steps))}
+        self.ways_to_run: dict[str, list[int]] = defaultdict(list)
+        """The legs of each step: for a trip, that on time and then the held ones in order."""
+        for leg, name in enumerate(self.trips):
+            self.ways_to_run[name].append(leg)
+        self._times = [*steps, *(later(trips[name], seconds) for name, seconds in held)]
+        self.is_whole = holds.are_all and not (self._policy.notice and self._has_yard_work)
+        """Whether the problem has every answer that the policy allows."""
+
+        self._whole, self._legs = self._plain_legs()
+        self.weights = weights_for(day, self._whole, self._legs[: len(steps)], [s for _, s in held])
         self._crews, self._limits = list(self._whole.crews), self._limits_left()
-        self._base_turns = turns(day.base)
-        self._planned = {
-            (self.leg_of[first], self.leg_of[second])
-            for first, second in self._base_turns
-            if first in self.leg_of and second in self.leg_of
-        }
-        names = list(self._index)
-        self._onward = {names[first]: names[second] for first, second in self._whole.through}
-        self._through = {
-            (self.leg_of[first], self.leg_of[second])
-            for first, second in self._onward.items()
-            if first in self.leg_of
-        }
-        self._turns = {station: (least, inf) for station, (least, _) in self._whole.turns.items()}
-        self._add_units_out()
-        self._add_units_at_home()
-        self.problem = self._problem(stray_cost)
+        self._call_outs = None if (n := self._policy.max_reserves) is None else self._row(0, n)
+        self._price_steps()
+        self.stands = {self._add_stand(stand): stand for stand in self.standing.stands}
+        """What each leg without an origin stands for."""
+        self._let_lots_choose()
+        self.problem = self._problem()
 
-    def _problem(self, stray_cost: float) -> Problem:
-        whole, scale = self._whole, self._scale
-        return Problem(
-            tuple(self._legs),
-            {name: scale * cost for name, cost in whole.unit_costs.items()},
-            self._turns,
-            self._limits,
-            tuple(self._crews),
-            stray_cost,
-            1.0,
-            frozenset(self._planned),
-            days=whole.days,
-            coupling=whole.coupling._replace(cost=scale * whole.coupling.cost),
-            through=frozenset(self._through),
-            routes=open_routes(self.day, whole.routes),
-            km_costs={name: scale * cost for name, cost in whole.km_costs.items()},
-        )
+    def _is_ahead(self, step: Trip) -> bool:
+        """A trip with no unit has not left, so for a while it can still be held."""
+        grace = round(60 * self._policy.max_hold) * step.in_service
+        return step.id not in self._log.left and step.departure + grace >= self.day.now
 
-    def _weights(self, legs: Sequence[Leg]) -> tuple[float, float, float]:
-        """The weights of the objective, of a misplaced unit, and of an uncovered trip."""
-        whole, instance = self._whole, self.day.instance
-        places = sum(max(2, *map(len, leg.costs), 0) for leg in legs)
-        empty_runs = (places + len(self.day.base)) * (1 + whole.days) * bool(whole.routes)
-        longest = max((route.km for route in instance.empty_runs), default=0.0)
-        dearest = sum(max(leg.costs.values(), default=0.0) for leg in legs)
-        dearest += places * (max(whole.unit_costs.values()) + whole.coupling.cost)
-        dearest += empty_runs * longest * max(whole.km_costs.values())
-        stray_cost = min(_MOST_STRAY_COST, len(legs) + places + empty_runs + 1.0)
-        reserve = min(places, sum(whole.range(Limit.fleet(name))[1] for name in whole.unit_costs))
-        lows = sum(d.min_in + d.min_out for d in instance.depots) + sum(self.day.due.values())
-        misplaced = (2 * (len(self.day.base) + reserve) + lows + 1) * whole.days
-        return (
-            0.5 / (1 + dearest),
-            stray_cost,
-            min(_MOST_UNCOVERED_COST, 10 * stray_cost * misplaced),
-        )
+    @property
+    def _has_yard_work(self) -> bool:
+        instance = self.day.instance
+        return bool(instance.days > 1 or instance.empty_runs or instance.workshops)
 
-    def _priced(self, leg: Leg, planned: Composition) -> Leg:
-        costs = {c: self._scale * cost + (c != planned) for c, cost in leg.costs.items()}
-        skip = (self.uncovered_cost if leg.skip else 0.0) + bool(planned)
-        return replace(leg, costs=costs, crowded={}, skip=skip, adds_up=False)
+    def _arrivals(self) -> Iterable[Arrival]:
+        for stand in self.standing.stands:
+            leg = stand.leg
+            yield from (Arrival(leg.arrival, leg.destination, leg.day, u) for u in stand.units)
+            if stand.goes_on:
+                yield Arrival(leg.arrival, leg.destination, leg.day, stand.last or "")
+        instance = self.day.instance
+        homes = [unit.station for unit in instance.units] or [d.station for d in instance.depots]
+        yield from (Arrival(LONG_AGO, station, 1) for station in dict.fromkeys(homes))
 
-    def _units_at_home(self) -> dict[str, tuple[str, str]]:
-        """The type and the station of each unit that has not left, and whose place is known.
+    def _plain_legs(self) -> tuple[Problem, list[Leg]]:
+        """The whole period with a trip for each hold; and its legs that are still to leave."""
+        held = (self._times[leg] for leg in self.seconds_held)
+        unlinked = (trip.model_copy(update={"id": "", "continues": None}) for trip in held)
+        instance = self.day.with_trips([*self.day.instance.trips, *unlinked]).instance
+        whole, legs = problem_of(instance), defaultdict(list)
+        for step, leg in zip(leg_steps(instance), whole.legs, strict=True):
+            legs[step.id].append(leg)
+        return whole, [*(legs[name].pop() for name in self._on_time), *legs[""]]
 
-        On a single day with no empty runs, the others are all just part of the reserve.
-        """
-        day, homes = self.day, {}
-        if not day.instance.one_day_alone or day.instance.empty_runs:
-            homes = dict(day.homes)
-        homes |= {failure.unit: (failure.type, failure.depot) for failure in day.failures}
-        return {unit: home for unit, home in homes.items() if not self.past.get(unit)}
+    def _row(self, least: int, most: int, legs: Iterable[int] = ()) -> int:
+        """A row like a crew's, that counts how many of some legs are run."""
+        row = len(self._crews)
+        self._crews.append(CrewRule(frozenset(self.keeping.real_types), per_unit=False))
+        self._limits[Limit.crew(row)] = least, most
+        for leg in legs:
+            self._legs[leg] = replace(self._legs[leg], crews=(*self._legs[leg].crews, row))
+        return row
+
+    def _price_steps(self) -> None:
+        base, weights, closures = self.day.base.rotations, self.weights, IncidentRules(self.day)
+        own, owners = self.ahead(base), defaultdict(list)
+        planned = compositions(Duty(r.type, own[r.unit], ()) for r in base)
+        for unit, legs in own.items():
+            for index in legs:
+                owners[index].append(unit)
+        for index, (step, leg) in enumerate(zip(self._times, self._legs, strict=True)):
+            first = self.ways_to_run[step.id][0] if step.in_service else index
+            train = planned.get(first, ())
+            costs = {c: cost + (c != train) for c, cost in self._trains(step, leg).items()}
+            if step.departure < self.day.now or (step.in_service and closures.entered_by(step)):
+                costs = {}
+            skip = (weights.of_priority(self.day.priority(step.id)) if leg.skip else 0) + bool(
+                train
+            )
+            leg = replace(leg, costs=costs, crowded={}, skip=skip, adds_up=False)
+            leg = self.keeping.with_kept_units(leg, owners[first], weights.stray)
+            if step.in_service and step.departure < self.day.notice_ends:
+                leg = self._only_for(owners[first], leg)
+            if index != first:
+                more = self.seconds_held[index] / HELD_SECONDS_PER_CHANGE - leg.skip
+                leg = replace(
+                    leg, costs={c: cost + more for c, cost in leg.costs.items()}, skip=0.0
+                )
+            self._legs[index] = leg
+        for name in {self.trips[leg]: None for leg in self.seconds_held}:
+            self._row(0, 1, self.ways_to_run[name])
+
+    def _trains(self, trip: Trip, leg: Leg) -> dict[Composition, float]:
+        """What may run a leg, crowded or not, and its cost but for changes."""
+        instance, weights, most = self.day.instance, self.weights, self._policy.max_load
+        costs = {train: weights.objective * cost for train, cost in leg.costs.items()}
+        shortage = instance.rules.seat_shortage
+        for train, cost in leg.crowded.items() if most else ():
+            seats = sum(kind.seats * train.count(kind.id) for kind in instance.unit_types)
+            standing = shortage.coupled if len(train) > 1 else shortage.single
+            if 100 * trip.passengers <= max((most or 0) * seats, 100 * (seats + standing)):
+                costs[train] = weights.objective * cost + weights.crowded
+        return costs
+
+    def _only_for(self, units: Sequence[str], leg: Leg) -> Leg:
+        """A leg within the notice: a train of those of its own units that have not failed."""
+        fit = (u for u in units if self.standing.back_at.get(u, -inf) <= leg.departure)
+        train = tuple(map(self.keeping.type_of, fit))
+        return replace(leg, costs={c: cost for c, cost in leg.costs.items() if includes(train, c)})
+
+    def _add_stand(self, stand: Stand) -> int:
+        leg, cost = stand.leg, 0.0
+        if stand.last is None:
+            (unit,) = stand.units
+            cost = self.weights.objective * self._whole.unit_costs[self._log.units[unit].type]
+            if unit not in self.day.in_force:
+                cost += CHANGES_PER_RESERVE
+                leg = replace(leg, crews=() if self._call_outs is None else (self._call_outs,))
+        train = tuple(sorted(map(self.keeping.type_of, stand.units)))
+        self._legs.append(replace(leg, costs={train: cost}, skip=0.0 if stand.lots else leg.skip))
+        return len(self._legs) - 1
+
+    def _let_lots_choose(self) -> None:
+        """Each lot of a train whose units are back at different times has exactly one leg."""
+        for lot in dict.fromkeys(lot for stand in self.stands.values() for lot in stand.lots):
+            self._row(1, 1, (leg for leg, stand in self.stands.items() if lot in stand.lots))
 
     def _limits_left(self) -> dict[Limit, tuple[float, float]]:
-        day, days = self.day, self._whole.days
-        duties = [Duty(kind, (), (station,)) for kind, station in self._at_home.values()]
-        stranded: dict[tuple[str, str], int] = defaultdict(int)
-        for rotation in (rotation for rotation in day.base if self.past[rotation.unit]):
-            past = self.past[rotation.unit]
+        """What the past leaves of each limit. A unit that is lost stays where it is."""
+        day, days, duties = self.day, self._whole.days, []
+        index = {trip.id: number for number, trip in enumerate(day.instance.trips)}
+        stranded: Counter[tuple[str, str]] = Counter()
+        for rotation in day.base.rotations:
+            if not (past := self.standing.past[rotation.unit]):
+                continue
             nights = nights_of(rotation.model_copy(update={"trips": past}), self.steps, days)
             if rotation.unit in day.lost:
                 stranded[nights[-1], rotation.type] += 1
             else:
                 nights = nights[: self.steps[past[-1]].day]
-            legs = tuple(self._index[name] for name in past if name in self._index)
+            legs = tuple(index[name] for name in past if name in index)
             duties.append(Duty(rotation.type, legs, tuple(nights)))
         limits, used = dict(self._whole.limits), self._whole.usage(duties)
         for place, due in day.due.items():
             least, most = self._whole.range(limit := Limit.stock(days, *place))
             least = max(least, due + stranded[place])
             limits[limit] = least, max(least, most)
-        return {
+        used.update(Limit.stock(*at) for at, _ in self.keeping.nights(self.standing.stands))
+        left: dict[Limit, tuple[float, float]] = {
             limit: (max(0, least - used[limit]) if limit.night else 0, max(0, most - used[limit]))
             for limit, (least, most) in limits.items()
         }
+        for at, kept_type in self.keeping.nights(self.standing.stands):
+            left[Limit.stock(at.night, at.station, kept_type)] = 1, 1
+        return left | self.standing.reserve_limits(limits)
 
-    def _stand(self, units: Sequence[tuple[str, str]], leg: Leg, last: str | None = None) -> int:
-        """Add a leg for units that stand ready, from when all of them are back."""
-        least = ceil(self._turns.setdefault(leg.destination, (0.0, inf))[0])
-        back = max(self._back_at.get(unit, -inf) for unit, _ in units) - least
-        train, index = tuple(sorted(kind for _, kind in units)), len(self._legs)
-        costs = {train: leg.costs.get((), 0.0)}
-        self._legs.append(replace(leg, arrival=int(max(leg.arrival, back)), costs=costs))
-        self.standing[index] = list(units)
-        onward = (r.trips[len(self.past[r.unit]) :] for r in self._on.get(last or "", ()))
-        self._planned.update(
-            (index, self.leg_of[t[0]]) for t in onward if t and t[0] in self.leg_of
-        )
-        return index
+    def _pairs(self, firsts: Iterable[int], second: str) -> Iterable[Turn]:
+        return product(firsts, self.ways_to_run.get(second, ()))
 
-    def _add_units_out(self) -> None:
-        groups: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        for rotation in self.day.base:
-            if self.past[rotation.unit] and rotation.unit not in self.day.lost:
-                groups[self.past[rotation.unit][-1]].append((rotation.unit, rotation.type))
-        for last, units in groups.items():
-            step = self.steps[last]
-            leg = Leg(None, step.destination, -1, step.arrival, {}, day=step.day)
-            if step.in_service:
-                self._add_train(last, units, leg)
+    def _planned_turns(self) -> set[Turn]:
+        coming_off = defaultdict(list, self.ways_to_run)
+        for leg, stand in self.stands.items():
+            if stand.leg.is_off_a_trip:
+                coming_off[stand.last or ""].append(leg)
+        base = turns(self.day.base.rotations)
+        return {turn for first, second in base for turn in self._pairs(coming_off[first], second)}
+
+    def _through_turns(self) -> set[Turn]:
+        """Each way in which a through train can go on. Those that cannot exclude each other."""
+        legs, through = self._legs, set()
+        for name, onward in self._onward.items():
+            aboard = [leg for leg, s in self.stands.items() if s.goes_on and s.last == name]
+            for first, second in self._pairs(aboard or self.ways_to_run.get(name, ()), onward.id):
+                arrival = self.steps[name].arrival if aboard else legs[first].arrival
+                if arrival <= legs[second].departure:
+                    through.add((first, second))
+                elif aboard:
+                    legs[second] = replace(legs[second], costs={})
+                else:
+                    self._row(0, 1, (first, second))
+            for leg in self.ways_to_run[onward.id] if name in self._log.left and not aboard else ():
+                legs[leg] = replace(legs[leg], costs={})
+        return through
+
+    def _own_turns(self) -> set[Turn]:
+        """Within the notice, tie each leg to its own units, unless one comes by the yard."""
+        own, by_yard, legs = set[Turn](), set[int](), self._legs
+        standing = [(u, leg) for leg, stand in self.stands.items() for u in stand.units]
+        for rotation in self.day.base.rotations if self._policy.notice else ():
+            earlier = [leg for unit, leg in standing if unit == rotation.unit]
+            if not earlier:
                 continue
-            for unit in units:
-                self._stand([unit], replace(leg, came_as="depot" if step.is_visit else "empty"))
-        linked = {second for _, second in self._through}
-        for first, second in self._onward.items():
-            has_left = first not in self.leg_of and first in self._on
-            if has_left and second in self.leg_of and (onward := self.leg_of[second]) not in linked:
-                # No unit of the through train can go on.
-                self._legs[onward] = replace(self._legs[onward], costs={})
+            to_come = (n for n in rotation.trips if n in self.steps and n not in self._log.left)
+            steps = [self.steps[name] for name in to_come]
+            for before, step in zip((None, *steps), steps, strict=False):
+                if step.departure >= self.day.notice_ends:
+                    break
+                own.update(self._pairs(earlier, step.id))
+                day = before.day if before else legs[earlier[0]].day
+                if day != step.day or (before and not before.in_service):
+                    by_yard.update(self.ways_to_run.get(step.id, ()))
+                earlier += self.ways_to_run.get(step.id, ())
+        for leg in {second for _, second in own} - by_yard:
+            if legs[leg].departure < self.day.notice_ends and not legs[leg].is_visit:
+                legs[leg] = replace(legs[leg], spoken_for=True)
+        return {turn for turn in own if legs[turn[1]].spoken_for}
 
-    def _add_train(self, last: str, units: list[tuple[str, str]], leg: Leg) -> None:
-        """The units that came in on a trip, and have not left since."""
-
-        def part(some: Sequence[object]) -> Leg:
-            return replace(leg, came_as="part") if len(some) < len(self._on[last]) else leg
-
-        by_return: dict[float, list[tuple[str, str]]] = defaultdict(list)
-        onward = self.leg_of.get(self._onward.get(last, ""))
-        goes_on = -inf if onward is None else self._legs[onward].departure
-        for unit in units:
-            by_return[max(goes_on, self._back_at.get(unit[0], -inf))].append(unit)
-        if onward is not None or len(by_return) == 1:
-            for back, some in by_return.items():
-                index = self._stand(some, part(some), last)
-                if onward is not None and back == goes_on:
-                    self._through.add((index, onward))
-            return
-        # Some are out of action for a while: the others wait for them, or go on alone. A
-        # crew-like row for each lot makes it take exactly one of its two legs.
-        rows = range(len(self._crews), len(self._crews) + len(by_return))
-        self._stand(units, replace(part(units), crews=tuple(rows), skip=0.0), last)
-        for row, some in zip(rows, by_return.values(), strict=True):
-            self._crews.append(CrewRule(frozenset(self._whole.unit_costs), per_unit=False))
-            self._limits[Limit.crew(row)] = 1, 1
-            self._stand(some, replace(part(some), crews=(row,), skip=0.0), last)
-
-    def _add_units_at_home(self) -> None:
-        """Outside a cycle, a unit that never leaves counts nowhere."""
-        skip = inf if self.day.instance.rules.cyclic else 0.0
-        for unit, (kind, station) in self._at_home.items():
-            if unit not in self.day.lost:
-                cost: dict[Composition, float] = {(): self._scale * self._whole.unit_costs[kind]}
-                leg = Leg(None, station, -1, _LONG_AGO, cost, skip=skip, came_as="depot")
-                self._stand([(unit, kind)], leg)
+    def _problem(self) -> Problem:
+        whole, scale, types = self._whole, self.weights.objective, self.keeping.real_types
+        through, own_turns = self._through_turns(), self._own_turns()
+        windows = {station: (least, inf) for station, (least, _) in whole.turns.items()}
+        crews = (
+            rule._replace(types=frozenset(t for t in types if types[t] in rule.types))
+            for rule in self._crews
+        )
+        return Problem(
+            tuple(self._legs),
+            {t: scale * whole.unit_costs[types[t]] + CHANGES_PER_RESERVE for t in types},
+            windows,
+            self._limits,
+            tuple(crews),
+            self.weights.stray,
+            1.0,
+            frozenset(self._planned_turns()),
+            days=whole.days,
+            coupling=whole.coupling._replace(cost=scale * whole.coupling.cost),
+            through=frozenset(through),
+            routes=self._routes,
+            km_costs={t: scale * whole.km_costs[types[t]] for t in types},
+            held={leg: self.ways_to_run[self.trips[leg]][0] for leg in self.seconds_held},
+            own_turns=frozenset(own_turns),
+            call_outs=self._call_outs,
+        )
 
     def ahead(self, rotations: Sequence[Rotation]) -> dict[str, tuple[int, ...]]:
-        """Each unit's legs that have not left."""
-        return legs_of_units(self.trips, sorted(rotations, key=lambda rotation: rotation.type))
+        """Each unit's legs that have not left, none of them held."""
+        return legs_of_units(self._on_time, sorted(rotations, key=lambda rotation: rotation.type))
+
+
+def open_routes(day: Day) -> dict[int, dict[Way, Route]]:
+    """Each day's empty runs from now on. One that the plan did not have that day costs a change."""
+    planned = {(run.day, run.origin, run.destination) for run in day.base.empty_runs}
+    ahead = [trip.day for trip in day.instance.trips if trip.departure >= day.now]
+    ahead += [run.day for run in day.base.empty_runs if run.id not in day.log.left]
+    minutes = {(r.origin, r.destination): r.minutes for r in day.instance.empty_runs}
+    barred = {
+        way: sorted((c.since - running_time(minutes[way]) + 1, c.until - 1) for c, _ in closures)
+        for way, closures in closures_on_ways(day.log).items()
+    }
+    found: dict[int, dict[Way, Route]] = defaultdict(dict)
+    for number, routes in routes_of(day.instance).items():
+        for way, route in routes.items() if number >= min([day.number, *ahead]) else ():
+            is_new = (number, *way) not in planned
+            ready = day.notice_ends if is_new else day.now
+            earliest = route._replace(barred=tuple(barred.get(way, ()))).leaves(ready)
+            if earliest < max(day.now, DAY * number) + DAY // 4:
+                later_ones = tuple(period for period in barred.get(way, ()) if period[0] > earliest)
+                found[number][way] = Route(route.seconds, route.km, earliest, is_new, later_ones)
+    return dict(found)

@@ -7,13 +7,16 @@ from itertools import combinations
 from circulation.problem import Duty, Night, Path, Problem
 from circulation.problem.timing import deadline, ready_after
 
-_TOO_LATE = -1e9
+_TOO_LATE, _BOUND = -1e9, 1e3
 
 
 def untangled(
-    problem: Problem, duties: Mapping[str, Duty], own: Mapping[str, Collection[int]]
+    problem: Problem, duties: Mapping[str, Duty], own: Mapping[str, Collection[int]], bound: int
 ) -> dict[str, Duty]:
-    """Each unit's duty, after swaps between like units on one train and at one night's station."""
+    """Each unit's duty, after swaps between like units on one train and at one night's station.
+
+    Before the time `bound`, a unit's own legs count for more than all later ones.
+    """
     paths = {unit: problem.path(duty) for unit, duty in duties.items()}
     trains: dict[int, list[int]] = defaultdict(list)
     seen: set[int] = set()
@@ -23,8 +26,8 @@ def untangled(
 
     def kinship(unit: str, tail: Path) -> float:
         """How much of a tail was the unit's. The sooner a day is, the more it counts."""
-        legs = (leg for leg in tail if leg in own.get(unit, ()) and isinstance(leg, int))
-        return sum(0.1 ** (problem.legs[leg].day - day) for leg in legs)
+        legs = (problem.legs[n] for n in tail if n in own.get(unit, ()) and isinstance(n, int))
+        return sum(_BOUND if leg.departure < bound else 0.1 ** (leg.day - day) for leg in legs)
 
     for day in range(1, problem.days + 1):
         for leg in sorted(set(trains[day]), key=lambda leg: problem.legs[leg].departure):

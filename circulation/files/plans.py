@@ -8,7 +8,8 @@ from circulation.checking.assessment import assessed, checker_for
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Finding
 from circulation.disruption.day import day_of
-from circulation.disruption.instructions import Briefing
+from circulation.disruption.orders.briefing import instructions
+from circulation.disruption.orders.statement import notes_on
 from circulation.errors import InputError
 from circulation.files import disk
 from circulation.files.day_lists import Period
@@ -106,7 +107,8 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
     empty_runs = original.empty_runs if original else ()
     if EMPTY_RUNS in names:
         empty_runs = _empty_runs(names[EMPTY_RUNS], period)
-    checker = Checker(day).including(empty_runs)
+    holds = original.holds if original else ()
+    checker = Checker(day).including(empty_runs, holds)
     lookup, tables = TripLookup([*checker.steps.values(), *day.cancelled.values()]), []
     rotations = original.rotations if original else ()
     known = {*(kind.id for kind in instance.unit_types), *(r.unit for r in rotations)}
@@ -129,7 +131,8 @@ def _from_sheets(path: disk.StrPath, sheets: Sequence[Sheet], instance: Instance
     merger = Merger(checker, tables, rotations)
     on = trains(merger.rotations)
     made = tuple(run for run in empty_runs if run.id in on)
-    plan = _with_workings(instance, original, Workings(merger.rotations, made))
+    held = tuple(hold for hold in holds if hold.trip in on)
+    plan = _with_workings(instance, original, Workings(merger.rotations, made, held))
     return PlanSource(path, plan, (*notes, *merger.notes()), merger.place_of)
 
 
@@ -146,7 +149,7 @@ def _empty_runs(sheet: Sheet, period: Period) -> tuple[EmptyRun, ...]:
 
 def _with_workings(instance: Instance, original: Plan | None, workings: Workings) -> Plan:
     """The exported plan if nothing is changed; else a new one, with all that still holds of it."""
-    rotations, empty_runs = workings
+    rotations, empty_runs, holds = workings
     if original and {*rotations, *empty_runs} == {
         *(r for r in original.rotations if r.trips or r.station),
         *original.empty_runs,
@@ -155,10 +158,10 @@ def _with_workings(instance: Instance, original: Plan | None, workings: Workings
     lasting = {"instance", "alpha", "bound", "seal", "incidents"}
     fields = original.model_dump(include=lasting) if original else {}
     rows = [dict(rotation) for rotation in rotations]
-    plan = validated(
-        Plan, {**fields, "format": FORMAT, "rotations": rows, "empty_runs": empty_runs}
-    )
+    fields |= {"format": FORMAT, "rotations": rows, "empty_runs": empty_runs, "holds": holds}
+    plan = validated(Plan, fields)
     if not plan.incidents or (checker := checker_for(instance, plan)).faults(rotations):
         return plan
-    briefing = Briefing(day_of(instance, plan.incidents[:-1]), checker, rotations)
-    return plan.model_copy(update={"instructions": briefing.instructions()})
+    *earlier, latest = plan.incidents
+    orders = instructions(day_of(instance, earlier), latest.workings, checker, workings)
+    return plan.model_copy(update={"instructions": orders, "notes": notes_on(checker.day, latest)})

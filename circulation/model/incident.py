@@ -1,9 +1,9 @@
 """What went wrong, and when the dispatcher learnt of it."""
 
 from math import inf
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from circulation.model.clock import Time, format_time
 from circulation.model.instance import DayNumber, Trip
@@ -19,7 +19,7 @@ class UnitFailure(Explicit):
 
 
 class Delay(Explicit):
-    """A trip runs late: all of it, or only its arrival if it has already left."""
+    """A trip runs this much behind the timetable, in all that is still ahead of it."""
 
     kind: Literal["delay"] = "delay"
     trip: Name
@@ -27,10 +27,11 @@ class Delay(Explicit):
 
 
 class Cancellation(Explicit):
-    """A trip does not run."""
+    """A trip does not run; or, if that is `withdrawn`, it runs after all."""
 
     kind: Literal["cancellation"] = "cancellation"
     trip: Name
+    withdrawn: bool = False
 
 
 class ExtraTrip(Explicit):
@@ -114,6 +115,34 @@ Event = Annotated[
 ]
 
 
+class Policy(Record):
+    """What the dispatcher allows. A field that is not given stays as earlier incidents left it."""
+
+    max_hold: float = Field(default=0, ge=0, le=180)
+    """The minutes that a departure may wait for its unit."""
+    max_load: float | None = Field(default=None, ge=100, le=1000)
+    """The passengers that a train may carry, in per cent of its seats, if it would be dropped."""
+    notice: float = Field(default=0, ge=0, le=1440)
+    """The minutes before which no unit takes a train that it was not planned for."""
+    max_reserves: Count | None = None
+    keep: tuple[Name, ...] = ()
+    """The units that keep their work."""
+    priority: dict[Name, Annotated[float, Field(ge=0, le=1000)]] = Field(default_factory=dict)
+    """How many uncovered trips a trip, or each trip of a line, counts as."""
+
+    @model_serializer
+    def _as_given(self) -> dict[str, Any]:
+        """A default that is given resets a field, so it has to be written too."""
+        return {name: value for name, value in self if name in self.model_fields_set}
+
+    def updated(self, later: "Policy | None") -> "Policy":
+        """This policy with what a later one gives. Priorities are changed one by one."""
+        if later is None:
+            return self
+        given = later._as_given() | {"priority": self.priority | later.priority}
+        return self.model_copy(update=given)
+
+
 class Incident(Record):
     """Events that the plan must be mended for, from `now` on. Times count from `day`'s midnight."""
 
@@ -121,3 +150,4 @@ class Incident(Record):
     day: DayNumber = 1
     now: Time
     events: tuple[Event, ...] = Field(max_length=10_000)
+    policy: Policy | None = None

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from circulation.model.clock import Time, format_time
 from circulation.model.incident import Incident
@@ -43,18 +43,70 @@ class EmptyRun(Explicit):
     arrival: Time
 
 
+class Hold(Record):
+    """A departure that waits for its unit. The whole trip is that much later."""
+
+    trip: Name
+    minutes: float = Field(gt=0, le=1440)
+
+    @property
+    def seconds(self) -> int:
+        """The same in whole seconds."""
+        return round(60 * self.minutes)
+
+
 class Workings(NamedTuple):
-    """Rotations, and the empty runs that they name."""
+    """Rotations, the empty runs that they name, and the departures that wait for them."""
 
     rotations: tuple[Rotation, ...]
     empty_runs: tuple[EmptyRun, ...] = ()
+    holds: tuple[Hold, ...] = ()
 
 
 class HandledIncident(Incident):
-    """An incident, with the rotations that were in force when it came."""
+    """An incident, with the plan that was in force when it came."""
 
+    reading: Literal[1, 2] = 1
+    """How its events were read: 1 is the way of the first release, which wrote no such field."""
     base: tuple[Rotation, ...]
     base_empty_runs: tuple[EmptyRun, ...] = ()
+    base_holds: tuple[Hold, ...] = ()
+
+    @classmethod
+    def meeting(cls, incident: Incident, base: Workings) -> "HandledIncident":
+        """A new incident on a plan."""
+        return cls.model_construct(
+            **{name: getattr(incident, name) for name in Incident.model_fields},
+            reading=2,
+            base=base.rotations,
+            base_empty_runs=base.empty_runs,
+            base_holds=base.holds,
+        )
+
+    @property
+    def workings(self) -> Workings:
+        """The plan that it met."""
+        return Workings(self.base, self.base_empty_runs, self.base_holds)
+
+
+InstructionKind = Literal[
+    "failure",
+    "cancelled",
+    "cut_short",
+    "restored",
+    "hold",
+    "crowded",
+    "reserve",
+    "take",
+    "empty_run",
+    "visit",
+    "couple",
+    "split",
+    "uncovered",
+    "end",
+    "work",
+]
+Cause = Literal["no unit", "no crew", "too many passengers"]
 
 
 class Instruction(Record):
@@ -62,23 +114,15 @@ class Instruction(Record):
 
     day: DayNumber = 1
     time: Time
-    kind: Literal[
-        "failure",
-        "cancelled",
-        "cut_short",
-        "reserve",
-        "take",
-        "empty_run",
-        "visit",
-        "couple",
-        "split",
-        "uncovered",
-        "end",
-    ]
+    kind: InstructionKind
     station: str
     units: tuple[str, ...] = ()
     trip: str | None = None
     text: str
+    cause: Cause | None = None
+    """Why a trip is uncovered."""
+    at_night: bool = False
+    """Whether it is about a unit whose day's work is done."""
 
     def when(self, days: int) -> str:
         """Its time, in a plan of so many days."""
@@ -113,16 +157,25 @@ class Plan(Explicit):
     """Ties `bound` to the instance and α that it was proven for."""
     uncovered: tuple[Name, ...] = ()
     uncovered_is_least: bool | None = None
+    crowded: tuple[Name, ...] = ()
     rotations: tuple[Rotation, ...]
     empty_runs: tuple[EmptyRun, ...] = ()
+    holds: tuple[Hold, ...] = ()
     incidents: tuple[HandledIncident, ...] = ()
     instructions: tuple[Instruction, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What a dispatcher should know about the answer as a whole."""
     history: tuple[Gain, ...] = ()
     alternatives: tuple["Plan", ...] = ()
 
     def chosen(self, number: int) -> "Plan":
         """Plan 1, which is this one, or an alternative from 2 on, as a plan in its own right."""
         return self if number == 1 else self.alternatives[number - 2]
+
+    @property
+    def workings(self) -> Workings:
+        """What is run, by whom and when."""
+        return Workings(self.rotations, self.empty_runs, self.holds)
 
     @property
     def gap(self) -> float | None:

@@ -1,5 +1,6 @@
 """An instance laid out on one clock, which counts from the first midnight."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from circulation.model.clock import DAY, format_time
@@ -144,11 +145,18 @@ def dated(instance: Instance) -> Timetable:
     return Timetable.model_construct(**(vars(instance) | tables))
 
 
-def through_trains(trips: dict[str, Trip]) -> list[tuple[Trip, Trip]]:
-    """Each trip with the one that it goes on as, if that runs, and still from where this ends."""
+def through_trains(
+    trips: Mapping[str, Trip], held: Mapping[str, int] | None = None
+) -> list[tuple[Trip, Trip]]:
+    """Each trip with the one that it goes on as, if that runs, and still from where this ends.
+
+    One that was `held` for some seconds still goes on, though the next may have to be held too.
+    """
     pairs = ((trip, trips.get(trip.continues or "")) for trip in trips.values() if trip.continues)
     return [
         (trip, onward)
         for trip, onward in pairs
-        if onward and onward.origin == trip.destination and onward.departure >= trip.arrival
+        if onward
+        and onward.origin == trip.destination
+        and onward.departure >= trip.arrival - (held or {}).get(trip.id, 0)
     ]

@@ -79,7 +79,7 @@ def problem_of(instance: Instance) -> Problem:
             frozenset(station.id for station in instance.stations if not station.can_couple),
         ),
         through=frozenset((position[trip.id], position[onward.id]) for trip, onward in through),
-        routes=_routes(instance),
+        routes=routes_of(instance),
         km_costs={t.id: weight * t.cost_per_km + tie_break for t in types},
         most_wear={t.id: most_wear(t) for t in types if t.needs_visits},
         units={
@@ -154,7 +154,8 @@ def _limits(instance: Instance) -> dict[Limit, tuple[float, float]]:
     return limits
 
 
-def _routes(instance: Instance) -> dict[int, dict[Way, Route]]:
+def routes_of(instance: Instance) -> dict[int, dict[Way, Route]]:
+    """The empty runs that may be made on each day."""
     turns = instance.turn_windows()
     return {
         day: {

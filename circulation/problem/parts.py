@@ -101,6 +101,13 @@ class Leg:
     """With no origin: a whole train, part of one, a unit that came empty, or one in its depot."""
     km: float = 0.0
     is_visit: bool = False
+    spoken_for: bool = False
+    """Whether its units can only come by one of the problem's `own_turns`."""
+
+    @property
+    def is_at_home(self) -> bool:
+        """Whether it stands for a unit in its depot, which may stay there."""
+        return self.came_as == "depot" and self.skip < inf
 
     @property
     def is_off_a_trip(self) -> bool:
@@ -118,6 +125,22 @@ class Route(NamedTuple):
     """No unit leaves before this."""
     extra: float = 0.0
     """A cost for each unit, beside that of the kilometres."""
+    barred: tuple[tuple[float, float], ...] = ()
+    """In order, the first and the last second of each period in which no unit leaves."""
+
+    def leaves(self, ready: float) -> float:
+        """The first time at which a unit that is ready may leave."""
+        time = max(ready, self.earliest)
+        for first, last in self.barred:
+            time = last + 1 if first <= time <= last else time
+        return time
+
+    def last_start(self, due: float) -> float:
+        """The last time at which a unit may leave to be ready again when it is due."""
+        time = due - self.seconds
+        for first, last in reversed(self.barred):
+            time = first - 1 if first <= time <= last else time
+        return time
 
 
 class Coupling(NamedTuple):

@@ -65,11 +65,30 @@ class Problem:
     most_wear: Mapping[str, Wear] = field(default_factory=dict)
     """The most between two visits, for each type that has a limit."""
     units: Mapping[str, NamedUnit] = field(default_factory=dict)
+    held: Mapping[int, int] = field(default_factory=dict)
+    """Each leg that is another one leaving later, with that other. It costs what it does, less
+    the other's `skip`, and a crew row of their own lets only one of them run."""
+    own_turns: frozenset[Turn] = frozenset()
+    """The turns by which a leg that is spoken for can get its units."""
+    call_outs: int | None = None
+    """A crew row that also counts each unit that begins on night 0."""
 
     @cached_property
     def visits(self) -> tuple[int, ...]:
         """The legs that are places in a workshop."""
         return tuple(index for index, leg in enumerate(self.legs) if leg.is_visit)
+
+    def unrun(self, run: Collection[int]) -> list[int]:
+        """The legs that should run and do not, even held."""
+        covered = {*run, *(self.held[leg] for leg in run if leg in self.held)}
+        return [index for index, leg in enumerate(self.legs) if leg.skip and index not in covered]
+
+    def stays_at_home(self, path: Path) -> bool:
+        """Whether a unit that need not leave its depot does not. Then it counts nowhere."""
+        first, *later = path
+        if not isinstance(first, int) or not (leg := self.legs[first]).is_at_home:
+            return False
+        return all(isinstance(step, Night) and step.station == leg.destination for step in later)
 
     @property
     def has_mornings_after(self) -> bool:
@@ -104,6 +123,8 @@ class Problem:
         if not self.is_turn(first, second):
             return False
         before, after = self.legs[first], self.legs[second]
+        if after.spoken_for and (first, second) not in self.own_turns:
+            return False
         least, most = self.turns[before.destination]
         return least <= after.departure - before.arrival <= most or (first, second) in self.through
 
@@ -222,6 +243,8 @@ class Problem:
                 used[together] += units
             if night == 0:
                 used[Limit.fleet(unit_type)] += units
+                if self.call_outs is not None:
+                    used[Limit.crew(self.call_outs)] += units
         for leg, composition in compositions(duties).items() if self.crews else ():
             for row in self.legs[leg].crews:
                 used[Limit.crew(row)] += self.crews[row].weight(composition)

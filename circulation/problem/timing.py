@@ -34,7 +34,7 @@ def passages(problem: Problem, path: Path, ready: float = -inf) -> Iterator[Pass
         if origin != destination:
             route = problem.routes.get(day, {}).get((origin, destination))
             came_empty = isinstance(before, int) and problem.legs[before].came_as == "empty"
-            ready = max(ready, route.earliest) + route.seconds if route and not came_empty else inf
+            ready = route.leaves(ready) + route.seconds if route and not came_empty else inf
         yield Passage(before, after, route, start, ready)
 
 
@@ -46,12 +46,15 @@ def ready_after(problem: Problem, path: Path, ready: float = -inf) -> float:
 
 def deadline(problem: Problem, path: Path) -> float:
     """The latest time at which a path's unit may be ready."""
-    empty = 0
+    routes, due = [], NEVER
     for passage in passages(problem, path):
-        empty += passage.route.seconds if passage.route else 0
+        routes += [passage.route] if passage.route else []
         if isinstance(passage.after, int):
-            return problem.legs[passage.after].departure - empty
-    return NEVER - empty
+            due = problem.legs[passage.after].departure
+            break
+    for route in reversed(routes):
+        due = route.last_start(due)
+    return due
 
 
 def first_missed(problem: Problem, path: Path) -> Step | None:
@@ -63,7 +66,7 @@ def first_missed(problem: Problem, path: Path) -> Step | None:
             continue
         leg = problem.legs[after]
         if route or isinstance(before, Night) or leg.is_visit or problem.legs[before].is_visit:
-            if ready > leg.departure:
+            if ready > leg.departure or leg.spoken_for:
                 return after
         elif not problem.can_turn(before, after):
             return after

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from circulation.checking.assessment import old_faults
 from circulation.errors import InputError
 from circulation.files.instances import open_instance
 from circulation.files.plans import PlanSource, open_plan
@@ -41,4 +42,12 @@ def read_valid_plan(
     held = 1 + len(source.plan.alternatives)
     if not 1 <= choose <= held:
         raise InputError(f"{path}: there is no plan {choose}; it holds {held}")
-    return source.checked(instance, overdue_allowed).chosen(choose)
+    plan = source.checked(instance, overdue_allowed).chosen(choose)
+    warn_of_old_faults(instance, path, plan)
+    return plan
+
+
+def warn_of_old_faults(instance: Instance, path: Path, plan: Plan) -> None:
+    """Say where a valid plan of the first release could not be run."""
+    for text in old_faults(instance, plan):
+        warn(f"{path}: {text}")

@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from circulation.errors import NoPlanError, RailstitchError
-from orchestrator.cli import converting, feeds, research, searching
+from orchestrator.cli import converting, dispatching, feeds, research, searching
 from orchestrator.cli.terminal import note, say, warn
 
 
@@ -33,7 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for commands in (searching, feeds, converting, research):
+for commands in (searching, dispatching, feeds, converting, research):
     for command in commands.app.registered_commands:
         command.cls = _Command
     app.add_typer(commands.app)

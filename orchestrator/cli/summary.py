@@ -1,14 +1,19 @@
 """What a command says when it is done."""
 
+from collections.abc import Sequence
+
 from circulation.checking.assessment import (
     checker_for,
     cost_name,
-    score,
     units_by_type,
     why_not_repeatable,
 )
 from circulation.checking.checker import Checker
 from circulation.checking.mileage import count_visits
+from circulation.checking.ranking import score, toll
+from circulation.disruption.day import Day
+from circulation.disruption.orders.briefing import sections
+from circulation.disruption.orders.statement import incident_in_words, policy_in_words
 from circulation.errors import count
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
@@ -33,22 +38,34 @@ def show_figures(checker: Checker, plan: Plan) -> None:
         ("Objective", f"{figure(plan.objective)} at α = {checker.instance.rules.alpha:g}"),
     ]
     if checker.day.disrupted:
-        figures = score(checker, plan.rotations)
-        proof = "proven least" if plan.uncovered_is_least else "not proven least"
-        names = ", ".join(
-            checker.trips[trip].name + checker.trips[trip].on_day for trip in plan.uncovered
-        )
-        trips = f" ({proof}): {names}" if names else ""
-        rows[:0] = [
-            ("Uncovered", f"{count(figures.uncovered, 'trip')}{trips}"),
-            ("Misplaced", f"{count(figures.misplaced, 'unit')} outside the depot limits at night"),
-            ("Changes", str(figures.changes)),
-        ]
+        rows[:0] = _after_an_incident(checker, plan)
     elif plan.bound is not None:
         rows.append(("Bound", f"{figure(plan.bound)} (gap {percent(plan.gap)})"))
     table([*rows, ("Status", plan.status)], indent="")
     if words := why_not_repeatable(checker, plan):
         say(words)
+
+
+def _after_an_incident(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
+    def trips(ids: Sequence[str], remark: str = "") -> str:
+        names = ", ".join(checker.trips[trip].name + checker.trips[trip].on_day for trip in ids)
+        return count(len(ids), "trip") + f"{remark}: {names}" * bool(ids)
+
+    cost, misplaced = toll(checker, plan.rotations), score(checker, plan.rotations).misplaced
+    proof = " (proven least)" if plan.uncovered_is_least else " (not proven least)"
+    lost = f"{count(cost.trains_lost, 'train')}, {cost.trains_shortened} more in part"
+    held = f"{count(len(plan.holds), 'trip')}, {figure(round(cost.minutes_held, 1))} min in all"
+    rows = [
+        ("Uncovered", trips(plan.uncovered, proof)),
+        ("Lost", f"{lost}; {cost.km_lost:.1f} km" if cost.km_lost or cost.trains_lost else ""),
+        ("Crowded", trips(plan.crowded) if plan.crowded else ""),
+        ("Held", held if plan.holds else ""),
+        ("Reserves", f"{cost.reserves} called out"),
+        ("Misplaced", f"{count(misplaced, 'unit')} outside the depot limits at night"),
+        ("Changes", str(cost.changes)),
+        ("Policy", policy_in_words(checker.day.log.policy)),
+    ]
+    return [row for row in rows if row[1]]
 
 
 def _kilometres(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
@@ -63,7 +80,7 @@ def _maintenance(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
     rows = []
     if checker.instance.units:
         idle = len(checker.instance.units) - len(checker.in_use(plan.rotations))
-        rows.append(("Reserve", count(idle, "unit")))
+        rows.append(("In reserve" if checker.day.disrupted else "Reserve", count(idle, "unit")))
     if checker.visits:
         taken, places = count_visits(checker, plan.rotations)
         rows.append(("Workshops", f"{count(taken, 'visit')}, of {count(places, 'place')}"))
@@ -84,8 +101,10 @@ def _show_mending(result: Result) -> None:
         )
 
 
-def _show_instructions(instance: Instance, plan: Plan) -> None:
-    table([(step.when(instance.days), step.station, step.text) for step in plan.instructions])
+def _show_instructions(day: Day, plan: Plan) -> None:
+    for heading, steps in sections(day, plan.instructions).items():
+        say(f"{heading}:")
+        table([(step.when(day.instance.days), step.station, step.text) for step in steps])
     if not plan.instructions:
         say("  Nothing changes.")
 
@@ -95,10 +114,13 @@ def show_result(instance: Instance, result: Result) -> None:
     plan = result.plan
     checker = checker_for(instance, plan)
     if plan.incidents:
-        say(f"From {checker.day.when()}:")
-        _show_instructions(instance, plan)
+        events = incident_in_words(checker.day, plan.incidents[-1])
+        say(" ".join([f"From {checker.day.when()}:", *events]))
+        _show_instructions(checker.day, plan)
         say()
     show_figures(checker, plan)
+    for text in plan.notes:
+        say(text)
     tried = count(len(result.subproblems), "subproblem")
     say(f"\nStopped after {result.seconds:.1f} s and {tried}: {result.stopped}.")
     if plan.uncovered and not plan.uncovered_is_least and result.stopped == "time limit":
@@ -121,7 +143,7 @@ def show_result(instance: Instance, result: Result) -> None:
         table(alternatives_table(checker, plan))
     for number, option in enumerate(plan.alternatives if plan.incidents else (), 2):
         say(f"\nPlan {number}:")
-        _show_instructions(instance, option)
+        _show_instructions(checker.day, option)
 
 
 def show_comparison(comparison: Comparison, names: tuple[str, str]) -> None:

@@ -6,15 +6,18 @@ from typing import Any
 from circulation.checking.assessment import (
     checker_for,
     cost_name,
-    score,
     units_by_type,
     why_not_repeatable,
 )
 from circulation.checking.checker import Checker
 from circulation.checking.counters import cycles
 from circulation.checking.mileage import count_visits
+from circulation.checking.ranking import score, toll
 from circulation.disruption.day import day_of
+from circulation.disruption.orders.briefing import sections
+from circulation.disruption.orders.statement import incident_in_words, policy_in_words
 from circulation.errors import count
+from circulation.model.clock import format_time
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Plan, Rotation, trains
 from orchestrator.alternatives_table import alternatives_table
@@ -52,9 +55,14 @@ class _Steps:
             "via": self._calls.setdefault(via, len(self._calls)),
         }
 
+    def holds(self, plan: Plan) -> list[tuple[int, int]]:
+        """The rows of the trips that a plan still holds, each with its seconds."""
+        ahead = {h.trip: h.seconds for h in plan.holds if h.trip not in self.checker.day.log.left}
+        return [(row, ahead[name]) for row, name in enumerate(self._timetabled) if name in ahead]
+
     def plan(self, rotations: Sequence[Rotation], runs: Sequence[EmptyRun]) -> list[dict[str, Any]]:
         """A plan's rotations. Its empty runs are added to the rows."""
-        checker = self.checker.including(runs)
+        checker = self.checker.including(runs, self.checker.holds)
         index = {name: number for number, name in enumerate(self._timetabled)}
         for run in runs:
             index[run.id] = len(self.rows)
@@ -73,12 +81,12 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
     """The values of the page's template. `data` is what its script draws."""
     checker = checker_for(instance, plan)
     day, options = checker.day, [plan, *plan.alternatives]
-    checkers = [(checker.including(option.empty_runs), option) for option in options]
-    steps = _Steps(checker)
+    checkers = [(checker.of(option.workings), option) for option in options]
+    steps = _Steps(checker.including(()))
     data = {
         **_drawn(instance, steps, options),
         "now": day.now if day.disrupted else None,
-        "failed": [failure.unit for failure in day.failures],
+        "failed": [failure.unit for failure in day.log.failures if failure.until > day.now],
         "diagrams": diagrams(list(checker.trips.values())),
         "depots": [dict(depot) for depot in instance.depots],
         "crew": [dict(crew) for crew in day.instance.crew],
@@ -86,8 +94,8 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
         "bound": plan.bound,
     }
     if day.disrupted:
-        earlier = Checker(day_of(instance, plan.incidents[:-1]))
-        data |= _drawn_before(earlier, day.base, day.base_empty_runs)
+        earlier, base = day_of(instance, plan.incidents[:-1]), plan.incidents[-1].workings
+        data |= _drawn_before(Checker(earlier).of(base), base.rotations, base.empty_runs)
     return {
         "title": instance.name or "Plan",
         "source": instance.source,
@@ -96,10 +104,13 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
         "unrepeatable": [why_not_repeatable(*option) for option in checkers],
         "comparison": alternatives_table(checker, plan) if plan.alternatives else None,
         "now": day.when() if day.disrupted else None,
-        "instructions": [
-            [(s.when(instance.days), s.station, s.text, s.kind) for s in option.instructions]
-            for option in options
+        "incidents": [
+            (f"day {i.day} " * (instance.days > 1) + format_time(i.now), incident_in_words(day, i))
+            for i in reversed(plan.incidents)
         ],
+        "policy": policy_in_words(day.log.policy),
+        "notes": [option.notes for option in options],
+        "instructions": [sections(day, option.instructions) for option in options],
         "cycles": [[[r.unit for r in cycle] for cycle in cycles(o.rotations)] for o in options],
         "mileage": [workshops.units_table(own, option.rotations) for own, option in checkers],
         "slots": [workshops.load_table(own, option.rotations) for own, option in checkers],
@@ -113,7 +124,7 @@ def _drawn(instance: Instance, steps: _Steps, plans: Sequence[Plan]) -> dict[str
     """What both pages draw."""
     drawn = [steps.plan(plan.rotations, plan.empty_runs) for plan in plans]
     for plan, rotations in zip(plans, drawn, strict=True):
-        wear = workshops.readings(steps.checker.including(plan.empty_runs), plan.rotations)
+        wear = workshops.readings(steps.checker.of(plan.workings), plan.rotations)
         for rotation in rotations:
             rotation["readings"] = wear.get(rotation["unit"])
     return {
@@ -122,6 +133,7 @@ def _drawn(instance: Instance, steps: _Steps, plans: Sequence[Plan]) -> dict[str
         ],
         "days": day_names(instance),
         "plans": drawn,
+        "holds": [steps.holds(plan) for plan in plans],
         "trips": steps.rows,
         "calls": steps.calls,
         "earlierTrips": [],
@@ -144,7 +156,7 @@ def comparison_content(
     first, second = plans
     checker = checker_for(instance, second)
     data = {
-        **_drawn(instance, _Steps(checker, with_calls=False), [second]),
+        **_drawn(instance, _Steps(checker.including(()), with_calls=False), [second]),
         **_drawn_before(checker_for(instance, first), first.rotations, first.empty_runs),
         "changed": [change.trip.id for change in comparison.changed],
         "now": None,
@@ -187,15 +199,28 @@ def _figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
         taken, places = count_visits(checker, plan.rotations)
         figures.insert(-1, ("Workshop visits", f"{taken:,}", f"of {count(places, 'place')}"))
     if checker.day.disrupted:
-        uncovered, misplaced, changes, _ = score(checker, plan.rotations)
-        proof = "proven least" if plan.uncovered_is_least else "not proven least"
-        return [
-            ("Uncovered trips", f"{uncovered}", proof),
-            ("Misplaced units", f"{misplaced}", "at night"),
-            ("Changes", f"{changes}", "turns and compositions"),
-            *figures,
-        ]
+        return [*_toll(checker, plan), figures[0], figures[-1]]
     if plan.gap is None:
         return [*figures, ("Gap", "unknown", "no bound is stored")]
     proof = "proven optimal" if plan.status == "optimal" else f"bound {plan.bound:,.2f}"
     return [*figures, ("Gap", f"{plan.gap:.2%}", proof)]
+
+
+def _toll(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
+    """The figures of a rescheduled plan: first what passengers lose."""
+    cost, misplaced = toll(checker, plan.rotations), score(checker, plan.rotations).misplaced
+    proof = "proven least" if plan.uncovered_is_least else "not proven least"
+    return [
+        ("Trains lost", f"{cost.trains_lost}", f"and {cost.trains_shortened} in part"),
+        ("Kilometres lost", f"{cost.km_lost:,.0f}", "of the timetable's"),
+        (
+            "Minutes held",
+            f"{round(cost.minutes_held, 1):g}",
+            f"on {count(len(plan.holds), 'train')}",
+        ),
+        ("Reserves used", f"{cost.reserves}", "called out by this answer"),
+        ("Uncovered trips", f"{len(plan.uncovered)}", proof),
+        *[("Crowded trips", f"{len(plan.crowded)}", "within max_load")] * bool(plan.crowded),
+        ("Misplaced units", f"{misplaced}", "at night"),
+        ("Changes", f"{cost.changes}", "turns and compositions"),
+    ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from circulation.disruption.blockage import calls
+from circulation.lines import calls
 from circulation.model.instance import Trip
 
 _MOST_TERMINALS = 12
@@ -53,7 +53,7 @@ def _places(trips: list[Trip]) -> list[tuple[str, float, bool]]:
 
     The longest trip is the axis, and the others are laid along it from the stops that they share.
     """
-    waiting = sorted({tuple((c.station, c.km or 0.0) for c in calls(trip)) for trip in trips})
+    waiting = sorted({tuple((c.station, c.km) for c in calls(trip)) for trip in trips})
     waiting.sort(key=lambda stops: -stops[-1][1])
     at = dict(waiting[0])
     while waiting:

@@ -5,7 +5,8 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from math import inf
 
-from circulation.problem import Duty, Limit, Problem, Roster, compositions
+from circulation.problem import Composition, Duty, Limit, Problem, Roster, compositions
+from orchestrator.search.choices import choices, holds_for_nothing
 from orchestrator.search.scenario import Scenario
 from solvers import scip
 from solvers.effort import Effort
@@ -20,14 +21,21 @@ _ROOM = 400
 _SIZE = 110
 
 
+def _trains(problem: Problem, roster: Roster) -> dict[int, Composition]:
+    """What runs each step, whether or not it is held."""
+    run = compositions(roster).items()
+    return {problem.held.get(leg, leg): train for leg, train in run if problem.legs[leg].origin}
+
+
 def _reliance(problem: Problem, roster: Roster) -> Traits:
     """What a roster counts on: each unit out of a depot, each pair, and each leg left unrun."""
-    run, used = compositions(roster), problem.usage(roster)
+    run, used = _trains(problem, roster), problem.usage(roster)
     depots = (limit for limit in used if limit.what == "stock" and limit.type and not limit.night)
     starts = ((limit, n) for limit in depots for n in range(used[limit]))
-    pairs = (("pair", leg) for leg, c in run.items() if len(c) > 1 and problem.legs[leg].origin)
-    unrun = (("unrun", i) for i, leg in enumerate(problem.legs) if i not in run and leg.origin)
-    return frozenset((*starts, *pairs, *unrun))
+    pairs = (("pair", leg) for leg, c in run.items() if len(c) > 1)
+    steps = (i for i, leg in enumerate(problem.legs) if leg.origin and i not in problem.held)
+    unrun = (("unrun", leg) for leg in steps if leg not in run)
+    return choices(problem, roster).union(starts, pairs, unrun)
 
 
 def _outline(problem: Problem, roster: Roster) -> Traits:
@@ -38,8 +46,7 @@ def _outline(problem: Problem, roster: Roster) -> Traits:
 
 def _detail(problem: Problem, roster: Roster) -> Traits:
     """The outline, and the type on each leg. Swaps between like units change neither."""
-    runs = (item for item in compositions(roster).items() if problem.legs[item[0]].origin)
-    return _outline(problem, roster).union(runs)
+    return _outline(problem, roster).union(_trains(problem, roster).items())
 
 
 class Alternatives:
@@ -53,7 +60,7 @@ class Alternatives:
 
     def add(self, roster: Roster, cost: float) -> None:
         """Keep a checked roster, unless a cheaper one has its substance."""
-        if self.wanted > 1:
+        if self.wanted > 1 and not holds_for_nothing(self.problem, roster):
             detail = _detail(self.problem, roster)
             self._kept[detail] = min(self._kept.get(detail, (inf, ())), (cost, roster))
             if len(self._kept) > _ROOM:
@@ -63,8 +70,8 @@ class Alternatives:
         """The alternatives to show, cheapest first.
 
         The most useful do without something that each plan before them counts on, since that
-        may be the very thing that the dispatcher cannot have. Then come other outlines, and
-        then other types on trips.
+        may be the very thing that the dispatcher cannot have: first a hold, a swap, a reserve or
+        a dropped train, then any unit or pair. Then come other outlines, and other types on trips.
         """
         problem, chosen = self.problem, [best]
         kept = sorted(self._kept.values())
@@ -73,6 +80,7 @@ class Alternatives:
         ceiling = problem.cost(best) + 1.5 * dearest
         ranked, sound = [r for _, r in kept], [r for cost, r in kept if cost < ceiling]
         for traits, rosters in (
+            (choices, sound),
             (_reliance, sound),
             (_outline, sound),
             (_detail, sound),
@@ -83,9 +91,8 @@ class Alternatives:
                 if len(chosen) >= self.wanted:
                     break
                 own = traits(problem, roster)
-                if not any(
-                    own >= other if traits is _reliance else own == other for other in known
-                ):
+                must_spare = traits in (choices, _reliance)
+                if not any(own >= other if must_spare else own == other for other in known):
                     chosen.append(roster)
                     known.append(own)
         return sorted(chosen[1:], key=problem.cost)
@@ -95,14 +102,13 @@ def next_best(problem: Problem, known: Sequence[Roster], effort: Effort) -> Rost
     """The best roster that runs some leg differently from each known one."""
     formulation = Pooled(problem)
     for roster in known:
-        run = compositions(roster)
-        same = [
-            formulation.runs[leg][run[leg]] if leg in run else scaled(total(*runs.values()), -1)
-            for leg, runs in enumerate(formulation.runs)
-            if problem.legs[leg].origin
-        ]
-        trips = sum(problem.legs[leg].origin is not None for leg in run)
-        formulation.program.row(total(*same), -inf, trips - 1, "differ")
+        run, same = _trains(problem, roster), []
+        for leg, runs in enumerate(formulation.runs):
+            if train := run.get(problem.held.get(leg, leg)):
+                same.append(runs.get(train, {}))
+            elif problem.legs[leg].origin:
+                same.append(scaled(total(*runs.values()), -1))
+        formulation.program.row(total(*same), -inf, len(run) - 1, "differ")
     answer = scip.solve(formulation.program, effort)
     return formulation.roster(answer.solutions[0]) if answer.solutions else None
 
@@ -114,11 +120,9 @@ def doing_without(
     rng = random.Random(effort.seed)
     layout = Layout(problem, best)
     changed = [unit for unit, duty in enumerate(best) if duty not in given] or range(len(best))
-    choices = [
-        ("unrun", leg) for leg, it in enumerate(problem.legs) if it.skip and leg not in layout.runs
-    ]
-    choices += [(what, unit) for unit in changed for what in ("out", "in", "pair")]
-    for what, number in rng.sample(choices, len(choices)):
+    bans = [("unrun", leg) for leg in problem.unrun(layout.runs)]
+    bans += [(what, unit) for unit in changed for what in ("out", "in", "pair")]
+    for what, number in rng.sample(bans, len(bans)):
         if effort.is_over:
             return
         seeds = layout.units_near(number)[:3] if what == "unrun" else [number]
@@ -140,8 +144,9 @@ def _ban(
     position = {members[0]: leg for leg, members in enumerate(part.members)}
     problem, run = part.problem, compositions(part.start)
     if isinstance(subject, int):
-        runs = formulation.runs[position[subject]] if subject in position else {}
-        return scaled(total(*runs.values()), -1), -1
+        own = position.get(subject)
+        ways = (runs for n, runs in enumerate(formulation.runs) if problem.held.get(n, n) == own)
+        return scaled(total(*(terms for runs in ways for terms in runs.values())), -1), -1
     if what == "pair":
         legs = (position[leg] for leg in subject.legs)
         coupled = [leg for leg in legs if len(run[leg]) > 1 and problem.legs[leg].origin]

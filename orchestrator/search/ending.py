@@ -16,7 +16,7 @@ def why_stop(state: State) -> str | None:
     reasons = {
         "interrupted": state.hooks.stop.is_set(),
         "infeasible": incumbent.bound == inf,
-        "proven optimal": incumbent.within(0),
+        "proven optimal" if state.scenario.is_whole else "nothing left to try": incumbent.within(0),
         "gap reached": gap > 0 and incumbent.within(gap),
         "back end failed": state.backoff.given_up,
         "time limit": state.seconds_left() <= 0,
@@ -41,7 +41,8 @@ def result_of(state: State, stopped: str) -> Result:
         raise NoPlanError("\n  ".join([_not_found(state, stopped), *nearest]))
     # With a sampler named, SCIP may look for alternatives only when no gain is left to take.
     if options.alternatives > 1 and (state.backend is None or incumbent.within(0)):
-        add_variety(incumbent, Effort(state.deadline, options.seed, state.hooks.stop))
+        deadline = state.deadline - state.hooks.seconds_to_spare()
+        add_variety(incumbent, Effort(deadline, options.seed, state.hooks.stop))
     solver = state.backend.name if state.backend else options.solver
     return Result(
         incumbent.plan(incumbent.roster),

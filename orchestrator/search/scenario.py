@@ -24,6 +24,9 @@ _TRIPS_PER_UNIT = 8
 class Scenario:
     """What is to be planned: a problem, and how its rosters are named, checked and written."""
 
+    is_whole = True
+    """Whether the problem has every valid plan, so that its optimum is theirs."""
+
     def __init__(self, instance: Instance, earlier: Sequence[Rotation] = ()) -> None:
         self.instance, self.earlier = instance, earlier
         self.checker = Checker(day_of(instance))
@@ -95,8 +98,8 @@ class Scenario:
 
     def check(self, roster: Roster) -> list[Fault]:
         """The checker's verdict on a roster."""
-        rotations, empty_runs = self.workings(roster)
-        return self.checker.including(empty_runs).faults(rotations)
+        workings = self.workings(roster)
+        return self.checker.of(workings).faults(workings.rotations)
 
     def objective(self, roster: Roster, cost: float) -> float:
         """A roster's objective as the user knows it."""
@@ -116,7 +119,7 @@ class Scenario:
 
     def plan(self, roster: Roster, bound: float, history: Sequence[Gain] = ()) -> Plan:
         """A roster that has passed the checker, as a plan."""
-        rotations, empty_runs = self.workings(roster)
+        rotations, empty_runs, _ = self.workings(roster)
         objective = self.checker.including(empty_runs).objective(rotations)
         proven = self.shown_bound(bound, objective)
         return Plan(

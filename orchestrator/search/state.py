@@ -48,6 +48,8 @@ class Hooks:
     stop: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.monotonic)
     """When the time limit began, on the monotonic clock."""
+    seconds_to_spare: Callable[[], float] = float
+    """How much of the time limit the caller needs for itself afterwards."""
 
 
 class Found(NamedTuple):
@@ -139,7 +141,8 @@ class State:
         if self.incumbent.roster is None and not options.time_limit_given:
             return inf
         for_alternatives = 0.2 * (options.alternatives > 1 and self.backend is None)
-        return self.deadline - for_alternatives * options.time_limit - time.monotonic()
+        deadline = self.deadline - self.hooks.seconds_to_spare()
+        return deadline - for_alternatives * options.time_limit - time.monotonic()
 
     @property
     def iterations_used(self) -> bool:

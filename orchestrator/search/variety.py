@@ -4,6 +4,7 @@ from itertools import islice
 
 from orchestrator.search import thresholds
 from orchestrator.search.alternatives import doing_without, next_best
+from orchestrator.search.choices import other_means
 from orchestrator.search.incumbent import Incumbent
 from solvers.effort import Effort
 
@@ -14,6 +15,8 @@ def add_variety(incumbent: Incumbent, effort: Effort) -> None:
     """Have SCIP look for plans unlike the best. On a small problem it lists the next best."""
     problem, known = incumbent.scenario.problem, [incumbent.roster or ()]
     given, wanted = incumbent.alternatives.given, incumbent.alternatives.wanted
+    for roster in other_means(problem, known[0], given, effort.at_most(_SECONDS_PER_STEP)):
+        incumbent.offer(roster, "scip", "alternative")
     nearby = doing_without(problem, known[0], given, effort.at_most(_SECONDS_PER_STEP))
     for roster in islice(nearby, 15 * wanted):
         incumbent.offer(roster, "scip", "alternative")

@@ -8,7 +8,12 @@ function prepared(rotations, trips) {
   for (let r of [...rotations].sort(order)) for (; r && !inOrder.has(r); r = byUnit.get(r.next)) inOrder.add(r);
   return { rotations: [...inOrder], trips, on };
 }
-const plans = data.plans.map((rotations) => prepared(rotations, data.trips));
+function withHolds(holds) {
+  const trips = [...data.trips];
+  for (const [n, held] of holds) trips[n] = { ...trips[n], held, departure: trips[n].departure + held, arrival: trips[n].arrival + held };
+  return trips;
+}
+const plans = data.plans.map((rotations, n) => prepared(rotations, withHolds(data.holds[n])));
 const before = prepared(data.before, data.earlierTrips);
 
 const mentions = (...names) => names.some((name) => name?.toLowerCase().includes(view.text));
@@ -28,6 +33,7 @@ const tripTip = (plan, n) => () => {
     `${at(trip.departure)} ${trip.origin} → ${at(trip.arrival)} ${trip.destination}, ${trip.km} km`,
     units.length ? `${units.map((r) => r.unit).join(" + ")}, type ${[...new Set(units.map((r) => r.type))].join(" + ")}` : "No unit",
     !trip.is_empty_run && `${trip.passengers} passengers, ${places(plan, n, "seats")} seats; ${trip.bikes} bicycles, ${places(plan, n, "bikes")} places`,
+    trip.held && `Held for ${+(trip.held / 60).toFixed(1)} min`,
     trip.continues && `Goes on as ${plan.trips.find((other) => other.id === trip.continues)?.name ?? trip.continues}, with its passengers`,
   ].filter(Boolean).join("\n");
 };

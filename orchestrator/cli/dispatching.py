@@ -1,0 +1,175 @@
+"""The command reschedule, and the incident that its flags make."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from circulation.errors import InputError
+from circulation.files.disk import blaming
+from circulation.files.documents import read_json, validated
+from circulation.model.clock import format_time
+from circulation.model.incident import Incident, Policy
+from circulation.model.plan import Plan
+from circulation.model.record import FORMAT
+from orchestrator import planning
+from orchestrator.cli.flags import InstanceFile, Output, PlanFile, pairs, with_search_flags
+from orchestrator.cli.inputs import Choose, read_valid_plan
+from orchestrator.cli.running import Record, Run
+from orchestrator.hints import hints
+from orchestrator.options import Options
+from orchestrator.rescheduling import IncidentScenario
+from orchestrator.search.result import Result
+from orchestrator.search.state import Hooks
+
+app = typer.Typer()
+_NONE = "none"
+_SHARE_FOR_HINTS, _MOST_SECONDS_FOR_HINTS, _LEAST_SECONDS_FOR_HINTS = 0.2, 2.0, 0.4
+
+
+def _incident_flag(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Incident")
+
+
+def _events(text: str) -> Any:
+    return _incident_flag(f"{text} May be repeated.")
+
+
+def _policy_flag(value: str, text: str) -> Any:
+    return typer.Option(metavar=value, help=text, rich_help_panel="Policy, until it is changed")
+
+
+@app.command()
+@with_search_flags()
+def reschedule(
+    instance: InstanceFile,
+    plan: PlanFile,
+    output: Output,
+    incident: Annotated[
+        Path | None, typer.Argument(metavar="[INCIDENT]", help="An incident's JSON file.")
+    ] = None,
+    day: Annotated[int | None, _incident_flag("The day of the plan; default 1.")] = None,
+    now: Annotated[str | None, _incident_flag("HH:MM.")] = None,
+    fail: Annotated[
+        list[str] | None, _events("UNIT; UNIT=HH:MM if it will be back; UNIT=now if it is.")
+    ] = None,
+    delay: Annotated[
+        list[str] | None, _events("TRIP=MINUTES behind the timetable, by number or id.")
+    ] = None,
+    cancel: Annotated[list[str] | None, _events("TRIP, by number or id.")] = None,
+    reinstate: Annotated[list[str] | None, _events("TRIP that was cancelled.")] = None,
+    block: Annotated[
+        list[str] | None, _events("STATION or A..B, with =UNTIL, =FROM-UNTIL, or =now to lift it.")
+    ] = None,
+    max_hold: Annotated[
+        float | None, _policy_flag("MINUTES", "How long a departure may wait for its unit.")
+    ] = None,
+    max_load: Annotated[
+        str | None, _policy_flag("PERCENT", "The load of a train that would be dropped; or none.")
+    ] = None,
+    notice: Annotated[
+        float | None, _policy_flag("MINUTES", "No unit takes another train sooner than this.")
+    ] = None,
+    max_reserves: Annotated[
+        str | None, _policy_flag("N", "The most reserves that an answer calls out; or none.")
+    ] = None,
+    keep: Annotated[
+        list[str] | None, _policy_flag("UNIT", "It keeps its work; or none. May be repeated.")
+    ] = None,
+    priority: Annotated[
+        list[str] | None,
+        _policy_flag("TRIP_OR_LINE=WEIGHT", "How many trips it counts as. May be repeated."),
+    ] = None,
+    choose: Choose = 1,
+    record: Record = None,
+    *,
+    flags: Any,
+) -> None:
+    """Mend a plan after an incident, with as little change as possible."""
+    flags = {"time_limit": planning.RESCHEDULING_SECONDS, **flags}
+    run = Run(instance, output, record, flags, incident, sanity_check=False)
+    base = read_valid_plan(run.instance, plan, choose)
+    events = [
+        *map(_failure, fail or ()),
+        *({"kind": "delay", "trip": t, "minutes": m} for t, m in pairs("--delay", delay or ())),
+        *({"kind": "cancellation", "trip": trip} for trip in cancel or ()),
+        *({"kind": "cancellation", "trip": trip, "withdrawn": True} for trip in reinstate or ()),
+        *map(_blockage, block or ()),
+    ]
+    policy = _policy(
+        max_hold=max_hold,
+        max_load=max_load and max_load.removesuffix("%"),
+        notice=notice,
+        max_reserves=max_reserves,
+        keep=[unit for unit in keep if unit != _NONE] if keep else None,
+        priority=dict(pairs("--priority", priority)) if priority else None,
+    )
+    happened = _incident(incident, day, now, events, policy)
+    with blaming(incident or "the incident"):
+        scenario = planning.incident_scenario(run.instance, base, happened)
+    run.search(lambda options, hooks: _with_hints(scenario, options, hooks))
+
+
+def _failure(text: str) -> dict[str, Any]:
+    unit, _, until = text.partition("=")
+    return {"kind": "unit_failure", "unit": unit, "until": until or None}
+
+
+def _blockage(text: str) -> dict[str, Any]:
+    place, _, period = text.partition("=")
+    start, _, until = period.replace("\N{EN DASH}", "-").rpartition("-")
+    where = {"between": place.split("..")} if ".." in place else {"station": place}
+    return {"kind": "blockage", **where, "from": start or None, "until": until or None}
+
+
+def _policy(**flags: Any) -> Policy | None:
+    typed = {name: None if v == _NONE else v for name, v in flags.items() if v is not None}
+    if not typed:
+        return None
+    return validated(Policy, typed, lambda place: f"--{place[0]}".replace("_", "-"))
+
+
+def _incident(
+    path: Path | None,
+    day: int | None,
+    now: str | None,
+    events: list[dict[str, Any]],
+    policy: Policy | None,
+) -> Incident:
+    """The incident in a file, with what was typed added to it."""
+    if path is None and (now is None or not (events or policy)):
+        raise InputError(
+            "give an incident file, or --now with --fail, --delay, --cancel or --block"
+        )
+    stored = read_json(Incident, path) if path else None
+    data: dict[str, Any] = {"format": FORMAT, "events": []}
+    data |= stored.model_dump(mode="json") if stored else {}
+    data["now"] = now or format_time(stored.now if stored else 0)
+    for event in events:
+        event |= {end: data["now"] for end in ("from", "until") if event.get(end) == "now"}
+    data["events"] += events
+    data |= {} if day is None else {"day": day}
+    data["policy"] = stored.policy.updated(policy) if stored and stored.policy else policy
+    with blaming(path or "the incident"):
+        return validated(Incident, data)
+
+
+def _with_hints(scenario: IncidentScenario, options: Options, hooks: Hooks) -> Result:
+    """While trains are dropped, the search leaves a little of the time limit for the hints."""
+    seconds = min(_MOST_SECONDS_FOR_HINTS, _SHARE_FOR_HINTS * options.time_limit)
+    drops_trains = False
+
+    def on_plan(plan: Plan) -> None:
+        nonlocal drops_trains
+        drops_trains = bool(plan.uncovered)
+        if hooks.on_plan:
+            hooks.on_plan(plan)
+
+    sparing = replace(hooks, on_plan=on_plan, seconds_to_spare=lambda: seconds * drops_trains)
+    result = planning.run_reschedule(scenario, options, sparing)
+    if hooks.stop.is_set():
+        return result
+    found = hints(scenario, result.plan, max(seconds, _LEAST_SECONDS_FOR_HINTS))
+    plan = result.plan.model_copy(update={"notes": (*result.plan.notes, *found)})
+    return replace(result, plan=plan)

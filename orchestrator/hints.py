@@ -1,0 +1,97 @@
+"""Whether a little more leeway would save a train that an answer drops."""
+
+import threading
+import time
+from collections.abc import Iterator
+from math import ceil
+
+from circulation.checking.checker import Checker
+from circulation.errors import count, listed
+from circulation.model.incident import Policy
+from circulation.model.instance import Instance
+from circulation.model.plan import Plan, trains
+from orchestrator.options import Options
+from orchestrator.rescheduling import IncidentScenario
+from orchestrator.search import strategies, thresholds
+from orchestrator.search.loop import search
+from orchestrator.search.state import Hooks, State
+
+SHORT_HOLD, BEARABLE_LOAD = 10, 150
+"""In minutes, and in per cent of the seats."""
+
+
+def hints(scenario: IncidentScenario, plan: Plan, seconds: float) -> Iterator[str]:
+    """Try a hold and a load, each in a short search of its own, and say what they would save."""
+    day, policy, trips = scenario.day, scenario.day.log.policy, scenario.checker.trips
+    dropped = [trips[name].departure - day.now for name in plan.uncovered if day.priority(name)]
+    wider = []
+    if policy.max_hold < SHORT_HOLD and any(ahead >= -60 * SHORT_HOLD for ahead in dropped):
+        wider.append(Policy(max_hold=SHORT_HOLD))
+    if (policy.max_load or 0) < BEARABLE_LOAD and any(ahead >= 0 for ahead in dropped):
+        wider.append(Policy(max_load=BEARABLE_LOAD))
+    for leeway in wider:
+        if hint := _WhatIf(scenario.instance, plan, policy, leeway).hint(seconds / len(wider)):
+            yield hint
+
+
+class _WhatIf:
+    """The same incident under a wider policy."""
+
+    def __init__(self, instance: Instance, plan: Plan, policy: Policy, leeway: Policy) -> None:
+        *earlier, latest = plan.incidents
+        again = latest.model_copy(update={"policy": (latest.policy or Policy()).updated(leeway)})
+        self.plan, self.policy, self.leeway = plan, policy, leeway
+        self.scenario = IncidentScenario(instance, (*earlier, again))
+        self._hint, self._stop = "", threading.Event()
+
+    def hint(self, seconds: float) -> str:
+        """What the leeway would save, if that is found in so long."""
+        scenario, problem = self.scenario, self.scenario.problem
+        weight = scenario.remainder.weights.crowded
+        may_crowd = any(cost >= weight for leg in problem.legs for cost in leg.costs.values())
+        if not (problem.held if self.leeway.max_hold else may_crowd):
+            return ""
+        as_answered = scenario.roster(self.plan.rotations, self.plan.empty_runs)
+        start = min(as_answered, scenario.salvage, key=problem.cost)
+        options = Options.model_validate({"time_limit": seconds, "workers": 0})
+        hooks = Hooks(self._weigh, None, self._stop, time.monotonic())
+        state = State(scenario, options, hooks, start)
+        search(state, strategies.rescheduling(state))
+        return self._hint
+
+    def _weigh(self, other: Plan) -> None:
+        """A large problem's search ends with the first plan that saves anything."""
+        day, checker = self.scenario.day, self.scenario.checker
+        lost, still_lost = (sum(map(day.priority, p.uncovered)) for p in (self.plan, other))
+        if still_lost < lost and (needs := self._needs(checker, other)):
+            saved = (checker.trips[n].name for n in self.plan.uncovered if n not in other.uncovered)
+            self._hint = needs.format(listed(saved))
+            if thresholds.size(self.scenario.problem) > thresholds.SMALL:
+                self._stop.set()
+
+    def _needs(self, checker: Checker, other: Plan) -> str | None:
+        """What a plan needs beyond the policy, in a sentence with a gap for the trains."""
+        left = checker.day.log.left
+        if self.leeway.max_hold:
+            longest = max(
+                (hold.minutes for hold in other.holds if hold.trip not in left), default=0
+            )
+            if longest <= self.policy.max_hold:
+                return None
+            minutes = ceil(longest)
+            return (
+                f"A hold of {count(minutes, 'minute')} would save {{}}: add --max-hold {minutes}."
+            )
+        on = trains(other.rotations)
+        loads = [
+            100
+            * checker.trips[name].passengers
+            / max(1, sum(checker.types[r.type].seats for r in on[name]))
+            for name in other.crowded
+            if name not in left
+        ]
+        load = max(100, ceil(max(loads, default=0)))
+        if not loads or load <= (self.policy.max_load or 0):
+            return None
+        load = min(load, BEARABLE_LOAD)
+        return f"A load of {load}% of the seats would save {{}}: add --max-load {load}."

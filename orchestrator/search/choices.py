@@ -1,0 +1,88 @@
+"""A dispatcher's choices: hold or swap, a reserve or none, and which train to give up."""
+
+import random
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
+from functools import reduce
+
+from circulation.problem import Problem, Roster, compositions
+from circulation.problem.timing import first_missed
+from solvers import scip
+from solvers.effort import Effort
+from solvers.pooled import Pooled
+from subproblems.carvers import within_size
+from subproblems.layout import Layout
+from subproblems.neighbourhood import Neighbourhood, carve
+
+_SIZE = 130
+_DEAR_SWAP = 20.0
+"""In changes: more than a reserve or a run of holds, and less than a misplaced unit."""
+
+
+def choices(problem: Problem, roster: Roster) -> frozenset[Hashable]:
+    """The means that a roster uses after an incident, and the trips that it gives up."""
+    if not problem.turn_cost:
+        return frozenset()
+    run, legs = compositions(roster), problem.legs
+    turns = (turn for duty in roster for turn in problem.turns_of(duty.legs))
+    means = {
+        "hold": any(leg in problem.held for leg in run),
+        "swap": any(t not in problem.planned_turns and legs[t[0]].is_off_a_trip for t in turns),
+        "reserve": any(duty.nights[0] for duty in roster),
+    }
+    given_up = (leg for leg in problem.unrun(run) if not legs[leg].is_visit)
+    return frozenset((*(name for name, is_used in means.items() if is_used), *given_up))
+
+
+def holds_for_nothing(problem: Problem, roster: Roster) -> bool:
+    """Whether some held trip could as well leave on time."""
+    run = compositions(roster) if problem.held else {}
+    for held, on_time in ((leg, problem.held[leg]) for leg in run if leg in problem.held):
+        paths = (problem.path(duty) for duty in roster if held in duty.legs)
+        unheld = (tuple(on_time if step == held else step for step in path) for path in paths)
+        is_allowed = run[held] in problem.legs[on_time].costs
+        if is_allowed and all(first_missed(problem, path) is None for path in unheld):
+            return True
+    return False
+
+
+def _without_holds(problem: Problem) -> Problem:
+    allowed = (() if n in problem.held else leg.costs for n, leg in enumerate(problem.legs))
+    return problem.restricted(allowed)
+
+
+def _without_reserves(problem: Problem) -> Problem:
+    first_night = (x for x in problem.limits if x.what == "stock" and not x.night)
+    return replace(problem, limits={**problem.limits, **dict.fromkeys(first_night, (0, 0))})
+
+
+def _with_dear_swaps(problem: Problem) -> Problem:
+    return replace(problem, turn_cost=min(_DEAR_SWAP, problem.stray_cost / 2))
+
+
+_WAYS: tuple[tuple[Callable[[Problem], Problem], ...], ...] = (
+    (_without_holds,),
+    (_without_reserves,),
+    (_with_dear_swaps,),
+    (_without_holds, _without_reserves),
+    (_without_reserves, _with_dear_swaps),
+    (_without_holds, _with_dear_swaps),
+)
+
+
+def other_means(problem: Problem, best: Roster, given: Roster, effort: Effort) -> Iterator[Roster]:
+    """Solve the units around the trouble again, each time without one or two of the means."""
+    if not choices(problem, best):
+        return
+    layout = Layout(problem, best)
+    changed = [unit for unit, duty in enumerate(best) if duty not in given]
+    trouble = sorted({*Layout(problem, given).trouble, *layout.trouble})
+    near = [unit for leg in trouble[:4] for unit in layout.units_near(leg)[:3]]
+    units = within_size(layout, layout.spread([*changed, *near], random.Random(effort.seed)), _SIZE)
+    part = carve(problem, best, Neighbourhood("alternative", units))
+    for ways in (ways for ways in _WAYS if problem.held or _without_holds not in ways):
+        if effort.is_over:
+            return
+        formulation = Pooled(reduce(lambda narrowed, way: way(narrowed), ways, part.problem))
+        for values in scip.solve(formulation.program, replace(effort, emphasis="quick")).solutions:
+            yield part.rewiring(formulation.roster(values)).applied_to(problem, best) or best
