@@ -18,6 +18,7 @@ from orchestrator.search.state import Hooks, State
 
 SHORT_HOLD, BEARABLE_LOAD = 10, 150
 """In minutes, and in per cent of the seats."""
+_BRIEFLY = {"workers": 0, "solver": "scip", "iterations": 8}
 
 
 def hints(scenario: IncidentScenario, plan: Plan, seconds: float) -> Iterator[str]:
@@ -38,6 +39,7 @@ class _WhatIf:
     """The same incident under a wider policy."""
 
     def __init__(self, instance: Instance, plan: Plan, policy: Policy, leeway: Policy) -> None:
+        self._started = time.monotonic()
         *earlier, latest = plan.incidents
         again = latest.model_copy(update={"policy": (latest.policy or Policy()).updated(leeway)})
         self.plan, self.policy, self.leeway = plan, policy, leeway
@@ -53,10 +55,10 @@ class _WhatIf:
             return ""
         as_answered = scenario.roster(self.plan.rotations, self.plan.empty_runs)
         start = min(as_answered, scenario.salvage, key=problem.cost)
-        options = Options.model_validate({"time_limit": seconds, "workers": 0})
-        hooks = Hooks(self._weigh, None, self._stop, time.monotonic())
+        options = Options.model_validate({"time_limit": seconds, **_BRIEFLY})
+        hooks = Hooks(self._weigh, None, self._stop, self._started)
         state = State(scenario, options, hooks, start)
-        search(state, strategies.rescheduling(state))
+        search(state, strategies.at_a_glance(state))
         return self._hint
 
     def _weigh(self, other: Plan) -> None:
@@ -94,4 +96,5 @@ class _WhatIf:
         if not loads or load <= (self.policy.max_load or 0):
             return None
         load = min(load, BEARABLE_LOAD)
-        return f"A load of {load}% of the seats would save {{}}: add --max-load {load}."
+        means = f"A load of {load}% of the seats" if load > 100 else "Leaving bicycles behind"
+        return f"{means} would save {{}}: add --max-load {load}."

@@ -39,6 +39,10 @@ class Pooled(Formulation):
             if leg.is_visit:
                 self._add_visit(index)
                 continue
+            if index in self.yard.in_depot:
+                for (kind,), run in self.runs[index].items():
+                    self.yard.attach("on", leg.destination, 1, kind, None, scaled(run, -1))
+                continue
             self._site(leg.day, leg.destination).add("off", index, self.runs[index], counts)
             if leg.origin is not None:
                 self._site(leg.day, leg.origin).add("on", index, self.runs[index], counts)
@@ -137,7 +141,15 @@ class Pooled(Formulation):
         return [cut for pool in pools for cut in pool.cuts(values)]
 
     def roster(self, values: Sequence[float]) -> Roster:
-        return link_up(self.problem, self._links(values))
+        links, legs = list(self._links(values)), self.problem.legs
+        at_home = defaultdict(list)
+        for kind, _, leg in links if self.yard.in_depot else ():
+            if isinstance(leg, int) and leg in self.yard.in_depot:
+                at_home[kind, legs[leg].destination].append(leg)
+        for n, (kind, before, leg) in enumerate(links) if at_home else ():
+            if before is None and isinstance(leg, int) and at_home[kind, legs[leg].origin or ""]:
+                links[n] = kind, at_home[kind, legs[leg].origin or ""].pop(), leg
+        return link_up(self.problem, links)
 
     def _links(self, values: Sequence[float]) -> Iterator[Link]:
         for index, leg in enumerate(self.problem.legs):
@@ -160,6 +172,7 @@ class Pooled(Formulation):
                     isinstance(before, Night)
                     or isinstance(after, Night)
                     or not problem.is_turn(before, after)
+                    or before in self.yard.in_depot
                 ):
                     chosen += self._by_yard(duty.type, passage, runs)
                 elif (before, after) not in problem.through:
@@ -175,7 +188,8 @@ class Pooled(Formulation):
     def _by_yard(self, unit_type: str, passage: Passage, runs: dict[int, Composition]) -> list[int]:
         """The columns that carry a unit from a step to the next through the yard."""
         chosen, legs = [], self.problem.legs
-        if isinstance(before := passage.before, int) and not legs[before].is_visit:
+        before = passage.before
+        if isinstance(before, int) and not (legs[before].is_visit or before in self.yard.in_depot):
             site = self._sites[self.problem.place_after(before)]
             chosen += site.yard_columns("off", before, runs[before], unit_type)
         if isinstance(after := passage.after, int) and not legs[after].is_visit:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 
-from circulation.problem import Composition, Limit, Problem
+from circulation.problem import Composition, Problem
 from circulation.problem.chaining import Link
 from solvers.pool import Demand, Pool, Supply
 from solvers.ports import End, Port, Siding, Way, ports_of, sidings
@@ -169,13 +169,12 @@ class Site:
         (unit_type,), (units, _, spare) = way.group, port.flow(way)
         self.yard.attach(port.end, self.station, self.day, unit_type, port.leg, units)
         # A depot with room for one unit cannot supply, or take, both halves of a pair.
-        if spare and self.yard.is_depot and self._depot_room(port.end, unit_type) == 1:
+        if (
+            spare
+            and self.yard.is_depot
+            and self.yard.depot_room(port.end, self.station, unit_type) == 1
+        ):
             self.program.row(spare, -inf, 0, "flow")
-
-    def _depot_room(self, end: End, unit_type: str) -> float:
-        limit = Limit.stock(int(end == "off"), self.station, unit_type)
-        room = inf if self.problem.is_soft(limit) else self.problem.range(limit)[1]
-        return min(room, self.problem.range(Limit.fleet(unit_type))[1]) if end == "on" else room
 
     def _close_pools(self) -> None:
         """Fill the pools at dawn, empty them at night, and add their rows."""
@@ -197,7 +196,7 @@ class Site:
         self, end: End, way: Way, served: Sequence[Supply | Demand]
     ) -> tuple[Terms, bool]:
         """The units between the depot and a pool, and whether there is never more than one."""
-        room = self._depot_room(end, way.group[0])
+        room = self.yard.depot_room(end, self.station, way.group[0])
         most = min(room, sum(self.program.reach(event.amount) for event in served))
         column = self._depot_columns[end, way] = self.program.column(upper=most)
         self.yard.attach(end, self.station, self.day, way.group[0], None, {column: 1})

@@ -7,7 +7,7 @@ the units before a visit and after one, between which no rule for turns holds bu
 """
 
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise, product
 from math import ceil, inf
@@ -34,15 +34,23 @@ class Yard:
     def __init__(self, formulation: Formulation) -> None:
         self.formulation, self.program = formulation, formulation.program
         self.problem = problem = formulation.problem
-        at_hand = {(leg.day, leg.destination) for leg in problem.legs if not leg.is_off_a_trip}
+        in_yard = {n: leg for n, leg in enumerate(problem.legs) if not leg.is_off_a_trip}
         self._wanting: tuple[Kind, ...] = ("ready", "workshop") if problem.visits else ("ready",)
-        self.is_depot = not (problem.has_mornings_after or problem.routes or at_hand)
+        all_ready = all(leg.is_at_home and leg.arrival < 0 for leg in in_yard.values())
+        is_tied = any(first in in_yard for first, _ in problem.own_turns)
+        self.is_depot = all_ready and not (problem.has_mornings_after or problem.routes or is_tied)
         """Whether units only leave a depot and enter one, so that nights are the only lines."""
+        self.in_depot = in_yard if self.is_depot else {}
+        """The legs whose units then leave as those of night 0 do, which is a smaller program."""
+        self._at_home = Counter(
+            (leg.destination, kind) for leg in self.in_depot.values() for (kind,) in leg.costs
+        )
         self.transfers = Transfers()
         self._lines: dict[tuple[Kind, int, str, str], Line] = {}
         self._turning: set[tuple[int, str]] = set()
         self._routes_from: dict[tuple[int, str], list[tuple[str, Route]]] = defaultdict(list)
-        self._reached = at_hand
+        at_hand = () if self.is_depot else in_yard.values()
+        self._reached = {(leg.day, leg.destination) for leg in at_hand}
         for day, routes in problem.routes.items():
             for (origin, destination), route in routes.items():
                 self._routes_from[day, origin].append((destination, route))
@@ -63,7 +71,17 @@ class Yard:
 
     def can_take(self, station: str, day: int, unit_type: str) -> bool:
         """Whether the yard could have a unit for a departure."""
-        return (day, station) in self._reached or self._has_night(day - 1, station, unit_type)
+        is_at_hand = (day, station) in self._reached or (station, unit_type) in self._at_home
+        return is_at_hand or self._has_night(day - 1, station, unit_type)
+
+    def depot_room(self, end: End, station: str, unit_type: str) -> float:
+        """The most units that can leave a depot, or enter it."""
+        problem, limit = self.problem, Limit.stock(int(end == "off"), station, unit_type)
+        room = inf if problem.is_soft(limit) else problem.range(limit)[1]
+        if end == "off":
+            return room
+        fleet = problem.range(Limit.fleet(unit_type))[1]
+        return min(room, fleet) + self._at_home[station, unit_type]
 
     def can_give(self, station: str, day: int, unit_type: str) -> bool:
         """Whether the yard could do anything with the unit of an arrival."""

@@ -1,6 +1,6 @@
 """The command reschedule, and the incident that its flags make."""
 
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,21 +11,15 @@ from circulation.files.disk import blaming
 from circulation.files.documents import read_json, validated
 from circulation.model.clock import format_time
 from circulation.model.incident import Incident, Policy
-from circulation.model.plan import Plan
 from circulation.model.record import FORMAT
 from orchestrator import planning
 from orchestrator.cli.flags import InstanceFile, Output, PlanFile, pairs, with_search_flags
 from orchestrator.cli.inputs import Choose, read_valid_plan
 from orchestrator.cli.running import Record, Run
 from orchestrator.hints import hints
-from orchestrator.options import Options
-from orchestrator.rescheduling import IncidentScenario
-from orchestrator.search.result import Result
-from orchestrator.search.state import Hooks
 
 app = typer.Typer()
 _NONE = "none"
-_SHARE_FOR_HINTS, _MOST_SECONDS_FOR_HINTS, _LEAST_SECONDS_FOR_HINTS = 0.2, 2.0, 0.4
 
 
 def _incident_flag(text: str) -> Any:
@@ -108,7 +102,7 @@ def reschedule(
     happened = _incident(incident, day, now, events, policy)
     with blaming(incident or "the incident"):
         scenario = planning.incident_scenario(run.instance, base, happened)
-    run.search(lambda options, hooks: _with_hints(scenario, options, hooks))
+    run.search(partial(planning.run_reschedule, scenario), partial(hints, scenario))
 
 
 def _failure(text: str) -> dict[str, Any]:
@@ -153,23 +147,3 @@ def _incident(
     data["policy"] = stored.policy.updated(policy) if stored and stored.policy else policy
     with blaming(path or "the incident"):
         return validated(Incident, data)
-
-
-def _with_hints(scenario: IncidentScenario, options: Options, hooks: Hooks) -> Result:
-    """While trains are dropped, the search leaves a little of the time limit for the hints."""
-    seconds = min(_MOST_SECONDS_FOR_HINTS, _SHARE_FOR_HINTS * options.time_limit)
-    drops_trains = False
-
-    def on_plan(plan: Plan) -> None:
-        nonlocal drops_trains
-        drops_trains = bool(plan.uncovered)
-        if hooks.on_plan:
-            hooks.on_plan(plan)
-
-    sparing = replace(hooks, on_plan=on_plan, seconds_to_spare=lambda: seconds * drops_trains)
-    result = planning.run_reschedule(scenario, options, sparing)
-    if hooks.stop.is_set():
-        return result
-    found = hints(scenario, result.plan, max(seconds, _LEAST_SECONDS_FOR_HINTS))
-    plan = result.plan.model_copy(update={"notes": (*result.plan.notes, *found)})
-    return replace(result, plan=plan)

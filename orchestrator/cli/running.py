@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +12,7 @@ import typer
 from circulation.errors import InputError
 from circulation.files.disk import ensure_writable, make_folder
 from circulation.files.documents import ensure_plan_file, write_json
+from circulation.model.plan import Plan
 from orchestrator.cli import flags as shared
 from orchestrator.cli.inputs import read_day
 from orchestrator.cli.summary import show_result
@@ -23,6 +24,11 @@ from orchestrator.search.state import Hooks
 Record = Annotated[
     Path | None, typer.Option(help="A folder for the run's record: a row for each subproblem.")
 ]
+
+
+Hints = Callable[[Plan, float], Iterable[str]]
+"""What could better a plan, as far as so many seconds show."""
+_SHARE_FOR_HINTS, _MOST_SECONDS_FOR_HINTS = 0.2, 2.0
 
 
 def _command_start() -> float:
@@ -55,17 +61,33 @@ class Run:
         if record:
             ensure_writable(make_folder(record) / "runs.csv")
 
-    def search(self, run: Callable[[Options, Hooks], Result]) -> None:
-        """Each better plan is written at once, so that an interruption loses none."""
+    def search(self, run: Callable[[Options, Hooks], Result], hints: Hints | None = None) -> None:
+        """Each better plan is written at once, so that an interruption loses none.
+
+        While trains are dropped, the search leaves a little of the time limit for the `hints`.
+        """
+        for_hints = min(_MOST_SECONDS_FOR_HINTS, _SHARE_FOR_HINTS * self.options.time_limit)
+        to_spare = 0.0
+
+        def on_plan(plan: Plan) -> None:
+            nonlocal to_spare
+            to_spare = for_hints if hints and plan.uncovered else 0.0
+            write_json(plan, self.output)
+
         with ticker() as show:
-            hooks = Hooks(lambda plan: write_json(plan, self.output), show, self.stop, self.started)
-            result = run(self.options, hooks)
-        write_json(result.plan, self.output)
+            result = run(
+                self.options, Hooks(on_plan, show, self.stop, self.started, lambda: to_spare)
+            )
+        write_json(plan := result.plan, self.output)
         if self.record:
             from orchestrator.experiments.records import write_record
 
             write_record(result, self.record, self.options)
         show_result(self.instance, result)
+        for hint in hints(plan, for_hints) if hints and not self.stop.is_set() else ():
+            say(hint)
+            plan = plan.model_copy(update={"notes": (*plan.notes, hint)})
+            write_json(plan, self.output)
         say(f"Wrote {self.output}")
         if result.failure:
             raise InputError(result.failure)

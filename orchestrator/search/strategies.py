@@ -87,6 +87,13 @@ def rescheduling(state: State) -> list[JobKind]:
     return [proof, *_neighbourhoods(state, hurried)]
 
 
+def at_a_glance(state: State) -> list[JobKind]:
+    """For a question beside the answer: a proof only where that comes at once."""
+    if thresholds.size(state.problem) <= thresholds.SMALL:
+        return [BranchAndBound(state)]
+    return tactics(state, replace(_INCIDENT, first_alone=True))
+
+
 def _neighbourhoods(state: State, settings: Settings) -> list[JobKind]:
     """The tactics, with Ray set to start when it is worth having for them."""
     if state.options.ray_address:
