@@ -38,7 +38,9 @@ def alternatives_table(checker: Checker, plan: Plan) -> list[list[str]]:
             holds = (hold for hold in option.holds if hold.trip not in checker.day.log.left)
             held = _listed(f"{checker.trips[h.trip].name} +{h.minutes:.3g}" for h in holds)
             row |= {
-                "uncovered": _listed(checker.trips[trip].name for trip in option.uncovered),
+                "uncovered": _listed(
+                    checker.day.name_of(checker.trips[t]) for t in option.uncovered
+                ),
                 **({"crowded": figures.crowded} if any(o.crowded for o in options) else {}),
                 **({"minutes held": held} if any(o.holds for o in options) else {}),
                 "misplaced": figures.misplaced,

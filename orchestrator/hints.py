@@ -66,7 +66,11 @@ class _WhatIf:
         day, checker = self.scenario.day, self.scenario.checker
         lost, still_lost = (sum(map(day.priority, p.uncovered)) for p in (self.plan, other))
         if still_lost < lost and (needs := self._needs(checker, other)):
-            saved = (checker.trips[n].name for n in self.plan.uncovered if n not in other.uncovered)
+            saved = (
+                day.name_of(checker.trips[n])
+                for n in self.plan.uncovered
+                if n not in other.uncovered
+            )
             self._hint = needs.format(listed(saved))
             if thresholds.size(self.scenario.problem) > thresholds.SMALL:
                 self._stop.set()

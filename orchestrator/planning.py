@@ -14,6 +14,7 @@ from orchestrator.options import Options, SearchOptions
 from orchestrator.rescheduling import IncidentScenario
 from orchestrator.search import strategies
 from orchestrator.search.loop import search
+from orchestrator.search.relief import call_out_reserves
 from orchestrator.search.result import Result
 from orchestrator.search.scenario import Scenario
 from orchestrator.search.state import Hooks, State
@@ -75,6 +76,8 @@ def incident_scenario(instance: Instance, base: Plan, incident: Incident) -> Inc
 def run_reschedule(scenario: IncidentScenario, options: Options, hooks: Hooks) -> Result:
     """Search outward from what is left of the base plan."""
     state = State(scenario, options, hooks, scenario.salvage)
+    if scenario.problem.days > 1 and options.solver == "auto" and not options.master_only:
+        call_out_reserves(scenario, state)
     return search(state, strategies.rescheduling(state))
 
 

@@ -65,6 +65,12 @@ class Day:
         """The planned trip that each part belongs to."""
         return {part.trip.id: name for name, parts in self.log.parts.items() for part in parts}
 
+    def name_of(self, trip: Trip) -> str:
+        """What to call a trip in a list: a part has the number of the whole, and so needs more."""
+        whole = self.log.planned[self.wholes.get(trip.id, trip.id)]
+        is_whole = (trip.origin, trip.destination) == (whole.origin, whole.destination)
+        return trip.name + f" from {trip.origin} to {trip.destination}" * (not is_whole)
+
     def priority(self, trip: str) -> float:
         """How many uncovered trips a trip counts as."""
         return self.log.priorities.get(self.wholes.get(trip, trip), 1)

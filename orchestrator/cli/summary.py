@@ -48,7 +48,8 @@ def show_figures(checker: Checker, plan: Plan) -> None:
 
 def _after_an_incident(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
     def trips(ids: Sequence[str], remark: str = "") -> str:
-        names = ", ".join(checker.trips[trip].name + checker.trips[trip].on_day for trip in ids)
+        named = (checker.trips[name] for name in ids)
+        names = ", ".join(checker.day.name_of(trip) + trip.on_day for trip in named)
         return count(len(ids), "trip") + f"{remark}: {names}" * bool(ids)
 
     cost, misplaced = toll(checker, plan.rotations), score(checker, plan.rotations).misplaced

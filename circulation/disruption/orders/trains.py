@@ -22,7 +22,9 @@ def train_orders(change: Change) -> Iterator[Instruction]:
     causes = Causes(change)
     for trip in uncovered:
         cause, verb = causes.of(trip), "did" if trip.departure < change.day.now else "does"
-        text = f"{bound_for(trip)} {verb} not run: {cause}"
+        name = change.day.name_of(trip)
+        train = bound_for(trip) if name == trip.name else f"{name} ({trip.clock(trip.departure)})"
+        text = f"{train} {verb} not run: {cause}"
         yield change.leaving(trip, "uncovered", [], text, cause=cause)
 
 

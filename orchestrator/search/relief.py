@@ -1,0 +1,78 @@
+"""The obvious answer over several days: a reserve takes over what a unit can no longer run.
+
+Neighbourhoods reach it only a day at a time, and slowly, since each has to follow a reserve
+through every night.
+"""
+
+from collections.abc import Iterator
+from itertools import takewhile
+
+from circulation.checking.nights import nights_of
+from circulation.model.plan import Rotation
+from circulation.problem import Duty, Limit, Night, Path, Problem, Roster, compositions
+from circulation.problem.timing import first_missed
+from orchestrator.rescheduling import IncidentScenario
+from orchestrator.search.state import State
+from subproblems.groups import closed
+
+_MOST_UNITS, _NEAREST_DEPOTS = 6, 2
+
+
+def call_out_reserves(scenario: IncidentScenario, state: State) -> None:
+    """Offer the incumbent a reserve for each of the units that have lost most work."""
+    problem, incumbent, base = scenario.problem, state.incumbent, scenario.day.base.rotations
+    planned, unrun = (
+        scenario.remainder.ahead(base),
+        set(problem.unrun(compositions(scenario.salvage))),
+    )
+    lost = {unit: len(unrun.intersection(legs)) for unit, legs in planned.items()}
+    for rotation in sorted(base, key=lambda r: -lost[r.unit])[:_MOST_UNITS]:
+        if not lost[rotation.unit] or state.seconds_left() <= 0 or state.hooks.stop.is_set():
+            return
+        roster = incumbent.roster or ()
+        path = _planned_path(scenario, rotation, planned[rotation.unit])
+        rosters = (
+            tuple(sorted((*roster, d))) for d in _reliefs(problem, roster, rotation.type, path)
+        )
+        for relieved in sorted(rosters, key=problem.cost):
+            if incumbent.offer(relieved, "relief", "reserve").roster:
+                break
+
+
+def _planned_path(scenario: IncidentScenario, rotation: Rotation, legs: tuple[int, ...]) -> Path:
+    steps = scenario.remainder.steps
+    running = rotation.model_copy(update={"trips": [n for n in rotation.trips if n in steps]})
+    nights = nights_of(running, steps, scenario.problem.days)
+    return scenario.problem.path(Duty(rotation.type, legs, tuple(nights)))
+
+
+def _reliefs(problem: Problem, roster: Roster, kind: str, path: Path) -> Iterator[Duty]:
+    """A reserve's duties from the first unrun leg of a path that one can reach."""
+    run, used = compositions(roster), problem.usage(roster)
+    limits = (Limit.stock(0, station, kind) for station in problem.turns)
+    depots = [limit.where for limit in limits if used[limit] < problem.range(limit)[1]]
+
+    def is_free(step: int | Night) -> bool:
+        return isinstance(step, Night) or (step not in run and (kind,) in problem.legs[step].costs)
+
+    for position, leg in enumerate(path):
+        if isinstance(leg, Night) or not is_free(leg):
+            continue
+        day, origin = problem.place_before(leg)
+        work = tuple(takewhile(is_free, path[position:]))
+        heads = {depot: tuple(Night(n, depot) for n in range(day)) for depot in depots}
+        in_reach = [d for d in depots if first_missed(problem, (*heads[d], leg)) is None]
+        in_reach.sort(key=lambda d: d != origin and problem.empty_cost(day, (d, origin), kind))
+        for depot in in_reach[:_NEAREST_DEPOTS]:
+            for whole in _endings(problem, heads[depot] + work, depot):
+                if first_missed(problem, whole) is None:
+                    yield problem.duty(kind, whole)
+        if in_reach:
+            return
+
+
+def _endings(problem: Problem, path: Path, depot: str) -> list[Path]:
+    """A path whose unit stays where it then is; and one that goes home after its last leg."""
+    last = max(n for n, step in enumerate(path) if isinstance(step, int))
+    home = Night(problem.place_after(path[last])[0], depot)
+    return list(dict.fromkeys(closed(problem, p) for p in (path, (*path[: last + 1], home))))
