@@ -98,15 +98,17 @@ def _steps(
                 yield run
                 break
         else:
-            leaves = int(max(earliest, _preferred(before, after, route, due)))
+            leaves = int(max(earliest, _preferred(problem, before, after, route, due)))
             ready = leaves + route.seconds
             train = before if isinstance(before, int) else after
             company = f"train {train}" if isinstance(train, int) else f"duty {duty}"
             yield _Slot(leaves, int(ready) - turn, day, origin, destination, company)
 
 
-def _preferred(before: int | Night, after: int | Night, route: Route, due: float) -> float:
-    if isinstance(before, int):
+def _preferred(
+    problem: Problem, before: int | Night, after: int | Night, route: Route, due: float
+) -> float:
+    if isinstance(before, int) and problem.legs[before].arrival >= 0:
         return -inf
     if isinstance(after, int):
         return route.last_start(due)

@@ -1,6 +1,8 @@
 """What a release promises: it installs, and it opens the files that earlier releases wrote."""
 
+import csv
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -10,10 +12,12 @@ import pytest
 
 import orchestrator
 import railstitch as rs
+from circulation.checking.assessment import assessed
+from circulation.model.clock import format_time, parse_time
 from orchestrator.experiments.trials import carved
 from orchestrator.options import Options
 from orchestrator.search.scenario import Scenario
-from tests.helpers import EXAMPLES, ROOT
+from tests.helpers import CASES, EXAMPLES, ROOT
 
 STORED = ROOT / "tests" / "stored"
 
@@ -62,3 +66,47 @@ def test_a_seed_carves_what_it_did_in_the_first_release():
     roster = scenario.roster(rs.read_plan(EXAMPLES / "day-plan.json").rotations)
     units = carved(scenario.problem, roster, Options(size=100), seed=1).units
     assert sorted(units) == [3, 6, 9, 19, 23, 31, 33, 36, 37, 39, 41]
+
+
+RESCHEDULED = sorted((STORED / "format-1" / "rescheduled").glob("*.json"))
+COULD_NOT_RUN = {
+    "express-over-closed-line": "EXP .* uses the line B..C, which is closed",
+    "line-delayed-into-closure": "T1 .* uses the line B..C, which is closed",
+    "two-units-and-a-third": "is one more of type U than the fleet has",
+}
+
+
+def trains_in(rows):
+    def clock(cell):
+        return parse_time(cell) if isinstance(cell, str) else cell.total_seconds()
+
+    fields = ("trip", "origin", "destination")
+    return sorted(
+        (*map(row.get, fields), clock(row["departure"]), clock(row["arrival"])) for row in rows
+    )
+
+
+@pytest.mark.parametrize("path", RESCHEDULED, ids=lambda path: path.stem)
+def test_a_plan_that_the_first_release_rescheduled_keeps_its_trains(path, cli):
+    name = next(n for n in ("line", "express", "two-units", "instance") if path.stem.startswith(n))
+    source = path.parent.parent if name == "instance" else CASES / "incidents"
+    files = source / f"{name}.json", path
+    instance, plan = rs.read_instance(files[0]), rs.read_plan(path)
+    with path.with_suffix(".csv").open(encoding="utf-8-sig") as file:
+        as_released = trains_in(csv.DictReader(file))
+    assert trains_in(rs.tables(instance, plan)["per_trip"].to_dict("records")) == as_released
+    assert assessed(instance, plan).status == plan.status
+
+    status, _, err = cli("check", *files)
+    assert status == 0
+    assert re.search(COULD_NOT_RUN.get(path.stem, "^$"), err)
+    assert cli("report", *files, "-o", "report.html")[0] == 0
+    assert cli("export", *files, "-o", "plan.xlsx")[0] == 0
+    now = format_time(plan.incidents[-1].now + 60)
+    assert (
+        cli("reschedule", *files, "--now", now, "--notice", 0, "-o", "next.json", "--workers", 0)[0]
+        == 0
+    )
+    if path.stem not in COULD_NOT_RUN:
+        rows = rs.tables(instance, rs.read_plan("next.json"))["per_trip"].to_dict("records")
+        assert trains_in(rows) == as_released

@@ -208,6 +208,9 @@ class Running:
             return part
         stops = [stop for stop in part.stops[:-1] if stop.arrival < now]
         positions = range(part.first + len(stops), horizon + 1)
+        if not has_news:
+            # If it is overdue at the next station, it has waited, and that time is lost.
+            late = max(late, now - self.route[positions[0]].arrival)
         ahead = [_not_before(now, self.route[n].later(late)) for n in positions]
         wait = 0
         if stops[-1].departure >= now:
