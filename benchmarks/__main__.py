@@ -14,7 +14,16 @@ from benchmarks.measuring import Bench, checked_out
 from benchmarks.plot import plot_quality
 from circulation.files.disk import make_folder, write_atomically
 
-SUITES = ("planning", "weeks", "maintenance", "incidents", "samplers", "feeds", "large_feed")
+SUITES = (
+    "planning",
+    "weeks",
+    "maintenance",
+    "incidents",
+    "dispatching",
+    "samplers",
+    "feeds",
+    "large_feed",
+)
 
 
 def main(

@@ -38,9 +38,9 @@ class Truths:
     def __init__(self, instance, plan):
         self.instance, self.planned = instance, {t.id: t for t in dated(instance).trips}
         self.patterns = {tuple((s[0], s[3]) for s in stops_of(t)) for t in instance.trips}
-        self.passed = cache(self.passed)
+        self.passed, self.between = cache(self.passed), cache(self.between)
         self.late, self.cancelled, self.closed, self.failed = {}, set(), {}, {}
-        self.touched_by_closures, self.parts_named, self.homes = set(), set(), {}
+        self.parts_named, self.homes = set(), {}
         self.note_homes(plan, checker_for(instance, plan).steps)
 
     def passed(self, a, b, km):
@@ -64,15 +64,14 @@ class Truths:
             route.append((b, arrives, goes_on, 0))
         return route
 
-    def is_within(self, ends, a, b):
-        """Whether a hop lies between two stations, for some trip that calls at both."""
-        for trip in self.instance.trips:
-            stations = [stop[0] for stop in stops_of(trip)]
-            if set(ends) <= set(stations):
+    def between(self, ends):
+        """The hops from one station to another, of the trips that call at both."""
+        hops = set()
+        for stations in ([station for station, _ in pattern] for pattern in self.patterns):
+            if ends <= set(stations):
                 first, last = sorted(map(stations.index, ends))
-                if {a, b} in map(set, pairwise(stations[first : last + 1])):
-                    return True
-        return False
+                hops.update(map(frozenset, pairwise(stations[first : last + 1])))
+        return hops
 
     def hear(self, incident):
         zero, several = DAY * (incident.day - 1), self.instance.days > 1
@@ -143,9 +142,6 @@ class Truths:
             back = self.failed.get(r.unit, 0)
             assert not any(self.now <= steps[name].departure < back for name in r.trips), r.unit
 
-    def is_near_a_closure(self, trip):
-        return any(place & {stop[0] for stop in self.route(trip)} for place in self.closed)
-
     def the_latest_word_wins(self, old, new, plan, was_on):
         held = {hold.trip: 60 * hold.minutes for hold in plan.holds}
         onward = {trip.continues for trip in self.planned.values()}
@@ -161,16 +157,12 @@ class Truths:
                 expected = trip.destination, trip.departure + shift, trip.arrival + shift
                 assert (new[name].destination, new[name].departure, new[name].arrival) == expected
 
-    def closure_entered(self, route, margin=1):
-        """With a `margin` below 0, one that a train only comes near counts too."""
+    def closure_entered(self, route):
         for place, (since, until) in self.closed.items():
             for (a, _, leaves, doubt), (b, arrives, _, more) in pairwise(route):
                 time, doubt = (arrives, more) if len(place) == 1 else (leaves, doubt)
-                is_there = place == {b} or (len(place) > 1 and self.is_within(place, a, b))
-                if (
-                    is_there
-                    and max(since, self.now) + margin * doubt <= time < until - margin * doubt
-                ):
+                is_there = place == {b} or {a, b} in self.between(place)
+                if is_there and max(since, self.now) + doubt <= time < until - doubt:
                     return place
         return None
 
@@ -189,28 +181,24 @@ class Truths:
                 assert not self.closure_entered(route), step.label()
 
     def both_sides_are_served(self, steps, plan):
-        """Each hop that is still ahead, and far from any closure, is in some trip that counts."""
+        """Each hop that is still ahead, and clear of every closure, is in some trip that counts.
+
+        A long hop for which no stopping train is known could pass anything.
+        """
         served, on = defaultdict(set), units_on(plan)
         for name, step in steps.items():
             if step.in_service:
                 assert name in on or name in plan.uncovered or step.optional, name
                 served[whole_of(name)].update(pairwise(stop[0] for stop in stops_of(step)))
-        for name, trip in self.planned.items():
-            if name in self.cancelled | self.parts_named or not self.is_near_a_closure(trip):
+        closed = {s for place in self.closed for hop in (place, *self.between(place)) for s in hop}
+        for name, trip in self.planned.items() if closed else ():
+            if name in self.cancelled | self.parts_named:
                 continue
             for (a, _, leaves, near), (b, arrives, _, far) in pairwise(stops_of(trip)):
-                stations = {a, b, *(s for _, s in self.passed(a, b, far - near))}
-                is_clear = not any(
-                    place & stations or (len(place) > 1 and self.may_cover(place, trip))
-                    for place in self.closed
-                )
+                passed = {station for _, station in self.passed(a, b, far - near)}
+                is_clear = closed.isdisjoint({a, b, *passed}) and (passed or far - near < 10)
                 if is_clear and leaves >= self.now and arrives > leaves:
                     assert (a, b) in served[name], (name, a, b)
-
-    def may_cover(self, place, trip):
-        """Whether a closed line could have hops of a trip that touch neither of its ends."""
-        ways = ([s for s, _ in pattern] for pattern in self.patterns if place <= {*dict(pattern)})
-        return any(abs(way.index(min(place)) - way.index(max(place))) > 2 for way in ways)
 
     def everything_is_said(self, old, before, new, after):
         said, on = {(step.kind, step.trip) for step in after.instructions}, units_on(after)
