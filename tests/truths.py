@@ -68,7 +68,7 @@ class Truths:
         """The hops from one station to another, of the trips that call at both."""
         hops = set()
         for stations in ([station for station, _ in pattern] for pattern in self.patterns):
-            if ends <= set(stations):
+            if len(ends) == 2 and ends <= set(stations):
                 first, last = sorted(map(stations.index, ends))
                 hops.update(map(frozenset, pairwise(stations[first : last + 1])))
         return hops
