@@ -35,6 +35,8 @@ class ChangedTrip(NamedTuple):
     second: str
     other_train: bool
     """Whether the type or the number of units differs, and not only the turn."""
+    other_run: bool = False
+    """Whether an incident has given it other times or ends."""
 
     def cells(self) -> list[str]:
         """The trip as a timetable has it, and how each plan runs it."""
@@ -56,9 +58,11 @@ class Comparison:
         if not self.changed:
             return "Changed trips: 0. The plans run every trip alike."
         retrained = sum(change.other_train for change in self.changed)
+        retimed = sum(change.other_run and not change.other_train for change in self.changed)
         return (
             f"Changed trips: {len(self.changed)}; {retrained} with another type or number of "
-            f"units, and {len(self.changed) - retrained} with only another turn before them."
+            f"units, {f'{retimed} with other times or ends, ' * bool(retimed)}and "
+            f"{len(self.changed) - retrained - retimed} with only another turn before them."
         )
 
 
@@ -110,6 +114,14 @@ class _Side:
         """How many units of each type run a trip."""
         return Counter(unit.type for unit in self.on.get(trip, ()))
 
+    def run(self, name: str) -> str | None:
+        """A trip's ends and times, if it is run."""
+        if name not in self.on:
+            return None
+        trip = self.checker.trips[name]
+        leaves, arrives = trip.clock(trip.departure), trip.clock(trip.arrival)
+        return f"{trip.origin} {leaves} to {trip.destination} {arrives}"
+
     def working(self, trip: str) -> str:
         """A trip's train, and where its units come from."""
         if trip not in self.on:
@@ -134,10 +146,13 @@ def compare(instance: Instance, first: Plan, second: Plan) -> Comparison:
     )
     units = (Figure(k, a.units.get(k, 0), b.units.get(k, 0)) for k in sorted(a.units | b.units))
     trips = sorted((a.checker.trips | b.checker.trips).values(), key=lambda trip: trip.departure)
-    changed = (
-        ChangedTrip(trip, a.working(trip.id), b.working(trip.id), other_train)
-        for trip in trips
-        if (other_train := a.train(trip.id) != b.train(trip.id))
-        or sorted(a.before[trip.id]) != sorted(b.before[trip.id])
-    )
+    changed = []
+    for trip in trips:
+        other_train, runs = a.train(trip.id) != b.train(trip.id), (a.run(trip.id), b.run(trip.id))
+        other_run = all(runs) and runs[0] != runs[1]
+        if other_train or other_run or sorted(a.before[trip.id]) != sorted(b.before[trip.id]):
+            was, now = (
+                side.working(trip.id) + f", {side.run(trip.id)}" * other_run for side in (a, b)
+            )
+            changed.append(ChangedTrip(trip, was, now, other_train, other_run))
     return Comparison(tuple(figures), tuple(units), tuple(changed))

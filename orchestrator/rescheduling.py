@@ -1,7 +1,8 @@
 """The scenario for mending a plan after an incident."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
+from itertools import islice
 
 from circulation.checking.assessment import fingerprint, seal_of_proofs
 from circulation.checking.checker import Checker
@@ -12,13 +13,23 @@ from circulation.disruption.day import Day, day_of
 from circulation.disruption.orders.briefing import instructions
 from circulation.disruption.orders.statement import notes_on
 from circulation.disruption.remainder import Remainder
-from circulation.disruption.salvage import salvaged, without_overdue_work
+from circulation.disruption.salvage import salvaged, with_a_visit_before, without_overdue_work
 from circulation.errors import count
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Gain, HandledIncident, Plan, Rotation, Workings
 from circulation.model.record import FORMAT
-from circulation.problem import Roster, compositions
+from circulation.problem import Duty, Roster, compositions
 from orchestrator.search.scenario import Scenario
+
+_MOST_VISITS_ADDED, _MOST_VISITS_TRIED = 4, 3
+
+
+def _is_later(overdue: Mapping[str, Trip], before: Mapping[str, Trip]) -> bool:
+    """Whether no unit is overdue sooner than before, and some unit later or not at all."""
+    sooner = (
+        u not in before or step.departure < before[u].departure for u, step in overdue.items()
+    )
+    return overdue != before and not any(sooner)
 
 
 class IncidentScenario(Scenario):
@@ -53,15 +64,21 @@ class IncidentScenario(Scenario):
         cancelled = self.remainder.weights.uncovered * bool(self.problem.held)
         return 1e-7 + 1e-12 * (cost + 10 * cancelled)
 
-    def roster(self, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun] = ()) -> Roster:
+    def roster(
+        self,
+        rotations: Sequence[Rotation],
+        empty_runs: Sequence[EmptyRun] = (),
+        reliefs: Mapping[str, Duty] | None = None,
+    ) -> Roster:
+        """What can be run of some rotations, if reserves take these duties off some units."""
         steps = self.checker.including(empty_runs).steps
-        roster = salvaged(self.remainder, rotations, steps)
+        roster = salvaged(self.remainder, rotations, steps, reliefs or {})
         # A unit that now misses a visit cannot go on as planned either.
         while overdue := self._overdue(roster):
             shorter = without_overdue_work(rotations, overdue, steps)
             if shorter == rotations:
                 break
-            rotations, roster = shorter, salvaged(self.remainder, shorter, steps)
+            rotations, roster = shorter, salvaged(self.remainder, shorter, steps, reliefs or {})
         return roster
 
     def _overdue(self, roster: Roster) -> dict[str, Trip]:
@@ -73,6 +90,24 @@ class IncidentScenario(Scenario):
         found = list(checker.maintenance_rules.overdue(checker.counters(rotations), rotations))
         on_time = self.checker.including(workings.empty_runs).steps
         return {u: on_time[t] for f in reversed(found) for u in f.units for t in f.trips}
+
+    def mended(self, roster: Roster, below: float) -> Roster | None:
+        """Solvers know no unit's kilometres. One that they take too far gets a visit, or less work.
+
+        That takes a while, so it is done only for a roster that covers more.
+        """
+        gain = below - self.problem.cost(roster)
+        if gain < self.remainder.weights.uncovered / 2 or not (overdue := self._overdue(roster)):
+            return None
+        for _ in range(_MOST_VISITS_ADDED):
+            legs = self.remainder.ways_to_run.get(next(iter(overdue.values())).id, ())
+            visited = islice(with_a_visit_before(self.problem, roster, legs), _MOST_VISITS_TRIED)
+            left = ((other, self._overdue(other)) for other in visited)
+            better = next((pair for pair in left if _is_later(pair[1], overdue)), None)
+            roster, overdue = better or (roster, overdue)
+            if not (better and overdue):
+                break
+        return self.roster(*self.workings(roster)[:2])
 
     def workings(self, roster: Roster) -> Workings:
         return self._workings(roster)

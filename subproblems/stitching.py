@@ -18,6 +18,8 @@ class Stitch(NamedTuple):
     roster: Roster | None = None
     cost: float = float("inf")
     reason: str = ""
+    refused: Roster | None = None
+    """The roster, if it was the checker that stopped it."""
 
 
 def stitch(
@@ -54,5 +56,5 @@ def judged(
     if below - LEAST_GAIN <= cost < float("inf"):
         return Stitch(reason="no gain")
     if faults := check(roster):
-        return Stitch(reason=str(faults[0]))
+        return Stitch(reason=str(faults[0]), refused=roster)
     return Stitch(roster, cost)

@@ -78,6 +78,15 @@ def small_railway(seed):
     if seed % 4 == 2:
         fleet = [("s", "A")] * 5 + [("s", "F"), ("s", "C"), ("l", "A"), ("l", "A"), ("l", "F")]
         data["units"] = [{"id": f"u{n}", "type": t, "station": s} for n, (t, s) in enumerate(fleet)]
+    if seed % 5 == 1:
+        kinds[0]["max_km"] = 260
+        slots = (("noon", "11:30", "12:30"), ("night", "22:00", "23:00"))
+        data["workshops"] = [
+            {"id": name, "station": "A", "from": start, "until": until, "places": 4}
+            for name, start, until in slots
+        ]
+        for unit in data.get("units", ()):
+            unit["km_since"] = rng.choice((0, 0, 100, 180))
     return rs.Instance.model_validate(data)
 
 

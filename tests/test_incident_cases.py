@@ -1,6 +1,8 @@
 """Whole exchanges with a dispatcher, on a line A-B-C-D with one unit: T1 out at 08:00, T2 back."""
 
 import json
+import re
+from pathlib import Path
 
 import pytest
 
@@ -296,3 +298,71 @@ def test_the_checker_tests_closures_units_and_holds_by_itself(cli):
     for words in ("--max-reserves 0", "--max-reserves none --notice 200"):
         desk(f"--now 07:00 {words}")
         assert rules(desk, rotations=rotations(**{"U-1": "T1", "U-2": "T2"})) == {"policy"}
+
+
+def test_a_plan_with_holds_and_parts_is_reported_and_comes_back_from_its_tables(cli):
+    desk = varied(cli, with_a_reserve)
+    plan = desk("--now 07:00 --delay T1=27 --max-hold 5 --block B..C=09:00-10:00")
+    assert (desk.trains["T2"], desk.trains["T2~3"]) == ("D 09:02 C 09:12", "B 09:20 A 09:30")
+    rs.report(desk.instance, plan, "report.html")
+    page = Path("report.html").read_text("utf-8")
+    assert "Train T1 is 27 minutes late. The line B..C is closed from 09:00 until 10:00." in page
+    leading = re.findall(r"<div>([A-Za-z ]+)<b>([^<]*)</b>", page)[:4]
+    figures = {
+        "Trains lost": "0",
+        "Kilometres lost": "20",
+        "Minutes held": "2",
+        "Reserves used": "0",
+    }
+    assert leading == list(figures.items())
+    assert cli("export", "instance.json", "now.json", "-o", "plan.xlsx")[0] == 0
+    assert rs.read_plan("plan.xlsx", desk.instance) == plan
+
+
+def test_no_word_gives_back_the_time_that_a_train_has_waited(desk):
+    desk("--now 08:12 --block C=09:00")
+    desk("--now 08:30 --delay T1=0")
+    assert desk.trains["T1"] == "A 08:00 D 09:10"
+
+
+def test_a_train_that_only_just_meets_a_closure_is_stopped_and_its_delay_is_named(desk):
+    desk("--now 07:50 --block A=08:02")
+    assert desk.said("cancelled") == ["T1 (08:00 to D) does not leave from here"]
+    assert "add --delay T1=2." in desk.out
+    assert desk("--now 07:50 --delay T1=2").uncovered == ()
+
+
+def test_a_train_that_has_stopped_short_goes_on_when_it_is_told_to(desk):
+    desk("--now 08:05 --block B..C=10:00")
+    desk("--now 08:11 --block B..C=now")
+    assert "add --delay T1=1." in desk.out
+    assert desk("--now 08:11 --delay T1=1").uncovered == ()
+    assert "T1 does not end here, but goes on to D" in desk.said("restored")
+
+
+@pytest.mark.parametrize("words", ["--max-hold 5", "--delay T1=3"])
+def test_a_train_that_was_cancelled_has_not_left(desk, words):
+    desk("--now 07:00 --cancel T1")
+    assert desk(f"--now 08:03 --reinstate T1 {words}").uncovered == ()
+    assert desk.trains["T1"] == "A 08:03 D 08:33"
+
+
+@pytest.mark.parametrize(("places", "work"), [(1, "T1 W T2"), (0, "T1")])
+def test_a_worn_reserve_runs_what_it_can(cli, places, work):
+    def worn(data):
+        data["unit_types"][0].update(fleet=None, max_km=100)
+        data["units"] = [{"id": name, "type": "U", "station": "A"} for name in ("U-1", "R")]
+        data["units"][1]["km_since"] = 50
+        slot = {"id": "W", "station": "D", "from": "08:35", "until": "08:50", "places": places}
+        data["workshops"] = [slot]
+
+    desk = varied(cli, worn)
+    desk("--now 07:00 --fail U-1")
+    assert desk.work == {"R": work}
+
+
+def test_a_comparison_shows_a_held_train(desk):
+    desk("--now 07:00 --delay T1=27 --max-hold 5")
+    comparison = rs.compare(desk.instance, rs.read_plan(FOLDER / "line-plan.json"), desk.plan)
+    assert "2 with other times or ends" in comparison.verdict()
+    assert comparison.changed[1].second == "U from T1, D 09:02 to A 09:32"

@@ -119,7 +119,7 @@ def test_the_master_never_bounds_above_the_optimum_and_its_flows_keep_all_other_
         formulation = Pooled(scenario.problem)
         answer = scip.solve(formulation.program, Effort())
         if plans:
-            best = scenario.problem.cost(scenario.roster(*plans[0]))
+            best = scenario.problem.cost(scenario.roster(*plans[0][:2]))
             assert answer.bound <= best + 1e-6, seed
         for values in answer.solutions:
             flow = scenario.plan(formulation.roster(values), -inf)
@@ -130,7 +130,7 @@ def test_the_master_never_bounds_above_the_optimum_and_its_flows_keep_all_other_
 
 def walked(scenario, workings, seed):
     """A walk's first valid roster, if any. Each round is checked, and so is its QUBO."""
-    walk = Walk(scenario.problem, scenario.roster(*workings), Course(1), inf, seed)
+    walk = Walk(scenario.problem, scenario.roster(*workings[:2]), Course(1), inf, seed)
     while walk.best is None and not walk.course.is_stuck:
         options, chosen = walk.options()[:10], []
         if options:

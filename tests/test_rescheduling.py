@@ -5,9 +5,11 @@ from collections import Counter
 import pytest
 
 import railstitch as rs
+from benchmarks import dispatching
 from circulation.checking.assessment import checker_for
 from circulation.checking.ranking import score
 from circulation.disruption.day import day_of
+from circulation.disruption.orders.briefing import sections
 from circulation.model.clock import format_time
 from circulation.model.incident import Policy
 from circulation.model.plan import trains
@@ -262,3 +264,27 @@ def test_reference_incidents(data, name, fewest):
     happened = rs.read_incident(data / "incidents" / f"{name}.json")
     plan = rs.reschedule(instance, base, happened, workers=0, master_only=True, time_limit=300).plan
     assert (len(plan.uncovered), plan.uncovered_is_least) == (fewest, True)
+
+
+def test_tight_turns_are_held_and_not_dropped(data):
+    instance = rs.read_instance(data / "instances" / "network.json")
+    base = rs.read_plan(data / "plans" / "network-base.json")
+    delays = dispatching.tight_turns(instance, base)
+    happened = dispatching.incident(delays[0][0], *(event for _, event in delays))
+    plan = rs.reschedule(instance, base, happened, workers=0, iterations=0).plan
+    assert (plan.uncovered, len(plan.rotations)) == ((), len(base.rotations))
+    assert 15 < len(plan.holds) < 25
+
+
+def test_a_reserve_takes_over_the_rest_of_a_week_at_once():
+    instance = rs.read_instance(EXAMPLES / "week.json")
+    base = rs.read_plan(EXAMPLES / "week-plan.json")
+    failure = incident("03:00", {"kind": "unit_failure", "unit": "short-1"})
+    failure = failure.model_copy(update={"day": 3})
+    plan = rs.reschedule(instance, base, failure, workers=0, iterations=0).plan
+    assert [step.solver for step in plan.history] == ["given", "relief"]
+    assert plan.uncovered == ()
+    assert (
+        next(iter(sections(checker_for(instance, plan).day, plan.instructions)))
+        == "In the next half hour"
+    )

@@ -61,7 +61,7 @@ def test_the_bound_holds_however_few_empty_runs_are_priced_in(monkeypatch):
     for seed, instance, plans, _ in weeks(range(150)):
         if instance.empty_runs:
             scenario = Scenario(instance)
-            optimum = scenario.problem.cost(scenario.roster(*plans[0]))
+            optimum = scenario.problem.cost(scenario.roster(*plans[0][:2]))
             without_any = relaxation.Relaxation.of(scenario.problem).stepped(300)
             for lp in (without_any, without_any.priced().stepped(300)):
                 assert lp.bound() <= optimum + 1e-6, seed
@@ -74,7 +74,7 @@ def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid():
     for seed, instance, plans, _ in weeks():
         scenario = Scenario(instance)
         for workings in some(plans, seed):
-            qubo = CompactQubo(scenario.problem, scenario.roster(*workings), 14, seed, leeway=5)
+            qubo = CompactQubo(scenario.problem, scenario.roster(*workings[:2]), 14, seed, leeway=5)
             bits = range(qubo.choices)
             for chosen in [
                 (),
@@ -98,7 +98,7 @@ def test_whatever_a_carver_frees_is_stitched_into_a_valid_plan(control):
     gains = Counter()
     for seed, instance, plans, _ in weeks(range(200)):
         scenario, rng = Scenario(instance), random.Random(seed)
-        problem, roster = scenario.problem, scenario.roster(*plans[-1])
+        problem, roster = scenario.problem, scenario.roster(*plans[-1][:2])
         for name, carver in CARVERS.items() if roster else ():
             neighbourhood = carver(rs.Layout(problem, roster), rng.randint(2, 6), rng)
             request = Request(roster, neighbourhood, variables=12, control=control)

@@ -279,7 +279,7 @@ def solved_week(seed, most=4000, make=tiny_week):
         orders = permutations(range(len(units))) if instance.rules.cyclic else [None]
         closed = (f for f in orders if f is None or is_closed(checker, units, f))
         for following, names in product(closed, namings(instance, units)):
-            rotations, runs = plan = timed(checker, units, following, names)
+            rotations, runs, _ = plan = timed(checker, units, following, names)
             if not (faults := (its := checker.including(runs)).faults(rotations)):
                 plans.append((its.objective(rotations), plan))
                 break

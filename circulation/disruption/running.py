@@ -110,7 +110,7 @@ class Running:
                 part = replace(part, late=part.late + part.wait[1], wait=None)
             is_over = part.sets_back or name in followed
             begun.append(replace(part, has_left=name in run, is_over=is_over))
-        served = {n for part in parts for n in range(part.first, part.last)}
+        served = {n for part in parts for n in range(part.first, part.last)} | self.cancelled
         lost = frozenset(
             n
             for n, stop in enumerate(self.route[:-1])
@@ -144,6 +144,19 @@ class Running:
         """Whether a unit has set off on some stretch, and no part of it is still to leave."""
         own = [part for part in self._uncancelled(closures) if part.first in positions]
         return bool(own) and all(part.has_left for part in own)
+
+    def delay_that_clears(self, closures: Sequence[Closure], most: int) -> int | None:
+        """The least delay, of up to `most` seconds more, with which it would run in full."""
+        now_late = self.late_at(0)
+        for late in range(now_late + 60, now_late + most + 1, 60):
+            parts = self.delayed(late).parts(closures)
+            is_whole = len(parts) == 1 and (parts[0].first, parts[0].last) == (
+                0,
+                len(self.route) - 1,
+            )
+            if is_whole and (parts[0].has_left or parts[0].trip.departure >= self.now):
+                return late
+        return None
 
     def part_from(self, position: int, closures: Sequence[Closure]) -> range:
         """The positions of the part that begins at one; with no such part, all from there on."""
@@ -208,8 +221,8 @@ class Running:
             return part
         stops = [stop for stop in part.stops[:-1] if stop.arrival < now]
         positions = range(part.first + len(stops), horizon + 1)
-        if not has_news:
-            # If it is overdue at the next station, it has waited, and that time is lost.
+        if part.wait or not has_news:
+            # It has waited if it is overdue at the next station, and no word gives that time back.
             late = max(late, now - self.route[positions[0]].arrival)
         ahead = [_not_before(now, self.route[n].later(late)) for n in positions]
         wait = 0

@@ -1,7 +1,7 @@
 """A valid roster at once: each unit follows its rotation as far as it still can."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import takewhile
 from math import inf
@@ -10,20 +10,25 @@ from circulation.checking.nights import nights_of
 from circulation.disruption.remainder import Remainder
 from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
-from circulation.problem import Duty, Night, Roster, Step, compositions
+from circulation.problem import Duty, Night, Problem, Roster, Step, compositions
 from circulation.problem.chaining import is_idle
 from circulation.problem.timing import first_missed
 
 
 def salvaged(
-    remainder: Remainder, rotations: Sequence[Rotation], steps: Mapping[str, Trip]
+    remainder: Remainder,
+    rotations: Sequence[Rotation],
+    steps: Mapping[str, Trip],
+    reliefs: Mapping[str, Duty],
 ) -> Roster:
     """What is left of rotations, whose trips and empty runs are among `steps`."""
     problem, heads = remainder.problem, _standing_legs(remainder, rotations)
-    ahead, duties = remainder.ahead(rotations), []
+    ahead, duties = remainder.ahead(rotations), list(reliefs.values())
     for rotation in (r for r in rotations if r.unit not in remainder.day.lost):
         running = rotation.model_copy(update={"trips": [t for t in rotation.trips if t in steps]})
         nights, legs = nights_of(running, steps, problem.days), ahead[rotation.unit]
+        if relief := reliefs.get(rotation.unit):
+            legs = tuple(leg for leg in legs if leg not in relief.legs)
         kind = rotation.type
         if (head := heads.pop(rotation.unit, None)) is not None:
             first, kind = problem.legs[head], remainder.keeping.type_of(rotation.unit)
@@ -56,6 +61,29 @@ def without_overdue_work(
         return cut
     # Units have swapped work, so that the overdue step is in another's rotation.
     return [shortened(r, min(step.departure for step in overdue.values())) for r in rotations]
+
+
+def with_a_visit_before(
+    problem: Problem, roster: Roster, legs: Collection[int]
+) -> Iterator[Roster]:
+    """The roster with one more visit for a unit on one of some legs, the latest first."""
+    run = compositions(roster)
+    free = {
+        (problem.legs[v].origin, problem.legs[v].departure): v
+        for v in problem.visits
+        if v not in run
+    }
+    for visit in sorted(free.values(), key=lambda visit: -problem.legs[visit].departure):
+        place = problem.legs[visit]
+        for duty in roster:
+            is_due = any(n in legs and problem.legs[n].departure > place.arrival for n in duty.legs)
+            if not (is_due and (duty.type,) in place.costs):
+                continue
+            with_it = sorted((*duty.legs, visit), key=lambda leg: problem.legs[leg].departure)
+            visiting = duty._replace(legs=tuple(with_it))
+            is_in_order = problem.legs[with_it[0]].day <= place.day
+            if is_in_order and first_missed(problem, problem.path(visiting)) is None:
+                yield tuple(sorted(visiting if other is duty else other for other in roster))
 
 
 def _standing_legs(remainder: Remainder, rotations: Sequence[Rotation]) -> dict[str, int]:

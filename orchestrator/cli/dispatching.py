@@ -86,9 +86,9 @@ def reschedule(
     base = read_valid_plan(run.instance, plan, choose)
     events = [
         *map(_failure, fail or ()),
+        *({"kind": "cancellation", "trip": trip, "withdrawn": True} for trip in reinstate or ()),
         *({"kind": "delay", "trip": t, "minutes": m} for t, m in pairs("--delay", delay or ())),
         *({"kind": "cancellation", "trip": trip} for trip in cancel or ()),
-        *({"kind": "cancellation", "trip": trip, "withdrawn": True} for trip in reinstate or ()),
         *map(_blockage, block or ()),
     ]
     policy = _policy(

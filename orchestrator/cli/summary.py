@@ -80,7 +80,9 @@ def _kilometres(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
 def _maintenance(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
     rows = []
     if checker.instance.units:
-        idle = len(checker.instance.units) - len(checker.in_use(plan.rotations))
+        failed = (f.unit for f in checker.day.log.failures if f.until > checker.day.now)
+        taken_up = {rotation.unit for rotation in checker.in_use(plan.rotations)}.union(failed)
+        idle = len(checker.instance.units) - len(taken_up)
         rows.append(("In reserve" if checker.day.disrupted else "Reserve", count(idle, "unit")))
     if checker.visits:
         taken, places = count_visits(checker, plan.rotations)

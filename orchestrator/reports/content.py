@@ -199,7 +199,7 @@ def _figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
         taken, places = count_visits(checker, plan.rotations)
         figures.insert(-1, ("Workshop visits", f"{taken:,}", f"of {count(places, 'place')}"))
     if checker.day.disrupted:
-        return [*_toll(checker, plan), figures[0], figures[-1]]
+        return [*_toll(checker, plan), figures[-1]]
     if plan.gap is None:
         return [*figures, ("Gap", "unknown", "no bound is stored")]
     proof = "proven optimal" if plan.status == "optimal" else f"bound {plan.bound:,.2f}"
@@ -212,15 +212,15 @@ def _toll(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
     proof = "proven least" if plan.uncovered_is_least else "not proven least"
     return [
         ("Trains lost", f"{cost.trains_lost}", f"and {cost.trains_shortened} in part"),
-        ("Kilometres lost", f"{cost.km_lost:,.0f}", "of the timetable's"),
+        ("Kilometres lost", f"{cost.km_lost:,.0f}", "in service"),
         (
             "Minutes held",
             f"{round(cost.minutes_held, 1):g}",
             f"on {count(len(plan.holds), 'train')}",
         ),
-        ("Reserves used", f"{cost.reserves}", "called out by this answer"),
+        ("Reserves used", f"{cost.reserves}", "by this answer"),
         ("Uncovered trips", f"{len(plan.uncovered)}", proof),
         *[("Crowded trips", f"{len(plan.crowded)}", "within max_load")] * bool(plan.crowded),
         ("Misplaced units", f"{misplaced}", "at night"),
-        ("Changes", f"{cost.changes}", "turns and compositions"),
+        ("Changes", f"{cost.changes}", "to the last plan"),
     ]

@@ -38,8 +38,17 @@ class Incumbent:
         below = inf if self.alternatives.wanted > 1 else self.cost
         judge = judged if as_it_is else judged_in_time
         stitched = judge(self.scenario.problem, roster, self.scenario.check, below)
+        if stitched.refused is not None and not as_it_is:
+            stitched, repaired = self.mended(stitched), True
         self.enter(stitched, solver, how, repaired)
         return stitched
+
+    def mended(self, stitched: Stitch) -> Stitch:
+        """What the scenario can save of a roster that the checker has refused."""
+        scenario, refused = self.scenario, stitched.refused
+        if refused is None or (roster := scenario.mended(refused, self.cost)) is None:
+            return stitched
+        return judged(scenario.problem, roster, scenario.check, self.cost)
 
     def enter(self, stitched: Stitch, solver: str, how: str, repaired: bool = False) -> float:
         """Take in a checked roster, and return its gain over the best."""

@@ -4,7 +4,7 @@ Neighbourhoods reach it only a day at a time, and slowly, since each has to foll
 through every night.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import takewhile
 
 from circulation.checking.nights import nights_of
@@ -20,22 +20,29 @@ _MOST_UNITS, _NEAREST_DEPOTS = 6, 2
 
 def call_out_reserves(scenario: IncidentScenario, state: State) -> None:
     """Offer the incumbent a reserve for each of the units that have lost most work."""
-    problem, incumbent, base = scenario.problem, state.incumbent, scenario.day.base.rotations
-    planned, unrun = (
-        scenario.remainder.ahead(base),
-        set(problem.unrun(compositions(scenario.salvage))),
-    )
-    lost = {unit: len(unrun.intersection(legs)) for unit, legs in planned.items()}
-    for rotation in sorted(base, key=lambda r: -lost[r.unit])[:_MOST_UNITS]:
-        if not lost[rotation.unit] or state.seconds_left() <= 0 or state.hooks.stop.is_set():
-            return
-        roster = incumbent.roster or ()
+    remainder, base = scenario.remainder, scenario.day.base
+    planned = remainder.ahead(base.rotations)
+    kept = {(r.unit, n) for r in scenario.workings(scenario.salvage).rotations for n in r.trips}
+    lost = {
+        unit: {leg for leg in legs if (unit, remainder.trips[leg]) not in kept}
+        for unit, legs in planned.items()
+    }
+    # A unit that has only lost its partner needs no relief.
+    in_trouble = {f.unit for f in scenario.day.log.failures if f.until > scenario.day.now}
+    ranked = sorted(base.rotations, key=lambda r: (r.unit not in in_trouble, -len(lost[r.unit])))
+    reliefs: dict[str, Duty] = {}
+    for rotation in ranked[:_MOST_UNITS]:
+        roster = state.incumbent.roster or ()
+        wanted = lost[rotation.unit].intersection(scenario.problem.unrun(compositions(roster)))
+        if not wanted or state.seconds_left() <= 0 or state.hooks.stop.is_set():
+            continue
         path = _planned_path(scenario, rotation, planned[rotation.unit])
-        rosters = (
-            tuple(sorted((*roster, d))) for d in _reliefs(problem, roster, rotation.type, path)
-        )
-        for relieved in sorted(rosters, key=problem.cost):
-            if incumbent.offer(relieved, "relief", "reserve").roster:
+        for duty in _reliefs(scenario.problem, roster, rotation.type, path, lost[rotation.unit]):
+            more = reliefs | {rotation.unit: duty}
+            relieved = scenario.roster(base.rotations, base.empty_runs, more)
+            state.incumbent.offer(relieved, "relief", "reserve")
+            if state.incumbent.roster is not roster:
+                reliefs = more
                 break
 
 
@@ -46,14 +53,16 @@ def _planned_path(scenario: IncidentScenario, rotation: Rotation, legs: tuple[in
     return scenario.problem.path(Duty(rotation.type, legs, tuple(nights)))
 
 
-def _reliefs(problem: Problem, roster: Roster, kind: str, path: Path) -> Iterator[Duty]:
-    """A reserve's duties from the first unrun leg of a path that one can reach."""
-    run, used = compositions(roster), problem.usage(roster)
+def _reliefs(
+    problem: Problem, roster: Roster, kind: str, path: Path, lost: Container[int]
+) -> Iterator[Duty]:
+    """A reserve's duties, from the first lost leg of a path that one can reach to the last."""
+    used = problem.usage(roster)
     limits = (Limit.stock(0, station, kind) for station in problem.turns)
     depots = [limit.where for limit in limits if used[limit] < problem.range(limit)[1]]
 
     def is_free(step: int | Night) -> bool:
-        return isinstance(step, Night) or (step not in run and (kind,) in problem.legs[step].costs)
+        return isinstance(step, Night) or (step in lost and bool(problem.legs[step].costs))
 
     for position, leg in enumerate(path):
         if isinstance(leg, Night) or not is_free(leg):
@@ -72,7 +81,11 @@ def _reliefs(problem: Problem, roster: Roster, kind: str, path: Path) -> Iterato
 
 
 def _endings(problem: Problem, path: Path, depot: str) -> list[Path]:
-    """A path whose unit stays where it then is; and one that goes home after its last leg."""
+    """A path whose unit stays where it then is; and one that goes home after its last leg.
+
+    The second comes first where the unit that it relieves comes back for its nights.
+    """
     last = max(n for n, step in enumerate(path) if isinstance(step, int))
     home = Night(problem.place_after(path[last])[0], depot)
-    return list(dict.fromkeys(closed(problem, p) for p in (path, (*path[: last + 1], home))))
+    endings = list(dict.fromkeys(closed(problem, p) for p in (path, (*path[: last + 1], home))))
+    return endings if path[-1] == closed(problem, path)[-1] else endings[::-1]

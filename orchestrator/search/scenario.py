@@ -101,6 +101,10 @@ class Scenario:
         workings = self.workings(roster)
         return self.checker.of(workings).faults(workings.rotations)
 
+    def mended(self, roster: Roster, below: float) -> Roster | None:
+        """What can be saved of a roster that the checker has refused, if it could cost less."""
+        return None
+
     def objective(self, roster: Roster, cost: float) -> float:
         """A roster's objective as the user knows it."""
         return round(cost, 9) if self.instance.rules.alpha else float(len(roster))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
 from circulation.disruption.day import Day
 from circulation.errors import count
@@ -9,10 +10,14 @@ from circulation.model import incident as events
 from circulation.model.clock import format_time
 from circulation.model.incident import Incident, Policy
 
+_SHORT_WAIT, _MOST_NOTES = 600, 3
+
 
 def incident_in_words(day: Day, incident: Incident) -> list[str]:
-    """A sentence for each event."""
-    return [f"{_event(day, event, incident)}." for event in incident.events]
+    """A sentence for each event, but for a closure that a later one replaces."""
+    latest = {_place(event): event for event in incident.events}
+    holding = (e for e in incident.events if not _place(e) or latest[_place(e)] is e)
+    return [f"{_event(day, event, incident)}." for event in holding]
 
 
 def _train(day: Day, name: str, number: int) -> str:
@@ -71,8 +76,12 @@ def policy_in_words(policy: Policy) -> str:
 
 
 def notes_on(day: Day, incident: Incident) -> tuple[str, ...]:
-    """What the answer cannot know, and events that a later one of the incident overrules."""
-    return (*_unknown_routes(day), *_overruled(incident))
+    """What the answer cannot know, periods that do not hold, and trains that are only just cut."""
+    return (
+        *_unknown_routes(day),
+        *_closed_twice(incident),
+        *islice(_near_misses(day), _MOST_NOTES),
+    )
 
 
 def _unknown_routes(day: Day) -> Iterator[str]:
@@ -84,9 +93,29 @@ def _unknown_routes(day: Day) -> Iterator[str]:
         )
 
 
-def _overruled(incident: Incident) -> Iterator[str]:
-    blockages = (event for event in incident.events if isinstance(event, events.Blockage))
-    places = Counter(e.station or "..".join(sorted(e.between or ())) for e in blockages)
-    for place, periods in places.items():
+def _closed_twice(incident: Incident) -> Iterator[str]:
+    for place, periods in Counter(filter(None, map(_place, incident.events))).items():
         if periods > 1:
             yield f"{place} is closed {periods} times in this incident; only the last period holds."
+
+
+def _place(event: events.Event) -> str | None:
+    if not isinstance(event, events.Blockage):
+        return None
+    return event.station or "..".join(sorted(event.between or ()))
+
+
+def _near_misses(day: Day) -> Iterator[str]:
+    """A hold waits for a unit only, so waiting for a closure to end is the dispatcher's word."""
+    log = day.log
+    for name, running in log.running.items() if log.closures else ():
+        served = sum(part.last - part.first for part in log.parts[name])
+        is_over = running.route[-1].arrival + running.late_at(0) < day.now
+        if served == len(running.route) - 1 or running.cancelled or is_over:
+            continue
+        if (late := running.delay_that_clears(log.closures, _SHORT_WAIT)) is not None:
+            trip, minutes = running.planned, f"{late / 60:g}"
+            yield (
+                f"{trip.name}{trip.on_day} would miss the closure if it ran {minutes} min late: "
+                f"add --delay {trip.row_id}={minutes}."
+            )

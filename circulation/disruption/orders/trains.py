@@ -20,11 +20,14 @@ def train_orders(change: Change) -> Iterator[Instruction]:
     yield from _crowded(change)
     uncovered = [change.trips[name] for name in change.checker.uncovered(change.new.rotations)]
     causes = Causes(change)
+    comes_as = {onward: change.trips[first] for first, onward in change.checker.turn_rules.through}
     for trip in uncovered:
         cause, verb = causes.of(trip), "did" if trip.departure < change.day.now else "does"
         name = change.day.name_of(trip)
         train = bound_for(trip) if name == trip.name else f"{name} ({trip.clock(trip.departure)})"
         text = f"{train} {verb} not run: {cause}"
+        if cause == "no unit" and (first := comes_as.get(trip.id)) and first.id in change.log.left:
+            text += f"; only the units of {first.name} may run it, as a through train"
         yield change.leaving(trip, "uncovered", [], text, cause=cause)
 
 
@@ -40,12 +43,14 @@ class _TripOrders:
 
     def all(self) -> Iterator[Instruction]:
         change = self.change
-        for old in self.earlier:
-            overlapping = (part for part in self.parts if _overlap(part, old))
-            if change.is_ahead(old.trip.id) and not any(overlapping):
-                yield change.leaving(
-                    old.trip, "cancelled", [], f"{bound_for(old.trip)} is cancelled"
-                )
+        for old in (old for old in self.earlier if change.is_ahead(old.trip.id)):
+            if not any(_overlap(part, old) for part in self.parts):
+                text = f"{bound_for(old.trip)} is cancelled"
+            elif not any(part.first <= old.first < part.last for part in self.parts):
+                text = f"{bound_for(old.trip)} does not leave from here"
+            else:
+                continue
+            yield change.leaving(old.trip, "cancelled", [], text)
         for part in self.parts:
             trip = change.trips[part.trip.id]
             if trip.id in change.now_on and trip.arrival >= change.day.now:
@@ -71,11 +76,12 @@ class _TripOrders:
                 yield change.arriving(trip, "cut_short", units, text)
         is_longer = not any(o.first <= part.first and part.last <= o.last for o in self.earlier)
         if is_longer and planned.id in change.before.log.planned:
-            text = f"{trip.name} runs from {trip.origin} to {trip.destination} after all"
             if change.is_ahead(trip.id):
-                yield change.leaving(trip, "restored", units, text)
+                yield change.leaving(trip, "restored", units, f"{bound_for(trip)} runs after all")
             else:
-                yield change.right_now("restored", trip.origin, text, units=units, trip=trip.id)
+                ended = next(old.trip.destination for old in self.earlier if old.trip.id == trip.id)
+                text = f"{trip.name} does not end here, but goes on to {trip.destination}"
+                yield change.right_now("restored", ended, text, units=units, trip=trip.id)
 
     def _waits(self, part: Part, trip: Trip, units: Sequence[str]) -> Iterator[Instruction]:
         change, about = self.change, {"units": units, "trip": trip.id}

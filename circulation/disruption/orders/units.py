@@ -186,7 +186,8 @@ def work(change: Change) -> Iterator[Instruction]:
             text = f"{unit} runs {', '.join(map(_called, now))}, and ends at {station}"
             yield change.leaving(now[0], "work", [unit], text).model_copy(update={"trip": None})
             continue
-        text = f"{unit} runs nothing more{' that day' * (day > change.day.number)}"
+        which_day = " that day" if day > change.day.number else " today"
+        text = f"{unit} runs nothing more{which_day * (change.day.instance.days > 1)}"
         if unit in change.day.lost:
             told_nothing_more.add(unit)
             text = f"{unit} runs nothing more"

@@ -61,11 +61,14 @@ class Stitcher:
     ) -> float:
         """Stitch the first candidate that fits, and return the gain over the incumbent."""
         incumbent, gain, accepted, repaired = self.incumbent, 0.0, False, False
-        collecting, on_detour, reasons = incumbent.alternatives.wanted > 1, request.noise > 0, []
+        collecting, on_detour = incumbent.alternatives.wanted > 1, request.noise > 0
+        reasons: list[str] = []
         with outcome.timing("stitch"):
             for rewiring, mended in outcome.candidates:
                 cost = self._current()[1]
                 stitched = self._stitch(request, rewiring, inf if collecting or on_detour else cost)
+                if stitched.refused is not None and not reasons:
+                    stitched, mended = incumbent.mended(stitched), True
                 wanted = stitched.cost < cost - LEAST_GAIN or (on_detour and rewiring.added)
                 gain += incumbent.enter(stitched, labels["solver"], labels["kind"], mended)
                 if stitched.roster is not None and wanted and not accepted:
