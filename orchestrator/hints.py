@@ -4,8 +4,8 @@ import threading
 import time
 from collections.abc import Iterator
 from math import ceil
+from typing import NamedTuple
 
-from circulation.checking.checker import Checker
 from circulation.errors import count, listed
 from circulation.model.incident import Policy
 from circulation.model.instance import Instance
@@ -33,6 +33,13 @@ def hints(scenario: IncidentScenario, plan: Plan, seconds: float) -> Iterator[st
     for leeway in wider:
         if hint := _WhatIf(scenario.instance, plan, policy, leeway).hint(seconds / len(wider)):
             yield hint
+
+
+class _Need(NamedTuple):
+    """What a plan uses beyond the policy, in words and as the flag that allows it."""
+
+    means: str
+    flag: str
 
 
 class _WhatIf:
@@ -63,42 +70,31 @@ class _WhatIf:
 
     def _weigh(self, other: Plan) -> None:
         """A large problem's search ends with the first plan that saves anything."""
-        day, checker = self.scenario.day, self.scenario.checker
+        day, trips = self.scenario.day, self.scenario.checker.trips
         lost, still_lost = (sum(map(day.priority, p.uncovered)) for p in (self.plan, other))
-        if still_lost < lost and (needs := self._needs(checker, other)):
-            saved = (
-                day.name_of(checker.trips[n])
-                for n in self.plan.uncovered
-                if n not in other.uncovered
+        needs = self._hold_in(other) if self.leeway.max_hold else self._load_in(other)
+        if still_lost < lost and needs:
+            saved = (trips[name] for name in self.plan.uncovered if name not in other.uncovered)
+            self._hint = (
+                f"{needs.means} would save {listed(map(day.name_of, saved))}: add {needs.flag}."
             )
-            self._hint = needs.format(listed(saved))
             if thresholds.size(self.scenario.problem) > thresholds.SMALL:
                 self._stop.set()
 
-    def _needs(self, checker: Checker, other: Plan) -> str | None:
-        """What a plan needs beyond the policy, in a sentence with a gap for the trains."""
-        left = checker.day.log.left
-        if self.leeway.max_hold:
-            longest = max(
-                (hold.minutes for hold in other.holds if hold.trip not in left), default=0
-            )
-            if longest <= self.policy.max_hold:
-                return None
-            minutes = ceil(longest)
-            return (
-                f"A hold of {count(minutes, 'minute')} would save {{}}: add --max-hold {minutes}."
-            )
-        on = trains(other.rotations)
-        loads = [
-            100
-            * checker.trips[name].passengers
-            / max(1, sum(checker.types[r.type].seats for r in on[name]))
-            for name in other.crowded
-            if name not in left
-        ]
-        load = max(100, ceil(max(loads, default=0)))
-        if not loads or load <= (self.policy.max_load or 0):
+    def _hold_in(self, other: Plan) -> _Need | None:
+        ahead = (hold for hold in other.holds if hold.trip not in self.scenario.day.log.left)
+        longest = max((hold.minutes for hold in ahead), default=0)
+        if longest <= self.policy.max_hold:
             return None
-        load = min(load, BEARABLE_LOAD)
+        return _Need(f"A hold of {count(ceil(longest), 'minute')}", f"--max-hold {ceil(longest)}")
+
+    def _load_in(self, other: Plan) -> _Need | None:
+        checker, on, load = self.scenario.checker, trains(other.rotations), 0
+        for name in (name for name in other.crowded if name not in checker.day.log.left):
+            seats = sum(checker.types[rotation.type].seats for rotation in on[name])
+            share = ceil(100 * checker.trips[name].passengers / max(1, seats))
+            load = max(load, 100, min(share, BEARABLE_LOAD))
+        if load <= (self.policy.max_load or 0):
+            return None
         means = f"A load of {load}% of the seats" if load > 100 else "Leaving bicycles behind"
-        return f"{means} would save {{}}: add --max-load {load}."
+        return _Need(means, f"--max-load {load}")

@@ -366,3 +366,18 @@ def test_a_comparison_shows_a_held_train(desk):
     comparison = rs.compare(desk.instance, rs.read_plan(FOLDER / "line-plan.json"), desk.plan)
     assert "2 with other times or ends" in comparison.verdict()
     assert comparison.changed[1].second == "U from T1, D 09:02 to A 09:32"
+
+
+@pytest.mark.parametrize(
+    ("until", "order"),
+    [("08:59", "waits, and reaches D at 08:59"), ("12:00", "goes back, and reaches A at 08:50")],
+)
+def test_an_empty_run_under_way_stays_out_of_a_closed_station(cli, until, order):
+    def with_a_route(data):
+        data["unit_types"][0]["fleet"], data["depots"] = 2, data["depots"][:1]
+        data["empty_runs"] = [{"origin": "A", "destination": "D", "minutes": 25, "km": 30}]
+
+    desk = varied(cli, with_a_route)
+    desk("--now 07:00 --delay T1=120")
+    desk(f"--now 08:40 --block D={until}")
+    assert f"The empty run of U-2 {order}" in desk.said("empty_run")

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from circulation.checking.faults import Finding
 from circulation.checking.nights import nights_of
+from circulation.disruption.closed_ways import closures_on_ways
 from circulation.disruption.closures import Closure
 from circulation.disruption.day import Day
-from circulation.disruption.open_routes import closures_on_ways
 from circulation.disruption.units import KnownUnit, Room
 from circulation.model.instance import Trip
 from circulation.model.plan import Rotation

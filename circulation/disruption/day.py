@@ -7,11 +7,11 @@ from functools import cached_property
 from math import inf
 from typing import Self
 
+from circulation.disruption.closed_ways import runs_out_of_closures
 from circulation.disruption.crews import crew_rows
 from circulation.disruption.events import Reader
 from circulation.disruption.first_reading import FirstReader
 from circulation.disruption.log import Log
-from circulation.disruption.open_routes import runs_out_of_closures
 from circulation.disruption.running import Part, later
 from circulation.disruption.units import KnownUnit
 from circulation.model.clock import format_time
@@ -142,9 +142,8 @@ def _on_todays_parts(
     heirs = defaultdict(list)
     for name, own in parts.items():
         for part in own:
-            heirs[_forerunner(part, earlier[name]) if name in earlier else name].append(
-                part.trip.id
-            )
+            forerunner = _forerunner(part, earlier[name]) if name in earlier else name
+            heirs[forerunner].append(part.trip.id)
     return tuple(
         r.model_copy(update={"trips": tuple(n for old in r.trips for n in heirs.get(old, [old]))})
         for r in rotations

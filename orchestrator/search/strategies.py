@@ -7,6 +7,7 @@ from orchestrator.search import thresholds
 from orchestrator.search.jobs.bound import Bound, SimplexBound
 from orchestrator.search.jobs.first_plan import FirstPlan
 from orchestrator.search.jobs.maintenance import Maintenance
+from orchestrator.search.jobs.near_lp import NearLp
 from orchestrator.search.jobs.proof import BranchAndBound, NearBound
 from orchestrator.search.jobs.reflow import Reflow
 from orchestrator.search.jobs.restart import Restart
@@ -82,9 +83,11 @@ def rescheduling(state: State) -> list[JobKind]:
         return [*bounds, *_neighbourhoods(state, settings)]
     last_resort = is_too_large or (options.repeatable and size > thresholds.SMALL)
     head_start = 0 if options.repeatable else thresholds.ANSWERS_BEFORE_PROOF
-    proof = BranchAndBound(state, head_start=head_start, last_resort=last_resort)
+    is_worth_it = size > thresholds.SMALL and options.formulation == "pooled" and not last_resort
+    near = NearLp(state, head_start) if is_worth_it else None
+    proof = BranchAndBound(state, head_start=head_start, last_resort=last_resort, after=near)
     hurried = replace(settings, first_alone=True, scip_first=thresholds.ANSWERS_BEFORE_SAMPLING)
-    return [proof, *_neighbourhoods(state, hurried)]
+    return [*filter(None, [near]), proof, *_neighbourhoods(state, hurried)]
 
 
 def at_a_glance(state: State) -> list[JobKind]:

@@ -70,8 +70,6 @@ def bound_for(trip: Trip) -> str:
 def duration(seconds: int) -> str:
     """A time in minutes, with seconds where there are some."""
     minutes, rest = divmod(seconds, 60)
-    parts = (
-        count(minutes, "minute") if minutes or not rest else "",
-        count(rest, "second") * bool(rest),
-    )
-    return " ".join(filter(None, parts))
+    if not rest:
+        return count(minutes, "minute")
+    return f"{count(minutes, 'minute')} " * bool(minutes) + count(rest, "second")

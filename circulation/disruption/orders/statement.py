@@ -30,9 +30,8 @@ def _event(day: Day, event: events.Event, incident: Incident) -> str:
     is_withdrawn = getattr(event, "until", None) == incident.now
     ends = {"from": getattr(event, "start", None), "until": getattr(event, "until", None)}
     period = "".join(f" {word} {format_time(t)}" for word, t in ends.items() if t is not None)
-    train = (
-        _train(day, name, incident.day) if isinstance(name := dict(event).get("trip"), str) else ""
-    )
+    name = dict(event).get("trip")
+    train = _train(day, name, incident.day) if isinstance(name, str) else ""
     match event:
         case events.UnitFailure(unit=unit):
             text = f"unit {unit} " + ("is back" if is_withdrawn else f"has failed{period}")
@@ -49,15 +48,13 @@ def _event(day: Day, event: events.Event, incident: Incident) -> str:
         case events.Demand(line=line):
             loads = ((event.passengers, "passenger"), (event.bikes, "bicycle"))
             load = " and ".join(count(number, noun) for number, noun in loads if number is not None)
-            text = (
-                f"{train} has {load}" if train else f"each train of line {line} has {load}{period}"
-            )
+            each_train = f"each train of line {line} has {load}{period}"
+            text = f"{train} has {load}" if train else each_train
         case events.CrewShortage(base=base, fewer=fewer):
             drivers = count(event.max or fewer or 0, "driver")
             lack = f"only {drivers}" if fewer is None else f"{drivers} fewer"
-            text = f"crew base {base} has " + (
-                "its drivers back" if is_withdrawn else lack + period
-            )
+            has = "its drivers back" if is_withdrawn else lack + period
+            text = f"crew base {base} has {has}"
     return text[0].upper() + text[1:]
 
 

@@ -105,9 +105,8 @@ def takeovers(change: Change) -> Iterator[Instruction]:
             while owner and position < len(own) and own[position] in planned[owner]:
                 position += 1
             is_reserve = previous is None and unit not in change.day.in_force
-            who = (
-                f"Reserve {unit} ({rotation.type}) comes out for" if is_reserve else f"{unit} takes"
-            )
+            comes_out = f"Reserve {unit} ({rotation.type}) comes out for"
+            who = comes_out if is_reserve else f"{unit} takes"
             text = f"{who} {bound_for(trip)}"
             if owner == unit:
                 text += ", back on its own rotation"

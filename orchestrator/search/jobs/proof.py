@@ -6,6 +6,7 @@ from math import inf
 from circulation.problem import Roster
 from orchestrator.search.jobs.bound import Bound
 from orchestrator.search.jobs.master import MasterKind
+from orchestrator.search.jobs.near_lp import NearLp
 from orchestrator.search.state import Bounded, Found, State
 from solvers import highs
 from solvers.effort import Effort, Emphasis
@@ -31,17 +32,18 @@ class BranchAndBound(MasterKind):
         bound: Bound | None = None,
         head_start: int = 0,
         last_resort: bool = False,
+        after: NearLp | None = None,
     ) -> None:
         """`head_start` is the number of subproblems that may answer first."""
         super().__init__(state)
         self._bound, self._head_start, self._last_resort = bound, head_start, last_resort
-        self._patience = 0.0
+        self._patience, self._after = 0.0, after
 
     def is_due(self) -> bool:
         return not self._last_resort and len(self.state.subproblems) >= self._head_start
 
     def has_work(self) -> bool:
-        bounded = self._bound is None or self._bound.finished
+        bounded = all(job is None or job.finished for job in (self._bound, self._after))
         return bool(bounded and self._patience < inf and not self.state.iterations_used)
 
     def run(self, effort: Effort) -> None:
@@ -58,7 +60,8 @@ class BranchAndBound(MasterKind):
             # Numbers of units, though, are best rounded by the heuristics of its defaults.
             emphasis: Emphasis = "default" if self.problem.has_counted_legs else "branching"
         else:
-            formulation = formulate(self.problem, options.formulation)
+            built = self._after.formulation if self._after else None
+            formulation = built or formulate(self.problem, options.formulation)
             emphasis = "proof" if options.formulation == "pooled" else "default"
 
         def better() -> list[float] | None:

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import product
 from math import inf
 
-from circulation.disruption.remainder import Remainder
-from circulation.disruption.untangling import untangled
+from circulation.disruption.ahead.remainder import Remainder
+from circulation.disruption.ahead.untangling import untangled
 from circulation.empty_runs import timetabled
 from circulation.model.plan import Hold, Rotation, Workings
 from circulation.naming import named
@@ -118,10 +118,9 @@ class Allotting:
             return
         spare = self.remainder.standing.named_reserves()
         for duty in duties:
-            spare.remove(
-                u := next(u for u in spare if (u.type, u.station) == (duty.type, duty.nights[0]))
-            )
-            yield u.id, duty
+            unit = next(u for u in spare if (u.type, u.station) == (duty.type, duty.nights[0]))
+            spare.remove(unit)
+            yield unit.id, duty
 
     def _with_next(
         self, rotations: Sequence[Rotation], duties: Mapping[str, Duty]

@@ -7,7 +7,7 @@ from itertools import takewhile
 from math import inf
 
 from circulation.checking.nights import nights_of
-from circulation.disruption.remainder import Remainder
+from circulation.disruption.ahead.remainder import Remainder
 from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
 from circulation.problem import Duty, Night, Problem, Roster, Step, compositions

@@ -3,38 +3,34 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import product
 from math import inf
 
 from circulation.checking.incidents import IncidentRules
 from circulation.checking.nights import nights_of
 from circulation.checking.ranking import CHANGES_PER_RESERVE, HELD_SECONDS_PER_CHANGE
+from circulation.disruption.ahead.draft import Draft
+from circulation.disruption.ahead.holds import Arrival, Holds
+from circulation.disruption.ahead.keeping import Keeping
+from circulation.disruption.ahead.routes import open_routes
+from circulation.disruption.ahead.standing import LONG_AGO, Stand, Standing
+from circulation.disruption.ahead.weights import weights_for
 from circulation.disruption.day import Day
-from circulation.disruption.holds import Arrival, Holds
-from circulation.disruption.keeping import Keeping
-from circulation.disruption.open_routes import closures_on_ways
 from circulation.disruption.running import later
-from circulation.disruption.standing import LONG_AGO, Stand, Standing
-from circulation.disruption.weights import weights_for
-from circulation.model.clock import DAY
 from circulation.model.instance import Trip
-from circulation.model.plan import Rotation, turns
+from circulation.model.plan import Rotation
 from circulation.model.timetable import through_trains
 from circulation.naming import legs_of_units
 from circulation.problem import (
     Composition,
-    CrewRule,
     Duty,
     Leg,
     Limit,
     Problem,
-    Route,
     compositions,
     problem_of,
 )
-from circulation.problem.building import leg_steps, routes_of, running_time
+from circulation.problem.building import leg_steps
 from circulation.problem.parts import includes
-from circulation.problem.problem import Turn, Way
 
 
 class Remainder:
@@ -65,12 +61,14 @@ class Remainder:
         self.is_whole = holds.are_all and not (self._policy.notice and self._has_yard_work)
         """Whether the problem has every answer that the policy allows."""
 
-        self._whole, self._legs = self._plain_legs()
-        self.weights = weights_for(day, self._whole, self._legs[: len(steps)], [s for _, s in held])
-        self._crews, self._limits = list(self._whole.crews), self._limits_left()
-        self._call_outs = None if (n := self._policy.max_reserves) is None else self._row(0, n)
+        self._whole, legs = self._plain_legs()
+        self.weights = weights_for(day, self._whole, legs[: len(steps)], [s for _, s in held])
+        crews, limits = list(self._whole.crews), self._limits_left()
+        self._draft = Draft(day, self.steps, self.ways_to_run, legs, crews, limits)
+        most_reserves = self._policy.max_reserves
+        self._call_outs = None if most_reserves is None else self._draft.row(0, most_reserves)
         self._price_steps()
-        self.stands = {self._add_stand(stand): stand for stand in self.standing.stands}
+        self.stands = self._draft.stands = {self._add_stand(s): s for s in self.standing.stands}
         """What each leg without an origin stands for."""
         self._let_lots_choose()
         self.problem = self._problem()
@@ -105,15 +103,6 @@ class Remainder:
             legs[step.id].append(leg)
         return whole, [*(legs[name].pop() for name in self._on_time), *legs[""]]
 
-    def _row(self, least: int, most: int, legs: Iterable[int] = ()) -> int:
-        """A row like a crew's, that counts how many of some legs are run."""
-        row = len(self._crews)
-        self._crews.append(CrewRule(frozenset(self.keeping.real_types), per_unit=False))
-        self._limits[Limit.crew(row)] = least, most
-        for leg in legs:
-            self._legs[leg] = replace(self._legs[leg], crews=(*self._legs[leg].crews, row))
-        return row
-
     def _price_steps(self) -> None:
         base, weights, closures = self.day.base.rotations, self.weights, IncidentRules(self.day)
         own, owners = self.ahead(base), defaultdict(list)
@@ -121,27 +110,24 @@ class Remainder:
         for unit, legs in own.items():
             for index in legs:
                 owners[index].append(unit)
-        for index, (step, leg) in enumerate(zip(self._times, self._legs, strict=True)):
+        for index, (step, leg) in enumerate(zip(self._times, self._draft.legs, strict=True)):
             first = self.ways_to_run[step.id][0] if step.in_service else index
             train = planned.get(first, ())
             costs = {c: cost + (c != train) for c, cost in self._trains(step, leg).items()}
             if step.departure < self.day.now or (step.in_service and closures.entered_by(step)):
                 costs = {}
-            skip = (weights.of_priority(self.day.priority(step.id)) if leg.skip else 0) + bool(
-                train
-            )
-            leg = replace(leg, costs=costs, crowded={}, skip=skip, adds_up=False)
+            loss = weights.of_priority(self.day.priority(step.id)) if leg.skip else 0
+            leg = replace(leg, costs=costs, crowded={}, skip=loss + bool(train), adds_up=False)
             leg = self.keeping.with_kept_units(leg, owners[first], weights.stray)
             if step.in_service and step.departure < self.day.notice_ends:
                 leg = self._only_for(owners[first], leg)
             if index != first:
                 more = self.seconds_held[index] / HELD_SECONDS_PER_CHANGE - leg.skip
-                leg = replace(
-                    leg, costs={c: cost + more for c, cost in leg.costs.items()}, skip=0.0
-                )
-            self._legs[index] = leg
+                held_costs = {c: cost + more for c, cost in leg.costs.items()}
+                leg = replace(leg, costs=held_costs, skip=0.0)
+            self._draft.legs[index] = leg
         for name in {self.trips[leg]: None for leg in self.seconds_held}:
-            self._row(0, 1, self.ways_to_run[name])
+            self._draft.row(0, 1, self.ways_to_run[name])
 
     def _trains(self, trip: Trip, leg: Leg) -> dict[Composition, float]:
         """What may run a leg, crowded or not, and its cost but for changes."""
@@ -170,13 +156,15 @@ class Remainder:
                 cost += CHANGES_PER_RESERVE
                 leg = replace(leg, crews=() if self._call_outs is None else (self._call_outs,))
         train = tuple(sorted(map(self.keeping.type_of, stand.units)))
-        self._legs.append(replace(leg, costs={train: cost}, skip=0.0 if stand.lots else leg.skip))
-        return len(self._legs) - 1
+        self._draft.legs.append(
+            replace(leg, costs={train: cost}, skip=0.0 if stand.lots else leg.skip)
+        )
+        return len(self._draft.legs) - 1
 
     def _let_lots_choose(self) -> None:
         """Each lot of a train whose units are back at different times has exactly one leg."""
         for lot in dict.fromkeys(lot for stand in self.stands.values() for lot in stand.lots):
-            self._row(1, 1, (leg for leg, stand in self.stands.items() if lot in stand.lots))
+            self._draft.row(1, 1, (leg for leg, stand in self.stands.items() if lot in stand.lots))
 
     def _limits_left(self) -> dict[Limit, tuple[float, float]]:
         """What the past leaves of each limit. A unit that is lost stays where it is."""
@@ -207,106 +195,34 @@ class Remainder:
             left[Limit.stock(at.night, at.station, kept_type)] = 1, 1
         return left | self.standing.reserve_limits(limits)
 
-    def _pairs(self, firsts: Iterable[int], second: str) -> Iterable[Turn]:
-        return product(firsts, self.ways_to_run.get(second, ()))
-
-    def _planned_turns(self) -> set[Turn]:
-        coming_off = defaultdict(list, self.ways_to_run)
-        for leg, stand in self.stands.items():
-            if stand.leg.is_off_a_trip:
-                coming_off[stand.last or ""].append(leg)
-        base = turns(self.day.base.rotations)
-        return {turn for first, second in base for turn in self._pairs(coming_off[first], second)}
-
-    def _through_turns(self) -> set[Turn]:
-        """Each way in which a through train can go on. Those that cannot exclude each other."""
-        legs, through = self._legs, set()
-        for name, onward in self._onward.items():
-            aboard = [leg for leg, s in self.stands.items() if s.goes_on and s.last == name]
-            for first, second in self._pairs(aboard or self.ways_to_run.get(name, ()), onward.id):
-                arrival = self.steps[name].arrival if aboard else legs[first].arrival
-                if arrival <= legs[second].departure:
-                    through.add((first, second))
-                elif aboard:
-                    legs[second] = replace(legs[second], costs={})
-                else:
-                    self._row(0, 1, (first, second))
-            for leg in self.ways_to_run[onward.id] if name in self._log.left and not aboard else ():
-                legs[leg] = replace(legs[leg], costs={})
-        return through
-
-    def _own_turns(self) -> set[Turn]:
-        """Within the notice, tie each leg to its own units, unless one comes by the yard."""
-        own, by_yard, legs = set[Turn](), set[int](), self._legs
-        standing = [(u, leg) for leg, stand in self.stands.items() for u in stand.units]
-        for rotation in self.day.base.rotations if self._policy.notice else ():
-            earlier = [leg for unit, leg in standing if unit == rotation.unit]
-            if not earlier:
-                continue
-            to_come = (n for n in rotation.trips if n in self.steps and n not in self._log.left)
-            steps = [self.steps[name] for name in to_come]
-            for before, step in zip((None, *steps), steps, strict=False):
-                if step.departure >= self.day.notice_ends:
-                    break
-                own.update(self._pairs(earlier, step.id))
-                day = before.day if before else legs[earlier[0]].day
-                if day != step.day or (before and not before.in_service):
-                    by_yard.update(self.ways_to_run.get(step.id, ()))
-                earlier += self.ways_to_run.get(step.id, ())
-        for leg in {second for _, second in own} - by_yard:
-            if legs[leg].departure < self.day.notice_ends and not legs[leg].is_visit:
-                legs[leg] = replace(legs[leg], spoken_for=True)
-        return {turn for turn in own if legs[turn[1]].spoken_for}
-
     def _problem(self) -> Problem:
         whole, scale, types = self._whole, self.weights.objective, self.keeping.real_types
-        through, own_turns = self._through_turns(), self._own_turns()
+        draft = self._draft
+        through, own_turns = draft.through_turns(self._onward), draft.own_turns()
         windows = {station: (least, inf) for station, (least, _) in whole.turns.items()}
         crews = (
             rule._replace(types=frozenset(t for t in types if types[t] in rule.types))
-            for rule in self._crews
+            for rule in draft.crews
         )
         return Problem(
-            tuple(self._legs),
+            tuple(self._draft.legs),
             {t: scale * whole.unit_costs[types[t]] + CHANGES_PER_RESERVE for t in types},
             windows,
-            self._limits,
+            draft.limits,
             tuple(crews),
             self.weights.stray,
             1.0,
-            frozenset(self._planned_turns()),
+            draft.planned_turns(),
             days=whole.days,
             coupling=whole.coupling._replace(cost=scale * whole.coupling.cost),
-            through=frozenset(through),
+            through=through,
             routes=self._routes,
             km_costs={t: scale * whole.km_costs[types[t]] for t in types},
             held={leg: self.ways_to_run[self.trips[leg]][0] for leg in self.seconds_held},
-            own_turns=frozenset(own_turns),
+            own_turns=own_turns,
             call_outs=self._call_outs,
         )
 
     def ahead(self, rotations: Sequence[Rotation]) -> dict[str, tuple[int, ...]]:
         """Each unit's legs that have not left, none of them held."""
         return legs_of_units(self._on_time, sorted(rotations, key=lambda rotation: rotation.type))
-
-
-def open_routes(day: Day) -> dict[int, dict[Way, Route]]:
-    """Each day's empty runs from now on. One that the plan did not have that day costs a change."""
-    planned = {(run.day, run.origin, run.destination) for run in day.base.empty_runs}
-    ahead = [trip.day for trip in day.instance.trips if trip.departure >= day.now]
-    ahead += [run.day for run in day.base.empty_runs if run.id not in day.log.left]
-    minutes = {(r.origin, r.destination): r.minutes for r in day.instance.empty_runs}
-    barred = {
-        way: sorted((c.since - running_time(minutes[way]) + 1, c.until - 1) for c, _ in closures)
-        for way, closures in closures_on_ways(day.log).items()
-    }
-    found: dict[int, dict[Way, Route]] = defaultdict(dict)
-    for number, routes in routes_of(day.instance).items():
-        for way, route in routes.items() if number >= min([day.number, *ahead]) else ():
-            is_new = (number, *way) not in planned
-            ready = day.notice_ends if is_new else day.now
-            earliest = route._replace(barred=tuple(barred.get(way, ()))).leaves(ready)
-            if earliest < max(day.now, DAY * number) + DAY // 4:
-                later_ones = tuple(period for period in barred.get(way, ()) if period[0] > earliest)
-                found[number][way] = Route(route.seconds, route.km, earliest, is_new, later_ones)
-    return dict(found)

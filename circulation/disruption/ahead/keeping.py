@@ -6,8 +6,8 @@ from itertools import combinations
 from math import inf
 
 from circulation.checking.nights import nights_of
+from circulation.disruption.ahead.standing import Stand
 from circulation.disruption.day import Day
-from circulation.disruption.standing import Stand
 from circulation.model.instance import Trip
 from circulation.problem import Composition, Leg, Problem, Roster, Stable, compositions
 from circulation.problem.parts import includes
