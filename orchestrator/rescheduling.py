@@ -54,7 +54,8 @@ class IncidentScenario(Scenario):
 
     @cached_property
     def _before(self) -> Day:
-        return day_of(self.instance, self.incidents[:-1])
+        earlier = self.incidents[:-1]
+        return day_of(self.instance if earlier else self.day.log.timetable, earlier)
 
     def tightened(self, bound: float) -> float:
         return bound

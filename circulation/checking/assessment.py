@@ -75,7 +75,10 @@ def checker_for(instance: Instance, plan: Plan) -> Checker:
 
 def findings(instance: Instance, plan: Plan) -> list[Finding]:
     """Every fault in a plan and in its alternatives, with what each is about."""
-    checker = checker_for(instance, plan)
+    return _findings(checker_for(instance, plan), plan)
+
+
+def _findings(checker: Checker, plan: Plan) -> list[Finding]:
     found = checker.findings(plan.rotations)
     for number, other in enumerate(plan.alternatives, 2):
         faults = checker.of(other.workings).faults(other.rotations)
@@ -116,13 +119,14 @@ def assessed(
 
     A stored bound stands only if it was proven for this very instance and α.
     """
-    faults = findings(instance, plan)
+    checker = checker_for(instance, plan)
+    faults = _findings(checker, plan)
     if overdue_allowed and not plan.incidents:
         faults = [fault for fault in faults if fault.rule != OVERDUE]
     if faults:
         first = describe(faults[0])
         raise InputError(f"the plan has {count(len(faults), 'fault')}. The first: {first}")
-    checker, digest = checker_for(instance, plan), fingerprint(instance)
+    digest = fingerprint(instance)
 
     def figures(option: Plan) -> Plan:
         objective = checker.of(option.workings).objective(option.rotations)

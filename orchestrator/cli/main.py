@@ -1,5 +1,6 @@
 """The entry point: commands, exit statuses, and errors without tracebacks."""
 
+import gc
 import os
 import sys
 import threading
@@ -69,6 +70,8 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     """The `railstitch` command."""
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Reading a week makes so many objects that the default collects again and again.
+    gc.set_threshold(100_000)
     status = run()
     if threading.active_count() > 1:
         # A solver may be deep in an LP, where it can neither be stopped nor survive shutdown.
