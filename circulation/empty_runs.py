@@ -85,8 +85,10 @@ def _steps(
         same_way = [
             r for r in planned if (r.day, r.origin, r.destination) == (day, origin, destination)
         ]
-        onward = path[position + 1 :]
-        due = problem.legs[after].departure if isinstance(after, int) else deadline(problem, onward)
+        if isinstance(after, int):
+            due: float = problem.legs[after].departure
+        else:
+            due = deadline(problem, path[position + 1 :]) if same_way else inf
         for run in same_way:
             ready = midnight(day) + run.arrival + turn
             leaves = midnight(day) + run.departure

@@ -1,7 +1,7 @@
 """Names for units, kept from an earlier plan wherever they can be."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import count, cycle
 
 from circulation.model.plan import Rotation
@@ -20,7 +20,6 @@ def named(
     duties: Sequence[tuple[str, tuple[str, ...]]],
     earlier: Sequence[Rotation],
     taken: Iterable[str] = (),
-    fits: Callable[[Rotation, tuple[str, ...]], bool] = lambda *_: True,
 ) -> list[str]:
     """Give each (type, trips) the earlier unit of its type that it most resembles, or a new one."""
     ran: dict[tuple[str, str], list[int]] = {}
@@ -46,7 +45,7 @@ def named(
     for matches in (likely, rest):
         for duty, number in matches:
             rotation = earlier[number]
-            if duty not in names and rotation.unit not in used and fits(rotation, duties[duty][1]):
+            if duty not in names and rotation.unit not in used:
                 names[duty] = rotation.unit
                 used.add(rotation.unit)
     used.update(rotation.unit for rotation in earlier)

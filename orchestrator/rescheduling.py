@@ -7,7 +7,7 @@ from itertools import islice
 from circulation.checking.assessment import fingerprint, seal_of_proofs
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Fault
-from circulation.checking.ranking import score, toll
+from circulation.checking.ranking import toll
 from circulation.disruption.ahead.allotting import Allotting
 from circulation.disruption.ahead.remainder import Remainder
 from circulation.disruption.ahead.salvage import salvaged, with_a_visit_before, without_overdue_work
@@ -56,6 +56,10 @@ class IncidentScenario(Scenario):
     def _before(self) -> Day:
         earlier = self.incidents[:-1]
         return day_of(self.instance if earlier else self.day.log.timetable, earlier)
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        return notes_on(self.day, self.incidents[-1])
 
     def tightened(self, bound: float) -> float:
         return bound
@@ -132,12 +136,12 @@ class IncidentScenario(Scenario):
     def describe(self, roster: Roster) -> str:
         workings = self.workings(roster)
         checker, rotations = self.checker.of(workings), workings.rotations
-        ranked, cost = score(checker, rotations), toll(checker, rotations)
+        cost, crowded = toll(checker, rotations), len(checker.crowded(rotations))
         words = [
             f"{len(checker.uncovered(rotations))} uncovered",
-            f"{ranked.misplaced} misplaced",
+            f"{checker.misplaced(rotations)} misplaced",
             count(cost.changes, "change"),
-            *[f"{ranked.crowded} crowded"] * bool(ranked.crowded),
+            *[f"{crowded} crowded"] * bool(crowded),
             *[count(cost.reserves, "reserve")] * bool(cost.reserves),
             *[f"{cost.minutes_held:.3g} min held"] * bool(cost.minutes_held),
         ]
@@ -160,7 +164,7 @@ class IncidentScenario(Scenario):
             holds=workings.holds,
             incidents=self.incidents,
             instructions=instructions(self._before, self.incidents[-1].workings, checker, workings),
-            notes=notes_on(self.day, self.incidents[-1]),
+            notes=self._notes,
             history=tuple(history),
         )
         return plan.model_copy(update={"seal": seal_of_proofs(self._fingerprint, plan)})

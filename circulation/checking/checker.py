@@ -186,6 +186,10 @@ class Checker:
         stock = self.night_rules.stock(self.steps, self.in_use(rotations))
         return {at: miss for at, miss in self.night_rules.misses(stock).items() if at.night}
 
+    def misplaced(self, rotations: Sequence[Rotation]) -> int:
+        """The units by which those limits are missed, all together."""
+        return sum(abs(by) for _, by in self.night_misses(rotations).values())
+
     def _names(self, rotations: Sequence[Rotation]) -> Iterator[Finding]:
         for unit, times in Counter(rotation.unit for rotation in rotations).items():
             if times > 1:

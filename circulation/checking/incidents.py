@@ -33,9 +33,13 @@ class IncidentRules:
             ahead = {name: step for name, step in steps.items() if step.departure >= self.day.now}
             yield from self.closures(ahead, rotations)
 
+    @cached_property
+    def _base_runs(self) -> dict[str, Trip]:
+        days = self.day.instance.days
+        return {run.id: EmptyTrip.making(run, 0, days) for run in self.day.base.empty_runs}
+
     def _past(self, steps: Steps, rotations: Sequence[Rotation]) -> Iterator[Finding]:
-        base, days = self.day.base, self.day.instance.days
-        runs = {run.id: EmptyTrip.making(run, 0, days) for run in base.empty_runs}
+        base, runs = self.day.base, self._base_runs
         left = {name: runs.get(name) or steps[name] for name in self.log.left}
         gone = {name: step for name, step in steps.items() if step.departure < self.day.now}
         before, after = _on_steps(left, base.rotations), _on_steps(gone, rotations)
@@ -48,7 +52,7 @@ class IncidentRules:
         work = {rotation.unit: rotation.trips for rotation in rotations}
         for failure in self.log.failures:
             for name in work.get(failure.unit, ()):
-                if failure.since <= steps[name].departure < failure.until:
+                if failure.rules_out(steps[name]):
                     message = (
                         f"unit {failure.unit} has failed, and cannot run {steps[name].label()}"
                     )

@@ -42,6 +42,12 @@ def nights_of(rotation: Rotation, steps: Mapping[str, Trip], days: int) -> list[
     return [station := ends.get(night, station) for night in range(days + 1)]
 
 
+def nights_of_what_runs(rotation: Rotation, steps: Mapping[str, Trip], days: int) -> list[str]:
+    """The same for a rotation from before an incident, whose cancelled trips are not in `steps`."""
+    still_run = tuple(name for name in rotation.trips if name in steps)
+    return nights_of(rotation.model_copy(update={"trips": still_run}), steps, days)
+
+
 class NightRules:
     """An instance's limits on where units stand."""
 

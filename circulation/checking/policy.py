@@ -16,7 +16,6 @@ class PolicyRules:
     def __init__(self, day: Day) -> None:
         self.day, self.policy = day, day.log.policy
         self.planned = {(r.unit, name) for r in day.base.rotations for name in r.trips}
-        self.planned_ways = {(run.day, run.origin, run.destination) for run in day.base.empty_runs}
 
     def reserves(self, rotations: Sequence[Rotation]) -> list[Rotation]:
         """The reserves that an answer calls out."""
@@ -24,7 +23,7 @@ class PolicyRules:
 
     def is_new_way(self, run: Trip) -> bool:
         """Whether an empty run goes where none was planned to that day."""
-        return (run.day, run.origin, run.destination) not in self.planned_ways
+        return (run.day, run.origin, run.destination) not in self.day.planned_ways
 
     def findings(
         self, steps: Mapping[str, Trip], rotations: Sequence[Rotation]

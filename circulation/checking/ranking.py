@@ -39,13 +39,13 @@ class Toll(NamedTuple):
 def score(checker: Checker, rotations: Sequence[Rotation]) -> Score:
     """How good rotations are, against the plan that the latest incident met."""
     day = checker.day
-    held = sum(hold.seconds for hold in checker.holds if hold.trip not in day.log.left)
+    held = sum(day.log.still_to_hold(checker.holds).values())
     reserves = len(checker.policy_rules.reserves(rotations))
     disturbance = _changes(checker, rotations) + CHANGES_PER_RESERVE * reserves
     return Score(
         round(sum(map(day.priority, checker.uncovered(rotations))), 6),
         len(checker.crowded(rotations)),
-        sum(abs(by) for _, by in checker.night_misses(rotations).values()),
+        checker.misplaced(rotations),
         round(disturbance + held / HELD_SECONDS_PER_CHANGE, 6) if day.disrupted else 0,
         checker.objective(rotations),
     )

@@ -14,10 +14,9 @@ from circulation.disruption.first_reading import FirstReader
 from circulation.disruption.log import Log
 from circulation.disruption.running import Part, later
 from circulation.disruption.units import KnownUnit
-from circulation.model.clock import format_time
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import HandledIncident, Hold, Rotation, Workings
-from circulation.model.timetable import Timetable, midnight
+from circulation.model.timetable import Timetable
 
 _NO_PLAN = Workings(())
 
@@ -81,6 +80,16 @@ class Day:
         return {failure.unit for failure in self.log.failures if failure.until == inf}
 
     @cached_property
+    def back_at(self) -> dict[str, float]:
+        """The units that are out of service now, and until when."""
+        return {f.unit: f.until for f in self.log.failures if f.until > self.now}
+
+    @cached_property
+    def planned_ways(self) -> set[tuple[int, str, str]]:
+        """The day, the origin and the destination of each empty run in `base`."""
+        return {(run.day, run.origin, run.destination) for run in self.base.empty_runs}
+
+    @cached_property
     def in_force(self) -> set[str]:
         """The units that are no reserves: those of the first plan, and of the latest."""
         working = (r.unit for r in self.base.rotations if r.trips or r.station)
@@ -94,8 +103,7 @@ class Day:
 
     def when(self) -> str:
         """Now, as a dispatcher says it."""
-        time = format_time(self.now - midnight(self.number))
-        return f"{time} on day {self.number}" if self.instance.days > 1 else time
+        return self.log.when()
 
     def with_trips(self, trips: Iterable[Trip]) -> Self:
         """The same day with other trains, and the crew rows that they need."""
@@ -105,7 +113,7 @@ class Day:
 
     def with_holds(self, holds: Iterable[Hold]) -> Self:
         """The day as a plan runs it. The trips that have left have had their holds."""
-        ahead = {hold.trip: hold.seconds for hold in holds if hold.trip not in self.log.left}
+        ahead = self.log.still_to_hold(holds)
         if not ahead:
             return self
         trips = self.instance.trips
@@ -153,5 +161,5 @@ def _on_todays_parts(
 def _forerunner(part: Part, earlier: Sequence[Part]) -> str:
     """The earlier part that is the same one, or else the first that it overlaps, if any."""
     same = [old for old in earlier if old.trip.id == part.trip.id]
-    overlapping = [old for old in earlier if old.first < part.last and part.first < old.last]
+    overlapping = [old for old in earlier if old.overlaps(part)]
     return next((old.trip.id for old in (*same, *overlapping)), "")

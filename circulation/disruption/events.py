@@ -40,9 +40,7 @@ class Reader:
             self.place = "day"
             self.refuse(f"the plan has {count(days, 'day')}, and no day {self.incident.day}")
         if self.now < log.now:
-            day = f" on day {log.day}" * (days > 1)
-            time = format_time(log.now - midnight(log.day))
-            self.refuse(f"the plan was already rescheduled at {time}{day}")
+            self.refuse(f"the plan was already rescheduled at {log.when()}")
         if self.incident.reading < log.reading:
             self.place = "reading"
             self.refuse("an incident of the first release cannot follow a later one")

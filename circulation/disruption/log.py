@@ -8,10 +8,11 @@ from circulation.disruption.crews import Shortage
 from circulation.disruption.running import Part, Running
 from circulation.disruption.units import Failure, KnownUnit, still_real
 from circulation.lines import Lines
+from circulation.model.clock import format_time
 from circulation.model.incident import Policy
 from circulation.model.instance import Instance, Trip
-from circulation.model.plan import EmptyRun, Rotation, Workings
-from circulation.model.timetable import EmptyTrip, dated, visits_of
+from circulation.model.plan import EmptyRun, Hold, Rotation, Workings
+from circulation.model.timetable import EmptyTrip, dated, midnight, visits_of
 
 
 class Log:
@@ -46,6 +47,15 @@ class Log:
         self.runs_made: dict[str, EmptyRun] = {}
         """The empty runs that have left, as they were when the clock last moved."""
 
+    def when(self) -> str:
+        """Now, as a dispatcher says it."""
+        time = format_time(self.now - midnight(self.day))
+        return f"{time} on day {self.day}" if self.timetable.days > 1 else time
+
+    def still_to_hold(self, holds: Iterable[Hold]) -> dict[str, int]:
+        """The seconds of those holds whose trips have not left."""
+        return {hold.trip: hold.seconds for hold in holds if hold.trip not in self.left}
+
     def trips(self) -> dict[str, Trip]:
         """What runs, by id."""
         trips: dict[str, Trip] = {}
@@ -77,7 +87,7 @@ class Log:
     def move_on(self, now: int, base: Workings) -> None:
         """Fix what has happened until a later time, under the plan that was in force."""
         steps = self.steps(base.empty_runs)
-        holds = {hold.trip: hold.seconds for hold in base.holds if hold.trip not in self.left}
+        holds = self.still_to_hold(base.holds)
         for name in (name for name in holds if name in self.planned):
             self.touch(name)
         self.now = now

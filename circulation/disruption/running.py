@@ -42,6 +42,10 @@ class Part:
         """The position in the route up to which it has come, or will."""
         return self.first + len(self.stops) - 1 - self.sets_back
 
+    def overlaps(self, other: "Part") -> bool:
+        """Whether two parts of one route share a stretch."""
+        return self.first < other.last and other.first < self.last
+
     def held(self, seconds: int) -> Self:
         """The same part, leaving later."""
         stops = tuple(stop.later(seconds) for stop in self.stops)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from math import inf
 from typing import NamedTuple
 
-from circulation.model.instance import Instance
+from circulation.model.instance import Instance, Trip
 
 
 class KnownUnit(NamedTuple):
@@ -24,11 +24,15 @@ class Failure(NamedTuple):
     since: int
     until: float
 
+    def rules_out(self, step: Trip) -> bool:
+        """Whether a step leaves in the period."""
+        return self.since <= step.departure < self.until
+
 
 class Room:
     """How many more units a fleet without names has, and its depots have room for."""
 
-    def __init__(self, instance: Instance, known: Collection[KnownUnit] = ()) -> None:
+    def __init__(self, instance: Instance, known: Collection[KnownUnit]) -> None:
         self._most: dict[tuple[str, str], int | None] = {
             **{("", kind.id): kind.fleet for kind in instance.unit_types},
             **{(station.id, ""): station.stabling for station in instance.stations},

@@ -10,7 +10,7 @@ from circulation.checking.assessment import (
 )
 from circulation.checking.checker import Checker
 from circulation.checking.mileage import count_visits
-from circulation.checking.ranking import score, toll
+from circulation.checking.ranking import toll
 from circulation.disruption.day import Day
 from circulation.disruption.orders.briefing import sections
 from circulation.disruption.orders.statement import incident_in_words, policy_in_words
@@ -52,7 +52,7 @@ def _after_an_incident(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
         names = ", ".join(checker.day.name_of(trip) + trip.on_day for trip in named)
         return count(len(ids), "trip") + f"{remark}: {names}" * bool(ids)
 
-    cost, misplaced = toll(checker, plan.rotations), score(checker, plan.rotations).misplaced
+    cost, misplaced = toll(checker, plan.rotations), checker.misplaced(plan.rotations)
     proof = " (proven least)" if plan.uncovered_is_least else " (not proven least)"
     lost = f"{count(cost.trains_lost, 'train')}, {cost.trains_shortened} more in part"
     held = f"{count(len(plan.holds), 'trip')}, {figure(round(cost.minutes_held, 1))} min in all"
@@ -80,8 +80,7 @@ def _kilometres(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
 def _maintenance(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
     rows = []
     if checker.instance.units:
-        failed = (f.unit for f in checker.day.log.failures if f.until > checker.day.now)
-        taken_up = {rotation.unit for rotation in checker.in_use(plan.rotations)}.union(failed)
+        taken_up = {r.unit for r in checker.in_use(plan.rotations)}.union(checker.day.back_at)
         idle = len(checker.instance.units) - len(taken_up)
         rows.append(("In reserve" if checker.day.disrupted else "Reserve", count(idle, "unit")))
     if checker.visits:

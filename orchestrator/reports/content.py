@@ -12,7 +12,7 @@ from circulation.checking.assessment import (
 from circulation.checking.checker import Checker
 from circulation.checking.counters import cycles
 from circulation.checking.mileage import count_visits
-from circulation.checking.ranking import score, toll
+from circulation.checking.ranking import toll
 from circulation.disruption.day import day_of
 from circulation.disruption.orders.briefing import sections
 from circulation.disruption.orders.statement import incident_in_words, policy_in_words
@@ -57,7 +57,7 @@ class _Steps:
 
     def holds(self, plan: Plan) -> list[tuple[int, int]]:
         """The rows of the trips that a plan still holds, each with its seconds."""
-        ahead = {h.trip: h.seconds for h in plan.holds if h.trip not in self.checker.day.log.left}
+        ahead = self.checker.day.log.still_to_hold(plan.holds)
         return [(row, ahead[name]) for row, name in enumerate(self._timetabled) if name in ahead]
 
     def plan(self, rotations: Sequence[Rotation], runs: Sequence[EmptyRun]) -> list[dict[str, Any]]:
@@ -86,7 +86,7 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
     data = {
         **_drawn(instance, steps, options),
         "now": day.now if day.disrupted else None,
-        "failed": [failure.unit for failure in day.log.failures if failure.until > day.now],
+        "failed": list(day.back_at),
         "diagrams": diagrams(list(checker.trips.values())),
         "depots": [dict(depot) for depot in instance.depots],
         "crew": [dict(crew) for crew in day.instance.crew],
@@ -208,7 +208,7 @@ def _figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
 
 def _toll(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
     """The figures of a rescheduled plan: first what passengers lose."""
-    cost, misplaced = toll(checker, plan.rotations), score(checker, plan.rotations).misplaced
+    cost, misplaced = toll(checker, plan.rotations), checker.misplaced(plan.rotations)
     proof = "proven least" if plan.uncovered_is_least else "not proven least"
     return [
         ("Trains lost", f"{cost.trains_lost}", f"and {cost.trains_shortened} in part"),

@@ -81,5 +81,5 @@ def load_table(checker: Checker, rotations: Sequence[Rotation]) -> list[tuple[st
 def reserves(checker: Checker, rotations: Sequence[Rotation]) -> list[str]:
     """The named units that run nothing, with their stations."""
     running = {rotation.unit for rotation in checker.in_use(rotations)}
-    running.update(f.unit for f in checker.day.log.failures if f.until > checker.day.now)
+    running.update(checker.day.back_at)
     return [f"{u.id} ({u.station})" for u in checker.instance.units if u.id not in running]

@@ -7,7 +7,7 @@ through every night.
 from collections.abc import Container, Iterator
 from itertools import takewhile
 
-from circulation.checking.nights import nights_of
+from circulation.checking.nights import nights_of_what_runs
 from circulation.model.plan import Rotation
 from circulation.problem import Duty, Limit, Night, Path, Problem, Roster, compositions
 from circulation.problem.timing import first_missed
@@ -28,8 +28,8 @@ def call_out_reserves(scenario: IncidentScenario, state: State) -> None:
         for unit, legs in planned.items()
     }
     # A unit that has only lost its partner needs no relief.
-    in_trouble = {f.unit for f in scenario.day.log.failures if f.until > scenario.day.now}
-    ranked = sorted(base.rotations, key=lambda r: (r.unit not in in_trouble, -len(lost[r.unit])))
+    failed = scenario.day.back_at
+    ranked = sorted(base.rotations, key=lambda r: (r.unit not in failed, -len(lost[r.unit])))
     reliefs: dict[str, Duty] = {}
     for rotation in ranked[:_MOST_UNITS]:
         roster = state.incumbent.roster or ()
@@ -47,9 +47,7 @@ def call_out_reserves(scenario: IncidentScenario, state: State) -> None:
 
 
 def _planned_path(scenario: IncidentScenario, rotation: Rotation, legs: tuple[int, ...]) -> Path:
-    steps = scenario.remainder.steps
-    running = rotation.model_copy(update={"trips": [n for n in rotation.trips if n in steps]})
-    nights = nights_of(running, steps, scenario.problem.days)
+    nights = nights_of_what_runs(rotation, scenario.remainder.steps, scenario.problem.days)
     return scenario.problem.path(Duty(rotation.type, legs, tuple(nights)))
 
 

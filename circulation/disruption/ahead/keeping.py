@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 from math import inf
 
-from circulation.checking.nights import nights_of
+from circulation.checking.nights import nights_of_what_runs
 from circulation.disruption.ahead.standing import Stand
 from circulation.disruption.day import Day
 from circulation.model.instance import Trip
@@ -59,8 +59,7 @@ class Keeping:
         first_night = {unit: stand.leg.day for stand in stands for unit in stand.units}
         for unit in (unit for unit in self._rotations if unit in first_night):
             rotation, home = self._rotations[unit], self.day.log.units[unit].home
-            still_run = {"trips": [name for name in rotation.trips if name in self._steps]}
-            nights = nights_of(rotation.model_copy(update=still_run), self._steps, days)
+            nights = nights_of_what_runs(rotation, self._steps, days)
             for night in range(first_night[unit], days + 1):
                 yield Stable(night, nights[night] or home, rotation.type), self._types[unit]
 

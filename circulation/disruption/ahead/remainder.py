@@ -143,7 +143,7 @@ class Remainder:
 
     def _only_for(self, units: Sequence[str], leg: Leg) -> Leg:
         """A leg within the notice: a train of those of its own units that have not failed."""
-        fit = (u for u in units if self.standing.back_at.get(u, -inf) <= leg.departure)
+        fit = (u for u in units if self.day.back_at.get(u, -inf) <= leg.departure)
         train = tuple(map(self.keeping.type_of, fit))
         return replace(leg, costs={c: cost for c, cost in leg.costs.items() if includes(train, c)})
 
@@ -186,12 +186,13 @@ class Remainder:
             least, most = self._whole.range(limit := Limit.stock(days, *place))
             least = max(least, due + stranded[place])
             limits[limit] = least, max(least, most)
-        used.update(Limit.stock(*at) for at, _ in self.keeping.nights(self.standing.stands))
+        kept_nights = list(self.keeping.nights(self.standing.stands))
+        used.update(Limit.stock(*at) for at, _ in kept_nights)
         left: dict[Limit, tuple[float, float]] = {
             limit: (max(0, least - used[limit]) if limit.night else 0, max(0, most - used[limit]))
             for limit, (least, most) in limits.items()
         }
-        for at, kept_type in self.keeping.nights(self.standing.stands):
+        for at, kept_type in kept_nights:
             left[Limit.stock(at.night, at.station, kept_type)] = 1, 1
         return left | self.standing.reserve_limits(limits)
 

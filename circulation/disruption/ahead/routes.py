@@ -12,7 +12,6 @@ from circulation.problem.problem import Way
 
 def open_routes(day: Day) -> dict[int, dict[Way, Route]]:
     """Each day's empty runs from now on. One that the plan did not have that day costs a change."""
-    planned = {(run.day, run.origin, run.destination) for run in day.base.empty_runs}
     ahead = [trip.day for trip in day.instance.trips if trip.departure >= day.now]
     ahead += [run.day for run in day.base.empty_runs if run.id not in day.log.left]
     minutes = {(r.origin, r.destination): r.minutes for r in day.instance.empty_runs}
@@ -23,7 +22,7 @@ def open_routes(day: Day) -> dict[int, dict[Way, Route]]:
     found: dict[int, dict[Way, Route]] = defaultdict(dict)
     for number, routes in routes_of(day.instance).items():
         for way, route in routes.items() if number >= min([day.number, *ahead]) else ():
-            is_new = (number, *way) not in planned
+            is_new = (number, *way) not in day.planned_ways
             ready = day.notice_ends if is_new else day.now
             earliest = route._replace(barred=tuple(barred.get(way, ()))).leaves(ready)
             if earliest < max(day.now, DAY * number) + DAY // 4:

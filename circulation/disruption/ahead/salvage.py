@@ -6,7 +6,7 @@ from functools import cache
 from itertools import takewhile
 from math import inf
 
-from circulation.checking.nights import nights_of
+from circulation.checking.nights import nights_of_what_runs
 from circulation.disruption.ahead.remainder import Remainder
 from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
@@ -25,8 +25,7 @@ def salvaged(
     problem, heads = remainder.problem, _standing_legs(remainder, rotations)
     ahead, duties = remainder.ahead(rotations), list(reliefs.values())
     for rotation in (r for r in rotations if r.unit not in remainder.day.lost):
-        running = rotation.model_copy(update={"trips": [t for t in rotation.trips if t in steps]})
-        nights, legs = nights_of(running, steps, problem.days), ahead[rotation.unit]
+        nights, legs = nights_of_what_runs(rotation, steps, problem.days), ahead[rotation.unit]
         if relief := reliefs.get(rotation.unit):
             legs = tuple(leg for leg in legs if leg not in relief.legs)
         kind = rotation.type

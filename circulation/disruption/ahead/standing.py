@@ -36,7 +36,6 @@ class Standing:
         self.day, self.log, self._steps, self._onward = day, day.log, steps, onward
         rotations, left = day.base.rotations, day.log.left
         self.past = {r.unit: tuple(name for name in r.trips if name in left) for r in rotations}
-        self.back_at = {f.unit: f.until for f in day.log.failures if f.until > day.now}
         self._on = trains(rotations)
         self._turns = day.instance.turn_windows()
         self.stands = [*self._units_out(), *self._units_at_home()]
@@ -44,7 +43,7 @@ class Standing:
     def _stand(self, units: list[str], leg: Leg, last: str | None = None) -> Stand:
         """They are ready when all of them are back."""
         least = ceil(self._turns.get(leg.destination, (0, 0))[0])
-        back = max(self.back_at.get(unit, -inf) for unit in units) - least
+        back = max(self.day.back_at.get(unit, -inf) for unit in units) - least
         return Stand(tuple(units), replace(leg, arrival=int(max(leg.arrival, back))), last)
 
     def _units_out(self) -> Iterator[Stand]:
@@ -71,7 +70,7 @@ class Standing:
         onward, by_return = self._onward.get(last), defaultdict(list)
         goes_on = max(onward.departure, leg.arrival, self.day.now) if onward else -inf
         for unit in units:
-            by_return[max(goes_on, self.back_at.get(unit, -inf))].append(unit)
+            by_return[max(goes_on, self.day.back_at.get(unit, -inf))].append(unit)
         if onward or len(by_return) == 1:
             for back, some in by_return.items():
                 yield stand(some)._replace(goes_on=bool(onward) and back == goes_on)

@@ -52,9 +52,7 @@ class Causes:
             earlier = [step for step in work if step.departure <= trip.departure]
             station = earlier[-1].destination if earlier else log.units[unit].home
             is_busy = bool(earlier) and earlier[-1].arrival > trip.departure
-            has_failed = any(
-                f.unit == unit and f.since <= trip.departure < f.until for f in log.failures
-            )
+            has_failed = any(f.unit == unit and f.rules_out(trip) for f in log.failures)
             if station == trip.origin and not (is_busy or has_failed):
                 found.append(self.checker.types[log.units[unit].type])
         return found

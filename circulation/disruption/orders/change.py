@@ -22,6 +22,7 @@ class Change:
         self.trips, self.log = checker.trips, checker.day.log
         self.base = {r.unit: r for r in checker.in_use(self.day.base.rotations)}
         self.was, self.now_on = _names(self.day.base.rotations), _names(new.rotations)
+        self.old_run = {name for rotation in old.rotations for name in rotation.trips}
         runs = {r.id: EmptyTrip.making(r, 0, self.day.instance.days) for r in old.empty_runs}
         earlier = {trip.id: trip for trip in before.with_holds(old.holds).instance.trips}
         self.old_steps = {**checker.visits, **runs, **earlier}

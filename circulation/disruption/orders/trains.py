@@ -39,7 +39,6 @@ class _TripOrders:
         self.planned, self.end = self.running.planned, len(self.running.route) - 1
         whole = [Part(self.planned, 0, self.running.route)] * (name in change.before.log.planned)
         self.earlier = change.before.log.parts.get(name, whole)
-        self._old_on = {name for rotation in change.old.rotations for name in rotation.trips}
 
     def all(self) -> Iterator[Instruction]:
         change = self.change
@@ -59,7 +58,7 @@ class _TripOrders:
 
     def _ends(self, part: Part, trip: Trip, units: Sequence[str]) -> Iterator[Instruction]:
         change, planned = self.change, self.planned
-        said = [old for old in self.earlier if old.trip.id in self._old_on]
+        said = [old for old in self.earlier if old.trip.id in change.old_run]
         if part.first > 0 and change.is_ahead(trip.id):
             again = _AS_BEFORE * any(old.first == part.first for old in said)
             text = f"{bound_for(trip)} starts here, not at {planned.origin}{again}"
@@ -101,7 +100,7 @@ class _TripOrders:
 
 
 def _overlap(a: Part, b: Part) -> bool:
-    return a.trip.id == b.trip.id or (a.first < b.last and b.first < a.last)
+    return a.trip.id == b.trip.id or a.overlaps(b)
 
 
 def _holds(change: Change) -> Iterator[Instruction]:
