@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from pathlib import Path
 
 import psutil
@@ -149,6 +150,8 @@ def test_a_two_node_cluster_uses_both_and_survives_losing_one(small, own_home, r
             cluster.kill()
     nodes = [row["node"] for row in result.subproblems]
     assert len(set(nodes[:10]) - {"driver", ""}) == 2
-    assert len(set(nodes[-4:]) - {""}) == 1
+    # The two jobs that were in flight may have answered before the node died, and come in late.
+    later = Counter(node for node in nodes[killed_at[0] :] if node)
+    assert later.total() - max(later.values()) <= 2 < max(later.values())
     assert (result.stopped, result.failure) == ("interrupted", None)
     assert result.plan.objective < small.plan.objective

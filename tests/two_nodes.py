@@ -1,7 +1,8 @@
-"""A two-node Ray cluster on loopback. Prints its address; kills a node for each line it reads."""
+"""A two-node Ray cluster on loopback. Prints its address; kills a node when it reads a line."""
 
 import os
 import sys
+from contextlib import suppress
 
 if __name__ == "__main__":
     os.environ.update(
@@ -10,13 +11,24 @@ if __name__ == "__main__":
         RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:9/",
         RAY_ENABLE_UV_RUN_RUNTIME_ENV="0",
     )
+    import psutil
     from ray.cluster_utils import Cluster
+
+    from tests.helpers import alive, wait_until
 
     node = {"num_cpus": 1, "object_store_memory": 80 * 2**20, "node_ip_address": "127.0.0.1"}
     cluster = Cluster()
     cluster.add_node(include_dashboard=False, **node)
     second = cluster.add_node(**node)
     print(cluster.address, flush=True)
-    for _ in sys.stdin:
+    if sys.stdin.readline():
+        # Left alone, a node's workers outlive its raylet for a while, and go on answering.
+        raylet = psutil.Process(second.all_processes["raylet"][0].process.pid)
+        raylet.suspend()
+        for worker in (workers := raylet.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                worker.kill()
         cluster.remove_node(second, allow_graceful=False)
+        wait_until(lambda: not alive(workers))
         print("killed", flush=True)
+        sys.stdin.read()
