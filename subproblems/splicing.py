@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Container, Iterator
 from functools import cache
-from itertools import combinations, product
+from itertools import accumulate, combinations, product
 from math import inf
 
 from circulation.problem import Night, Path, Problem, Step
@@ -21,6 +21,7 @@ class Splicer:
         self.problem = problem
         self._cuts, self.is_timely = cache(self._find_cuts), cache(self._is_timely)
         self._follows = cache(self._can_follow)
+        self._needed = {index for index, leg in enumerate(problem.legs) if leg.skip == inf}
 
     def _is_timely(self, path: Path) -> bool:
         """Whether a path holds as a whole. Joining looks at no more than two steps."""
@@ -33,8 +34,8 @@ class Splicer:
 
     def _can_follow(self, before: Step, after: Step) -> bool:
         problem = self.problem
-        if isinstance(before, int) and isinstance(after, int) and problem.can_turn(before, after):
-            return True
+        if isinstance(before, int) and isinstance(after, int) and problem.is_turn(before, after):
+            return problem.can_turn(before, after)
         leaves, arrives = problem.place_after(before), problem.place_before(after)
         return leaves[0] == arrives[0] and first_missed(problem, (before, after)) is None
 
@@ -59,11 +60,10 @@ class Splicer:
         crossings = self._crossings(a, b)
         if self.problem.routes:
             crossings.update((i, j) for j, i in self._crossings(b, a))
-        return [
-            (i, j)
-            for i, j in sorted(crossings)
-            if self.joins(a[:i], b[j:]) and self.joins(b[:j], a[i:])
-        ]
+        follows = self._follows
+        return sorted(
+            (i, j) for i, j in crossings if follows(a[i - 1], b[j]) and follows(b[j - 1], a[i])
+        )
 
     def free_meetings(self, a: Path, b: Path) -> list[tuple[int, int]]:
         """The meetings at which neither unit runs empty."""
@@ -139,15 +139,17 @@ class Splicer:
         It may give up legs that are `shared` with other units, and those that may stay unrun.
         """
         problem, (coming, going) = self.problem, self._cuts(guest)
+        is_needed = [isinstance(s, int) and s not in shared and s in self._needed for s in guest]
+        needed_before = [0, *accumulate(is_needed)]
         for i, k in self.stretches(host, allowed):
             ride = host[i:k]
-            heads = [(j, guest[:j]) for j in coming.get(problem.place_before(ride[0]), ())]
-            tails = [(m, guest[m:]) for m in going.get(problem.place_after(ride[-1]), ())]
-            heads.append((0, opened(problem, ride[:1])[:-1]))
-            tails.append((len(guest), closed(problem, ride[-1:])[1:]))
-            for (j, head), (m, tail) in product(heads, tails):
-                if not (head and j <= m and self.joins(head, ride) and self.joins(ride, tail)):
+            boardings = (*coming.get(problem.place_before(ride[0]), ()), 0)
+            leavings = (*going.get(problem.place_after(ride[-1]), ()), len(guest))
+            for j, m in product(boardings, leavings):
+                if j > m or needed_before[j] < needed_before[m]:
                     continue
-                unrun = tuple(leg for leg in legs_of(guest[j:m]) if leg not in shared)
-                if all(problem.legs[leg].skip < inf for leg in unrun):
+                head = guest[:j] or opened(problem, ride[:1])[:-1]
+                tail = guest[m:] or closed(problem, ride[-1:])[1:]
+                if head and self.joins(head, ride) and self.joins(ride, tail):
+                    unrun = tuple(leg for leg in legs_of(guest[j:m]) if leg not in shared)
                     yield head + ride + tail, unrun and closed(problem, opened(problem, unrun))
