@@ -38,15 +38,25 @@ class Guide:
         current = compositions(keep)
         members = members or [(index,) for index in range(len(problem.legs))]
         return problem.restricted(
-            [
-                composition
-                for composition in leg.costs
-                if composition == current.get(index)
-                or sum(self.regrets[whole][composition] for whole in wholes)
-                <= latitude * sqrt(len(wholes))
-            ]
-            for index, (leg, wholes) in enumerate(zip(problem.legs, members, strict=True))
+            [c for c, regret in leg.items() if c == current.get(index) or regret <= latitude]
+            for index, leg in enumerate(self.regrets_in(problem, members))
         )
+
+    def regrets_in(
+        self, problem: Problem, members: Sequence[Sequence[int]]
+    ) -> list[dict[Composition, float]]:
+        """The regrets of a subproblem's legs. Those of a leg's members add up as errors do."""
+        return [
+            {c: sum(self.regrets[n][c] for n in wholes) / sqrt(len(wholes)) for c in leg.costs}
+            for leg, wholes in zip(problem.legs, members, strict=True)
+        ]
+
+    def latitude_for(
+        self, number: int, problem: Problem, members: Sequence[Sequence[int]]
+    ) -> float:
+        """The latitude that leaves a subproblem about so many compositions in all."""
+        regrets = sorted(r for leg in self.regrets_in(problem, members) for r in leg.values())
+        return regrets[number] if number < len(regrets) else inf
 
 
 def guide_of(relaxation: Relaxation) -> Guide:

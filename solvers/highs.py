@@ -10,11 +10,13 @@ import numpy as np
 
 from solvers.effort import Effort
 from solvers.matrix import Floats, Matrix
-from solvers.program import Program
+from solvers.program import Program, Terms
 
 Values = Sequence[float]
 _BATCH = 0.03
 """The part of the fractional columns that is rounded at once."""
+_ITERATIONS_PER_LOOK = 3000
+"""A warm LP looks whether to stop after so many. A callback at each would take the interpreter."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,30 @@ def relax(matrix: Matrix, effort: Effort, centre: bool = True) -> LpAnswer:
         duals,
         matrix.reduced_costs(duals),
     )
+
+
+class WarmLp:
+    """An LP that the simplex method solves again and again, each time from the last basis."""
+
+    def __init__(self, matrix: Matrix, effort: Effort) -> None:
+        options = {"solver": "simplex", "simplex_iteration_limit": _ITERATIONS_PER_LOOK}
+        self._highs, self._effort = _load(matrix, effort, presolve="off", **options), effort
+        self._columns = np.arange(len(matrix.costs), dtype=np.int32)
+
+    def add_cut(self, terms: Terms) -> None:
+        """Keep an expression from being negative."""
+        columns, weights = np.array(list(terms), np.int32), np.array(list(terms.values()), float)
+        self._highs.addRow(0, inf, len(terms), columns, weights)
+
+    def solve(self, lowers: Floats, uppers: Floats) -> Floats | None:
+        """An optimal vertex within these bounds; `None` if there is none, or no time."""
+        self._highs.changeColsBounds(len(self._columns), self._columns, lowers, uppers)
+        status = highspy.HighsModelStatus.kIterationLimit
+        while status == highspy.HighsModelStatus.kIterationLimit and not self._effort.is_over:
+            self._highs.run()
+            status = self._highs.getModelStatus()
+        is_solved = status == highspy.HighsModelStatus.kOptimal
+        return np.array(self._highs.getSolution().col_value) if is_solved else None
 
 
 def flow(program: Program, effort: Effort) -> tuple[Values | None, float]:

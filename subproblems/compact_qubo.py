@@ -17,10 +17,14 @@ from subproblems.rewiring import replaced
 
 _MARGIN = 0.2
 """As a share of the LP's gain. At 1 no invalid state beats the start; less anneals better."""
+_OF_A_RIVALS_GAIN = 0.9
 
 
 class CompactQubo(Qubo):
     """Rewirings that share no unit may be combined, as far as the limits allow.
+
+    They are moves of one or two units. With a rival, they are the pieces in which it differs from
+    the start, and moves on the rival; each of those needs the pieces that put its units in.
 
     A rewiring may break a limit that another makes room in; finding such sets is the sampler's
     work. Each limit's penalty is its LP price plus one margin. A state that breaks a limit then
@@ -34,14 +38,21 @@ class CompactQubo(Qubo):
         variables: int = 150,
         seed: int = 0,
         leeway: float = 0.0,
+        rival: Roster | None = None,
     ) -> None:
         rng = random.Random(seed)
-        self.start = reshuffled(problem, start, rng)
-        self._list = listed = shortlist(problem, self.start, variables, rng, leeway)
+        self.start = reshuffled(problem, start, rng) if rival is None else start
+        rival = self.start if rival is None else rival
+        self._list = listed = shortlist(problem, self.start, rival, variables, rng, leeway)
         self._chosen = _fitting(listed, variables)
         self._changes, self._effects = listed.costs[self._chosen], listed.effects[self._chosen]
-        super().__init__(*self._costs_and_penalties(_MARGIN * (listed.best_gain + leeway)))
+        # What a rival gains by itself would make the penalties far wider than the moves' costs.
+        at_stake = listed.best_gain - _OF_A_RIVALS_GAIN * max(0.0, listed.rival_gain)
+        super().__init__(*self._costs_and_penalties(_MARGIN * (at_stake + leeway)))
         self.bqm.remove_interactions_from([k for k, v in self.bqm.quadratic.items() if not v])
+        self.figures = {"lp_gain": listed.best_gain}
+        if listed.pieces:
+            self.figures |= {"pieces": listed.pieces, "rival_gain": listed.rival_gain}
         nothing = dict(enumerate(self.sample_of([])))
         self.bqm.offset += problem.cost(start) - self.bqm.energy(nothing)
 
@@ -80,20 +91,21 @@ class CompactQubo(Qubo):
             chosen = np.delete(chosen, worst)
         made = [self._list.rewirings[self._chosen[bit]] for bit in chosen]
         removed, added = sum((r.removed for r in made), ()), sum((r.added for r in made), ())
-        roster = replaced(self.start, removed, added)
+        roster = replaced(self.start + added, removed, ())
         return Reading("valid" if len(chosen) == sampled else "repaired", roster)
 
 
 def _reach(effects: Floats, groups: int) -> tuple[Floats, Floats]:
     """How far each row can move down and up, given that each group is rewired at most once."""
-    lowest, highest = np.zeros(effects.shape[1]), np.zeros(effects.shape[1])
-    left = np.ones(len(effects), bool)
+    takes = effects[:, :groups] > 0
+    left = takes.any(axis=1)
+    lowest, highest = effects[~left].clip(max=0).sum(axis=0), effects[~left].clip(0).sum(axis=0)
     while left.any():
-        rivals = left & (effects[:, effects[left, :groups].sum(axis=0).argmax()] > 0)
-        lowest += effects[rivals].min(axis=0, initial=0)
-        highest += effects[rivals].max(axis=0, initial=0)
-        left &= ~rivals
-    highest[:groups] = effects[:, :groups].sum(axis=0)
+        exclusive = left & takes[:, takes[left].sum(axis=0).argmax()]
+        lowest += effects[exclusive].min(axis=0, initial=0)
+        highest += effects[exclusive].max(axis=0, initial=0)
+        left &= ~exclusive
+    highest[:groups] = takes.sum(axis=0)
     return lowest, highest
 
 

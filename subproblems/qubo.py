@@ -47,6 +47,8 @@ class Qubo(ABC):
         self._costs, self._penalties = costs, penalties
         self.choices = len(costs)
         """The number of costed bits."""
+        self.figures: dict[str, float] = {}
+        """What a record should say of this encoding, beside its size."""
         self.bqm = bqm = dimod.BinaryQuadraticModel("BINARY")
         bqm.add_linear_from_array(costs.tolist())
         for penalty in penalties:

@@ -3,23 +3,27 @@
 import random
 import threading
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from math import inf
+from math import inf, sqrt
 from typing import TYPE_CHECKING, Literal
 
-from circulation.problem import Problem, Roster
+from circulation.problem import Composition, Leg, Problem, Roster
 from solvers import scip
 from solvers.effort import Effort, Emphasis
 from solvers.guide import Guide
 from solvers.pooled import Pooled
-from solvers.samplers.backend import Backend, Deadline
+from solvers.samplers.backend import ANNEALER_VARIABLES, Backend, Deadline
 from subproblems.neighbourhood import Neighbourhood, Subproblem, carve
 from subproblems.outcome import Candidate, Outcome
+from subproblems.rivals import start_and_rival
 
 if TYPE_CHECKING:
     from subproblems.qubo import Qubo
 
-ENCODINGS = ("compact", "arcs")
+ENCODINGS = ("compact", "moves", "arcs")
+_PULL = 6.0
+"""The most that a detour charges for a composition that the LP dislikes, in units of its noise."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ def solve(
         if request.backend is None and request.control != "ground state":
             _by_scip(part, guide, request, deadline, outcome)
         else:
-            _by_qubo(part, request, deadline, outcome)
+            _by_qubo(part, guide, request, deadline, outcome)
     return outcome
 
 
@@ -84,12 +88,16 @@ def _by_scip(
     outcome.candidates = [Candidate(part.rewiring(roster)) for roster in rosters]
 
 
-def _by_qubo(part: Subproblem, request: Request, deadline: Deadline, outcome: Outcome) -> None:
+def _by_qubo(
+    part: Subproblem, guide: Guide | None, request: Request, deadline: Deadline, outcome: Outcome
+) -> None:
     from subproblems.sampling import Samples, read, sampled
 
-    problem = _shaken(part.problem, request.noise, request.seed) if request.noise else part.problem
     with outcome.timing("encode"):
-        qubo = encode(problem, part.start, request)
+        if request.noise:
+            part = replace(part, problem=_shaken(part, guide, request))
+        problem, qubo = part.problem, encode(part, request, guide, deadline)
+    outcome.figures.update(qubo.figures)
     outcome.figures.update(variables=qubo.bqm.num_variables, terms=qubo.bqm.num_interactions)
     if not qubo.bqm.num_variables:
         return
@@ -110,23 +118,34 @@ def _by_qubo(part: Subproblem, request: Request, deadline: Deadline, outcome: Ou
     outcome.draws = [(before - draw.cost, draw.repaired, draw.times) for draw in draws]
 
 
-def encode(problem: Problem, start: Roster, request: Request) -> "Qubo":
+def encode(
+    part: Subproblem, request: Request, guide: Guide | None = None, deadline: Deadline | None = None
+) -> "Qubo":
     """The QUBO that a request asks for. One too large to build is a `DoesNotFitError`."""
     # dimod is imported only now, so that a run that SCIP settles does not wait for it.
     from subproblems.arcs_qubo import ArcsQubo
     from subproblems.compact_qubo import CompactQubo
 
+    problem, start, backend = part.problem, part.start, request.backend
     if request.encoding == "arcs":
-        most = request.variables or (request.backend.max_variables if request.backend else inf)
+        most = request.variables or (backend.max_variables if backend else inf)
         return ArcsQubo(problem, request.penalties, start, max_terms=2_000_000, max_variables=most)
-    variables = request.variables or (request.backend.variables if request.backend else 150)
-    return CompactQubo(problem, start, variables, request.seed, request.leeway)
+    rival = None
+    if request.encoding == "compact":
+        until = deadline or Deadline()
+        start, rival = start_and_rival(part, guide, Effort(until.at, request.seed, until.stop))
+    variables = request.variables or (backend.variables if backend else ANNEALER_VARIABLES)
+    return CompactQubo(problem, start, variables, request.seed, request.leeway, rival)
 
 
-def _shaken(problem: Problem, noise: float, seed: int) -> Problem:
-    rng = random.Random(seed)
-    legs = (
-        replace(leg, costs={c: cost + rng.gauss(0, noise) for c, cost in leg.costs.items()})
-        for leg in problem.legs
-    )
-    return replace(problem, legs=tuple(legs))
+def _shaken(part: Subproblem, guide: Guide | None, request: Request) -> Problem:
+    """The problem with noise on its costs, and a pull towards what the LP likes."""
+    rng, problem = random.Random(request.seed), part.problem
+    regrets = guide.regrets_in(problem, part.members) if guide else [{}] * len(problem.legs)
+    pull = _PULL * rng.random()
+
+    def shake(leg: Leg, regret: Mapping[Composition, float]) -> Leg:
+        shifts = {c: rng.gauss(pull * sqrt(min(1, regret.get(c, 0))), 1) for c in leg.costs}
+        return replace(leg, costs={c: leg.costs[c] + request.noise * n for c, n in shifts.items()})
+
+    return replace(problem, legs=tuple(map(shake, problem.legs, regrets)))

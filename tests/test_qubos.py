@@ -35,13 +35,19 @@ def test_arcs_energy_is_the_objective_and_the_ground_state_is_the_optimum():
             assert energy(qubo, qubo.ground_state(Effort())[0]) == pytest.approx(optimum), seed
 
 
-def test_compact_energy_is_the_objective_and_every_reading_is_valid():
+@pytest.mark.parametrize("with_rival", [False, True])
+def test_compact_energy_is_the_objective_and_every_reading_is_valid(with_rival):
     read = 0
     for seed in FEASIBLE:
         instance, plans, _ = solved(seed)
         scenario = Scenario(instance)
         for rotations in random.Random(seed).sample(plans, min(3, len(plans))):
-            qubo = CompactQubo(scenario.problem, scenario.roster(rotations), 12, seed, leeway=5)
+            start = scenario.roster(rotations)
+            rival = scenario.roster(plans[seed % len(plans)]) if with_rival else None
+            qubo = CompactQubo(scenario.problem, start, 12, seed, 5, rival)
+            assert scenario.problem.cost(qubo.decode(qubo.sample_of([])).roster) == pytest.approx(
+                scenario.problem.cost(start)
+            )
             bits = range(qubo.choices)
             for chosen in [(), *combinations(bits, 1), *combinations(bits, 2), bits]:
                 state, roster = qubo.decode(sample := qubo.sample_of(chosen))

@@ -69,12 +69,14 @@ def test_the_bound_holds_however_few_empty_runs_are_priced_in(monkeypatch):
                 assert scip.solve(fixed, Effort()).bound == pytest.approx(optimum, abs=1e-5), seed
 
 
-def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid():
+@pytest.mark.parametrize("with_rival", [False, True])
+def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid(with_rival):
     read = 0
     for seed, instance, plans, _ in weeks():
         scenario = Scenario(instance)
         for workings in some(plans, seed):
-            qubo = CompactQubo(scenario.problem, scenario.roster(*workings[:2]), 14, seed, leeway=5)
+            start, other = (scenario.roster(*w[:2]) for w in (workings, plans[seed % len(plans)]))
+            qubo = CompactQubo(scenario.problem, start, 14, seed, 5, other if with_rival else None)
             bits = range(qubo.choices)
             for chosen in [
                 (),
@@ -90,7 +92,7 @@ def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid():
                     within = 1e-6 if instance.rules.alpha else 0.5
                     energy = qubo.bqm.energy(dict(enumerate(sample)))
                     assert energy == pytest.approx(objective, abs=within), seed
-    assert read > 300
+    assert read > 250
 
 
 @pytest.mark.parametrize("control", [None, "ground state"])

@@ -59,7 +59,7 @@ class Specimen:
         self.part = carve(scenario.problem, self.roster, neighbourhood)
         settings = options.model_dump(include={"seed", "encoding", "penalties", "variables"})
         request = solving.Request(self.roster, neighbourhood, **settings)
-        self.qubo = solving.encode(self.part.problem, self.part.start, request)
+        self.qubo = solving.encode(self.part, request)
 
     def _text(self) -> str:
         bqm = self.qubo.bqm

@@ -32,6 +32,11 @@ class Stitcher:
         return self._since_change >= _STALL_BEFORE_DETOUR
 
     @property
+    def is_gaining(self) -> bool:
+        """Whether one of the last two subproblems has bettered the incumbent."""
+        return self._since_gain < 2
+
+    @property
     def hopeless(self) -> bool:
         """Whether so many subproblems in a row have gained nothing that no more should be sent."""
         return self._since_gain > max(150, 4 * len(self.state.problem.legs))

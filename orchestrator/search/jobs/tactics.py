@@ -25,8 +25,9 @@ _ARCS_SIZE = 14
 _LEAST_SIZE, _LARGEST_QUBO_SIZE = 4, 700
 _SLOWEST_PACE = 10.0
 _CARVING_TRIES = 6
-_NOISE = 0.25
-"""The most that a detour shakes costs, as a share of the mean cost of a leg."""
+_NOISE = {"moves": 0.25, "compact": 0.02, "arcs": 0.0}
+"""The most that a detour shakes costs, as a share of the mean cost of a leg. An LP makes far more
+of a little noise than moves do."""
 _OVERRUN = 4.0
 """Seconds past its own deadline after which a job counts as hung."""
 
@@ -131,7 +132,7 @@ class _Tactic(JobKind):
         in_view = layout.on(neighbourhood.days).roster
         freed = compositions(in_view[unit] for unit in neighbourhood.units)
         what = frozenset(freed.items()), len(neighbourhood.units), neighbourhood.window
-        key = hash((what, self.solver, latitude, self.variables))
+        key = hash((what, self.solver, latitude, self.variables, self.encoding))
         if key in common.solved and not detour:
             return None
         common.solved.add(key)
@@ -145,10 +146,10 @@ class _Tactic(JobKind):
             seconds=min(seconds, self.state.seconds_left() + 1),
             keep=3 * options.alternatives + 1,
             latitude=latitude,
-            encoding=options.encoding,
+            encoding=self.encoding,
             penalties=options.penalties,
             variables=self.variables,
-            noise=detour * common.rng.random() * _NOISE * leg_cost,
+            noise=detour * common.rng.random() * _NOISE[self.encoding] * leg_cost,
             leeway=(options.alternatives > 1) * 6 * leg_cost,
         )
 
@@ -156,6 +157,12 @@ class _Tactic(JobKind):
     def solver(self) -> str:
         """The name that gains are credited to."""
         return self.backend.name if self.backend else "scip"
+
+    @property
+    def encoding(self) -> str:
+        """A rival takes as long as all the moves, so it is left out for as long as those gain."""
+        can_wait = self.options.encoding == "compact" and self.common.stitcher.is_gaining
+        return "moves" if can_wait else self.options.encoding
 
     def finish(self, job: Job, answer: Answer) -> Lesson:
         state, common = self.state, self.common
@@ -199,7 +206,7 @@ class _ByScip(_Tactic):
 class _ByQubo(_Tactic):
     def __init__(self, common: _Common, name: str, carver: Carver, backend: Backend) -> None:
         options, named = common.state.options, common.state.backend is not None
-        compact = options.encoding == "compact"
+        compact = options.encoding != "arcs"
         super().__init__(common, name, carver, common.settings.qubo_size if compact else _ARCS_SIZE)
         self.backend, self.variables = backend, options.variables
         self.weight = 1.0 if named else _SAMPLER_BESIDE_SCIP
@@ -212,12 +219,15 @@ class _ByQubo(_Tactic):
         figures = outcome.figures
         if outcome.too_large:
             self.size = max(_LEAST_SIZE, 0.7 * min(self.size, figures.get("legs", inf)))
-            if self.options.encoding == "compact":
+            if self.options.encoding != "arcs":
                 self.variables = max(1, int(0.7 * figures["variables"]))
         elif figures.get("valid_share", 1) < 0.1 or self._starves_sampler(outcome):
             self.shrink()
         elif not lesson.gain:
-            self.size = min(1.15 * self.size, self.largest, self.options.size or _LARGEST_QUBO_SIZE)
+            growth = 1.15 if self.encoding == "arcs" else 1.5
+            self.size = min(
+                growth * self.size, self.largest, self.options.size or _LARGEST_QUBO_SIZE
+            )
 
     def _starves_sampler(self, outcome: Outcome) -> bool:
         """Whether jobs that share cores spend much of their time being encoded, not sampled."""
