@@ -127,7 +127,7 @@ def solve(
             # The bound is not read here: a node cut short by a limit is briefly left out of it.
             allow_time(model.getSolvingTime())
         if kind == SCIP_EVENTTYPE.NODEFOCUSED:
-            talk.bounded(model.getDualbound())
+            talk.bounded(_bound(model))
 
     offer(start)
     events = ("BESTSOLFOUND", "DUALBOUNDIMPROVED", "LPSOLVED", "NODEFOCUSED", "PRESOLVEROUND")
@@ -137,16 +137,22 @@ def solve(
         model.includeHeur(_Importer(lambda: offer(better())), "search", "", "Y", timingmask=when)
     allow_time(0.0)
     model.optimizeNogil()
-    status, bound = model.getStatus(), model.getDualbound()
+    status = model.getStatus()
     searched = model.getStage() >= pyscipopt.SCIP_STAGE.SOLVING
     answer = Answer(
         [read(solution) for solution in model.getSols()[:keep]],
-        inf if status == "infeasible" else -inf if model.isInfinity(abs(bound)) else bound,
+        inf if status == "infeasible" else _bound(model),
         status in ("optimal", "infeasible"),
         len(variables) / 10_000 + (model.getNLPIterations() / 8000 if searched else 0),
     )
     model.free()
     return answer
+
+
+def _bound(model: Any) -> float:
+    """The lower bound so far. SCIP writes 1e20 for infinity, which bounds nothing."""
+    bound: float = model.getDualbound()
+    return -inf if model.isInfinity(abs(bound)) else bound
 
 
 def _tune(model: Any, effort: Effort) -> None:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from circulation.model.clock import Time, format_time
 from circulation.model.incident import Incident
@@ -129,6 +129,14 @@ class Instruction(Record):
         return f"day {self.day} " * (days > 1) + format_time(self.time)
 
 
+def _unless_infinite(bound: float | None) -> float | None:
+    """The first release could store SCIP's minus infinity, -1e20, where it knew no bound."""
+    return None if bound is None or bound <= -1e20 else bound
+
+
+Bound = Annotated[float | None, AfterValidator(_unless_infinite)]
+
+
 class Gain(Record):
     """A step in the search: when the objective fell, and who found it."""
 
@@ -137,7 +145,7 @@ class Gain(Record):
     gain: float
     solver: str
     neighbourhood: str
-    bound: float | None = None
+    bound: Bound = None
     repaired: bool = False
     state: str = ""
 
@@ -151,7 +159,7 @@ class Plan(Explicit):
     instance: str | None = None
     alpha: float | None = None
     objective: float | None = None
-    bound: float | None = None
+    bound: Bound = None
     status: Literal["optimal", "feasible"] = "feasible"
     seal: str | None = None
     """Ties `bound` to the instance and α that it was proven for."""
