@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, Self, TypedDict
 
 from pydantic import Field, field_validator, model_validator
@@ -12,6 +12,7 @@ from circulation.model.plan import Plan
 from circulation.model.record import Record, refuse
 from circulation.problem import Problem
 from orchestrator.search.result import Progress
+from solvers.samplers.backend import ANNEALER_VARIABLES, Backend
 from subproblems.carvers import CARVERS, MAINTENANCE, ONE_DAY, Carver, carver_for
 
 
@@ -74,7 +75,8 @@ class Options(Record):
     iterations: int | None = Field(None, ge=0)
     gap: float = Field(0.0, ge=0, lt=1)
     alternatives: int = Field(1, ge=1, le=100)
-    sampler_timeout: float = Field(60.0, gt=0)
+    sampler_timeout: float = Field(600.0, gt=0)
+    """Long, since a job that is given up in a service's queue may still be charged."""
     max_calls: int = Field(100, ge=0)
     max_qpu_seconds: float = Field(10.0, ge=0)
 
@@ -120,6 +122,13 @@ class Options(Record):
         return {
             name: carver for name, carver in CARVERS.items() if name != "day" or problem.days > 1
         }
+
+    def sized_for(self, backends: Iterable[Backend | None]) -> Self:
+        """The same, with compact QUBOs cut from their usual size to one that all of these hold."""
+        most = min((each.variables for each in backends if each), default=ANNEALER_VARIABLES)
+        if self.variables or self.encoding != "compact" or most >= ANNEALER_VARIABLES:
+            return self
+        return self.model_copy(update={"variables": most})
 
     @property
     def time_limit_given(self) -> bool:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from solvers.samplers.backend import Backend, DoesNotFitError
+from solvers.samplers.backend import Backend, DoesNotFitError, NotSubmittedError, in_words
 from subproblems.rewiring import Rewiring
 
 
@@ -50,5 +50,6 @@ class Outcome:
         except DoesNotFitError as error:
             self.too_large, self.called, self.figures["note"] = True, False, str(error)
         except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
+            self.called &= not isinstance(error, NotSubmittedError)
+            cause = in_words(error)
             self.error = " ".join((backend.scrub(cause) if backend else cause).split())[:300]

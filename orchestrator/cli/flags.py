@@ -59,7 +59,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "variables": (int, _SPLIT, "The most variables in a QUBO (default: to suit the sampler)."),
     "workers": (int, _WHERE, "Jobs in flight (default: one per core). 0 runs without Ray."),
     "ray_address": (str, _WHERE, "Join the Ray cluster at HOST:PORT."),
-    "sampler_timeout": (float, _WHERE, "Seconds to wait for one sampler call (default 60)."),
+    "sampler_timeout": (float, _WHERE, "Seconds to wait for one sampler call (default 600)."),
     "max_calls": (int, _WHERE, "The most paid calls (default 100)."),
     "max_qpu_seconds": (float, _WHERE, "The most QPU or Leap solver seconds (default 10)."),
 }
@@ -113,6 +113,12 @@ def options_of(flags: dict[str, Any]) -> Options:
     return validated(
         Options, typed, lambda place: f"--{place[0]}".replace("_", "-").replace("options", "option")
     )
+
+
+def interrupt_on_sigterm() -> None:
+    """Have SIGTERM act as Ctrl-C does, so that a cloud job is cancelled on the way out."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 def stop_on_signals() -> threading.Event:

@@ -22,7 +22,7 @@ app = typer.Typer()
 
 
 @app.command()
-@with_search_flags("workers", "ray_address", "max_calls", "max_qpu_seconds")
+@with_search_flags("workers", "ray_address", "sampler_timeout", "max_calls", "max_qpu_seconds")
 def experiment(
     spec: Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML file of studies.")],
     output: Output,
@@ -42,12 +42,13 @@ def experiment(
         unfinished = run.run(note, shared.stop_on_signals())
         say(f"Wrote runs.csv, subproblems.csv, record.json and index.html to {output}")
         if unfinished:
-            raise NoPlanError(f"{unfinished}; run the same command again to go on")
+            raise NoPlanError(unfinished)
 
 
 @app.command()
 @with_search_flags(
-    "alpha", "seed", "size", "encoding", "penalties", "variables", "solver", "solver_option"
+    *("alpha", "seed", "size", "encoding", "penalties", "variables"),
+    *("solver", "solver_option", "sampler_timeout"),
 )
 def qubo(
     instance: InstanceFile,
@@ -72,7 +73,9 @@ def qubo(
     options = shared.options_of({**flags, "neighbourhoods": neighbourhood})
     if "solver" in flags and options.solver in ("auto", "scip"):
         raise InputError("--solver: name a sampler, such as sa")
+    shared.interrupt_on_sigterm()
     backend = backend_for(options.solver, options.solver_options) if "solver" in flags else None
+    options = options.sized_for([backend])
     day = read_day(instance).with_rules(options.alpha)
     specimen = Specimen(day, read_valid_plan(day, plan) if plan else None, options)
     bqm = specimen.qubo.bqm

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     import dimod
 
 ANNEALER_VARIABLES = 150
+ROUND_TRIP_SECONDS = 1.5
+"""What a cloud call is reckoned to take, beyond the solver's own time."""
+WITHDRAWAL_SECONDS = 3.0
+"""How long a call that is stopped waits for the service to take its job back."""
+NAP_SECONDS = 0.05
+"""No wait is longer than this at a stretch, since Ray cancels a job only between two."""
 
 _samplers: dict[str, Any] = {}
 _lock = threading.Lock()
@@ -21,6 +27,10 @@ _lock = threading.Lock()
 
 class DoesNotFitError(InputError):
     """The QUBO is too large to build, or for the sampler. Nothing was submitted."""
+
+
+class NotSubmittedError(Exception):
+    """A call has failed before the service took its job, so there is nothing to pay."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +44,19 @@ class Deadline:
         """Seconds to go."""
         return 0.0 if self.stop.is_set() else max(0.0, self.at - time.monotonic())
 
-    def wait_for(self, done: Callable[[], bool], interval: float) -> None:
-        """Poll until something is done. Naps are short, since Ray cancels only between them."""
-        while not done():
-            wake = time.monotonic() + interval
-            while time.monotonic() < wake:
-                if not self.left():
-                    raise TimeoutError("no answer in time")
-                time.sleep(min(interval, 0.05))
+    def moved(self, seconds: float) -> "Deadline":
+        """One that is so much later, and is stopped by the same request."""
+        return Deadline(self.at + seconds, self.stop)
+
+    def within(self, seconds: float) -> "Deadline":
+        """The same, but no further off than this."""
+        return Deadline(min(self.at, time.monotonic() + seconds), self.stop)
+
+    def sleep(self, seconds: float) -> None:
+        """Pause, but not beyond the deadline."""
+        pause = self.within(seconds)
+        while left := pause.left():
+            time.sleep(min(left, NAP_SECONDS))
 
 
 @dataclass(frozen=True)
@@ -58,8 +73,15 @@ class Backend:
     paid: bool = False
     seconds_per_call: float = 0.0
     """The most QPU time, or hybrid solver time, that one call is expected to be charged."""
+    seconds_to_stop: float = 0.1
+    """How long a call that is stopped may need, to leave nothing running."""
     secrets: tuple[str, ...] = field(default=(), repr=False)
     key: str = field(default_factory=lambda: uuid.uuid4().hex, repr=False)
+
+    @property
+    def least_seconds(self) -> float:
+        """A paid call with less time than this would be paid for, and not answered."""
+        return self.seconds_per_call + ROUND_TRIP_SECONDS if self.paid else 0.0
 
     def sample(
         self, bqm: "dimod.BinaryQuadraticModel", seed: int, deadline: Deadline
@@ -79,16 +101,21 @@ class Backend:
         return sampler.sample(bqm, **{**offered, **self.parameters})  # type: ignore[no-any-return]
 
     def close(self) -> None:
-        """Let go of this process's sampler, and of its connections if it is a cloud one."""
-        sampler = _samplers.pop(self.key, None)
-        if self.paid and hasattr(sampler, "close"):
-            sampler.close()
+        """Let go of this process's sampler."""
+        _samplers.pop(self.key, None)
 
     def scrub(self, text: str) -> str:
-        """A message without tokens."""
-        for secret in filter(None, self.secrets):
+        """A message without tokens. One that ends in a line break may be quoted without it."""
+        for secret in " ".join(self.secrets).split():
             text = text.replace(secret, "[token]")
         return text
+
+
+def in_words(error: Exception) -> str:
+    """An error's kind and message."""
+    if isinstance(error, NotSubmittedError):
+        return f"not submitted: {error}"
+    return f"{type(error).__name__}: {error}"
 
 
 def known_options(name: str, given: Mapping[str, Any], known: Mapping[str, Any]) -> None:

@@ -1,26 +1,43 @@
-"""What D-Wave's QPUs and its hybrid solver share: configuration, waiting and cancelling."""
+"""What D-Wave's QPUs and its hybrid solver share: the configuration, the solver, and a job.
+
+Jobs go through the SDK's plain requests. Its `Client` would give a job up at the first failed
+poll, and cannot be closed while one runs.
+"""
 
 import logging
-import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from abc import abstractmethod
+from functools import partial
+from math import inf
+from typing import Any, NamedTuple
 
 import dimod
+from dwave.cloud import Client
+from dwave.cloud.api import Problems, models
 from dwave.cloud.config import load_config
 from dwave.cloud.exceptions import ConfigFileError, SolverNotFoundError
 
 from circulation.errors import InputError
-from solvers.samplers.backend import Deadline
+from solvers.samplers import cloud
+from solvers.samplers.backend import Deadline, NotSubmittedError
 
 CONNECTION_OPTIONS = dict.fromkeys(("solver", "profile", "config_file", "region"))
-_LOOK_SECONDS = 10.0
-_CANCEL_SECONDS = 1.5
+_LONGEST_POLL_SECONDS = 10
 
 
-def take_configuration(options: dict[str, Any]) -> dict[str, Any]:
-    """Resolve files and variables here, in the driver: workers cannot see the user's files."""
+class Connection(NamedTuple):
+    """A configuration, as given and as the SDK reads it, and its solver. Nothing is held open."""
+
+    configuration: dict[str, Any]
+    settings: Any
+    solver: Any
+
+
+def take_configuration(options: dict[str, Any], client: str, **preferred: str) -> dict[str, Any]:
+    """Resolve files and variables here, in the driver: a cluster's nodes cannot see them.
+
+    `preferred` chooses among the solvers of this kind of `client`, unless the user does.
+    """
     given = {name: options.pop(name) for name in CONNECTION_OPTIONS if name in options}
     try:
         configuration = dict(load_config(**given))
@@ -32,58 +49,101 @@ def take_configuration(options: dict[str, Any]) -> dict[str, Any]:
         ) from None
     if not configuration.get("token"):
         raise InputError("no D-Wave token: set DWAVE_API_TOKEN, or run `dwave config create`")
-    configuration.pop("client", None)
-    # The client repeats a submission only if it could not connect, when none can have arrived.
-    defaults = {"request_timeout": 20, "http_retry_total": 2}
-    return {**defaults, **configuration, "config_file": False, "cache_enabled": False}
+    return {
+        "request_timeout": 3 * _LONGEST_POLL_SECONDS,
+        **configuration,
+        "client": client,
+        "defaults": {"solver": preferred},
+        "config_file": False,
+        "cache_enabled": False,
+        "compress_qpu_problem_data": False,
+        # Requests are repeated by `cloud.patiently`, which knows the deadline.
+        "http_retry_total": 0,
+    }
 
 
-def connect(kind: Callable[..., Any], configuration: dict[str, Any]) -> Any:
-    """A sampler of dwave-system. Its log is silenced, since errors come back as exceptions."""
+def connect(configuration: dict[str, Any], deadline: Deadline) -> Connection:
+    """Fetch the solver's description. The log is silenced, since errors come as exceptions."""
     logging.getLogger("dwave.cloud").setLevel(logging.CRITICAL)
-    return kind(**configuration)
+    return cloud.patiently(partial(_choose_solver, configuration), deadline)
 
 
-def look_at_solver(kind: Callable[..., Any], configuration: dict[str, Any]) -> Any:
-    """The chosen solver's description, or `None` if the service will not give it just now.
+def _choose_solver(configuration: dict[str, Any]) -> Connection:
+    with Client.from_config(**configuration) as client:
+        return Connection(configuration, client.config, client.get_solver())
 
-    A fault of the service is left for the search to meet, which then ends with a plan in hand.
+
+def settle_on_solver(configuration: dict[str, Any], deadline: Deadline) -> Any:
+    """The solver, which the configuration names from here on, so that every worker uses it.
+
+    It is `None` if the service will not say just now. That fault is left for the search to meet,
+    which then ends with a plan in hand.
     """
-    seen: list[Any] = []
-
-    def look() -> None:
-        try:
-            sampler = connect(kind, configuration)
-            seen.append(sampler.solver)
-            sampler.client.close(wait=False)
-        except Exception as error:
-            seen.append(error)
-
-    looker = threading.Thread(target=look, daemon=True)
-    looker.start()
-    looker.join(_LOOK_SECONDS)
-    if seen and isinstance(seen[0], SolverNotFoundError):
-        wanted = configuration.get("solver") or "of this kind"
-        raise InputError(f"D-Wave has no solver {wanted} online for this account")
-    return seen[0] if seen and not isinstance(seen[0], Exception) else None
-
-
-def awaited(future: Any, deadline: Deadline, charged: str) -> dimod.SampleSet:
-    """A submitted problem's answer. On any way out without one, the problem is cancelled."""
-    began = time.monotonic()
     try:
-        deadline.wait_for(future.done, 0.02)
-    finally:
-        if not future.done():
-            with suppress(Exception):
-                future.cancel()
-                future.wait(_CANCEL_SECONDS)
-    future.result()
-    samples: dimod.SampleSet = future.sampleset
-    samples.resolve()
-    microseconds = samples.info.get("timing", samples.info).get(charged)
-    if isinstance(microseconds, int | float) and microseconds >= 0:
-        seconds = microseconds / 1e6
-        waited = max(0.0, time.monotonic() - began - seconds)
-        samples.info["railstitch"] = {"qpu_seconds": seconds, "queue_seconds": waited}
-    return samples
+        solver = connect(configuration, deadline.within(cloud.PATIENCE_SECONDS)).solver
+    except SolverNotFoundError:
+        wanted = configuration.get("solver") or "of this kind"
+        raise InputError(f"D-Wave has no solver {wanted} online for this account") from None
+    except Exception:
+        return None
+    configuration["solver"] = {"name": solver.name}
+    return solver
+
+
+class Problem(cloud.Job):
+    """A job on any of D-Wave's solvers."""
+
+    kind: str
+    """The service's name for this type of problem."""
+
+    def __init__(self, connection: Connection, parameters: dict[str, Any]) -> None:
+        super().__init__()
+        self.configuration, self.settings, self.solver = connection
+        self._parameters = parameters
+        self._id, self._submitted_at = "", 0.0
+
+    @abstractmethod
+    def encoded(self) -> Any:
+        """The model, as a submission holds it."""
+
+    @abstractmethod
+    def decoded(self, message: dict[str, Any]) -> tuple[dimod.SampleSet, object]:
+        """An answer's samples, and the microseconds that it says were charged."""
+
+    def submit(self) -> None:
+        job = models.ProblemJob(
+            data=self.encoded(),
+            params=self._parameters,
+            solver=self.solver.identity,
+            type=self.kind,
+            label="railstitch",
+        )
+        with Problems.from_config(self.settings) as problems:
+            (status,) = problems.submit_problems([job])
+        if isinstance(status, models.ProblemSubmitError):
+            raise NotSubmittedError(status.error_msg)
+        self._id, self._submitted_at = status.id, time.monotonic()
+
+    def has_ended(self) -> bool:
+        # The service holds this request until the job ends, for as long as it is allowed to.
+        allowed = int(min(_LONGEST_POLL_SECONDS, (self.settings.request_timeout or inf) / 2))
+        with Problems.from_config(self.settings) as problems:
+            status = problems.get_problem_status(self._id, timeout=allowed or None).status
+        return status not in ("PENDING", "IN_PROGRESS")
+
+    def download(self) -> dimod.SampleSet:
+        with Problems.from_config(self.settings) as problems:
+            message = problems.get_problem(self._id).model_dump(mode="json")
+        if not message["answer"]:
+            cause = message.get("error_message") or "no cause is given"
+            raise RuntimeError(f"the job ended as {message['status']}: {cause}")
+        samples, microseconds = self.decoded(message)
+        if isinstance(microseconds, int | float) and microseconds >= 0:
+            seconds = microseconds / 1e6
+            waited = max(0.0, time.monotonic() - self._submitted_at - seconds)
+            samples.info["railstitch"] = {"qpu_seconds": seconds, "queue_seconds": waited}
+        return samples
+
+    def cancel(self) -> None:
+        with Problems.from_config(self.settings) as problems:
+            problems.cancel_problems([self._id])

@@ -1,4 +1,4 @@
-"""Minor embedding with a time bound and a cache, and sampling through the chains."""
+"""Fitting QUBOs to a chip, with a cache, and sampling through the chains."""
 
 import hashlib
 import os
@@ -6,21 +6,29 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import dimod
 import diskcache
-import minorminer
 import networkx as nx
 import numpy as np
 from dwave.embedding import EmbeddedStructure, unembed_sampleset
-from minorminer import busclique
 
-from solvers.samplers.backend import Deadline, DoesNotFitError, in_range
+from solvers.samplers import chain_search
+from solvers.samplers.backend import Deadline, DoesNotFitError, NotSubmittedError, in_range
+from solvers.samplers.chain_search import Chain, in_child_process
 
 OPTIONS = {"chain_strength": None, "embedding_timeout": 3.0}
-Chains = Mapping[int, list[int]]
+LONGEST_CHAIN = 16
+"""Longer chains break too often to be worth a call."""
+MOST_VARIABLES = 600
+USUAL_CLIQUE = 60
+"""The size of QUBO for a chip that is not known yet. Today's chips hold it, with their defects."""
+_OVERTIME = 3.0
+"""Preparing a chip may go so far past a time limit, so that short runs get it done too."""
+Chains = Mapping[Any, Chain]
 
 
 def take_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -37,8 +45,13 @@ def _digest(edges: Iterable[tuple[Any, Any]], *more: object) -> str:
     return hashlib.sha256(repr((sorted(map(sorted, edges)), more)).encode()).hexdigest()
 
 
+def _are_short(chains: Iterable[Chain]) -> bool:
+    """Whether there are chains, and none is too long."""
+    return 0 < max(map(len, chains), default=0) <= LONGEST_CHAIN
+
+
 class Embedder:
-    """Embeds QUBOs in one processor's graph. No graph is searched for twice on one machine."""
+    """Embeds QUBOs in one chip's graph. Nothing is searched for twice on one machine."""
 
     def __init__(
         self,
@@ -52,37 +65,57 @@ class Embedder:
         self._cache: Any = {}
         with suppress(OSError, sqlite3.Error):
             self._cache = diskcache.Cache(folder, size_limit=2**26)
+        self._cliques: list[list[Chain]] | None = None
+
+    def cliques(self, deadline: Deadline) -> list[list[Chain]]:
+        """The chip's clique embeddings. A clique holds any QUBO of its size."""
+        if self._cliques is None:
+            key = f"{self._key} cliques"
+            if (found := self._cache.get(key)) is None:
+                search = partial(chain_search.cliques, self.target)
+                found = self._cache[key] = in_child_process(search, deadline)
+            self._cliques = [clique for clique in found if _are_short(clique)]
+        return self._cliques
+
+    def capacity(self, deadline: Deadline) -> int:
+        """The size of the largest clique; or the usual one, if it cannot be found in time."""
+        try:
+            return max(map(len, self.cliques(deadline.moved(_OVERTIME))), default=1)
+        except (TimeoutError, NotSubmittedError):
+            return USUAL_CLIQUE
 
     def chains(self, bqm: dimod.BinaryQuadraticModel, deadline: Deadline) -> tuple[Chains, bool]:
-        """A chain of qubits for each variable, and whether they came from the cache."""
-        key = _digest(bqm.quadratic, bqm.num_variables, self._key)
-        chains, tried = self._cache.get(key, ({}, 0.0))
-        cached = bool(chains) or tried >= self.timeout
-        if not cached:
-            seconds = min(self.timeout, deadline.left())
-            chains = self._search(bqm, seconds)
-            self._cache[key] = chains, seconds
-        if not chains:
-            raise DoesNotFitError(f"{bqm.num_variables} variables did not embed")
+        """A chain of qubits for each variable, and whether they were known without a search."""
+        size = bqm.num_variables
+        try:
+            if clique := self._shortest_clique(size, deadline):
+                return dict(zip(bqm.variables, clique, strict=True)), True
+            chains, cached = self._tailored(bqm, deadline)
+        except TimeoutError:
+            raise DoesNotFitError(f"{size} variables did not embed in time") from None
+        if not _are_short(chains.values()):
+            raise DoesNotFitError(
+                f"{size} variables did not embed with chains of up to {LONGEST_CHAIN} qubits"
+            )
         return chains, cached
 
-    def _search(self, bqm: dimod.BinaryQuadraticModel, seconds: float) -> Chains:
-        if bqm.num_variables > len(self.target) or bqm.num_interactions > len(self.target.edges):
-            return {}
-        edges = [*bqm.quadratic, *((variable, variable) for variable in bqm.variables)]
-        effort = {"timeout": seconds, "tries": 2, "chainlength_patience": 2, "random_seed": 0}
-        chains: Chains = minorminer.find_embedding(edges, list(self.target.edges), **effort)
-        if not chains and "family" in self.target.graph:
-            # A complete graph holds any QUBO of its size, at the price of longer chains.
-            chains = dict(enumerate(self._clique(bqm.num_variables)))
-        return chains
+    def _shortest_clique(self, size: int, deadline: Deadline) -> list[Chain] | None:
+        fitting = (clique[:size] for clique in self.cliques(deadline) if len(clique) >= size)
+        return min(fitting, key=lambda clique: [len(chain) for chain in clique[::-1]], default=None)
 
-    def _clique(self, size: int) -> list[list[int]]:
-        key = f"{self._key} clique {size}"
-        if (found := self._cache.get(key)) is None:
-            chains = busclique.find_clique_embedding(size, self.target, use_cache=False)
-            found = self._cache[key] = [list(chain) for chain in chains.values()]
-        return list(found)
+    def _tailored(self, bqm: dimod.BinaryQuadraticModel, deadline: Deadline) -> tuple[Chains, bool]:
+        if bqm.num_variables > len(self.target) or bqm.num_interactions > len(self.target.edges):
+            return {}, True
+        key = _digest(bqm.quadratic, bqm.num_variables, self._key)
+        chains, tried = self._cache.get(key, ({}, 0.0))
+        if _are_short(chains.values()) or tried >= self.timeout:
+            return chains, True
+        seconds = min(self.timeout, deadline.left())
+        edges: list[Any] = [*bqm.quadratic, *((bit, bit) for bit in bqm.variables)]
+        search = partial(chain_search.tailored, edges, list(self.target.edges), seconds)
+        chains = in_child_process(search, deadline)
+        self._cache[key] = chains, seconds
+        return chains, False
 
     def sample(
         self,
@@ -97,8 +130,6 @@ class Embedder:
         structure = EmbeddedStructure(self.target.edges, chains)
         physical = structure.embed_bqm(spins, chain_strength=self.chain_strength)
         embed_seconds = time.monotonic() - began
-        if not deadline.left():
-            raise DoesNotFitError("the embedding left no time to sample")
         answer = anneal(physical)
         samples: dimod.SampleSet = unembed_sampleset(
             answer, chains, spins, chain_break_fraction=True

@@ -1,12 +1,13 @@
 """Samplers that run on this machine: those of dwave-samplers, and any that the user plugs in."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 from circulation.errors import InputError
 from solvers.plugins import imported
-from solvers.samplers.backend import Backend, known_options
+from solvers.samplers.backend import Backend, in_words, known_options
 
 # Tabu search is limited by restarts and not by its clock, so that a seed repeats.
 _BUILT_IN: dict[str, tuple[str, dict[str, Any]]] = {
@@ -19,6 +20,7 @@ _BUILT_IN: dict[str, tuple[str, dict[str, Any]]] = {
     "random": ("RandomSampler", {"num_reads": 50}),
 }
 NAMES = tuple(_BUILT_IN)
+_TOKEN_VARIABLES = ("DWAVE_API_TOKEN", "VELOX_TOKEN")
 
 
 def built_in(name: str, options: Mapping[str, Any]) -> Backend:
@@ -32,22 +34,29 @@ def built_in(name: str, options: Mapping[str, Any]) -> Backend:
 
 def by_path(path: str, options: Mapping[str, Any]) -> Backend:
     """A sampler, or a class or function that makes one, named `module:attribute`."""
+    backend = _plugged_in(path, partial(_imported, path), options)
     try:
-        sampler = _imported(path)
+        sampler = backend.make()
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"solver {path}: {type(error).__name__}: {error}") from None
+        raise InputError(f"solver {path}: {backend.scrub(in_words(error))}") from None
     _require_sample(path, sampler)
-    return Backend(path, partial(_imported, path), dict(options))
+    return backend
 
 
 def by_object(sampler: Any, options: Mapping[str, Any]) -> Backend:
     """Any object with `sample(bqm)`, or a class or function that makes one."""
     if _is_factory(sampler):
-        return Backend(getattr(sampler, "__name__", "sampler"), sampler, dict(options))
+        return _plugged_in(getattr(sampler, "__name__", "sampler"), sampler, options)
     _require_sample(repr(sampler), sampler)
-    return Backend(type(sampler).__name__, lambda: sampler, dict(options))
+    return _plugged_in(type(sampler).__name__, lambda: sampler, options)
+
+
+def _plugged_in(name: str, make: Callable[[], Any], options: Mapping[str, Any]) -> Backend:
+    """It may well use a cloud SDK, whose errors can quote the token."""
+    tokens = tuple(os.environ.get(variable, "") for variable in _TOKEN_VARIABLES)
+    return Backend(name, make, dict(options), secrets=tokens)
 
 
 def _is_factory(found: Any) -> bool:

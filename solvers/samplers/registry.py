@@ -6,7 +6,7 @@ from typing import Any
 
 from circulation.errors import InputError, suggest
 from solvers.samplers import local
-from solvers.samplers.backend import Backend
+from solvers.samplers.backend import Backend, Deadline
 
 _MODULES = {
     "dwave": "dwave_qpu",
@@ -16,8 +16,13 @@ _MODULES = {
 }
 
 
-def backend_for(solver: Any, options: Mapping[str, Any]) -> Backend:
-    """Resolve a name, an import path or a sampler. Faults in the set-up are reported now."""
+def backend_for(
+    solver: Any, options: Mapping[str, Any], deadline: Deadline | None = None
+) -> Backend:
+    """Resolve a name, an import path or a sampler. Faults in the set-up are reported now.
+
+    A service is asked for its limits, and a chip is prepared, as far as the deadline allows.
+    """
     if isinstance(solver, Backend):
         return solver
     if not isinstance(solver, str):
@@ -31,5 +36,5 @@ def backend_for(solver: Any, options: Mapping[str, Any]) -> Backend:
         hint = suggest(solver, names) or f"; choose {', '.join(names)} or module:Sampler"
         raise InputError(f"unknown solver {solver!r}{hint}")
     found = importlib.import_module(f"solvers.samplers.{_MODULES[solver]}")
-    backend: Backend = found.backend(dict(options))
+    backend: Backend = found.backend(dict(options), deadline or Deadline())
     return backend

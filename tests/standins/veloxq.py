@@ -12,6 +12,7 @@ from dwave.samplers import SimulatedAnnealingSampler
 from tests.standins.server import TOKEN, StandIn
 
 _THEN = "2026-01-01T00:00:00Z"
+_STATUS = {"queued": "pending", "done": "completed", "cancelled": "canceled"}
 
 
 def _solved(upload, fault):
@@ -27,7 +28,9 @@ def _solved(upload, fault):
                 couplings["I"][()] - 1, couplings["J"][()] - 1, couplings["V"][()], strict=True
             )
         bqm.add_quadratic_from((int(i), int(j), float(v)) for i, j, v in entries if i < j and v)
-    states = SimulatedAnnealingSampler().sample(bqm, num_reads=30, seed=0).record.sample
+    states = (
+        SimulatedAnnealingSampler().sample(bqm, num_reads=30, num_sweeps=200, seed=0).record.sample
+    )
     content = io.BytesIO()
     with h5py.File(content, "w") as file:
         # The columns come back in another order, and the energies are not to be believed.
@@ -40,16 +43,25 @@ def _solved(upload, fault):
 
 
 class Velox(StandIn):
-    def __init__(self):
-        self.files, self.uploads, self.results = {}, {}, {}
-        super().__init__()
+    def __init__(self, certificate=None):
+        self.files, self.uploads = {}, {}
+        super().__init__(certificate)
+        self.store = self.serve(self._take_upload)
 
     def environment(self):
         return {"VELOXQ_API_URL": self.url, "VELOX_TOKEN": TOKEN}
 
+    def error(self, status, text):
+        return status, {"message": text}
+
+    def _take_upload(self, method, path, query, headers, body):
+        """Uploads go to another host, without the token."""
+        self.uploads[path[-1]] = body
+        return 200, {}
+
     def handle(self, method, path, query, headers, body):
-        if (token := headers.get("x-veloxq-auth-key")) != TOKEN and method != "PUT":
-            return 401, {"message": f"bad token {token}"}
+        if (token := headers.get("x-veloxq-auth-key")) != TOKEN:
+            return self.error(401, f"bad token {token}")
         match method, *path:
             case "POST", "files", "direct":
                 asked, name = json.loads(body), uuid.uuid4().hex
@@ -59,11 +71,8 @@ class Velox(StandIn):
                     "createdAt": _THEN,
                     "status": "pending",
                 }
-                where = {"uploadUrl": f"{self.url}/put/{name}", "expiresAt": "2999-01-01T00:00:00Z"}
+                where = {"uploadUrl": f"{self.store}/{name}", "expiresAt": "2999-01-01T00:00:00Z"}
                 return 200, {"file": self.files[name], **where}
-            case "PUT", "put", name:
-                self.uploads[name] = body
-                return 200, {}
             case "POST", "files", name, "direct", "complete":
                 return 200, self.files[name] | {"status": "completed"}
             case "DELETE", "files", name:
@@ -71,22 +80,26 @@ class Velox(StandIn):
                 return 200, {}
             case "POST", "jobs":
                 return self._submit(json.loads(body)["solvers"][0]["files"][0]["fileId"])
+            case "GET", "jobs", job if self.poll_faults:
+                return self.error(self.poll_faults.pop(0), "no state to be had")
             case "GET", "jobs", job:
-                return 200, self.jobs[job]
+                return 200, self._status(job)
             case "POST", "jobs", job, "cancel":
-                self.cancelled.append(job)
-                return 200, {}
+                self.cancel(job)
+                return 202, {}
             case "GET", "jobs", job, "result":
                 return 200, f"{self.url}/results/{job}"
             case "GET", "results", job:
-                return 200, self.results[job]
-        return 404, {"message": "no such route"}
+                return 200, self.jobs[job].answer
+        return self.error(404, "no such route")
+
+    def _status(self, job):
+        state = self.jobs[job].state
+        status = _STATUS.get(state, state)
+        return {"id": job, "createdAt": _THEN, "updatedAt": _THEN, "status": status}
 
     def _submit(self, file):
-        job, fault = self.next_fault()
-        if isinstance(fault, int):
-            return fault, {"message": f"refused for {TOKEN}"}
-        self.results[job] = _solved(self.uploads[file], fault)
-        status = {"hang": "running", "failed": "failed"}.get(fault, "completed")
-        self.jobs[job] = {"id": job, "createdAt": _THEN, "updatedAt": _THEN, "status": status}
-        return 200, [self.jobs[job] | {"status": "pending"}]
+        job = self.submit(lambda fault: _solved(self.uploads[file], fault))
+        if isinstance(job, int):
+            return self.error(job, f"refused for {TOKEN}")
+        return 200, [self._status(job) | {"status": "pending"}]
