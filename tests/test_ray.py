@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
 from collections import Counter
 from pathlib import Path
 
@@ -18,26 +17,21 @@ import railstitch as rs
 from orchestrator.workers.processes import end_family, family
 from orchestrator.workers.ray_link import RayLink
 from tests.helpers import COMMAND, EXAMPLES, ROOT, alive, sound, wait_until
+from tests.standins.leap import Leap
+from tests.standins.server import TOKEN
+from tests.standins.veloxq import Velox
+from tests.unreliable import Unreliable
+
+pytest_plugins = ["tests.standins.fixtures"]
 
 
-class Unreliable:
-    """Does each of its tricks once, in whichever worker gets there first, then anneals."""
-
-    def sample(self, bqm, folder, tricks=()):
-        for trick in tricks:
-            try:
-                Path(folder, trick).touch(exist_ok=False)
-            except FileExistsError:
-                continue
-            if trick == "die":
-                os._exit(1)
-            if trick == "hang":
-                time.sleep(600)
-            return "nonsense"
-        return SimulatedAnnealingSampler().sample(bqm, num_reads=20)
-
-
-def test_a_dead_worker_a_hung_sampler_and_nonsense_each_cost_one_subproblem(small, tmp_path):
+def test_a_plugged_in_sampler_has_the_users_tokens_and_each_mishap_costs_one_subproblem(
+    small, tmp_path, stand_in, own_home, monkeypatch
+):
+    leap, velox = stand_in(Leap("zephyr", 2)), stand_in(Velox())
+    monkeypatch.delenv("DWAVE_API_TOKEN")
+    (folder := own_home / ".config" / "dwave").mkdir(parents=True)
+    (folder / "dwave.conf").write_text(f"[defaults]\nendpoint = {leap.url}\ntoken = {TOKEN}\n")
     settings = {"folder": str(tmp_path), "tricks": ["die", "hang", "nonsense"]}
     options = {"workers": 2, "iterations": 14, "sampler_timeout": 6, "time_limit": 200, "size": 60}
     result = rs.improve(
@@ -46,8 +40,27 @@ def test_a_dead_worker_a_hung_sampler_and_nonsense_each_cost_one_subproblem(smal
     failures = sorted(r["rejected"] for r in result.subproblems if "failed" in str(r["rejected"]))
     assert len(failures) == 3, failures
     assert all(map(re.search, ["malformed", "worker was lost", "no answer in time"], failures))
+    assert velox.uploads
     assert sound(small, result.plan)
     assert result.plan.objective < small.plan.objective
+
+
+@pytest.mark.parametrize("is_windows", [True, False])
+def test_where_ray_cannot_start_threads_do_the_work(small, monkeypatch, is_windows):
+    def refuse(*_, **__):
+        raise AssertionError("pass_fds") if is_windows else OSError(11, "Too many processes")
+
+    monkeypatch.setattr(subprocess, "Popen", refuse)
+    if is_windows:
+        monkeypatch.delattr(os, "getsid")
+        monkeypatch.delattr(signal, "SIGSTOP")
+    news = []
+    options = {"solver": "sa", "workers": 2, "iterations": 2, "size": 40}
+    result = rs.improve(
+        small.instance, small.plan, on_progress=lambda p: news.append(p.news or ""), **options
+    )
+    assert [row["node"] for row in result.subproblems] == ["driver", "driver"]
+    assert sum(text.startswith("Ray cannot start (") for text in news) == 1
 
 
 def test_a_sampler_that_cannot_travel_runs_here(small):

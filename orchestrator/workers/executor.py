@@ -31,6 +31,15 @@ def _let_jobs_end() -> None:
             thread.join(max(0.0, until - time.monotonic()))
 
 
+def can_travel(value: object) -> bool:
+    """Whether something can be sent to a worker. An open connection, for one, cannot."""
+    try:
+        cloudpickle.dumps(value)
+    except (TypeError, pickle.PicklingError):
+        return False
+    return True
+
+
 class Answer(NamedTuple):
     """A job's result; or, if it was lost, why."""
 
@@ -104,10 +113,14 @@ class Executor:
         self._start_if_due()
 
     def _start_if_due(self) -> None:
-        if time.monotonic() >= self._start_at:
+        if time.monotonic() < self._start_at:
+            return
+        self._start_at = inf
+        self._join_by = time.monotonic() + (_JOIN_SECONDS if self._address else inf)
+        try:
             self._link = RayLink(self._workers, self._address, self._modules, self._post)
-            self._start_at = inf
-            self._join_by = time.monotonic() + (_JOIN_SECONDS if self._address else inf)
+        except OSError as error:
+            self._post("failed", error.strerror or str(error))
 
     @property
     def starting(self) -> bool:
@@ -206,16 +219,18 @@ class Executor:
         return None
 
     def _without_ray(self, cause: str) -> Notice | None:
-        if self._link is None:
+        if not self.wants_ray:
             return None
         if self._address and self.starting:
             raise InputError(f"cannot use the Ray cluster at {self._address}: {cause}")
-        self._link.close()
+        if self._link:
+            self._link.close()
+        what_happened = "stopped" if self.ready else "cannot start"
         self._link, self.ready, self.wants_ray = None, False, False
         self._workers = min(self._workers or 1, cores())
         for ticket in [ticket for ticket, job in self._running.items() if job.remote]:
             self._post("lost", ticket, "Ray stopped")
-        return Notice(f"Ray stopped ({cause}); jobs now run in this process")
+        return Notice(f"Ray {what_happened} ({cause}); jobs run in threads of this process")
 
     def _cancel(self, ticket: int) -> None:
         self._running[ticket].stop.set()

@@ -17,6 +17,8 @@ from typing import Any
 from circulation.errors import InputError
 from orchestrator.workers.processes import end_family
 
+USERS_HOME = "RAILSTITCH_USERS_HOME"
+"""The variable in which the workers of a local Ray find the user's home."""
 _SOCKET_ROOM = 25
 """Ray's socket paths must fit in 107 bytes, which leaves this much for the temporary folder."""
 
@@ -35,12 +37,23 @@ def _environment(folder: Path, address: str | None) -> dict[str, str]:
         environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     if address is None:
         # Ray asks cloud metadata services where it runs unless this file is in its home. A home
-        # of its own also keeps its access token out of the user's.
+        # of its own also keeps its access token out of the user's, which jobs get back.
         (folder / "ray_bootstrap_config.yaml").write_text("{}")
-        environment["HOME"] = str(folder)
-        for name in ("RAY_ADDRESS", "DWAVE_API_TOKEN", "VELOX_TOKEN"):
-            environment.pop(name, None)
+        environment.update({"HOME": str(folder), USERS_HOME: os.path.expanduser("~")})
+        environment.pop("RAY_ADDRESS", None)
     return environment
+
+
+def _start_relay(descriptor: int, environment: dict[str, str]) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "orchestrator.workers.relay", str(descriptor)],
+        pass_fds=[descriptor],
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
 
 
 def knock(address: str) -> None:
@@ -56,7 +69,10 @@ def knock(address: str) -> None:
 
 
 class RayLink:
-    """A local Ray on loopback, or a cluster. Messages from it go to `receive`, on a thread."""
+    """A local Ray on loopback, or a cluster. Messages from it go to `receive`, on a thread.
+
+    A system on which the relay cannot be started is an `OSError`.
+    """
 
     def __init__(
         self,
@@ -65,21 +81,21 @@ class RayLink:
         modules: list[str],
         receive: Callable[..., None],
     ) -> None:
+        if not (hasattr(os, "getsid") and hasattr(signal, "SIGSTOP")):
+            raise OSError("its processes can be managed only on a POSIX system")
         roomy = len(tempfile.gettempdir()) <= _SOCKET_ROOM
         self._folder = Path(tempfile.mkdtemp(prefix="rs", dir=None if roomy else "/tmp"))
         self._connection, theirs = Pipe()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "orchestrator.workers.relay", str(theirs.fileno())],
-            pass_fds=[theirs.fileno()],
-            env=_environment(self._folder, address),
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-        theirs.close()
+        try:
+            self._process = _start_relay(theirs.fileno(), _environment(self._folder, address))
+        except OSError:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            raise
+        finally:
+            theirs.close()
         setup = {"workers": workers, "address": address, "modules": modules}
-        self._connection.send({**setup, "folder": str(self._folder)})
+        with suppress(OSError):  # If it has died already, the reader reports that.
+            self._connection.send({**setup, "folder": str(self._folder)})
         self._reader = threading.Thread(target=self._read, args=(receive,), daemon=True)
         self._reader.start()
 

@@ -18,8 +18,9 @@ import ray
 
 from orchestrator.workers import task
 from orchestrator.workers.processes import end_family
+from solvers.samplers.backend import WITHDRAWAL_SECONDS
 
-_GRACE = 2.5
+_GRACE = WITHDRAWAL_SECONDS + 0.5
 """Seconds that a cancelled job has to withdraw its cloud job, before its worker is killed."""
 
 
