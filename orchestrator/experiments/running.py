@@ -4,8 +4,9 @@ import json
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,11 +19,11 @@ from circulation.model.record import FORMAT
 from orchestrator.experiments.analysis import Finished, tabulate
 from orchestrator.experiments.inputs import Inputs, digest, options_of
 from orchestrator.experiments.records import Row, write_tables
-from orchestrator.experiments.spec import Cell, read_spec
+from orchestrator.experiments.spec import Study, read_spec
 from orchestrator.experiments.trials import Trial, run_trial
 from orchestrator.options import Options
-from orchestrator.search.budget import Budget, Spending, price_of
-from orchestrator.workers.executor import Answer, Call, Executor, Notice
+from orchestrator.search.budget import Budget, Spending, price_of, why_no_call
+from orchestrator.workers.executor import Answer, Call, Executor, Notice, can_travel
 
 _LOST = "lost: the run ended after this paid job was sent"
 _PROGRESS_EVERY = 2.0
@@ -49,23 +50,31 @@ class Experiment:
         starts: dict[str, str] = {}
         for study in self.spec.study:
             with blaming(f"{spec}: study {study.name}"):
-                for cell in study.cells():
+                for trial in self._trials(study):
+                    cell = trial.cell
                     key = digest(
                         [cell[name] for name in ("instance", "alpha", "max_turn", "start")]
                     )
-                    trial = Trial(cell, options_of(cell), self.inputs.backend(cell))
                     start = starts[key] = starts.get(key) or self.inputs.start_name(cell)
-                    self.entries[digest([cell, start])] = _Entry(trial, start, self._labels(cell))
+                    self.entries[digest([cell, start])] = _Entry(trial, start, self._labels(trial))
         stored = ((name, self._read(name)) for name in self.entries)
         self.done = {n: done for n, done in stored if done and not (retry and done.get("error"))}
         self.budget = Budget(options)
 
-    def _labels(self, cell: Cell) -> Row:
-        day, backend, solver = (
-            self.inputs.instance(cell)[0],
-            self.inputs.backend(cell),
-            cell["solver"],
-        )
+    def _trials(self, study: Study) -> Iterator[Trial]:
+        """Paired trials give every solver the same QUBOs, so those must fit the smallest chip."""
+        cells = list(study.cells())
+        backends = [self.inputs.backend(cell) for cell in cells]
+        distinct = list({backend.key: backend for backend in backends if backend}.values())
+        timeout = {"sampler_timeout": self.options.sampler_timeout}
+        for cell, backend in zip(cells, backends, strict=True):
+            options = options_of(cell).model_copy(update=timeout)
+            fitted = options.sized_for(distinct) if study.mode == "paired" else options
+            yield Trial(cell, fitted, backend)
+
+    def _labels(self, trial: Trial) -> Row:
+        cell, backend = trial.cell, trial.backend
+        day, solver = self.inputs.instance(cell)[0], cell["solver"]
         settings = solver.items() if isinstance(solver, dict) else ()
         name = backend.name if backend else solver["name"] if settings else solver
         return {
@@ -77,7 +86,7 @@ class Experiment:
             "max_turn": day.rules.max_turn,
             **{name: cell[name] for name in ("start", "neighbourhood", "size", "encoding")},
             "penalties": cell["penalties"] and " ".join(f"{w:g}" for w in cell["penalties"]),
-            "variables_allowed": cell["variables"],
+            "variables_allowed": trial.options.variables,
             "solver": " ".join([name, *(f"{k}={v}" for k, v in settings if k != "name")]),
             **{name: cell[name] for name in ("seed", "trial")},
         }
@@ -122,7 +131,8 @@ class Experiment:
         try:
             self._work(executor, tell, stop)
         finally:
-            executor.close(grace=3.0 * any(entry.paid for entry in self.entries.values()))
+            backends = filter(None, (entry.trial.backend for entry in self.entries.values()))
+            executor.close(grace=max((backend.seconds_to_stop for backend in backends), default=0))
         finished = [
             Finished(e.labels, self.done[n]) for n, e in self.entries.items() if n in self.done
         ]
@@ -133,9 +143,15 @@ class Experiment:
         write_page(self.folder / "index.html", self.spec, runs, subproblems)
         if errors := [figures["error"] for _, figures in finished if figures.get("error")]:
             tell(f"Failed jobs: {len(errors)}; --retry runs them again. The first: {errors[0]}")
-        if left := len(self.entries) - len(self.done):
-            return f"{'interrupted' if stop.is_set() else 'spending cap reached'} with {left} to do"
-        return None
+        left = [entry for name, entry in self.entries.items() if name not in self.done]
+        if not left:
+            return None
+        go_on = f"with {len(left)} to do; run the same command again to go on"
+        if stop.is_set():
+            return f"interrupted {go_on}"
+        if reason := next(filter(None, map(self._why_no_call, left)), None):
+            return f"{len(left)} to do, but {reason}"
+        return f"spending cap reached {go_on}"
 
     def _work(self, executor: Executor, tell: Callable[[str], None], stop: threading.Event) -> None:
         waiting = [name for name in reversed(self.entries) if name not in self.done]
@@ -167,7 +183,15 @@ class Experiment:
                 tell(f"{len(self.done)} of {len(self.entries)} jobs done")
 
     def _affordable(self, entry: _Entry) -> bool:
-        return self.budget.can_pay(price_of(entry.trial.backend))
+        return self.budget.can_pay(price_of(entry.trial.backend)) and not self._why_no_call(entry)
+
+    def _why_no_call(self, entry: _Entry) -> str | None:
+        """Under the command's caps. A paired trial has no time limit but the sampler's."""
+        if not entry.paid:
+            return None
+        is_search = entry.trial.cell["mode"] == "search"
+        limit = {"time_limit": entry.trial.options.time_limit if is_search else inf}
+        return why_no_call(entry.trial.backend, self.options.model_copy(update=limit))
 
     def _submit(self, executor: Executor, name: str, given: tuple[Instance, Plan | None]) -> None:
         entry = self.entries[name]
@@ -181,8 +205,9 @@ class Experiment:
                 cap = {"max_calls": price.calls, "max_qpu_seconds": price.seconds}
                 trial = replace(trial, options=trial.options.model_copy(update=cap))
             self.budget.reserve(price)
-        limit = trial.options.time_limit + _OVERRUN
-        executor.submit((name, price), Call(run_trial, trial, {entry.start: given}, limit))
+        limit = max(trial.options.time_limit, trial.options.sampler_timeout) + _OVERRUN
+        here = not can_travel(trial.backend)
+        executor.submit((name, price), Call(run_trial, trial, {entry.start: given}, limit, here))
 
     def _settle(self, name: str, reserved: Spending) -> None:
         if self.entries[name].paid:

@@ -9,6 +9,8 @@ from orchestrator.search.state import State
 from orchestrator.search.variety import add_variety
 from solvers.effort import Effort
 
+_NO_TIME_FOR_A_CALL = "no time left for a call"
+
 
 def why_stop(state: State) -> str | None:
     """The reason to stop at once, if there is one."""
@@ -28,7 +30,9 @@ def why_idle(state: State) -> str:
     """The reason that no kind has a job."""
     if state.iterations_used:
         return "iteration limit"
-    return "nothing left to try" if state.can_pay() else "spending cap"
+    if not state.is_within_cap():
+        return "spending cap"
+    return "nothing left to try" if state.can_pay() else _NO_TIME_FOR_A_CALL
 
 
 def result_of(state: State, stopped: str) -> Result:
@@ -60,6 +64,7 @@ def _not_found(state: State, stopped: str) -> str:
     when = {
         "interrupted": " before the interruption",
         "time limit": " within the time limit",
+        _NO_TIME_FOR_A_CALL: " within the time limit",
         "spending cap": " within the spending cap",
         "back end failed": f", since the solver keeps failing: {state.backoff.cause}",
     }

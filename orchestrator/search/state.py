@@ -1,6 +1,5 @@
 """What all jobs of one search have in common. Only the driver's main thread changes it."""
 
-import pickle
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -8,22 +7,20 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
 
-import cloudpickle
-
-from circulation.errors import NoPlanError, count
+from circulation.errors import InputError, NoPlanError, count
 from circulation.model.plan import Plan
 from circulation.problem import Roster
 from circulation.problem.identities import identified
 from orchestrator.options import Options
 from orchestrator.search.backoff import Backoff
-from orchestrator.search.budget import Budget, price_of
+from orchestrator.search.budget import Budget, Turnaround, price_of, why_no_call
 from orchestrator.search.incumbent import Incumbent
 from orchestrator.search.result import Progress
 from orchestrator.search.scenario import Scenario
-from orchestrator.workers.executor import Answer, Executor
+from orchestrator.workers.executor import Answer, Executor, can_travel
 from solvers.arcs import refuse_beyond_paper
 from solvers.guide import Guide
-from solvers.samplers.backend import Backend
+from solvers.samplers.backend import Backend, Deadline
 from solvers.samplers.registry import backend_for
 from subproblems.maintenance.fleet import Fleet
 from subproblems.maintenance.mending import Overdue, overdue_in
@@ -99,12 +96,10 @@ class State:
         self.options, self.hooks = options, hooks
         if "arcs" in (options.formulation, options.encoding):
             refuse_beyond_paper(self.problem)
-        self.backend: Backend | None = None
-        """The sampler that the user named."""
-        if options.solver not in ("auto", "scip"):
-            self.backend = backend_for(options.solver, options.solver_options)
         self.deadline = hooks.started + options.time_limit - min(0.5, options.time_limit / 20)
+        self.backend = self._named_backend()
         self.budget, self.backoff = Budget(options), Backoff()
+        self.turnaround = Turnaround(self.backend)
         self.guide: Guide | None = None
         self.flows: list[Flow] = []
         self.cheapest_flow = inf
@@ -122,10 +117,20 @@ class State:
             if reason := self.incumbent.offer(start, "given", "start", as_it_is=True).reason:
                 raise NoPlanError(f"the starting plan is not valid: {reason}")
 
+    def _named_backend(self) -> Backend | None:
+        """The sampler that the user named, if the other settings let it be called."""
+        options = self.options
+        if options.solver in ("auto", "scip"):
+            return None
+        deadline = Deadline(self.deadline, self.hooks.stop)
+        backend = backend_for(options.solver, options.solver_options, deadline)
+        wants_calls = options.iterations != 0 and not options.master_only
+        if wants_calls and (reason := why_no_call(backend, options)):
+            raise InputError(reason)
+        return backend
+
     def _workers(self) -> int | None:
-        try:
-            cloudpickle.dumps(self.backend)
-        except (TypeError, pickle.PicklingError):
+        if not can_travel(self.backend):
             self.news.append("the sampler cannot be sent to workers, so it runs in this process")
             return 0
         return 0 if self.options.master_only else self.options.workers
@@ -151,7 +156,11 @@ class State:
         return limit is not None and self.sent >= limit and not self.options.master_only
 
     def can_pay(self) -> bool:
-        """Whether one more subproblem stays within the spending cap."""
+        """Whether one more subproblem stays within the spending cap, and is worth paying for."""
+        return self.is_within_cap() and self.turnaround.fits(self.seconds_left())
+
+    def is_within_cap(self) -> bool:
+        """Whether the spending cap leaves room for one more subproblem."""
         return self.budget.can_pay(price_of(self.backend))
 
     def settle(self, backend: Backend | None, outcome: Outcome, seconds: float) -> None:
@@ -162,6 +171,8 @@ class State:
         if outcome.error:
             solver = backend.name if backend else "scip"
             self.news.append(f"a subproblem on {solver} failed: {outcome.error}")
+        elif price.calls and outcome.called:
+            self.turnaround.note(seconds)
 
     def add_row(self, labels: Mapping[str, Any], answer: Answer, **figures: Any) -> None:
         """Record a subproblem that has come back."""
@@ -236,6 +247,6 @@ class State:
 
     def close(self) -> None:
         """End every job. A paid one gets time to withdraw from the cloud."""
-        self.executor.close(grace=3.0 if price_of(self.backend).calls else 0.1)
+        self.executor.close(grace=self.backend.seconds_to_stop if self.backend else 0.1)
         if self.backend:
             self.backend.close()

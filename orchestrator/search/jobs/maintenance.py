@@ -22,6 +22,7 @@ _LEGS_PER_PATIENCE = 400
 _MOST_TRIES, _LEGS_PER_TRY = 4, 20
 """Walks from one flow. Each is twice as patient as the last."""
 _WHILE_A_FLOW_IS_CHEAPER, _OTHERWISE = 3.0, 0.15
+_SHRINKAGE = 0.7
 
 
 @dataclass
@@ -42,6 +43,8 @@ class Maintenance(JobKind):
         self.state, self.incumbent, self.backend = state, state.incumbent, state.backend
         self._rng, self._running = random.Random(state.options.seed), False
         self._tries = min(_MOST_TRIES, ceil(len(state.problem.legs) / _LEGS_PER_TRY))
+        suitable = self.backend.variables if self.backend else ANNEALER_VARIABLES
+        self._variables = state.options.variables or suitable
         self._walk: _Walk | None = None
         self._walks = 0
         self._tried_from: Roster | None = None
@@ -96,7 +99,7 @@ class Maintenance(JobKind):
             self.incumbent.cost,
             backend,
             seed=self._rng.getrandbits(30),
-            variables=options.variables or (backend.variables if backend else ANNEALER_VARIABLES),
+            variables=self._variables,
             rounds=_ROUNDS,
             pace=min(pace, max(state.seconds_left() - 0.5, state.seconds_left() / 2)),
             seconds=min(pace + options.sampler_timeout, state.seconds_left() + 1),
@@ -125,7 +128,8 @@ class Maintenance(JobKind):
         if walked.course is not None:
             walk.roster, walk.course = walked.roster, walked.course
             state.note_overdue(walked.overdue or {})
-        walk.course.stuck += walked.too_large
+        if walked.too_large:
+            self._shrink(walk, walked.figures.get("variables", self._variables))
         if walk.flow and walk.course.is_stuck:
             walk.flow.has_failed = True
         gain = before - incumbent.cost if before < inf else 0.0
@@ -140,3 +144,8 @@ class Maintenance(JobKind):
             **walked.figures,
         )
         return Lesson(gain, walked.work if state.options.repeatable else answer.seconds)
+
+    def _shrink(self, walk: _Walk, refused: int) -> None:
+        """Offer the sampler fewer exchanges. If one is too many, the walk gets no further."""
+        self._variables = max(1, int(_SHRINKAGE * refused))
+        walk.course.stuck += refused == 1
