@@ -21,6 +21,7 @@ SUITES = (
     "incidents",
     "dispatching",
     "samplers",
+    "chips",
     "feeds",
     "large_feed",
 )

@@ -1,4 +1,4 @@
-"""The two encodings on the same neighbourhoods, embedding, and jobs in flight."""
+"""The two encodings on the same neighbourhoods, and jobs in flight."""
 
 import random
 import threading
@@ -77,18 +77,6 @@ def _in_flight(data: Path, workers: int, seed: int) -> Figures:
     return {"sampled subproblems per minute": sum("reads" in row for row in rows) / minutes}
 
 
-def _simulated(data: Path, seed: int) -> Figures:
-    result = railstitch.improve(*_poor(data), solver="dwave-sim", time_limit=45, seed=seed)
-    embedded = [row for row in result.subproblems if "qubits" in row]
-    refused = sum(row["rejected"] == "too large" for row in result.subproblems)
-    return {
-        "QUBOs sent": len(embedded) + refused,
-        "share embedded": len(embedded) / (len(embedded) + refused),
-        "mean qubits": mean(row["qubits"] for row in embedded),
-        "gain": sum(result.gains.values()),
-    }
-
-
 def runs(bench: Bench) -> Iterator[Run]:
     """The encodings on every seed, and the rest on the first."""
     for seed in bench.seeds:
@@ -98,7 +86,6 @@ def runs(bench: Bench) -> Iterator[Run]:
             )
     for workers in (1, 16):
         yield Run(f"{workers} in flight/0", partial(_in_flight, bench.data, workers, 0))
-    yield Run("dwave-sim/0", partial(_simulated, bench.data, 0))
 
 
 def tables(results: dict[str, Figures]) -> Iterator[Table]:
@@ -119,4 +106,4 @@ def tables(results: dict[str, Figures]) -> Iterator[Table]:
         for name, run in single
         for what, value in run.items()
     )
-    yield Table("Slow and embedded samplers", [["Case", "Figure"], *figures])
+    yield Table("A slow sampler", [["Case", "Figure"], *figures])
