@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from veloxq_sdk.config import VeloxQAPIConfig
 
 import railstitch as rs
 from solvers.samplers.registry import backend_for
@@ -14,7 +15,8 @@ pytest_plugins = ["tests.standins.fixtures"]
 
 @each()
 def test_a_missing_token_is_reported_before_anything_is_solved(small, solver, cli, monkeypatch):
-    monkeypatch.setattr("veloxq_sdk.config.VeloxQAPIConfig._instance", None)
+    # The SDK keeps whatever token the variable held when it was imported.
+    monkeypatch.setattr(VeloxQAPIConfig.instance(), "token", "")
     status, _, err = cli("plan", small.files[0], "-o", "new.json", "--solver", solver)
     assert (status, err.count("\n"), "token" in err) == (2, 1, True)
     assert not Path("new.json").exists()
