@@ -56,6 +56,7 @@ def test_a_setting_that_allows_no_call_is_named(small, solver, service, cli, fla
     status, _, err = cli("improve", *small.files, *words)
     assert (status, service.submitted) == (2, 0)
     assert f"{flag} allows no call to {solver}" in err
+    assert Path("new.json").exists()
 
 
 @each("dwave-hybrid")

@@ -61,6 +61,8 @@ def result_of(state: State, stopped: str) -> Result:
 
 
 def _not_found(state: State, stopped: str) -> str:
+    if state.why_no_call and state.flows:
+        return f"no valid plan was found, since {state.why_no_call}"
     when = {
         "interrupted": " before the interruption",
         "time limit": " within the time limit",
@@ -73,6 +75,8 @@ def _not_found(state: State, stopped: str) -> str:
 
 def _failure(state: State, solver: str, stopped: str) -> str | None:
     address = state.options.ray_address
+    if state.why_no_call:
+        return state.why_no_call
     if address and state.executor.starting and stopped == "time limit":
         return f"the Ray cluster at {address} did not answer in time"
     return f"{solver} keeps failing: {state.backoff.cause}" if state.backoff.failing else None

@@ -36,7 +36,7 @@ class Result:
     subproblems: list[dict[str, Any]] = field(default_factory=list, repr=False)
     """One row of figures for each subproblem."""
     failure: str | None = None
-    """The cause, if a back end kept failing."""
+    """The cause, if a back end kept failing or could not be called at all."""
     paid_calls: int = 0
     qpu_seconds: float = 0.0
 

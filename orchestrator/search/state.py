@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
 
-from circulation.errors import InputError, NoPlanError, count
+from circulation.errors import NoPlanError, count
 from circulation.model.plan import Plan
 from circulation.problem import Roster
 from circulation.problem.identities import identified
@@ -98,6 +98,8 @@ class State:
             refuse_beyond_paper(self.problem)
         self.deadline = hooks.started + options.time_limit - min(0.5, options.time_limit / 20)
         self.backend = self._named_backend()
+        wants_calls = options.iterations != 0 and not options.master_only
+        self.why_no_call = why_no_call(self.backend, options) if wants_calls else None
         self.budget, self.backoff = Budget(options), Backoff()
         self.turnaround = Turnaround(self.backend)
         self.guide: Guide | None = None
@@ -118,16 +120,12 @@ class State:
                 raise NoPlanError(f"the starting plan is not valid: {reason}")
 
     def _named_backend(self) -> Backend | None:
-        """The sampler that the user named, if the other settings let it be called."""
+        """The sampler that the user named."""
         options = self.options
         if options.solver in ("auto", "scip"):
             return None
         deadline = Deadline(self.deadline, self.hooks.stop)
-        backend = backend_for(options.solver, options.solver_options, deadline)
-        wants_calls = options.iterations != 0 and not options.master_only
-        if wants_calls and (reason := why_no_call(backend, options)):
-            raise InputError(reason)
-        return backend
+        return backend_for(options.solver, options.solver_options, deadline)
 
     def _workers(self) -> int | None:
         if not can_travel(self.backend):
@@ -157,7 +155,8 @@ class State:
 
     def can_pay(self) -> bool:
         """Whether one more subproblem stays within the spending cap, and is worth paying for."""
-        return self.is_within_cap() and self.turnaround.fits(self.seconds_left())
+        is_in_time = self.turnaround.fits(self.seconds_left())
+        return self.is_within_cap() and is_in_time and not self.why_no_call
 
     def is_within_cap(self) -> bool:
         """Whether the spending cap leaves room for one more subproblem."""
