@@ -34,11 +34,12 @@ class SearchOptions(TypedDict, total=False):
     workers: int | None
     ray_address: str | None
     master_only: bool
+    without_qubos: bool
     formulation: Literal["pooled", "arcs"]
     first_max_turn: float | None
     neighbourhoods: str | Sequence[str | Carver]
     size: int | None
-    encoding: Literal["compact", "arcs"]
+    encoding: Literal["compact", "moves", "arcs"]
     penalties: str | Sequence[float] | None
     variables: int | None
     iterations: int | None
@@ -64,12 +65,13 @@ class Options(Record):
     workers: int | None = Field(None, ge=0, le=4096)
     ray_address: str | None = None
     master_only: bool = False
+    without_qubos: bool = False
     formulation: Literal["pooled", "arcs"] = "pooled"
     first_max_turn: float | None = Field(None, ge=0)
     neighbourhoods: tuple[Any, ...] = Field(ONE_DAY, min_length=1)
     """Carvers, their names, or their import paths."""
     size: int | None = Field(None, ge=2)
-    encoding: Literal["compact", "arcs"] = "compact"
+    encoding: Literal["compact", "moves", "arcs"] = "compact"
     penalties: tuple[float, ...] | None = None
     variables: int | None = Field(None, ge=1, le=20_000)
     iterations: int | None = Field(None, ge=0)
@@ -98,6 +100,8 @@ class Options(Record):
                 refuse("these are the weights of the arcs encoding; choose it too", "penalties")
         if self.solver_options and self.solver in ("auto", "scip"):
             refuse(f"solver {self.solver} takes none; name a sampler", "solver_options")
+        if self.without_qubos and self.solver not in ("auto", "scip"):
+            refuse("a sampler takes nothing but QUBOs; leave one of the two out", "without_qubos")
         if self.ray_address and self.workers == 0:
             refuse("a cluster cannot be used with 0 workers", "ray_address")
         return self
@@ -126,7 +130,7 @@ class Options(Record):
     def sized_for(self, backends: Iterable[Backend | None]) -> Self:
         """The same, with compact QUBOs cut from their usual size to one that all of these hold."""
         most = min((each.variables for each in backends if each), default=ANNEALER_VARIABLES)
-        if self.variables or self.encoding != "compact" or most >= ANNEALER_VARIABLES:
+        if self.variables or self.encoding == "arcs" or most >= ANNEALER_VARIABLES:
             return self
         return self.model_copy(update={"variables": most})
 

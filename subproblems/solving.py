@@ -21,7 +21,6 @@ from subproblems.rivals import start_and_rival
 if TYPE_CHECKING:
     from subproblems.qubo import Qubo
 
-ENCODINGS = ("compact", "moves", "arcs")
 _PULL = 6.0
 """The most that a detour charges for a composition that the LP dislikes, in units of its noise."""
 
@@ -40,6 +39,7 @@ class Request:
     latitude: float = inf
     """SCIP leaves out compositions whose regret is above this."""
     encoding: str = "compact"
+    """`moves` is `compact` without a rival."""
     penalties: tuple[float, ...] | None = None
     variables: int | None = None
     noise: float = 0.0

@@ -77,3 +77,13 @@ def test_a_rival_gains_nothing_unless_the_sampler_takes_it(small):
     result = rs.improve(small.instance, small.plan, solver=Zeros, workers=0, iterations=5)
     assert max(row.get("rival_gain", 0) for row in result.subproblems) > 1
     assert result.plan.objective == pytest.approx(small.plan.objective)
+
+
+def test_what_a_rival_brought_is_told_apart_and_moves_alone_have_none(small, cli):
+    flags = "--solver sa --workers 0 --iterations 8 --size 60 -o"
+    _, out, _ = cli("improve", *small.files, *flags.split(), "both.json")
+    _, alone, _ = cli("improve", *small.files, *flags.split(), "moves.json", "--encoding", "moves")
+    both, moves = (rs.read_plan(f"{name}.json").history[1:] for name in ("both", "moves"))
+    assert {step.from_rival for step in both} == {False, True}
+    assert {step.from_rival for step in moves} == {False}
+    assert "rounded LP" in out and "rounded LP" not in alone

@@ -10,6 +10,7 @@ from orchestrator.search import thresholds
 from orchestrator.search.jobs.bound import Bound
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.jobs.restart import Restart
+from orchestrator.search.jobs.tactics import Settings, tactics
 from orchestrator.search.loop import search
 from orchestrator.search.scenario import Scenario
 from orchestrator.search.scheduler import Job, JobKind, Lesson, Scheduler
@@ -107,3 +108,13 @@ def test_a_restart_leaves_a_poor_plan_far_behind(small):
     result = search(state, [bound := Bound(state, None), Restart(state, bound)])
     assert list(result.gains) == [("highs", "master restart")]
     assert result.plan.gap <= 0.01
+
+
+def test_auto_can_do_without_qubos(toy):
+    def solvers(**options):
+        state = State(Scenario(toy), Options(workers=0, **options), Hooks())
+        return {tactic.solver for tactic in tactics(state, Settings(1.0, 10, 10))}
+
+    assert (solvers(), solvers(without_qubos=True)) == ({"sa", "scip"}, {"scip"})
+    with pytest.raises(rs.InputError, match="without_qubos"):
+        rs.plan(toy, without_qubos=True, solver="sa")

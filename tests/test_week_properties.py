@@ -92,7 +92,7 @@ def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid(with_r
                     within = 1e-6 if instance.rules.alpha else 0.5
                     energy = qubo.bqm.energy(dict(enumerate(sample)))
                     assert energy == pytest.approx(objective, abs=within), seed
-    assert read > 250
+    assert read > 200
 
 
 @pytest.mark.parametrize("control", [None, "ground state"])

@@ -147,6 +147,8 @@ class Gain(Record):
     neighbourhood: str
     bound: Bound = None
     repaired: bool = False
+    from_rival: bool = False
+    """Whether the sampler was offered a plan that rounding an LP had found."""
     state: str = ""
 
 

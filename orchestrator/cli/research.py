@@ -69,7 +69,7 @@ def qubo(
     from orchestrator.experiments.exchange import Specimen
 
     if plan is None and flags.setdefault("encoding", "arcs") != "arcs":
-        raise InputError("the compact encoding rewires a plan; give one")
+        raise InputError(f"the {flags['encoding']} encoding rewires a plan; give one")
     options = shared.options_of({**flags, "neighbourhoods": neighbourhood})
     if "solver" in flags and options.solver in ("auto", "scip"):
         raise InputError("--solver: name a sampler, such as sa")

@@ -140,6 +140,8 @@ def show_result(instance: Instance, result: Result) -> None:
             table([("solver", "neighbourhood", "gain"), *((*who, figure(g)) for who, g in gains)])
         if repaired := sum(step.gain for step in steps if step.repaired):
             say(f"Of the gain, {figure(repaired)} came from samples that needed repair.")
+        if rounded := sum(step.gain for step in steps if step.from_rival):
+            say(f"Of the gain, {figure(rounded)} came from QUBOs that held a rounded LP's plan.")
     if plan.alternatives:
         say("\nAlternatives:")
         table(alternatives_table(checker, plan))

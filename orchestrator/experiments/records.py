@@ -42,6 +42,7 @@ def run_row(result: Result) -> Row:
         "units": len(plan.rotations),
         "gain": round(sum(step.gain for step in steps), 7),
         "repaired_gain": round(sum(step.gain for step in steps if step.repaired), 7),
+        "gain_from_rivals": round(sum(step.gain for step in steps if step.from_rival), 7),
         "subproblems": len(result.subproblems),
         "stopped": result.stopped,
         "paid_calls": result.paid_calls,

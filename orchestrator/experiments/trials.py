@@ -106,8 +106,7 @@ def _paired(instance: Instance, start: Plan, trial: Trial, stop: threading.Event
         keep=1,
         encoding=options.encoding,
         penalties=options.penalties,
-        variables=options.variables
-        or (ANNEALER_VARIABLES if options.encoding == "compact" else None),
+        variables=options.variables or (ANNEALER_VARIABLES if options.encoding != "arcs" else None),
         control=None
         if trial.backend
         else "ground state"

@@ -50,7 +50,14 @@ class Incumbent:
             return stitched
         return judged(scenario.problem, roster, scenario.check, self.cost)
 
-    def enter(self, stitched: Stitch, solver: str, how: str, repaired: bool = False) -> float:
+    def enter(
+        self,
+        stitched: Stitch,
+        solver: str,
+        how: str,
+        repaired: bool = False,
+        from_rival: bool = False,
+    ) -> float:
         """Take in a checked roster, and return its gain over the best."""
         if stitched.roster is None:
             return 0.0
@@ -69,6 +76,7 @@ class Incumbent:
                 neighbourhood=how,
                 bound=self.scenario.shown_bound(self.bound, self.cost),
                 repaired=repaired,
+                from_rival=from_rival,
                 state=self.scenario.describe(self.roster),
             )
         )

@@ -112,7 +112,7 @@ function drawProgress() {
     const found = finders.get(name), row = html(table, "tr");
     for (const step of found)
       shape(c.plot, "circle", { cx: x(step.seconds), cy: y(step.objective), r: 5, fill: hue(n) },
-        () => `${name}${step.repaired ? " (repaired sample)" : ""}\n${round(step.objective)} at ${step.seconds.toFixed(1)} s; ${step.state}`);
+        () => `${name}${step.repaired ? " (repaired sample)" : ""}${step.from_rival ? " (with a rounded LP)" : ""}\n${round(step.objective)} at ${step.seconds.toFixed(1)} s; ${step.state}`);
     const cell = html(row, "td");
     html(cell, "span", "● ").style.color = hue(n);
     cell.append(name);

@@ -1,5 +1,6 @@
 """Stitching what workers return, and keeping a row of figures for each subproblem."""
 
+from collections import deque
 from math import inf
 from typing import Any
 
@@ -25,6 +26,7 @@ class Stitcher:
         self._detour: tuple[Roster, float] | None = None
         self._layout: Layout | None = None
         self._since_change = self._since_gain = 0
+        self._latest_gains = deque([inf], maxlen=2)
 
     @property
     def stalled(self) -> bool:
@@ -33,8 +35,8 @@ class Stitcher:
 
     @property
     def is_gaining(self) -> bool:
-        """Whether one of the last two subproblems has bettered the incumbent."""
-        return self._since_gain < 2
+        """Whether the last two subproblems have gained the cost of a leg between them."""
+        return sum(self._latest_gains) >= self.leg_cost
 
     @property
     def hopeless(self) -> bool:
@@ -67,6 +69,7 @@ class Stitcher:
         """Stitch the first candidate that fits, and return the gain over the incumbent."""
         incumbent, gain, accepted, repaired = self.incumbent, 0.0, False, False
         collecting, on_detour = incumbent.alternatives.wanted > 1, request.noise > 0
+        solver, kind, has_rival = labels["solver"], labels["kind"], "pieces" in outcome.figures
         reasons: list[str] = []
         with outcome.timing("stitch"):
             for rewiring, mended in outcome.candidates:
@@ -75,7 +78,7 @@ class Stitcher:
                 if stitched.refused is not None and not reasons:
                     stitched, mended = incumbent.mended(stitched), True
                 wanted = stitched.cost < cost - LEAST_GAIN or (on_detour and rewiring.added)
-                gain += incumbent.enter(stitched, labels["solver"], labels["kind"], mended)
+                gain += incumbent.enter(stitched, solver, kind, mended, has_rival)
                 if stitched.roster is not None and wanted and not accepted:
                     accepted, repaired = True, mended
                     uphill = stitched.roster != incumbent.roster
@@ -88,6 +91,7 @@ class Stitcher:
                     break
         if gain:
             self._detour = None
+        self._latest_gains.append(gain)
         self._since_gain = 0 if gain else self._since_gain + 1
         self._since_change = 0 if accepted else self._since_change + 1
         self.state.add_row(

@@ -58,12 +58,15 @@ class _Common:
         self.pace = settings.pace
         """It grows as the search stalls."""
         self.solved: set[int] = set()
+        self.variables = state.options.variables
+        """The size of QUBO, if not the sampler's own. It falls when one is refused as too large."""
 
 
 def tactics(state: State, settings: Settings) -> list[JobKind]:
     """A tactic for each carver and solver. Their weights add up to 1."""
     options, common, found = state.options, _Common(state, settings), list[_Tactic]()
-    sampler = built_in("sa", {}) if options.solver == "auto" else state.backend
+    anneals_too = options.solver == "auto" and not options.without_qubos
+    sampler = built_in("sa", {}) if anneals_too else state.backend
     for name, carver in options.carvers_for(state.problem).items():
         for latitude in settings.latitudes if state.backend is None else ():
             found.append(_ByScip(common, name, carver, latitude))
@@ -80,7 +83,6 @@ class _Tactic(JobKind):
 
     backend: Backend | None = None
     latitude = inf
-    variables: int | None = None
     takes_detours = False
 
     def __init__(self, common: _Common, name: str, carver: Carver, size: float) -> None:
@@ -132,7 +134,7 @@ class _Tactic(JobKind):
         in_view = layout.on(neighbourhood.days).roster
         freed = compositions(in_view[unit] for unit in neighbourhood.units)
         what = frozenset(freed.items()), len(neighbourhood.units), neighbourhood.window
-        key = hash((what, self.solver, latitude, self.variables, self.encoding))
+        key = hash((what, self.solver, latitude, common.variables, self.encoding))
         if key in common.solved and not detour:
             return None
         common.solved.add(key)
@@ -148,7 +150,7 @@ class _Tactic(JobKind):
             latitude=latitude,
             encoding=self.encoding,
             penalties=options.penalties,
-            variables=self.variables,
+            variables=common.variables,
             noise=detour * common.rng.random() * _NOISE[self.encoding] * leg_cost,
             leeway=(options.alternatives > 1) * 6 * leg_cost,
         )
@@ -208,7 +210,7 @@ class _ByQubo(_Tactic):
         options, named = common.state.options, common.state.backend is not None
         compact = options.encoding != "arcs"
         super().__init__(common, name, carver, common.settings.qubo_size if compact else _ARCS_SIZE)
-        self.backend, self.variables = backend, options.variables
+        self.backend = backend
         self.weight = 1.0 if named else _SAMPLER_BESIDE_SCIP
         self.takes_detours = named and compact
 
@@ -220,10 +222,11 @@ class _ByQubo(_Tactic):
         if outcome.too_large:
             self.size = max(_LEAST_SIZE, 0.7 * min(self.size, figures.get("legs", inf)))
             if self.options.encoding != "arcs":
-                self.variables = max(1, int(0.7 * figures["variables"]))
+                self.common.variables = max(1, int(0.7 * figures["variables"]))
         elif figures.get("valid_share", 1) < 0.1 or self._starves_sampler(outcome):
             self.shrink()
         elif not lesson.gain:
+            # Only rivals of several hundred legs change how many units each depot has.
             growth = 1.15 if self.encoding == "arcs" else 1.5
             self.size = min(
                 growth * self.size, self.largest, self.options.size or _LARGEST_QUBO_SIZE
