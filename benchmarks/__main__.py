@@ -21,6 +21,7 @@ SUITES = (
     "incidents",
     "dispatching",
     "samplers",
+    "controls",
     "chips",
     "feeds",
     "large_feed",
@@ -55,4 +56,5 @@ def main(
                 plot_quality(results, output / "quality.png")
 
 
-typer.run(main)
+if __name__ == "__main__":
+    typer.run(main)

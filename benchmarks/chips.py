@@ -27,7 +27,6 @@ _DAY = ROOT / "examples" / "day.json"
 _TIME_LIMIT = 60
 _CASES = {
     "cold, time limit": (False, _TIME_LIMIT, None),
-    "warm, time limit": (True, _TIME_LIMIT, None),
     "cold, 2 s limit": (False, 2, None),
     "cold, Ctrl-C": (False, 300, 3),
     "warm, Ctrl-C": (True, 300, 20),

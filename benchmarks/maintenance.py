@@ -1,4 +1,4 @@
-"""Weeks with workshops, a named fleet, and who mends a flow."""
+"""Weeks with workshops, and a named fleet."""
 
 import json
 from collections.abc import Iterator
@@ -8,10 +8,9 @@ from pathlib import Path
 from benchmarks.measuring import Bench, Figures, Run, measure
 from benchmarks.planning import first_plan
 from benchmarks.tables import Table, runs_of, span
-from railstitch import generate, plan, read_instance, write_instance, write_plan
+from railstitch import generate, write_instance
 
 _SECONDS = {"week-workshops": 60, "week-workshops, 3,500 km": 60, "four weeks": 120, "week": 600}
-_MENDERS = ("scip", "sa", "greedy", "random")
 _REFERENCE = 6023.679
 """The objective of the best plan for `week-workshops` that comes with the data."""
 
@@ -35,25 +34,12 @@ def _plan(bench: Bench, title: str, seed: int) -> Figures:
     return measure("orchestrator", [*words, "--seed", str(seed)], instance)
 
 
-def _mend(bench: Bench, solver: str, seed: int) -> Figures:
-    """From the best plan of the same week without limits, until the first valid one."""
-    if not (flow := bench.scratch / "flow.json").exists():
-        write_plan(plan(read_instance(_instance(bench, "week-simple", seed))).plan, flow)
-    instance = _instance(bench, "week-workshops", seed)
-    words = ["improve", str(instance), str(flow), "-o", "OUT", "--time-limit", "60"]
-    words += ["--solver", solver, "--seed", str(seed)]
-    return measure("orchestrator", words, instance, first_plan_only=True)
-
-
 def runs(bench: Bench) -> Iterator[Run]:
     """Each case with each seed; but the large week once."""
     for title in _SECONDS:
         for seed in bench.seeds[:1] if title == "week" else bench.seeds:
             quick = (title, seed) == ("week-workshops", 0)
             yield Run(f"{title}/{seed}", partial(_plan, bench, title, seed), quick)
-    for seed in bench.seeds:
-        for solver in _MENDERS:
-            yield Run(f"mending/{solver}/{seed}", partial(_mend, bench, solver, seed))
 
 
 def _objective(step: int, run: Figures) -> float | None:
@@ -65,7 +51,7 @@ def _to_the_reference(run: Figures) -> float | None:
 
 
 def tables(results: dict[str, Figures]) -> Iterator[Table]:
-    """Whole runs, and mending alone."""
+    """A row for each case."""
     header = ["Case", "Limit, s", "First plan, s", "Objective", "Proven gap", "Run, s"]
     rows = [[*header, "Memory, MB", f"Seconds to {_REFERENCE}"]]
     for title, limit in _SECONDS.items():
@@ -80,9 +66,3 @@ def tables(results: dict[str, Figures]) -> Iterator[Table]:
             )
             rows.append([title, str(limit), *cells])
     yield Table("Maintenance and named units", rows)
-    rows = [["Solver", "Valid plan, s", "Its objective"]]
-    for solver in _MENDERS:
-        done = runs_of(results, "mending", solver)
-        objective = span(done, partial(_objective, 0), "{:.1f}")
-        rows.append([solver, span(done, first_plan, "{:.1f}"), objective])
-    yield Table("Mending a flow that ignores the limit", rows)

@@ -37,7 +37,6 @@ CASES = [
     Case("10,000 trips", "10000", None, 240, (PRODUCT,), flags="--gap 0.0099", quick=False),
     Case("network-wide", "network-wide", 5447.2765, 30, (PRODUCT,), (HIGHS,), quick=False),
     Case("network, α = 0", "network", 57, 60, (PRODUCT,), flags="--alpha 0", quick=False),
-    Case("network-poor, sa", "network", 5464.264, 30, (PRODUCT,), flags="--solver sa", quick=False),
 ]
 _UNTIL_A_PLAN = 900
 """The baseline's limit on a generated day, where it is stopped at its first plan."""
@@ -52,8 +51,6 @@ def _run(bench: Bench, case: Case, who: str, seed: int) -> Figures:
         words = [who.lower(), str(instance), "OUT", str(case.seconds), str(seed)]
         return measure("benchmarks.peers", words, instance)
     words = ["plan", str(instance)]
-    if case.title.startswith("network-poor"):
-        words = ["improve", str(instance), str(bench.data / "plans" / "network-poor.json")]
     first_only = generated and who == BASELINE
     words += ["-o", "OUT", "--time-limit", str(_UNTIL_A_PLAN if first_only else case.seconds)]
     words += ["--seed", str(seed), *case.flags.split()]

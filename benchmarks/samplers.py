@@ -21,7 +21,7 @@ from solvers.samplers.registry import backend_for
 from subproblems import solving
 from subproblems.carvers import CARVERS
 
-_SIZES = (30, 60)
+_SIZES, _ENCODINGS = (30, 60), ("compact", "arcs")
 
 
 class SlowSampler:
@@ -48,7 +48,7 @@ def _encodings(data: Path, size: int, seed: int) -> Figures:
     while len(rows) < 6:
         neighbourhood = [*CARVERS.values()][len(rows) % 3](layout, size, rng)
         both = []
-        for encoding in solving.ENCODINGS:
+        for encoding in _ENCODINGS:
             request = solving.Request(roster, neighbourhood, sampler, seed, encoding=encoding)
             outcome = solving.solve(scenario.problem, None, request, threading.Event())
             if not outcome.called:
@@ -63,7 +63,7 @@ def _encodings(data: Path, size: int, seed: int) -> Figures:
             ("valid share", "valid_share"),
             ("improved share", "improved"),
         )
-        for n, encoding in enumerate(solving.ENCODINGS)
+        for n, encoding in enumerate(_ENCODINGS)
     }
 
 
@@ -93,7 +93,7 @@ def tables(results: dict[str, Figures]) -> Iterator[Table]:
     forms = {"variables": "{:,.0f}", "terms": "{:,.0f}"}
     forms |= {"valid share": "{:.0%}", "improved share": "{:.0%}"}
     rows = [["Encoding", *map(str.capitalize, forms)]]
-    for size, encoding in product(_SIZES, solving.ENCODINGS):
+    for size, encoding in product(_SIZES, _ENCODINGS):
         if done := runs_of(results, f"encodings, {size} trips"):
             means = (
                 form.format(mean(r[f"{k}, {encoding}"] for r in done)) for k, form in forms.items()
