@@ -17,6 +17,7 @@ from scipy import stats
 import railstitch
 from benchmarks.measuring import Bench, Figures, Run, measure
 from benchmarks.tables import Table, runs_of, span
+from orchestrator.experiments.inputs import made_start
 from orchestrator.options import cores
 
 _SEEDS = range(10)
@@ -31,7 +32,7 @@ _FOR_A_MINUTE = {
     "scip": ["scip"],
 }
 _AUTO = {"with": [], "without": ["--without-qubos"]}
-_AUTO_SECONDS = 15
+_AUTO_SECONDS = {"day": 40, "maintenance": 30}
 
 
 def _poor(data: Path) -> tuple[Path, Path]:
@@ -101,20 +102,27 @@ def _mending_each_seed(bench: Bench, solver: str) -> Figures:
     return _each_seed(partial(_mending, bench.data, flow, solver))
 
 
+def _auto_command(scratch: Path, case: str) -> tuple[list[str], Path]:
+    """Made-up timetables. On `network`, HiGHS has the optimum before neighbourhoods matter."""
+    instance, poor = scratch / f"auto-{case}.json", scratch / "auto-poor.json"
+    if case == "day":
+        railstitch.write_instance(railstitch.generate(2000, seed=1), instance)
+        return ["plan", str(instance)], instance
+    if not poor.exists():
+        railstitch.write_instance(week := railstitch.generate(60, days=7, workshops=True), instance)
+        railstitch.write_plan(made_start(week, poor=True), poor)
+    return ["improve", str(instance), str(poor)], instance
+
+
 def _auto(bench: Bench, case: str, qubos: str, seed: int) -> Figures:
-    instance, start = _poor(bench.data)
-    words = ["improve", str(instance), str(start)]
-    if case == "maintenance":
-        instance = bench.scratch / "workshops.json"
-        railstitch.write_instance(railstitch.generate(60, days=7, workshops=True), instance)
-        words = ["plan", str(instance)]
-    words += ["-o", "OUT", "--time-limit", str(_AUTO_SECONDS), "--seed", str(seed), *_AUTO[qubos]]
-
-    def figures(plan: railstitch.Plan) -> Figures:
-        by_annealing = sum(step.gain for step in plan.history if step.solver == "sa")
-        return {"objective": plan.objective, "by annealing": by_annealing}
-
-    return measure("orchestrator", words, instance, figures)
+    words, instance = _auto_command(bench.scratch, case)
+    words += ["-o", "OUT", "--time-limit", str(_AUTO_SECONDS[case]), "--seed", str(seed)]
+    with tempfile.TemporaryDirectory() as record:
+        figures = measure("orchestrator", [*words, *_AUTO[qubos], "--record", record], instance)
+        rows = pd.read_csv(Path(record, "subproblems.csv"))
+    annealed = rows[rows.solved_by == "sa"]
+    figures |= {"objective": figures["history"][-1][1], "QUBOs": len(annealed)}
+    return figures | {"their gain": float(annealed.gain.sum())}
 
 
 def runs(bench: Bench) -> Iterator[Run]:
@@ -126,7 +134,7 @@ def runs(bench: Bench) -> Iterator[Run]:
         yield Run(f"day/{encoding}/{solver}", partial(_each_seed, day))
     for solver in _SAMPLERS:
         yield Run(f"mending/{solver}", partial(_mending_each_seed, bench, solver))
-    for case, seed, qubos in product(("day", "maintenance"), _SEEDS, _AUTO):
+    for case, seed, qubos in product(_AUTO_SECONDS, _SEEDS, _AUTO):
         yield Run(f"auto/{case}/{qubos}/{seed}", partial(_auto, bench, case, qubos, seed))
 
 
@@ -161,11 +169,12 @@ def tables(results: dict[str, Figures]) -> Iterator[Table]:
     yield Table("Annealing against its controls", [header, *rows])
 
     rows = []
-    for case in ("day", "maintenance"):
+    for case in _AUTO_SECONDS:
         both = [runs_of(results, "auto", case, qubos) for qubos in _AUTO]
         if all(len(done) == len(_SEEDS) for done in both):
             with_them, without = ([run["objective"] for run in done] for done in both)
             cells = [_interval(with_them), _interval(without), _interval(with_them, without)]
-            rows.append([case, *cells, _interval([run["by annealing"] for run in both[0]])])
-    header = ["Case", "With QUBOs", "Without", "Difference", "Gained by annealing"]
+            cells += [_interval([run[name] for run in both[0]]) for name in ("QUBOs", "their gain")]
+            rows.append([case, *cells])
+    header = ["Case", "With QUBOs", "Without", "Difference", "QUBOs", "Their gain"]
     yield Table("The objective of auto", [header, *rows])

@@ -48,6 +48,14 @@ def test_time_is_shared_by_weight_however_long_the_jobs():
     assert given[long] / given[short] == pytest.approx(3, rel=0.1)
 
 
+def test_a_kind_of_small_weight_gets_an_early_job_and_then_only_its_share():
+    usual, slight = Steady(weight=0.1, seconds=0.3), Steady(weight=0.02)
+    scheduler = Scheduler([usual, slight])
+    assert seconds_given(scheduler, 2)[slight] == 1
+    given = seconds_given(scheduler, 600)
+    assert given[usual] / given[slight] == pytest.approx(5, rel=0.1)
+
+
 def test_a_kind_that_gains_gets_more_and_the_other_keeps_its_weight():
     gaining, stalled = Steady(weight=0.5, gain=1), Steady(weight=0.5)
     given = seconds_given(Scheduler([stalled, gaining]))

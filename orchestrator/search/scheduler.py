@@ -11,6 +11,8 @@ from orchestrator.workers.executor import Answer, Call
 _MEMORY = 10.0
 """The seconds of work over which a gain is forgotten."""
 _SHORT_JOB = 0.5
+_LEAST_SHARE_IN_QUEUE = 0.1
+"""With less, a kind would wait minutes for its first job, and never show what it can gain."""
 
 
 class Job(NamedTuple):
@@ -93,7 +95,7 @@ class Scheduler:
 
     def _turn(self, account: _Account) -> float:
         """What the kind would have used after one more short job."""
-        return account.used + _SHORT_JOB / self._share(account)
+        return account.used + _SHORT_JOB / max(self._share(account), _LEAST_SHARE_IN_QUEUE)
 
     def _begin(self, account: _Account, job: Job, passed_over: list[_Account]) -> None:
         # A kind that had no job to offer saves up no time.
