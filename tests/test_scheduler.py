@@ -1,15 +1,17 @@
 """The one rule for sharing cores, the kinds of job, and adding a kind."""
 
 from collections import Counter
+from contextlib import closing
 
 import pytest
 
 import railstitch as rs
-from orchestrator.options import Options
+from orchestrator.options import Options, cores
 from orchestrator.search import thresholds
 from orchestrator.search.jobs.bound import Bound
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.jobs.restart import Restart
+from orchestrator.search.jobs.stitcher import Stitcher
 from orchestrator.search.jobs.tactics import Settings, tactics
 from orchestrator.search.loop import search
 from orchestrator.search.scenario import Scenario
@@ -126,3 +128,16 @@ def test_auto_can_do_without_qubos(toy):
     assert (solvers(), solvers(without_qubos=True)) == ({"sa", "scip"}, {"scip"})
     with pytest.raises(rs.InputError, match="without_qubos"):
         rs.plan(toy, without_qubos=True, solver="sa")
+
+
+@pytest.mark.parametrize(
+    ("jobs_per_core", "size", "encoding"), [(1, 320, "compact"), (8, 40, "moves")]
+)
+def test_jobs_that_share_a_core_are_cheap_to_encode(
+    toy, jobs_per_core, size, encoding, monkeypatch
+):
+    monkeypatch.setattr(Stitcher, "is_gaining", False)
+    state = State(Scenario(toy), Options(solver="sa", workers=jobs_per_core * cores()), Hooks())
+    with closing(state):
+        tactic, *_ = tactics(state, Settings(1.0, 10, 320))
+        assert (tactic.size, tactic.encoding) == (size, encoding)

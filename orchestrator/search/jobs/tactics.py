@@ -22,7 +22,7 @@ from subproblems.solving import Request
 _SAMPLER_BESIDE_SCIP = 0.2
 """The weight of a sampler's tactic under `auto`, beside 1 for one of SCIP's."""
 _ARCS_SIZE = 14
-_LEAST_SIZE, _LARGEST_QUBO_SIZE = 4, 700
+_LEAST_SIZE, _WORTH_A_RIVAL, _LARGEST_QUBO_SIZE = 4, 150, 700
 _SLOWEST_PACE = 10.0
 _CARVING_TRIES = 6
 _NOISE = {"moves": 0.25, "compact": 0.02, "arcs": 0.0}
@@ -209,10 +209,21 @@ class _ByQubo(_Tactic):
     def __init__(self, common: _Common, name: str, carver: Carver, backend: Backend) -> None:
         options, named = common.state.options, common.state.backend is not None
         compact = options.encoding != "arcs"
-        super().__init__(common, name, carver, common.settings.qubo_size if compact else _ARCS_SIZE)
+        local_jobs = 0 if options.ray_address else options.workers or 0
+        self._jobs_per_core = max(1.0, local_jobs / cores())
+        size = common.settings.qubo_size / self._jobs_per_core if compact else _ARCS_SIZE
+        super().__init__(common, name, carver, max(_LEAST_SIZE, size))
         self.backend = backend
         self.weight = 1.0 if named else _SAMPLER_BESIDE_SCIP
         self.takes_detours = named and compact
+
+    @property
+    def encoding(self) -> str:
+        """Where sharing cores keeps neighbourhoods small, rivals would starve the sampler."""
+        is_kept_small = self._jobs_per_core > 1 and not self.options.size
+        if super().encoding == "compact" and is_kept_small and self.size < _WORTH_A_RIVAL:
+            return "moves"
+        return super().encoding
 
     def is_due(self) -> bool:
         return len(self.state.subproblems) >= self.common.settings.scip_first
@@ -227,15 +238,16 @@ class _ByQubo(_Tactic):
             self.shrink()
         elif not lesson.gain:
             # Only rivals of several hundred legs change how many units each depot has.
-            growth = 1.15 if self.encoding == "arcs" else 1.5
+            # Jobs that share a core answer together, and share one step of growth.
+            growth = (1.15 if self.encoding == "arcs" else 1.5) ** (1 / self._jobs_per_core)
             self.size = min(
                 growth * self.size, self.largest, self.options.size or _LARGEST_QUBO_SIZE
             )
 
     def _starves_sampler(self, outcome: Outcome) -> bool:
         """Whether jobs that share cores spend much of their time being encoded, not sampled."""
-        options, figures = self.options, outcome.figures
-        if (options.workers or 0) <= cores() or options.size or "reads" not in figures:
+        figures = outcome.figures
+        if self._jobs_per_core == 1 or self.options.size or "reads" not in figures:
             return False
         waiting = figures["sample_seconds"] + figures["queue_seconds"]
-        return bool(figures["encode_seconds"] > 0.2 * waiting)
+        return bool(figures["encode_seconds"] > 0.5 * waiting)
