@@ -16,6 +16,7 @@ from scipy import stats
 
 import railstitch
 from benchmarks.measuring import Bench, Figures, Run, measure
+from benchmarks.samplers import poor_files, poor_start
 from benchmarks.tables import Table, runs_of, span
 from orchestrator.experiments.inputs import made_start
 from orchestrator.options import cores
@@ -35,10 +36,6 @@ _AUTO = {"with": [], "without": ["--without-qubos"]}
 _AUTO_SECONDS = {"day": 40, "maintenance": 30}
 
 
-def _poor(data: Path) -> tuple[Path, Path]:
-    return data / "instances" / "network.json", data / "plans" / "network-poor.json"
-
-
 def _closed(plan: railstitch.Plan) -> Figures:
     """In per cent of the distance to the optimum: all gains, and those that a rival had part in."""
     first, *steps = plan.history
@@ -50,7 +47,7 @@ def _closed(plan: railstitch.Plan) -> Figures:
 
 
 def _for_a_minute(data: Path, solver: list[str], seed: int) -> Figures:
-    instance, start = _poor(data)
+    instance, start = poor_files(data)
     with tempfile.TemporaryDirectory() as record:
         words = ["improve", str(instance), str(start), "-o", "OUT", "--solver", *solver]
         words += ["--time-limit", "60", "--seed", str(seed), "--record", record]
@@ -61,12 +58,9 @@ def _for_a_minute(data: Path, solver: list[str], seed: int) -> Figures:
 
 
 def _day(data: Path, encoding: Literal["compact", "moves"], solver: str, seed: int) -> Figures:
-    files = _poor(data)
-    instance = railstitch.read_instance(files[0])
     options: railstitch.SearchOptions = {"encoding": encoding, "iterations": _SUBPROBLEMS}
     options |= {"solver": solver, "seed": seed, **_REPEATABLE}
-    result = railstitch.improve(instance, railstitch.read_plan(files[1], instance), **options)
-    return _closed(result.plan)
+    return _closed(railstitch.improve(*poor_start(data), **options).plan)
 
 
 def _mending(data: Path, flow: Path, solver: str, seed: int) -> Figures:
@@ -106,7 +100,8 @@ def _auto_command(scratch: Path, case: str) -> tuple[list[str], Path]:
     """Made-up timetables. On `network`, HiGHS has the optimum before neighbourhoods matter."""
     instance, poor = scratch / f"auto-{case}.json", scratch / "auto-poor.json"
     if case == "day":
-        railstitch.write_instance(railstitch.generate(2000, seed=1), instance)
+        if not instance.exists():
+            railstitch.write_instance(railstitch.generate(2000, seed=1), instance)
         return ["plan", str(instance)], instance
     if not poor.exists():
         railstitch.write_instance(week := railstitch.generate(60, days=7, workshops=True), instance)

@@ -42,8 +42,8 @@ def runs(bench: Bench) -> Iterator[Run]:
             yield Run(f"{title}/{seed}", partial(_plan, bench, title, seed), quick)
 
 
-def _objective(step: int, run: Figures) -> float | None:
-    return float(run["history"][step][1]) if run["history"] else None
+def _objective(run: Figures) -> float | None:
+    return float(run["history"][-1][1]) if run["history"] else None
 
 
 def _to_the_reference(run: Figures) -> float | None:
@@ -58,7 +58,7 @@ def tables(results: dict[str, Figures]) -> Iterator[Table]:
         if done := runs_of(results, title):
             cells = (
                 span(done, first_plan, "{:.1f}"),
-                span(done, partial(_objective, -1), "{:.4f}"),
+                span(done, _objective, "{:.4f}"),
                 span(done, lambda run: run.get("gap"), "{:.3%}"),
                 span(done, lambda run: run["seconds"], "{:.0f}"),
                 span(done, lambda run: run["megabytes"], "{:,.0f}"),

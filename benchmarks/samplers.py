@@ -35,13 +35,20 @@ class SlowSampler:
         return samples
 
 
-def _poor(data: Path) -> tuple[railstitch.Instance, railstitch.Plan]:
-    instance = railstitch.read_instance(data / "instances" / "network.json")
-    return instance, railstitch.read_plan(data / "plans" / "network-poor.json", instance)
+def poor_files(data: Path) -> tuple[Path, Path]:
+    """Where `network` and its poor plan are."""
+    return data / "instances" / "network.json", data / "plans" / "network-poor.json"
+
+
+def poor_start(data: Path) -> tuple[railstitch.Instance, railstitch.Plan]:
+    """Both of those, read."""
+    instance_file, plan_file = poor_files(data)
+    instance = railstitch.read_instance(instance_file)
+    return instance, railstitch.read_plan(plan_file, instance)
 
 
 def _encodings(data: Path, size: int, seed: int) -> Figures:
-    instance, plan = _poor(data)
+    instance, plan = poor_start(data)
     scenario, rng, sampler = Scenario(instance), random.Random(seed), backend_for("sa", {})
     roster, rows = scenario.roster(plan.rotations), list[list[Figures]]()
     layout = railstitch.Layout(scenario.problem, roster)
@@ -70,7 +77,7 @@ def _encodings(data: Path, size: int, seed: int) -> Figures:
 def _in_flight(data: Path, workers: int, seed: int) -> Figures:
     limit = 25 if workers == 1 else 40
     result = railstitch.improve(
-        *_poor(data), solver=SlowSampler, workers=workers, time_limit=limit, seed=seed
+        *poor_start(data), solver=SlowSampler, workers=workers, time_limit=limit, seed=seed
     )
     rows = result.subproblems
     minutes = (rows[-1]["at_seconds"] - rows[0]["at_seconds"] + rows[0]["seconds"]) / 60

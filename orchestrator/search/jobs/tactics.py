@@ -211,6 +211,7 @@ class _ByQubo(_Tactic):
         compact = options.encoding != "arcs"
         local_jobs = 0 if options.ray_address else options.workers or 0
         self._jobs_per_core = max(1.0, local_jobs / cores())
+        self._is_kept_small = self._jobs_per_core > 1 and not options.size
         size = common.settings.qubo_size / self._jobs_per_core if compact else _ARCS_SIZE
         super().__init__(common, name, carver, max(_LEAST_SIZE, size))
         self.backend = backend
@@ -220,10 +221,8 @@ class _ByQubo(_Tactic):
     @property
     def encoding(self) -> str:
         """Where sharing cores keeps neighbourhoods small, rivals would starve the sampler."""
-        is_kept_small = self._jobs_per_core > 1 and not self.options.size
-        if super().encoding == "compact" and is_kept_small and self.size < _WORTH_A_RIVAL:
-            return "moves"
-        return super().encoding
+        usual, is_small = super().encoding, self._is_kept_small and self.size < _WORTH_A_RIVAL
+        return "moves" if usual == "compact" and is_small else usual
 
     def is_due(self) -> bool:
         return len(self.state.subproblems) >= self.common.settings.scip_first
@@ -247,7 +246,7 @@ class _ByQubo(_Tactic):
     def _starves_sampler(self, outcome: Outcome) -> bool:
         """Whether jobs that share cores spend much of their time being encoded, not sampled."""
         figures = outcome.figures
-        if self._jobs_per_core == 1 or self.options.size or "reads" not in figures:
+        if not self._is_kept_small or "reads" not in figures:
             return False
         waiting = figures["sample_seconds"] + figures["queue_seconds"]
         return bool(figures["encode_seconds"] > 0.5 * waiting)
