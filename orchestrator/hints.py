@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from circulation.errors import count, listed
 from circulation.model.incident import Policy
-from circulation.model.instance import Instance
 from circulation.model.plan import Plan, trains
 from orchestrator.options import Options
 from orchestrator.rescheduling import IncidentScenario
@@ -31,7 +30,7 @@ def hints(scenario: IncidentScenario, plan: Plan, seconds: float) -> Iterator[st
     if (policy.max_load or 0) < BEARABLE_LOAD and any(ahead >= 0 for ahead in dropped):
         wider.append(Policy(max_load=BEARABLE_LOAD))
     for leeway in wider:
-        if hint := _WhatIf(scenario.instance, plan, policy, leeway).hint(seconds / len(wider)):
+        if hint := _WhatIf(scenario, plan, leeway).hint(seconds / len(wider)):
             yield hint
 
 
@@ -45,12 +44,12 @@ class _Need(NamedTuple):
 class _WhatIf:
     """The same incident under a wider policy."""
 
-    def __init__(self, instance: Instance, plan: Plan, policy: Policy, leeway: Policy) -> None:
+    def __init__(self, answered: IncidentScenario, plan: Plan, leeway: Policy) -> None:
         self._started = time.monotonic()
         *earlier, latest = plan.incidents
         again = latest.model_copy(update={"policy": (latest.policy or Policy()).updated(leeway)})
-        self.plan, self.policy, self.leeway = plan, policy, leeway
-        self.scenario = IncidentScenario(instance, (*earlier, again))
+        self.plan, self.policy, self.leeway = plan, answered.day.log.policy, leeway
+        self.scenario = IncidentScenario(answered.instance, (*earlier, again), answered.before)
         self._hint, self._stop = "", threading.Event()
 
     def hint(self, seconds: float) -> str:

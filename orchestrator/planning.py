@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Unpack
 
 from circulation.checking.assessment import assessed
+from circulation.disruption.day import Day
 from circulation.errors import NoPlanError
 from circulation.files.documents import validated
 from circulation.model.incident import Incident
@@ -67,10 +68,12 @@ def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks)
     return search(state, strategy(state))
 
 
-def incident_scenario(instance: Instance, base: Plan, incident: Incident) -> IncidentScenario:
-    """The scenario for one more incident on a valid plan."""
+def incident_scenario(
+    instance: Instance, base: Plan, incident: Incident, day: Day | None = None
+) -> IncidentScenario:
+    """The scenario for one more incident on a valid plan, whose `day` may be known already."""
     handled = HandledIncident.meeting(incident, base.workings)
-    return IncidentScenario(instance, (*base.incidents, handled))
+    return IncidentScenario(instance, (*base.incidents, handled), day)
 
 
 def run_reschedule(scenario: IncidentScenario, options: Options, hooks: Hooks) -> Result:

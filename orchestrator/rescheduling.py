@@ -11,7 +11,7 @@ from circulation.checking.ranking import toll
 from circulation.disruption.ahead.allotting import Allotting
 from circulation.disruption.ahead.remainder import Remainder
 from circulation.disruption.ahead.salvage import salvaged, with_a_visit_before, without_overdue_work
-from circulation.disruption.day import Day, day_of
+from circulation.disruption.day import Day, day_after, day_of
 from circulation.disruption.orders.briefing import instructions
 from circulation.disruption.orders.statement import notes_on
 from circulation.errors import count
@@ -39,9 +39,13 @@ class IncidentScenario(Scenario):
     what is shown is recomputed from the rotations.
     """
 
-    def __init__(self, instance: Instance, incidents: Sequence[HandledIncident]) -> None:
+    def __init__(
+        self, instance: Instance, incidents: Sequence[HandledIncident], before: Day | None = None
+    ) -> None:
         self.instance, self.incidents = instance, tuple(incidents)
-        self.day = day_of(instance, incidents)
+        self.before = before or day_of(instance, incidents[:-1])
+        """The day that the last incident met. A caller who has it saves working it out again."""
+        self.day = day_after(self.before, incidents[-1])
         self.checker = Checker(self.day)
         self._fingerprint = fingerprint(instance)
         self.remainder = remainder = Remainder(self.day)
@@ -53,12 +57,8 @@ class IncidentScenario(Scenario):
         self.problem = remainder.keeping.pinned(self.problem, self.salvage)
 
     @cached_property
-    def _before(self) -> Day:
-        earlier = self.incidents[:-1]
-        return day_of(self.instance if earlier else self.day.log.timetable, earlier)
-
-    @cached_property
-    def _notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[str, ...]:
+        """What each answer says of the incident as a whole. A caller may add to it."""
         return notes_on(self.day, self.incidents[-1])
 
     def tightened(self, bound: float) -> float:
@@ -157,14 +157,14 @@ class IncidentScenario(Scenario):
             objective=checker.objective(rotations),
             status="optimal" if self._is_proven(roster, bound) else "feasible",
             uncovered=checker.uncovered(rotations),
-            uncovered_is_least=self._covers_most(roster, bound),
+            uncovered_is_least=self.covers_most(roster, bound),
             crowded=checker.crowded(rotations),
             rotations=rotations,
             empty_runs=workings.empty_runs,
             holds=workings.holds,
             incidents=self.incidents,
-            instructions=instructions(self._before, self.incidents[-1].workings, checker, workings),
-            notes=self._notes,
+            instructions=instructions(self.before, self.incidents[-1].workings, checker, workings),
+            notes=self.notes,
             history=tuple(history),
         )
         return plan.model_copy(update={"seal": seal_of_proofs(self._fingerprint, plan)})
@@ -176,8 +176,7 @@ class IncidentScenario(Scenario):
         is_astray = any(self.remainder.keeping.is_kept(limit.type) for limit in missed)
         return self.is_whole and not is_astray and cost - bound <= self.tolerance(cost)
 
-    def _covers_most(self, roster: Roster, bound: float) -> bool:
-        """Whether no answer under the policy leaves less uncovered."""
+    def covers_most(self, roster: Roster, bound: float) -> bool:
         remainder, run = self.remainder, compositions(roster)
         unrun = (remainder.trips[leg] for leg in self.problem.unrun(run))
         lost = sum(self.day.priority(name) for name in unrun if not remainder.steps[name].optional)

@@ -123,17 +123,23 @@ class Day:
 def day_of(instance: Instance, incidents: Sequence[HandledIncident] = ()) -> Day:
     """Work the day out from all its incidents. An event that cannot be is an `InputError`."""
     log = Log(instance)
-    day, earlier = Day(log.timetable, log), log.parts
+    undisturbed = Day(log.timetable, log)
+    return day_after(undisturbed, *incidents) if incidents else undisturbed
+
+
+def day_after(day: Day, *incidents: HandledIncident) -> Day:
+    """The day after one or more further incidents. The one that is given stays as it is."""
+    log = day.log.copy()
+    day = replace(day, log=log)
     for incident in incidents:
+        is_first = not day.disrupted
         reader = (FirstReader if incident.reading == 1 else Reader)(log, incident)
         reader.move_the_clock()
         units = log.note_units(incident.workings)
-        if incident is incidents[0]:
+        if is_first:
             day = replace(day, first_plan=incident.workings, first_units=units)
         earlier = dict(log.parts)
         reader.read()
-    if not incidents:
-        return day
     base = incidents[-1].workings
     if log.reading > 1:
         rotations = _on_todays_parts(base.rotations, earlier, log.parts)

@@ -1,7 +1,9 @@
 """The latest word on everything, and the past, from which the day's trains are worked out."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from itertools import pairwise
+from typing import Self
 
 from circulation.disruption.closures import Closure
 from circulation.disruption.crews import Shortage
@@ -46,6 +48,13 @@ class Log:
         """The seconds for which the trips that have left were held."""
         self.runs_made: dict[str, EmptyRun] = {}
         """The empty runs that have left, as they were when the clock last moved."""
+
+    def copy(self) -> Self:
+        """A log of its own to read further incidents into. What its tables hold never changes."""
+        other = copy(self)
+        tables = {n: copy(t) for n, t in vars(self).items() if isinstance(t, dict | list | set)}
+        vars(other).update(tables)
+        return other
 
     def when(self) -> str:
         """Now, as a dispatcher says it."""

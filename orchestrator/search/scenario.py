@@ -62,6 +62,10 @@ class Scenario:
         """How near a bound must come to a cost to prove it."""
         return PROOF_TOLERANCE * max(1.0, cost)
 
+    def covers_most(self, roster: Roster, bound: float) -> bool:
+        """Whether no roster leaves less uncovered. Without an incident, each covers all."""
+        return True
+
     def roster(self, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun] = ()) -> Roster:
         """Rotations as a roster. They must be valid, except that units may be overdue."""
         checker, problem, duties = self.checker.including(empty_runs), self.problem, []
