@@ -56,10 +56,13 @@ class Alternatives:
         self.problem, self.wanted = scenario.problem, wanted
         self.given: Roster = ()
         """The roster that the search was given, if any."""
+        self.seen = 0
+        """How many rosters have been offered."""
         self._kept: dict[Traits, tuple[float, Roster]] = {}
 
     def add(self, roster: Roster, cost: float) -> None:
         """Keep a checked roster, unless a cheaper one has its substance."""
+        self.seen += 1
         if self.wanted > 1 and not holds_for_nothing(self.problem, roster):
             detail = _detail(self.problem, roster)
             self._kept[detail] = min(self._kept.get(detail, (inf, ())), (cost, roster))

@@ -14,7 +14,8 @@ from subproblems.carvers import within_size
 from subproblems.layout import Layout
 from subproblems.neighbourhood import Neighbourhood, carve
 
-_SIZE = 130
+NEAR, WIDE = 60, 130
+"""The legs that are solved again: so few that it takes a moment, and then more."""
 _DEAR_SWAP = 20.0
 """In changes: more than a reserve or a run of holds, and less than a misplaced unit."""
 
@@ -60,29 +61,35 @@ def _with_dear_swaps(problem: Problem) -> Problem:
     return replace(problem, turn_cost=min(_DEAR_SWAP, problem.stray_cost / 2))
 
 
-_WAYS: tuple[tuple[Callable[[Problem], Problem], ...], ...] = (
-    (_without_holds,),
-    (_without_reserves,),
-    (_with_dear_swaps,),
-    (_without_holds, _without_reserves),
-    (_without_reserves, _with_dear_swaps),
-    (_without_holds, _with_dear_swaps),
-)
+_DOING_WITHOUT: dict[Hashable, Callable[[Problem], Problem]] = {
+    "hold": _without_holds,
+    "reserve": _without_reserves,
+    "swap": _with_dear_swaps,
+}
 
 
-def other_means(problem: Problem, best: Roster, given: Roster, effort: Effort) -> Iterator[Roster]:
-    """Solve the units around the trouble again, each time without one or two of the means."""
-    if not choices(problem, best):
+def other_means(
+    problem: Problem, best: Roster, given: Roster, effort: Effort, size: int
+) -> Iterator[Roster]:
+    """Solve so many legs around the trouble again, each time without one or two of the means."""
+    if not (used := choices(problem, best)):
         return
     layout = Layout(problem, best)
     changed = [unit for unit, duty in enumerate(best) if duty not in given]
     trouble = sorted({*Layout(problem, given).trouble, *layout.trouble})
     near = [unit for leg in trouble[:4] for unit in layout.units_near(leg)[:3]]
-    units = within_size(layout, layout.spread([*changed, *near], random.Random(effort.seed)), _SIZE)
+    units = within_size(layout, layout.spread([*changed, *near], random.Random(effort.seed)), size)
     part = carve(problem, best, Neighbourhood("alternative", units))
-    for ways in (ways for ways in _WAYS if problem.held or _without_holds not in ways):
+    # Only a means that an answer has used is worth doing without.
+    waiting = [frozenset([means]) for means in _DOING_WITHOUT if means in used]
+    for spared in waiting:
         if effort.is_over:
             return
-        formulation = Pooled(reduce(lambda narrowed, way: way(narrowed), ways, part.problem))
+        narrowed = reduce(lambda whole, means: _DOING_WITHOUT[means](whole), spared, part.problem)
+        formulation = Pooled(narrowed)
         for values in scip.solve(formulation.program, replace(effort, emphasis="quick")).solutions:
-            yield part.rewiring(formulation.roster(values)).applied_to(problem, best) or best
+            roster = part.rewiring(formulation.roster(values)).applied_to(problem, best) or best
+            yield roster
+            instead = (means for means in _DOING_WITHOUT if means in choices(problem, roster))
+            pairs = (spared | {means} for means in instead)
+            waiting += [pair for pair in pairs if len(pair) == 2 and pair not in waiting]

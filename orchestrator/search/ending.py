@@ -4,9 +4,10 @@ from math import inf
 
 from circulation.errors import NoPlanError
 from orchestrator.explanation.workshops import still_overdue
+from orchestrator.search import thresholds
 from orchestrator.search.result import Result
 from orchestrator.search.state import State
-from orchestrator.search.variety import add_variety
+from orchestrator.search.variety import variety
 from solvers.effort import Effort
 
 _NO_TIME_FOR_A_CALL = "no time left for a call"
@@ -20,10 +21,18 @@ def why_stop(state: State) -> str | None:
         "infeasible": incumbent.bound == inf,
         "proven optimal" if state.scenario.is_whole else "nothing left to try": incumbent.within(0),
         "gap reached": gap > 0 and incumbent.within(gap),
+        "fewest uncovered": state.hooks.in_a_hurry and _covers_most(state),
         "back end failed": state.backoff.given_up,
         "time limit": state.seconds_left() <= 0,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
+
+
+def _covers_most(state: State) -> bool:
+    roster, bound = state.incumbent.roster, state.incumbent.bound
+    if roster is None or state.seconds < thresholds.LEAST_IN_A_HURRY:
+        return False
+    return state.scenario.covers_most(roster, bound)
 
 
 def why_idle(state: State) -> str:
@@ -46,7 +55,12 @@ def result_of(state: State, stopped: str) -> Result:
     # With a sampler named, SCIP may look for alternatives only when no gain is left to take.
     if options.alternatives > 1 and (state.backend is None or incumbent.within(0)):
         deadline = state.deadline - state.hooks.seconds_to_spare()
-        add_variety(incumbent, Effort(deadline, options.seed, state.hooks.stop))
+        effort = Effort(deadline, options.seed, state.hooks.stop)
+        if state.hooks.in_a_hurry:
+            effort = effort.at_most(thresholds.VARIETY_IN_A_HURRY)
+        for roster in variety(incumbent, effort):
+            incumbent.offer(roster, "scip", "alternative")
+            state.drafts.show()
     solver = state.backend.name if state.backend else options.solver
     return Result(
         incumbent.plan(incumbent.roster),

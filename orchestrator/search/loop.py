@@ -17,7 +17,7 @@ _TICK = 0.05
 def search(state: State, kinds: Sequence[JobKind]) -> Result:
     """Run jobs of these kinds until there is a reason to stop."""
     try:
-        with _interpreter_tuned(), closing(state):
+        with interpreter_tuned(), closing(state):
             stopped = _loop(state, Scheduler(kinds))
     except KeyboardInterrupt:
         state.hooks.stop.set()
@@ -44,7 +44,7 @@ def _loop(state: State, scheduler: Scheduler) -> str:
 
 
 @contextmanager
-def _interpreter_tuned() -> Iterator[None]:
+def interpreter_tuned() -> Iterator[None]:
     """Settings for a process whose threads run solvers and build large models."""
     interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
     # Solver threads need the interpreter lock at each event, and by default wait 5 ms for it.

@@ -14,6 +14,7 @@ from circulation.problem.identities import identified
 from orchestrator.options import Options
 from orchestrator.search.backoff import Backoff
 from orchestrator.search.budget import Budget, Turnaround, price_of, why_no_call
+from orchestrator.search.drafts import Drafts
 from orchestrator.search.incumbent import Incumbent
 from orchestrator.search.result import Progress
 from orchestrator.search.scenario import Scenario
@@ -26,13 +27,14 @@ from subproblems.maintenance.fleet import Fleet
 from subproblems.maintenance.mending import Overdue, overdue_in
 from subproblems.outcome import Outcome
 
-_WORKERS_IMPORT = (
+JOBS_IMPORT = (
     "subproblems.solving",
     "subproblems.maintenance.mending",
     "subproblems.compact_qubo",
     "dwave.samplers",
     "scipy.sparse",
 )
+"""What jobs import only when they need it, and a process that has time may import beforehand."""
 _MOST_FLOWS_WAITING = 3
 
 
@@ -47,6 +49,11 @@ class Hooks:
     """When the time limit began, on the monotonic clock."""
     seconds_to_spare: Callable[[], float] = float
     """How much of the time limit the caller needs for itself afterwards."""
+    on_draft: Callable[[Plan], None] | None = None
+    """Called now and then with the best plan so far, its alternatives, and what is proven."""
+    in_a_hurry: bool = False
+    """Whether it is enough that no answer can cover more trips."""
+    may_start_ray: bool = True
 
 
 class Found(NamedTuple):
@@ -112,8 +119,10 @@ class State:
         """A row of figures for each that has come back."""
         self.news: list[str] = []
         self._doing, self._gains_shown = "starting", 0
-        self.executor = Executor(self._workers(), options.ray_address, _WORKERS_IMPORT)
+        self.executor = Executor(self._workers(), options.ray_address, JOBS_IMPORT)
+        self.executor.wants_ray &= hooks.may_start_ray
         self.incumbent = Incumbent(scenario, hooks.started, options.alternatives, hooks.on_plan)
+        self.drafts = Drafts(self.incumbent, hooks.on_draft)
         if start is not None and not self._is_overdue(start, "given"):
             self.incumbent.alternatives.given = start
             if reason := self.incumbent.offer(start, "given", "start", as_it_is=True).reason:
@@ -236,6 +245,7 @@ class State:
         if last and len(incumbent.history) > self._gains_shown:
             news.append(f"{last.solver}, {last.neighbourhood}")
         self.news, self._gains_shown = [], len(incumbent.history)
+        self.drafts.show()
         if self.hooks.on_progress is None:
             return
         objective = last.objective if last else None

@@ -8,6 +8,7 @@ from orchestrator.search.jobs.bound import Bound, SimplexBound
 from orchestrator.search.jobs.first_plan import FirstPlan
 from orchestrator.search.jobs.maintenance import Maintenance
 from orchestrator.search.jobs.near_lp import NearLp
+from orchestrator.search.jobs.other_means import OtherMeans
 from orchestrator.search.jobs.proof import BranchAndBound, NearBound
 from orchestrator.search.jobs.reflow import Reflow
 from orchestrator.search.jobs.restart import Restart
@@ -87,7 +88,9 @@ def rescheduling(state: State) -> list[JobKind]:
     near = NearLp(state, head_start) if is_worth_it else None
     proof = BranchAndBound(state, head_start=head_start, last_resort=last_resort, after=near)
     hurried = replace(settings, first_alone=True, scip_first=thresholds.ANSWERS_BEFORE_SAMPLING)
-    return [*filter(None, [near]), proof, *_neighbourhoods(state, hurried)]
+    is_watched = state.hooks.on_draft is not None and options.alternatives > 1
+    others = OtherMeans(state) if is_watched else None
+    return [*filter(None, [near, others]), proof, *_neighbourhoods(state, hurried)]
 
 
 def at_a_glance(state: State) -> list[JobKind]:

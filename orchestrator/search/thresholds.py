@@ -49,3 +49,10 @@ ANSWERS_BEFORE_PROOF = 2
 
 ANSWERS_BEFORE_SAMPLING = 12
 """After an incident. SCIP settles most of them in less time than it takes to import dimod."""
+
+LEAST_IN_A_HURRY, VARIETY_IN_A_HURRY = 0.4, 0.4
+"""The seconds that even a caller in a hurry gives to the rest of the ranking, and to
+alternatives. The first answer that covers most often has more changes than it needs."""
+
+OTHER_MEANS_EVERY = 1.0
+"""The seconds between early looks for alternatives. The first second is for covering trips."""
