@@ -46,7 +46,7 @@ def why_not_repeatable(checker: Checker, plan: Plan) -> str | None:
 
 def fingerprint(instance: Instance) -> str:
     """A digest of everything in an instance that bears on its optimum."""
-    labels = {"name", "source", "date", "timezone"}
+    labels = {"name", "source", "date", "timezone", "feed_stops", "feed_trips"}
     text = instance.model_dump_json(exclude=labels, exclude_defaults=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

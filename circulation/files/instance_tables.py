@@ -100,6 +100,8 @@ COLUMNS: dict[str, Columns] = {
         "departure": "time",
         "km": "number",
     },
+    "feed_stops": {"id": "text", "station": "text"},
+    "feed_trips": {"id": "text", "same_as": "text", "stop_sequence": "names"},
 }
 _SHORTAGES = [
     f"{what}_shortage_{size}" for what in ("seat", "bike") for size in ("single", "coupled")
@@ -251,7 +253,7 @@ def _cell(value: Any, kind: Kind) -> Any:
         return "yes" if value else "no"
     if kind == "days":
         return days_cell(value)
-    return cells.names_cell(value) if kind == "names" else value
+    return cells.names_cell([str(name) for name in value]) if kind == "names" else value
 
 
 def _grid(columns: Columns, rows: Iterable[Mapping[str, Any]]) -> Grid:
@@ -271,4 +273,7 @@ def to_grids(instance: Instance) -> dict[str, Grid]:
     slots = ({**dict(slot), "from": slot.start} for slot in instance.workshops)
     grids["workshops"] = _grid(COLUMNS["workshops"], slots)
     calls = ({"trip": trip.id, **dict(call)} for trip in instance.trips for call in trip.via)
-    return {**grids, "via": _grid(COLUMNS["via"], calls)}
+    grids["via"] = _grid(COLUMNS["via"], calls)
+    for name in ("feed_stops", "feed_trips"):
+        grids[name] = _grid(COLUMNS[name], map(dict, values[name]))
+    return grids

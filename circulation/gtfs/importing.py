@@ -19,6 +19,7 @@ from circulation.gtfs.blocks import plan_of_blocks
 from circulation.gtfs.days import Span, folded, trains_by_day
 from circulation.gtfs.duplicates import without_duplicates
 from circulation.gtfs.feed import Feed, OnProgress
+from circulation.gtfs.names import feed_names
 from circulation.gtfs.notes import Notes
 from circulation.gtfs.overlay import Overlay, read_own_table
 from circulation.gtfs.selection import Filters, select
@@ -126,6 +127,7 @@ def import_gtfs(
         "timezone": _timezone(trains),
         "rules": {"alpha": alpha, "min_turn": min_turn, "max_turn": max_turn, "cyclic": cyclic},
         **rows,
+        **feed_names(trains, timetable.station_of),
     }
     if _has_loose_ends(trains):
         notes.add("If a station that trains only reach is one that they only leave, use --aliases.")

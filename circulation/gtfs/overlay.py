@@ -62,7 +62,7 @@ class Overlay:
     """Makes an instance's tables, with a trip for each train. A user's rows keep their order."""
 
     def __init__(self, timetable: Timetable, tables: Mapping[str, Table], notes: Notes) -> None:
-        self.trains, self.renamed = timetable
+        self.trains, self.renamed = timetable.trains, timetable.renamed
         self.tables, self.notes = tables, notes
         self.trips = [train.fields() for train in self.trains]
         self.modes = sorted({train.listing.route.mode for train in self.trains})

@@ -31,6 +31,8 @@ class Run:
     times: list[Times | None]
     marks: list[float | None]
     """The feed's own distances, in a unit that it does not state."""
+    sequence: tuple[int, ...]
+    """The feed's number for each call."""
 
     @property
     def seconds(self) -> int:
@@ -99,9 +101,9 @@ def _run(listing: Listing, calls: Sequence[Row], stops: Container[str]) -> Run:
     for call in calls:
         if call["stop_id"] not in stops:
             raise InputError(f"{call.place}: stop {call['stop_id']!r} is not in stops.txt")
-    return Run(
-        listing, [call["stop_id"] for call in calls], times_of(calls), [_mark(c) for c in calls]
-    )
+    sequence = tuple(max(0, int(call.number("stop_sequence") or 0)) for call in calls)
+    marks = [_mark(call) for call in calls]
+    return Run(listing, [call["stop_id"] for call in calls], times_of(calls), marks, sequence)
 
 
 def sound_runs(

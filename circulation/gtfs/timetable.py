@@ -23,6 +23,8 @@ class Timetable(NamedTuple):
 
     trains: list[Train]
     renamed: dict[str, str]
+    station_of: dict[str, str]
+    """By the id of each stop, and of its parent."""
 
 
 def read_timetable(
@@ -44,7 +46,8 @@ def read_timetable(
         trains += _trains(run, km, station_of, departures.get(run.listing.id))
         if len(trains) > MAX_TRIPS:
             raise InputError(f"there are over {MAX_TRIPS:,} trips, which is the limit")
-    return Timetable(trains, other_names(stops, station_of))
+    parents = {stop.parent: station_of[key] for key, stop in stops.items()}
+    return Timetable(trains, other_names(stops, station_of), parents | station_of)
 
 
 def _trains(
@@ -62,4 +65,4 @@ def _trains(
             Halt(station_of[stop], times.arrival + shift, times.departure + shift, mark)
             for stop, times, mark in calls
         ]
-        yield Train(trip_id, listing.number, listing, listing.block, halts)
+        yield Train(trip_id, listing.number, listing, listing.block, halts, run.sequence)

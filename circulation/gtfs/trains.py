@@ -29,6 +29,8 @@ class Train:
     listing: Listing
     block: str
     halts: list[Halt]
+    sequence: tuple[int, ...]
+    """The feed's numbers for the calls of its own listing."""
     copies: tuple[str, ...] = ()
     """The ids under which the feed lists this train again."""
     day: int = 1

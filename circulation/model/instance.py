@@ -272,6 +272,21 @@ class Crew(Record):
         return format_time(self.time)
 
 
+class FeedStop(Record):
+    """A stop of the GTFS feed that the instance came from. Live updates name stops by this id."""
+
+    id: Name
+    station: Name
+
+
+class FeedTrip(Record):
+    """A trip of that feed which is another one's train, or whose calls are not numbered 1, 2, 3."""
+
+    id: Name
+    same_as: Name | None = None
+    stop_sequence: tuple[Annotated[int, Field(ge=0)], ...] | None = None
+
+
 class Instance(Record):
     """One day to plan, or several."""
 
@@ -290,6 +305,8 @@ class Instance(Record):
     workshops: tuple[Workshop, ...] = Field(default=(), max_length=MAX_TRIPS)
     units: tuple[Unit, ...] = Field(default=(), max_length=MAX_TRIPS)
     trips: tuple[Trip, ...] = Field(max_length=MAX_TRIPS)
+    feed_stops: tuple[FeedStop, ...] = ()
+    feed_trips: tuple[FeedTrip, ...] = ()
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
