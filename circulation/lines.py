@@ -106,6 +106,15 @@ class Lines:
             route.append(there)
         return route
 
+    def km_between(self, origin: str, destination: str) -> float | None:
+        """The length of the shortest way, if trips join the two stations at all."""
+        import networkx as nx
+
+        try:
+            return float(nx.dijkstra_path_length(self._graph, origin, destination, weight="km"))
+        except (nx.NetworkXNoPath, nx.NodeNotFound):
+            return None
+
     def _find_passed(self, origin: str, destination: str, km: float) -> list[tuple[str, float]]:
         """The stations between two calls that are so far apart, each with its share of the way."""
         if origin == destination:

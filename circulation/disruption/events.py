@@ -137,7 +137,8 @@ class Reader:
     def delay(self, event: events.Delay) -> None:
         """The minutes count from the timetable, not from the last word."""
         name, positions = self.named(event.trip)
-        running, seconds = self.log.running[name], round(60 * event.minutes)
+        running = self.log.running[name].told(event.kind, event.from_feed)
+        seconds = round(60 * event.minutes)
         self._refuse_if_cancelled(running, positions)
         self.log.running[name] = late = running.delayed(seconds, positions.start)
         if not (seconds and running.has_left(positions, self.log.closures)):
@@ -158,7 +159,7 @@ class Reader:
     def cancellation(self, event: events.Cancellation) -> None:
         """What has left of the trip runs on."""
         name, positions = self.named(event.trip)
-        running = self.log.running[name]
+        running = self.log.running[name].told(event.kind, event.from_feed)
         if event.withdrawn and not running.cancelled:
             self.refuse(f"trip {running.planned.name} is not cancelled")
         self._refuse_if_gone(running, positions)

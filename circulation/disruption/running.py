@@ -82,6 +82,8 @@ class Running:
     """The positions at which no part sets off."""
     span: tuple[int, int] | None = None
     """All that is left of its route, if the first release has cut it."""
+    by_hand: frozenset[str] = frozenset()
+    """The kinds of event on which a person, and not a live feed, has had the last word."""
 
     begun: tuple[Part, ...] = ()
     """The parts whose time to leave has passed: those with a unit have left."""
@@ -129,6 +131,10 @@ class Running:
         delays = {at: late for at, late in self.delays.items() if at < position}
         news_from = position if self.news_from is None else min(position, self.news_from)
         return replace(self, delays=delays | {position: seconds}, news_from=news_from)
+
+    def told(self, kind: str, from_feed: bool) -> Self:
+        """With a note of who has just spoken of it."""
+        return replace(self, by_hand=self.by_hand - {kind} if from_feed else self.by_hand | {kind})
 
     def uncut(self) -> Self:
         """With all of its route again, but for a start that it has left without."""

@@ -24,6 +24,8 @@ class Delay(Explicit):
     kind: Literal["delay"] = "delay"
     trip: Name
     minutes: float = Field(ge=0, le=1440)
+    from_feed: bool = False
+    """Whether a live feed said so. A feed does not take back what a person has said."""
 
 
 class Cancellation(Explicit):
@@ -32,6 +34,7 @@ class Cancellation(Explicit):
     kind: Literal["cancellation"] = "cancellation"
     trip: Name
     withdrawn: bool = False
+    from_feed: bool = False
 
 
 class ExtraTrip(Explicit):

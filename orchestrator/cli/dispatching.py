@@ -2,12 +2,13 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from circulation.disruption.day import Day, day_of
 from circulation.errors import InputError
-from circulation.files.disk import blaming
+from circulation.files.disk import blaming, read_bytes
 from circulation.files.documents import read_json, validated
 from circulation.model.clock import format_time
 from circulation.model.incident import Incident, Policy
@@ -16,7 +17,11 @@ from orchestrator import planning
 from orchestrator.cli.flags import InstanceFile, Output, PlanFile, pairs, with_search_flags
 from orchestrator.cli.inputs import Choose, read_valid_plan
 from orchestrator.cli.running import Record, Run
+from orchestrator.cli.terminal import warn
 from orchestrator.hints import hints
+
+if TYPE_CHECKING:
+    from circulation.realtime import Snapshot
 
 app = typer.Typer()
 _NONE = "none"
@@ -42,6 +47,9 @@ def reschedule(
     output: Output,
     incident: Annotated[
         Path | None, typer.Argument(metavar="[INCIDENT]", help="An incident's JSON file.")
+    ] = None,
+    realtime: Annotated[
+        Path | None, _incident_flag("A file of GTFS-Realtime trip updates. It gives the time too.")
     ] = None,
     day: Annotated[int | None, _incident_flag("The day of the plan; default 1.")] = None,
     now: Annotated[str | None, _incident_flag("HH:MM.")] = None,
@@ -82,7 +90,7 @@ def reschedule(
 ) -> None:
     """Mend a plan after an incident, with as little change as possible."""
     flags = {"time_limit": planning.RESCHEDULING_SECONDS, **flags}
-    run = Run(instance, output, record, flags, incident, sanity_check=False)
+    run = Run(instance, output, record, flags, incident, realtime, sanity_check=False)
     base = read_valid_plan(run.instance, plan, choose)
     events = [
         *map(_failure, fail or ()),
@@ -99,10 +107,31 @@ def reschedule(
         keep=[unit for unit in keep if unit != _NONE] if keep else None,
         priority=dict(pairs("--priority", priority)) if priority else None,
     )
-    happened = _incident(incident, day, now, events, policy)
-    with blaming(incident or "the incident"):
-        scenario = planning.incident_scenario(run.instance, base, happened)
+    before = day_of(run.instance, base.incidents)
+    snapshot = _snapshot(realtime, before) if realtime else None
+    if snapshot and not (now or incident):
+        day, now = snapshot.moment.day, format_time(snapshot.moment.now)
+    elif not (incident or (now and (events or policy or snapshot))):
+        raise InputError(
+            "give an incident file, --realtime, or --now with --fail, --delay, --cancel or --block"
+        )
+    happened, notes = _incident(incident, day, now, events, policy), tuple[str, ...]()
+    with blaming(incident or realtime or "the incident"):
+        if snapshot:
+            happened, _, notes = snapshot.added_to(happened, before, base.workings)
+        scenario = planning.incident_scenario(run.instance, base, happened, before)
+    scenario.notes += notes
     run.search(partial(planning.run_reschedule, scenario), partial(hints, scenario))
+
+
+def _snapshot(path: Path, day: Day) -> "Snapshot":
+    from circulation.realtime import Snapshot  # Only now, since protobuf would delay the answer.
+
+    with blaming(path):
+        snapshot = Snapshot(read_bytes(path), day)
+    if staleness := snapshot.staleness():
+        warn(f"{path}: the feed is stale: {staleness}")
+    return snapshot
 
 
 def _failure(text: str) -> dict[str, Any]:
@@ -132,10 +161,6 @@ def _incident(
     policy: Policy | None,
 ) -> Incident:
     """The incident in a file, with what was typed added to it."""
-    if path is None and (now is None or not (events or policy)):
-        raise InputError(
-            "give an incident file, or --now with --fail, --delay, --cancel or --block"
-        )
     stored = read_json(Incident, path) if path else None
     data: dict[str, Any] = {"format": FORMAT, "events": []}
     data |= stored.model_dump(mode="json") if stored else {}
