@@ -1,7 +1,7 @@
 """JSON documents, and validation errors that name the place and the cause."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -31,6 +31,13 @@ def validated(model: type[Model], data: Any, name: Callable[[Place], str] | None
         return model.model_validate(data)
     except ValidationError as failure:
         error = failure.errors(include_url=False)[0]
+    raise InputError(in_words(error, data, name))
+
+
+def in_words(
+    error: Mapping[str, Any], data: Any, name: Callable[[Place], str] | None = None
+) -> str:
+    """One of pydantic's errors about some data, as its place and its cause."""
     context = error.get("ctx", {})
     place: Place = (*error["loc"], *context.get("place", ()))
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
@@ -52,7 +59,7 @@ def validated(model: type[Model], data: Any, name: Callable[[Place], str] | None
     elif cause.startswith("should"):
         cause += f", not {error['input']!r:.60}"
     where = name(place) if name else _path(data, place)
-    raise InputError(f"{where}: {cause}" if where else cause)
+    return f"{where}: {cause}" if where else cause
 
 
 def _path(data: Any, place: Place) -> str:

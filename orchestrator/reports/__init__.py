@@ -11,17 +11,21 @@ from orchestrator.comparison import Comparison
 from orchestrator.reports.content import comparison_content, content
 
 
+def asset(name: str) -> str:
+    """The text of one of the pages' files."""
+    return (files(__name__) / "page").joinpath(*name.split("/")).read_text("utf-8")
+
+
 def render(template: str, **values: Any) -> str:
     """Fill one of the pages. Every value is escaped, and `asset` gives a file's text."""
     import jinja2
     from markupsafe import Markup
 
-    folder = files(__name__) / "page"
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    environment.globals["asset"] = lambda name: Markup((folder / name).read_text("utf-8"))
-    return environment.from_string((folder / template).read_text("utf-8")).render(**values)
+    environment.globals["asset"] = lambda name: Markup(asset(name))
+    return environment.from_string(asset(template)).render(**values)
 
 
 def report(instance: Instance, plan: Plan, path: StrPath) -> None:

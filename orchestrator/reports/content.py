@@ -32,7 +32,7 @@ _TRIP_FIELDS = (
 )
 
 
-class _Steps:
+class Steps:
     """The trips, slots and empty runs that a page draws, and plans as positions among them."""
 
     def __init__(self, checker: Checker, with_calls: bool = True) -> None:
@@ -82,9 +82,9 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
     checker = checker_for(instance, plan)
     day, options = checker.day, [plan, *plan.alternatives]
     checkers = [(checker.of(option.workings), option) for option in options]
-    steps = _Steps(checker.including(()))
+    steps = Steps(checker.including(()))
     data = {
-        **_drawn(instance, steps, options),
+        **drawn(instance, steps, options),
         "now": day.now if day.disrupted else None,
         "failed": list(day.back_at),
         "diagrams": diagrams(list(checker.trips.values())),
@@ -100,7 +100,7 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
         "title": instance.name or "Plan",
         "source": instance.source,
         "period": {1: "day", 7: "week"}.get(instance.days, f"{instance.days} days"),
-        "figures": [_figures(*option) for option in checkers],
+        "figures": [figures(*option) for option in checkers],
         "unrepeatable": [why_not_repeatable(*option) for option in checkers],
         "comparison": alternatives_table(checker, plan) if plan.alternatives else None,
         "now": day.when() if day.disrupted else None,
@@ -120,10 +120,10 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
     }
 
 
-def _drawn(instance: Instance, steps: _Steps, plans: Sequence[Plan]) -> dict[str, Any]:
-    """What both pages draw."""
-    drawn = [steps.plan(plan.rotations, plan.empty_runs) for plan in plans]
-    for plan, rotations in zip(plans, drawn, strict=True):
+def drawn(instance: Instance, steps: Steps, plans: Sequence[Plan]) -> dict[str, Any]:
+    """What every page draws."""
+    rows = [steps.plan(plan.rotations, plan.empty_runs) for plan in plans]
+    for plan, rotations in zip(plans, rows, strict=True):
         wear = workshops.readings(steps.checker.of(plan.workings), plan.rotations)
         for rotation in rotations:
             rotation["readings"] = wear.get(rotation["unit"])
@@ -132,7 +132,7 @@ def _drawn(instance: Instance, steps: _Steps, plans: Sequence[Plan]) -> dict[str
             t.model_dump(include={"id", "seats", "bikes", "max_km"}) for t in instance.unit_types
         ],
         "days": day_names(instance),
-        "plans": drawn,
+        "plans": rows,
         "holds": [steps.holds(plan) for plan in plans],
         "trips": steps.rows,
         "calls": steps.calls,
@@ -145,7 +145,7 @@ def _drawn_before(
     checker: Checker, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun]
 ) -> dict[str, Any]:
     """The plan that a page compares with."""
-    steps = _Steps(checker, with_calls=False)
+    steps = Steps(checker, with_calls=False)
     return {"before": steps.plan(rotations, empty_runs), "earlierTrips": steps.rows}
 
 
@@ -156,7 +156,7 @@ def comparison_content(
     first, second = plans
     checker = checker_for(instance, second)
     data = {
-        **_drawn(instance, _Steps(checker.including(()), with_calls=False), [second]),
+        **drawn(instance, Steps(checker.including(()), with_calls=False), [second]),
         **_drawn_before(checker_for(instance, first), first.rotations, first.empty_runs),
         "changed": [change.trip.id for change in comparison.changed],
         "now": None,
@@ -180,14 +180,14 @@ def comparison_content(
     }
 
 
-def _figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
+def figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
     """Each headline figure: its name, its value, and a line below it."""
     on, units = trains(plan.rotations), units_by_type(checker, plan)
     run = [train for trip, train in on.items() if trip in checker.trips]
     km, empty = (checker.km(plan.rotations, empty) for empty in (False, True))
     days, cost = checker.instance.days, checker.cost(plan.rotations)
     in_runs = f"{empty / (km or 1):.1%}, in {count(len(plan.empty_runs), 'run')}"
-    figures = [
+    shown = [
         ("Units", f"{sum(units.values())}", f"of {count(len(units), 'type')}"),
         ("Kilometres", f"{km:,.0f}", "of all units" + f" in {days} days" * (days > 1)),
         ("Empty kilometres", f"{empty:,.0f}", in_runs if checker.routes else "none allowed"),
@@ -197,13 +197,13 @@ def _figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
     ]
     if checker.visits:
         taken, places = count_visits(checker, plan.rotations)
-        figures.insert(-1, ("Workshop visits", f"{taken:,}", f"of {count(places, 'place')}"))
+        shown.insert(-1, ("Workshop visits", f"{taken:,}", f"of {count(places, 'place')}"))
     if checker.day.disrupted:
-        return [*_toll(checker, plan), figures[-1]]
+        return [*_toll(checker, plan), shown[-1]]
     if plan.gap is None:
-        return [*figures, ("Gap", "unknown", "no bound is stored")]
+        return [*shown, ("Gap", "unknown", "no bound is stored")]
     proof = "proven optimal" if plan.status == "optimal" else f"bound {plan.bound:,.2f}"
-    return [*figures, ("Gap", f"{plan.gap:.2%}", proof)]
+    return [*shown, ("Gap", f"{plan.gap:.2%}", proof)]
 
 
 def _toll(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:

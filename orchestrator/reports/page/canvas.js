@@ -8,6 +8,8 @@ const hue = (n) => PALETTE[n] ?? `hsl(${(n * 137) % 360} 55% 45%)`;
 const types = new Map(data.types.map((type, n) => [type.id, { ...type, colour: hue(n) }]));
 const view = { plan: 0, text: "", hidden: new Set(), from: 0, until: 0, anyDay: false };
 const tips = new WeakMap(), scales = new WeakMap();
+// The unit, trip or place that a shape stands for, and its row, for a page on which one can be picked.
+const subjects = new WeakMap();
 
 const DAY = 86400, SEVERAL_DAYS = data.days.length > 1;
 const two = (n) => String(Math.floor(n)).padStart(2, "0");
@@ -18,8 +20,9 @@ const short = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}â
 const greatest = (values, least = 0) => values.reduce((a, b) => Math.max(a, b), least);
 
 const everyTrip = [...data.trips, ...data.earlierTrips];
-const DAWN = Math.floor(everyTrip.reduce((a, t) => Math.min(a, t.departure), 86400) / 1800) * 1800 - 900;
-const NIGHT = Math.ceil(greatest(everyTrip.map((t) => t.arrival), Math.max(DAWN + 900, (data.days.length - 0.1) * DAY * SEVERAL_DAYS)) / 1800) * 1800 + 900;
+// The hours that can be shown. The desk widens them as its clock and its trains move on.
+let DAWN = Math.floor(everyTrip.reduce((a, t) => Math.min(a, t.departure), 86400) / 1800) * 1800 - 900;
+let NIGHT = Math.ceil(greatest(everyTrip.map((t) => t.arrival), Math.max(DAWN + 900, (data.days.length - 0.1) * DAY * SEVERAL_DAYS)) / 1800) * 1800 + 900;
 
 // The hours of one day's trips. Days count from 0.
 function hoursOf(day) {
@@ -41,8 +44,9 @@ function showTip(event) {
 function within(hours, drawChart) {
   const kept = { ...view };
   Object.assign(view, hours);
-  drawChart();
+  const drawn = drawChart();
   Object.assign(view, kept);
+  return drawn;
 }
 
 function groupBy(items, key) {
@@ -65,7 +69,9 @@ function shape(parent, tag, attributes, tip) {
 }
 
 function label(parent, x, y, text, attributes = {}) {
-  shape(parent, "text", { x, y, fill: SOFT, "dominant-baseline": "central", ...attributes }).textContent = text;
+  const node = shape(parent, "text", { x, y, fill: SOFT, "dominant-baseline": "central", ...attributes });
+  node.textContent = text;
+  return node;
 }
 
 const rule = (parent, x1, y1, x2, y2, stroke = RULE) => shape(parent, "line", { x1, y1, x2, y2, stroke });

@@ -8,8 +8,8 @@ function prepared(rotations, trips) {
   for (let r of [...rotations].sort(order)) for (; r && !inOrder.has(r); r = byUnit.get(r.next)) inOrder.add(r);
   return { rotations: [...inOrder], trips, on };
 }
-function withHolds(holds) {
-  const trips = [...data.trips];
+function withHolds(holds, timetabled = data.trips) {
+  const trips = [...timetabled];
   for (const [n, held] of holds) trips[n] = { ...trips[n], held, departure: trips[n].departure + held, arrival: trips[n].arrival + held };
   return trips;
 }
@@ -68,7 +68,8 @@ function drawDays(box, rows, left = 130, step = 17, right = undefined) {
   rows.forEach(({ name, plan, trips, type, nights = [], after, pale, strong = (n) => tripShown(plan, n) }, row) => {
     if (row && row % 36 === 0) c.clocks(top(row) - step / 2 - 2);
     const y = top(row), height = step - 4, alarm = !type || (data.failed.includes(name) && !pale);
-    label(c.back, left - 8, y + height / 2, short(name, Math.floor(left / 6.5)), { "text-anchor": "end", fill: alarm ? RED : pale ? SOFT : INK });
+    const heading = label(c.back, left - 8, y + height / 2, short(name, Math.floor(left / 6.5)), { "text-anchor": "end", fill: alarm ? RED : pale ? SOFT : INK });
+    if (type) subjects.set(heading, { row, unit: name });
     if (after && right) label(c.back, c.right + 6, y + height / 2, short(after, Math.floor(right / 6.5)));
     const group = shape(c.plot, "g", { class: "day" }), colour = types.get(type)?.colour ?? RED;
     if (type && trips.length)
@@ -82,13 +83,16 @@ function drawDays(box, rows, left = 130, step = 17, right = undefined) {
         : plan.on[n].length > 1 ? { stroke: "#000", "stroke-width": Math.min(2.5, width / 6) }
         : type ? {} : { stroke: RED, fill: "#fde3e1" };
       const faint = pale ? 0.35 : strong(n) ? 1 : 0.2;
-      shape(group, "rect", { x, y, width, height, rx: 2, fill: colour, "fill-opacity": faint, ...outline }, tripTip(plan, n));
+      const bar = shape(group, "rect", { x, y, width, height, rx: 2, fill: colour, "fill-opacity": faint, ...outline }, tripTip(plan, n));
+      subjects.set(bar, { row, unit: type && name, trip });
       const captions = [...captionsOf(trip), ...(trip.number || !inService(trip) ? [] : [`→ ${trip.destination}`, trip.line])];
-      const words = captions.find((t) => t && t.length * 5.6 + 4 < width);
+      const from = Math.max(x, c.left), room = Math.min(x + width, c.right) - from;
+      const words = captions.find((t) => t && t.length * 5.6 + 4 < room);
       if (words && height > 11)
-        label(group, x + 2, y + height / 2, words, { fill: faint < 1 || !type || trip.is_empty_run ? INK : "#fff", "font-size": 10, "pointer-events": "none" });
+        label(group, from + 2, y + height / 2, words, { fill: faint < 1 || !type || trip.is_empty_run ? INK : "#fff", "font-size": 10, "pointer-events": "none" });
     }
   });
+  return c;
 }
 
 const dayRow = (plan, r) => ({ name: r.unit, plan, trips: r.trips, type: r.type, nights: r.nights, after: r.next && `→ ${r.next}` });
@@ -110,18 +114,21 @@ function drawUnits(plan) {
 
 const dayKey = (plan, r) => r && JSON.stringify([r.type, r.trips.map((n) => [plan.trips[n].id, plan.trips[n].arrival])]);
 
-function drawChanges(plan) {
+// The trips with no unit, and each unit whose work differs between two plans: pale as it was, then as it is.
+function changeRows(before, plan, failed) {
   const [was, is] = [before, plan].map((p) => new Map(p.rotations.map((r) => [r.unit, r])));
   const rows = uncoveredRows(plan);
-  for (const unit of new Set([...data.failed, ...is.keys(), ...was.keys()])) {
+  for (const unit of new Set([...failed, ...is.keys(), ...was.keys()])) {
     const old = was.get(unit), fresh = is.get(unit);
     if (dayKey(before, old) === dayKey(plan, fresh)) continue;
     if (!(old && unitShown(before, old)) && !(fresh && unitShown(plan, fresh))) continue;
     if (old) rows.push({ ...dayRow(before, old), name: `${unit} before`, pale: true });
     rows.push(dayRow(plan, fresh ?? { ...old, trips: [], nights: [] }));
   }
-  drawDays(byId("changes"), rows, 110);
+  return rows;
 }
+
+const drawChanges = (plan) => drawDays(byId("changes"), changeRows(before, plan, data.failed), 110);
 
 function drawAlternatives() {
   const box = byId("alternatives"), reference = data.now === null ? plans[0] : before;
@@ -172,10 +179,12 @@ function drawDiagram(plan) {
     const points = stops.map(([station, time]) => `${c.x(time)},${y(station).toFixed(1)}`).join(" ");
     const group = shape(c.plot, "g", { class: "train", fill: "none", stroke, opacity: tripShown(plan, n) ? 1 : 0.1 });
     shape(group, "polyline", { points, "stroke-width": units.length > 1 ? 5 : 1.8, "stroke-dasharray": units.length ? "none" : "5 4" });
-    shape(group, "polyline", { points, stroke: "transparent", "stroke-width": 9 }, tripTip(plan, n));
+    const target = shape(group, "polyline", { points, stroke: "transparent", "stroke-width": 9 }, tripTip(plan, n));
+    subjects.set(target, { row: y(trip.origin), unit: units[0]?.unit, trip });
     for (const next of units.map((r) => r.trips[r.trips.indexOf(n) + 1]).filter((m) => here.has(m) && plan.trips[m].day === trip.day)) {
       const bend = y(trip.destination) >= y(trip.origin) ? 7 : -7;
       shape(group, "path", { d: `M${c.x(trip.arrival)},${y(trip.destination)}v${bend}H${c.x(plan.trips[next].departure)}v${-bend}`, "stroke-width": 0.7 });
     }
   }
+  return { ...c, y, line };
 }
