@@ -10,6 +10,7 @@ from circulation.dates import Dates
 from circulation.disruption.day import Day
 from circulation.errors import InputError, count
 from circulation.files.disk import refuse_above
+from circulation.model.clock import DAY
 from circulation.model.incident import Incident
 from circulation.model.plan import Workings
 from circulation.realtime.updates import Updates
@@ -54,6 +55,10 @@ class Snapshot:
         spans = (("day", 86400), ("hour", 3600), ("minute", 60))
         span = next(count(abs(age) // size, name) for name, size in spans if abs(age) >= 2 * size)
         return f"it is from {self.when}, {span} " + ("ago" if age > 0 else "ahead of this machine")
+
+    def is_of_another_day(self) -> bool:
+        """Whether it is a recording, and not just late."""
+        return abs(time.time() - self.timestamp) > DAY / 2
 
     def added_to(self, incident: Incident, day: Day, base: Workings) -> Heard:
         """An incident on a plan, with whatever the feed says that the two do not."""
