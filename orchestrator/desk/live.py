@@ -1,0 +1,120 @@
+"""Watching a live feed, and proposing options when what it says breaks the plan."""
+
+import logging
+import threading
+from contextlib import suppress
+from typing import Literal
+
+from circulation.checking.checker import Checker
+from circulation.disruption.day import day_after
+from circulation.errors import InputError
+from circulation.files.disk import blaming
+from circulation.model.incident import Delay, Event, Incident
+from circulation.model.plan import HandledIncident
+from circulation.model.record import Record
+from circulation.realtime import Heard, Snapshot
+from orchestrator.desk.decisions import InForce
+from orchestrator.desk.desk import Desk
+from orchestrator.desk.errors import BusyError
+from orchestrator.desk.feed_source import FeedSource
+from orchestrator.desk.proposal import Proposal
+
+_RENEW_AFTER = 120
+"""The seconds after which options that nobody has taken are found afresh, since trains leave."""
+
+
+class FeedStatus(Record):
+    """How the live feed is doing."""
+
+    state: Literal["waiting", "live", "stale", "broken"]
+    text: str
+    updates: int = 0
+    matched: int = 0
+    notes: tuple[str, ...] = ()
+    delays: dict[str, float] = {}  # noqa: RUF012
+    """The minutes behind the timetable, by trip, where the plan in force has others."""
+
+
+class FeedWatch:
+    """It has at most one proposal open."""
+
+    def __init__(self, desk: Desk, source: FeedSource, seconds: float) -> None:
+        self._desk, self._source, self._seconds = desk, source, seconds
+        self.status = FeedStatus(state="waiting", text=f"{source.name} has not answered yet")
+        self._latest: Snapshot | None = None
+        self._proposal: Proposal | None = None
+        self._proposed_for: tuple[int, frozenset[Event]] | None = None
+
+    def start(self) -> None:
+        """Poll for as long as the process lasts."""
+        threading.Thread(target=self._keep_polling, daemon=True).start()
+
+    def _keep_polling(self) -> None:
+        while True:
+            self._desk.plan_changed.clear()
+            try:
+                self.poll()
+            except Exception as error:
+                logging.getLogger(__name__).exception("A message of the feed could not be used.")
+                self._desk.snapshot = None
+                self.status = FeedStatus(state="broken", text=f"it cannot be used: {error}")
+            self._desk.plan_changed.wait(self._seconds)
+
+    def poll(self) -> None:
+        """Read the feed once. While it fails, its last message holds until that is stale."""
+        desk, status = self._desk, self._fetch()
+        desk.snapshot = snapshot = self._latest if self._is_usable(self._latest) else None
+        if self._latest is None:
+            self.status = status
+            return
+        in_force = desk.in_force
+        heard = self._latest.added_to(desk.nothing_new(), in_force.day, in_force.plan.workings)
+        delays = {e.trip: e.minutes for e in heard.incident.events if isinstance(e, Delay)}
+        figures = {"updates": len(self._latest.updates), "matched": heard.matched}
+        found = {**figures, "notes": heard.notes, "delays": delays if snapshot else {}}
+        if snapshot:
+            self._propose_if_broken(in_force, heard)
+        self.status = status.model_copy(update=found)
+
+    def _fetch(self) -> FeedStatus:
+        try:
+            with blaming(self._source.name):
+                self._latest = Snapshot(self._source.read(), self._desk.in_force.day)
+        except InputError as error:
+            return FeedStatus(state="broken", text=str(error))
+        if staleness := self._latest.staleness():
+            use = "It is replayed." if self._is_usable(self._latest) else "It is not used."
+            return FeedStatus(state="stale", text=f"{staleness}. {use}")
+        return FeedStatus(state="live", text=f"as of {self._latest.when}")
+
+    @staticmethod
+    def _is_usable(snapshot: Snapshot | None) -> bool:
+        """One from another day is a recording, whose time the desk takes for its own."""
+        return snapshot is not None and (snapshot.is_of_another_day() or not snapshot.staleness())
+
+    def _propose_if_broken(self, in_force: InForce, heard: Heard) -> None:
+        """Trouble whose proposal was discarded is not raised again until it changes."""
+        desk, trouble, old = self._desk, _trouble(in_force, heard.incident), self._proposal
+        is_open = old is not None and old.id in desk.proposals
+        is_old = old is not None and desk.now().seconds >= old.day.now + _RENEW_AFTER
+        if (in_force.revision, trouble) == self._proposed_for and not (is_open and is_old):
+            return
+        with suppress(BusyError):  # Then the next poll tries again.
+            self._proposal = desk.propose(in_force, heard, None) if trouble else None
+            self._proposed_for = in_force.revision, trouble
+            if old:
+                desk.discard(old.id)
+
+
+def _trouble(in_force: InForce, incident: Incident) -> frozenset[Event]:
+    """The events that the plan cannot be run with, as the checker sees it."""
+    if not incident.events:
+        return frozenset()
+    day = day_after(in_force.day, HandledIncident.meeting(incident, in_force.plan.workings))
+    checker, rotations = Checker(day).of(day.base), day.base.rotations
+    findings = checker.findings(rotations)
+    if not findings and set(checker.uncovered(rotations)) <= set(in_force.plan.uncovered):
+        return frozenset()
+    at_fault = {day.wholes.get(trip, trip) for finding in findings for trip in finding.trips}
+    blamed = (e for e in incident.events if not isinstance(e, Delay) or e.trip in at_fault)
+    return frozenset(blamed) or frozenset(incident.events)
