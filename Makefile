@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test lint
+.PHONY: install demo desk test lint
 
 install: .venv/installed
 
@@ -20,6 +20,9 @@ demo: install
 	mkdir -p out
 	$(BIN)/railstitch plan examples/day.json -o out/plan.json --time-limit 20
 	$(BIN)/railstitch report examples/day.json out/plan.json -o out/report.html
+
+desk: install
+	$(BIN)/railstitch serve examples/day.json examples/day-plan.json --state out/desk --now 07:10 --open
 
 test: .venv/installed-dev
 	@# The tests start many processes, which would each compile the source where bytecode is not kept.

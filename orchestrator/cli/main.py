@@ -12,7 +12,7 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from circulation.errors import NoPlanError, RailstitchError
-from orchestrator.cli import converting, dispatching, feeds, research, searching
+from orchestrator.cli import converting, dispatching, feeds, research, searching, serving
 from orchestrator.cli.terminal import note, say, warn
 
 
@@ -34,7 +34,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for commands in (searching, dispatching, feeds, converting, research):
+for commands in (searching, dispatching, serving, feeds, converting, research):
     for command in commands.app.registered_commands:
         command.cls = _Command
     app.add_typer(commands.app)
