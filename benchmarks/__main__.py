@@ -20,6 +20,7 @@ SUITES = (
     "maintenance",
     "incidents",
     "dispatching",
+    "desk",
     "samplers",
     "controls",
     "chips",

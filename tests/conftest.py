@@ -1,11 +1,14 @@
 import os
+import shutil
 import time
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 import railstitch as rs
+from benchmarks.desk import QUIET
 from orchestrator.cli.main import run
 from orchestrator.experiments.inputs import made_start
 from tests.helpers import EXAMPLES, ROOT
@@ -35,6 +38,15 @@ def data():
 @pytest.fixture(scope="session")
 def toy():
     return rs.read_instance(EXAMPLES / "toy.json")
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not on the PATH")
+    env = os.environ | {"HOME": str(tmp_path_factory.mktemp("browser"))}
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET.split(), env=env)
 
 
 class Case(NamedTuple):

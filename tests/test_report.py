@@ -1,25 +1,18 @@
-import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import railstitch as rs
 from tests.helpers import EXAMPLES, edited, plan_of
 from tests.railways import BACK, OUT, kind, railway, slot
 
-QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
-
 
 @pytest.fixture
-def browse():
+def browse(browser):
     """Open a report. At the end, it must have logged no error and asked for nothing."""
-    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("Chromium is not on the PATH")
     noise = []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program, args=QUIET.split()).new_page()
+    with browser.new_page() as page:
         page.on("console", lambda message: noise.append(message.text))
         page.on("pageerror", noise.append)
         page.on("request", lambda r: r.url.startswith(("file:", "blob:")) or noise.append(r.url))
