@@ -45,7 +45,7 @@ class Proposal:
         """Find options until the search ends or is stopped."""
         hooks = Hooks(
             on_plan=self._take_better,
-            on_draft=self._take_draft,
+            on_draft=None if in_a_hurry else self._take_draft,
             stop=self.stop,
             in_a_hurry=in_a_hurry,
             may_start_ray=False,

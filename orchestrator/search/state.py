@@ -152,9 +152,15 @@ class State:
         options = self.options
         if self.incumbent.roster is None and not options.time_limit_given:
             return inf
-        for_alternatives = 0.2 * (options.alternatives > 1 and self.backend is None)
         deadline = self.deadline - self.hooks.seconds_to_spare()
-        return deadline - for_alternatives * options.time_limit - time.monotonic()
+        return deadline - self._seconds_for_variety() - time.monotonic()
+
+    def _seconds_for_variety(self) -> float:
+        """Little, where alternatives have been looked for on the way, or are wanted in a hurry."""
+        if self.options.alternatives == 1 or self.backend:
+            return 0.0
+        is_brief = self.hooks.in_a_hurry or self.hooks.on_draft is not None
+        return (0.05 if is_brief else 0.2) * self.options.time_limit
 
     @property
     def iterations_used(self) -> bool:
