@@ -169,6 +169,21 @@ def test_anothers_decision_voids_the_options_and_a_late_undo_asks_first(open_des
     assert desk.get("/api/status")["revision"] == 2
 
 
+def test_a_failed_unit_runs_nothing_while_the_dispatcher_thinks(open_desk):
+    desk, page = open_desk(now="08:40", alternatives=1)
+    page.on("dialog", lambda question: question.accept())
+    click(page, "Unit u-1")
+    page.click("#find")
+    expect(page.locator("#options article")).to_be_visible()
+    page.fill("#now", "08:50")
+    page.click("#again")
+    expect(page.locator("#proposal-title")).to_have_text("Options from 08:50")
+    accept(page)
+    plan = desk.get("/api/plan")
+    assert [incident["now"] for incident in plan["incidents"]] == ["08:40", "08:50"]
+    assert (plan["rotations"][0]["trips"], plan["uncovered"]) == (["t1"], ["t2"])
+
+
 def test_the_feed_shows_its_state_and_its_options_and_names_stay_text(open_desk):
     name = "</script><img src=x onerror=console.log(1)>"
 

@@ -62,13 +62,18 @@ def _orders(day: Day, plan: Plan) -> dict[str, Any]:
     def rows(steps: Iterable[Instruction]) -> list[tuple[str, ...]]:
         return [(s.when(day.instance.days), s.station, s.text, s.kind) for s in steps]
 
-    due = (midnight(s.day) + s.time for s in plan.instructions if s.kind not in _NOTHING_TO_DO)
     return {
         "when": day.when(),
         "events": incident_in_words(day, plan.incidents[-1]),
         "sections": {name: rows(own) for name, own in sections(day, plan.instructions).items()},
-        "firstDue": min((time for time in due if time >= day.now), default=None),
+        "firstDue": _first_due(day, plan),
     }
+
+
+def _first_due(day: Day, plan: Plan) -> int | None:
+    """When a plan first parts from the one before it."""
+    due = (midnight(s.day) + s.time for s in plan.instructions if s.kind not in _NOTHING_TO_DO)
+    return min((time for time in due if time >= day.now), default=None)
 
 
 def _words(proposal: Proposal, events: Sequence[Event]) -> list[str]:
@@ -96,6 +101,8 @@ def options_json(proposal: Proposal, edition: int) -> str:
         # The page has fields in place of the command's flags.
         "notes": [re.sub(r": add --\S+ .+\.$", ".", note) for note in options[0].notes],
         "failed": list(day.back_at),
+        # The very first option changes nothing but what the events force.
+        "bitesAt": _first_due(day, proposal.editions[0][0]),
         "chart": drawn(day.instance, Steps(checker.including(()), with_calls=False), options),
         "options": [
             {

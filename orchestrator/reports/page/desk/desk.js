@@ -16,8 +16,22 @@ function inTurn(work) {
   return done;
 }
 
-async function propose(events) {
+// Reported afresh at a later time, a failed unit would count as having run its trains in between. So events that have
+// begun to bite are first recorded as of their own time. Returns those of `events` that are then still news.
+async function recordWhatHasBitten(events) {
+  const earlier = draft(), { id, when, bitesAt, isGone } = desk.shown ?? {};
+  const areKept = earlier.length && earlier.every((old) => events.some((event) => keyOf(event) === keyOf(old)));
+  if (!areKept || isGone || isOutdated() || bitesAt === null || bitesAt >= desk.now) return events;
+  if (!confirm(`The plan could not be run from ${moment(bitesAt)} on.\n\nOK records your events as of ${when}, with no other change, and searches from now.\nCancel takes it that the trains have run as planned.`)) return events;
+  await call("POST", `api/incidents/${id}/accept`, { option: 1, edition: 1 });
+  show(null);
+  await loadDay();
+  return events.filter((event) => !earlier.some((old) => JSON.stringify(old) === JSON.stringify(event)));
+}
+
+async function propose(reported) {
   await inTurn(async () => {
+    const events = await recordWhatHasBitten(reported);
     const replaced = desk.shown?.id === sessionStorage.own ? sessionStorage.own : null;
     const { id } = await call("POST", `page/options?feed=${byId("use-feed").checked}`, incidentOf(events, policyInForm())).then(show);
     sessionStorage.own = id;
@@ -115,7 +129,7 @@ function showWaiting() {
     for (const { id, events, from_feed } of others) {
       const row = Object.assign(html(box, "div"), { className: from_feed ? "alert" : "" });
       button(row, "Show options", () => inTurn(() => call("GET", `page/options/${id}`).then(show)).then(refresh));
-      html(row, "span", `${from_feed ? "⚠ The feed's news breaks the plan:" : "Waiting for a decision:"} ${short(events.join(" ") || "A change of policy.", 200)}`);
+      html(row, "span", `${from_feed ? "⚠ The feed's news breaks the plan:" : "Waiting for a decision:"} ${short(events.join(" ") || "No new event.", 200)}`);
     }
   });
 }

@@ -115,7 +115,8 @@ function showOrders() {
   byId("orders-title").textContent = orders ? `Instructions of ${orders.when}${decision ? `, decision ${decision.number}` : ""}` : "";
   refill(byId("orders-body"), [orders, !!desk.shown], (box) => {
     if (!orders) return;
-    html(box, "p", orders.events.join(" ") || "A change of policy.").className = "incident";
+    html(box, "p", orders.events.join(" ") || "No new event.").className = "incident";
+    if (decision?.number > 1) html(box, "p", "Earlier instructions hold unless these change them.");
     writeOrders(box, orders, desk.shown ? [] : FOR_TODAY);
   });
 }
