@@ -1,6 +1,5 @@
 """Proposals for the plan in force, within the limits on how many there may be."""
 
-import gc
 import threading
 from collections.abc import Iterable
 from importlib import import_module
@@ -15,6 +14,7 @@ from orchestrator.desk.clock import Clock, Now
 from orchestrator.desk.decisions import Decisions, InForce
 from orchestrator.desk.errors import BusyError, ConflictError, DeskError, UnknownError
 from orchestrator.desk.journal import Decision
+from orchestrator.desk.memory import tidy_up
 from orchestrator.desk.proposal import Proposal, Until
 from orchestrator.options import Options
 from orchestrator.planning import incident_scenario
@@ -109,8 +109,7 @@ class Desk:
         finally:
             self._searches.release()
             proposal.end()
-        # A search leaves cycles behind, and the collector is tuned to come seldom.
-        gc.collect()
+        tidy_up()
 
     def proposal(self, incident_id: str) -> Proposal:
         """A proposal that the desk holds, though the plan may have changed under it."""

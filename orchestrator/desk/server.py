@@ -12,6 +12,7 @@ from circulation.errors import InputError
 from circulation.files.disk import blaming
 from orchestrator.desk.feed_source import is_loopback
 from orchestrator.desk.guard import Access
+from orchestrator.desk.memory import return_large_blocks
 from orchestrator.search.loop import interpreter_tuned
 
 MOST_CONNECTIONS = 200
@@ -64,6 +65,7 @@ class Server(uvicorn.Server):
         """What is loaded by now stays, and need not be looked through for garbage."""
         gc.collect()
         gc.freeze()
+        return_large_blocks()
         # Searches overlap here, so none of them can be the one to put the settings back.
         with interpreter_tuned():
             self.run([bound])
