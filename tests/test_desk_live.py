@@ -52,6 +52,16 @@ def test_options_come_only_when_a_delay_breaks_the_plan(desk):
     assert polled(desk, late("t1", 9), late("t2", 4))["incidents"] == []
 
 
+def test_the_delay_that_breaks_the_plan_is_not_lost_among_the_others(desk):
+    slight = [late(trip, 2) for trip in ("t3", "t4", "t5", "t6")]
+    (raised,) = polled(desk, *slight, late("t1", 8))["incidents"]
+    brief = ["Train t1 is 8 minutes late.", "4 other trains are up to 2 min late."]
+    assert raised["events"] == desk.get(f"/page/options/{raised['id']}")["fromFeed"] == brief
+    decision = desk.client.post(f"/api/incidents/{raised['id']}/accept", json={"option": 1})
+    assert len(decision.json()["events"]) == 5
+    assert desk.get("/page/day")["orders"]["events"] == brief
+
+
 def test_open_options_are_renewed_and_discarded_ones_stay_away(desk, monkeypatch):
     cancelled = update("t4", kind="CANCELED")
     (first,) = polled(desk, cancelled)["incidents"]

@@ -104,7 +104,7 @@ def _incoming(proposal: Proposal) -> Incoming:
         edition=len(proposal.editions),
         searching=searching,
         from_feed=proposal.reported is None,
-        events=proposal.in_words,
+        events=tuple(proposal.in_words),
         failure=proposal.failure,
     )
 

@@ -5,12 +5,9 @@ import threading
 from contextlib import suppress
 from typing import Literal
 
-from circulation.checking.checker import Checker
-from circulation.disruption.day import day_after
 from circulation.errors import InputError
 from circulation.files.disk import blaming
-from circulation.model.incident import Delay, Event, Incident
-from circulation.model.plan import HandledIncident
+from circulation.model.incident import Delay, Event
 from circulation.model.record import Record
 from circulation.realtime import Heard, Snapshot
 from orchestrator.desk.decisions import InForce
@@ -18,6 +15,7 @@ from orchestrator.desk.desk import Desk
 from orchestrator.desk.errors import BusyError
 from orchestrator.desk.feed_source import FeedSource
 from orchestrator.desk.proposal import Proposal
+from orchestrator.desk.trouble import trouble
 
 _RENEW_AFTER = 120
 """The seconds after which options that nobody has taken are found afresh, since trains leave."""
@@ -94,27 +92,13 @@ class FeedWatch:
 
     def _propose_if_broken(self, in_force: InForce, heard: Heard) -> None:
         """Trouble whose proposal was discarded is not raised again until it changes."""
-        desk, trouble, old = self._desk, _trouble(in_force, heard.incident), self._proposal
+        desk, causes, old = self._desk, trouble(in_force, heard.incident), self._proposal
         is_open = old is not None and old.id in desk.proposals
         is_old = old is not None and desk.now().seconds >= old.day.now + _RENEW_AFTER
-        if (in_force.revision, trouble) == self._proposed_for and not (is_open and is_old):
+        if (in_force.revision, causes) == self._proposed_for and not (is_open and is_old):
             return
         with suppress(BusyError):  # Then the next poll tries again.
-            self._proposal = desk.propose(in_force, heard, None) if trouble else None
-            self._proposed_for = in_force.revision, trouble
+            self._proposal = desk.propose(in_force, heard, None) if causes else None
+            self._proposed_for = in_force.revision, causes
             if old:
                 desk.discard(old.id)
-
-
-def _trouble(in_force: InForce, incident: Incident) -> frozenset[Event]:
-    """The events that the plan cannot be run with, as the checker sees it."""
-    if not incident.events:
-        return frozenset()
-    day = day_after(in_force.day, HandledIncident.meeting(incident, in_force.plan.workings))
-    checker, rotations = Checker(day).of(day.base), day.base.rotations
-    findings = checker.findings(rotations)
-    if not findings and set(checker.uncovered(rotations)) <= set(in_force.plan.uncovered):
-        return frozenset()
-    at_fault = {day.wholes.get(trip, trip) for finding in findings for trip in finding.trips}
-    blamed = (e for e in incident.events if not isinstance(e, Delay) or e.trip in at_fault)
-    return frozenset(blamed) or frozenset(incident.events)

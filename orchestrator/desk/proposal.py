@@ -12,6 +12,7 @@ from circulation.model.incident import Incident
 from circulation.model.plan import Plan
 from orchestrator import planning
 from orchestrator.desk.errors import ConflictError
+from orchestrator.desk.trouble import in_brief
 from orchestrator.hints import hints
 from orchestrator.options import Options
 from orchestrator.rescheduling import IncidentScenario
@@ -35,7 +36,9 @@ class Proposal:
         """The incident without the feed's events; none if the feed alone has raised it."""
         self.day, self.checker = scenario.day, scenario.checker
         self.incident = scenario.incidents[-1]
-        self.in_words = tuple(incident_in_words(self.day, reported or self.incident))
+        by_hand = len(reported.events) if reported else 0
+        self.feeds_news = in_brief(self.day, self.incident, self.incident.events[by_hand:])
+        self.in_words = incident_in_words(self.day, reported) if reported else self.feeds_news
         self.editions: list[tuple[Plan, ...]] = []
         self.failure: str | None = None
         self.has_option, self.has_ended = threading.Event(), threading.Event()

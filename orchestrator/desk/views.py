@@ -16,6 +16,7 @@ from orchestrator.desk.decisions import InForce
 from orchestrator.desk.desk import policy_of
 from orchestrator.desk.proposal import Proposal
 from orchestrator.desk.standing import standing_events
+from orchestrator.desk.trouble import in_brief
 from orchestrator.reports import render
 from orchestrator.reports.content import Steps, drawn, figures
 from orchestrator.reports.diagrams import diagrams
@@ -42,7 +43,7 @@ def _day(in_force: InForce) -> dict[str, Any]:
         "standing": standing_events(day),
         "policy": dict(policy_of(in_force)),
         "decision": decision and decision.model_dump(include={"number", "option", "by"}),
-        "orders": _orders(day, plan) if plan.incidents else None,
+        "orders": _orders_in_force(day, plan) if plan.incidents else None,
     }
 
 
@@ -58,13 +59,16 @@ def page(in_force: InForce) -> str:
     return render("desk/desk.html", title=in_force.day.instance.name or "Plan", data=_day(in_force))
 
 
+def _orders_in_force(day: Day, plan: Plan) -> dict[str, Any]:
+    latest = plan.incidents[-1]
+    return _orders(day, plan) | {"when": day.when(), "events": in_brief(day, latest, latest.events)}
+
+
 def _orders(day: Day, plan: Plan) -> dict[str, Any]:
     def rows(steps: Iterable[Instruction]) -> list[tuple[str, ...]]:
         return [(s.when(day.instance.days), s.station, s.text, s.kind) for s in steps]
 
     return {
-        "when": day.when(),
-        "events": incident_in_words(day, plan.incidents[-1]),
         "sections": {name: rows(own) for name, own in sections(day, plan.instructions).items()},
         "firstDue": _first_due(day, plan),
     }
@@ -88,15 +92,14 @@ def options_json(proposal: Proposal, edition: int) -> str:
     """An edition of a proposal's options, to be set side by side."""
     options, checker, reported = proposal.editions[edition - 1], proposal.checker, proposal.reported
     day, by_hand = proposal.day, len(reported.events) if reported else 0
-    words = _words(proposal, proposal.incident.events)
     view = {
         "id": proposal.id,
         "edition": edition,
         "revision": proposal.revision,
         "when": day.when(),
         "reported": reported and reported.model_dump(mode="json", exclude_defaults=True),
-        "events": words[:by_hand],
-        "fromFeed": words[by_hand:],
+        "events": _words(proposal, proposal.incident.events[:by_hand]),
+        "fromFeed": proposal.feeds_news,
         "policy": policy_in_words(day.log.policy),
         # The page has fields in place of the command's flags.
         "notes": [re.sub(r": add --\S+ .+\.$", ".", note) for note in options[0].notes],
@@ -109,7 +112,7 @@ def options_json(proposal: Proposal, edition: int) -> str:
                 "key": str(hash(plan.workings)),
                 "isProven": plan.status == "optimal",
                 "figures": figures(checker.of(plan.workings), plan),
-                "orders": _orders(day, plan) | {"events": ()},
+                "orders": _orders(day, plan),
             }
             for plan in options
         ],

@@ -1,0 +1,47 @@
+"""Telling the events that break a plan from the many delays of a feed that it can bear."""
+
+from collections.abc import Collection, Sequence
+
+from circulation.checking.checker import Checker
+from circulation.disruption.day import Day, day_after
+from circulation.disruption.orders.statement import incident_in_words
+from circulation.model.incident import Delay, Event, Incident
+from circulation.model.plan import HandledIncident
+from orchestrator.desk.decisions import InForce
+
+_MOST_NAMED = 3
+"""So many harmless delays are named, and more are only counted."""
+
+
+def trouble(in_force: InForce, incident: Incident) -> frozenset[Event]:
+    """The events that the plan cannot be run with, as the checker sees it."""
+    if not incident.events:
+        return frozenset()
+    day = day_after(in_force.day, HandledIncident.meeting(incident, in_force.plan.workings))
+    checker, rotations = Checker(day).of(day.base), day.base.rotations
+    is_as_covered = set(checker.uncovered(rotations)) <= set(in_force.plan.uncovered)
+    if is_as_covered and not checker.findings(rotations):
+        return frozenset()
+    events = frozenset(incident.events)
+    return events.difference(_harmless(day, events)) or events
+
+
+def _harmless(day: Day, events: Collection[Event]) -> list[Delay]:
+    """The feed's delays to trips that have no part in any fault of the plan that they met."""
+    delays = [event for event in events if isinstance(event, Delay) and event.from_feed]
+    findings = Checker(day).of(day.base).findings(day.base.rotations) if delays else ()
+    at_fault = {day.wholes.get(trip, trip) for finding in findings for trip in finding.trips}
+    return [delay for delay in delays if delay.trip not in at_fault]
+
+
+def in_brief(day: Day, incident: Incident, events: Sequence[Event]) -> list[str]:
+    """Some of the latest incident's events in words, with one sentence for harmless delays."""
+    harmless = _harmless(day, events)
+    counted = set(harmless) if len(harmless) > _MOST_NAMED else set()
+    named = tuple(event for event in events if event not in counted)
+    words = incident_in_words(day, incident.model_copy(update={"events": named}))
+    if counted:
+        longest = max(delay.minutes for delay in counted)
+        trains = "other trains" if named else "trains"
+        words.append(f"{len(counted)} {trains} are up to {longest:g} min late.")
+    return words
