@@ -88,7 +88,10 @@ class Dates:
         """A POSIX time in the plan, unless it is outside it."""
         today = self.local(timestamp).date()
         seconds = self.seconds(timestamp, min(self.days, max(1, self.day_of(today))))
-        return Moment.at(seconds, self.days) if 0 <= seconds < self.ends else None
+        # The small hours count as on the day before, whose clock may be an hour apart.
+        day = Moment.at(seconds, self.days).day
+        seconds = self.seconds(timestamp, day)
+        return Moment(day, seconds - midnight(day)) if 0 <= seconds < self.ends else None
 
     def day_of(self, date: datetime.date) -> int:
         """The number that a date has in the plan, or would have."""

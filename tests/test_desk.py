@@ -259,6 +259,7 @@ def test_the_command_refuses_a_bad_set_up(cli, files, monkeypatch):
             (f"--port {taken.getsockname()[1]}", "Address already in use"),
             ("--now 7.10", "--now: '7.10' is not a time"),
             ("--now 07:10 --day 2", "no day 2"),
+            ("--poll-every inf", "give 0.1 to 3600 seconds"),
             ("--realtime ftp://127.0.0.1/feed", "begins with http"),
             ("--state day.json", "day.json: this is a file"),
             ("--state damaged", "desk.sqlite: file is not a database"),

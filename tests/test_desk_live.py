@@ -11,7 +11,7 @@ import pytest
 import railstitch as rs
 from tests.desks import FAILURE, SHUTTLE, running
 from tests.helpers import EXAMPLES, edited
-from tests.live import at, late, message, update
+from tests.live import at, late, message, stop, update
 
 
 @pytest.fixture
@@ -50,6 +50,7 @@ def test_options_come_only_when_a_delay_breaks_the_plan(desk):
     desk.client.post(f"/api/incidents/{raised['id']}/accept", json={"option": 1})
     assert desk.get("/api/plan")["holds"] == [{"trip": "t2", "minutes": 4}]
     assert polled(desk, late("t1", 9), late("t2", 4))["incidents"] == []
+    assert polled(desk, late("t1", 9), late("t2", 33))["incidents"] == []
 
 
 def test_the_delay_that_breaks_the_plan_is_not_lost_among_the_others(desk):
@@ -75,6 +76,21 @@ def test_open_options_are_renewed_and_discarded_ones_stay_away(desk, monkeypatch
     assert "Train x" in polled(desk, added, clock="08:20")["incidents"][0]["events"][0]
 
 
+def test_a_cancellation_stays_proposed_past_its_departure(desk, monkeypatch):
+    for clock in ("08:44", "08:47"):
+        set_clock(monkeypatch, clock)
+        (raised,) = polled(desk, update("t2", kind="CANCELED"), clock=clock)["incidents"]
+    assert raised["events"] == ["Train t2 is cancelled, and has not left."]
+
+
+def test_an_added_train_whose_times_waver_is_no_news(desk):
+    def added(seconds):
+        stops = stop("A", departure=at("15:00") + seconds), stop("B", arrival=at("15:30"))
+        return update("x", *stops, kind="NEW")
+
+    assert polled(desk, added(0))["incidents"] == polled(desk, added(1))["incidents"] != []
+
+
 def test_a_report_counts_the_feeds_delays_too(desk):
     polled(desk, late("t6", 3))
     for query, kinds in (("", ["unit_failure", "delay"]), ("?feed=false", ["unit_failure"])):
@@ -91,10 +107,23 @@ def test_a_stale_or_broken_feed_is_shown_and_not_acted_on(desk, monkeypatch):
 
     polled(desk, late("t1", 2))
     Path("live.pb").write_bytes(b"<html>")
-    for clock, delays in (("08:11", {"t1": 2}), ("08:20", {})):
+    for clock, delays in (("08:11", {"t1": 2}), ("08:20", {}), ("21:00", {})):
         set_clock(monkeypatch, clock)
         desk.watch.poll()
         assert (desk.watch.status.state, desk.watch.status.delays) == ("broken", delays)
+        assert desk.get("/api/status")["now"] == clock
+
+
+def test_yesterdays_decisions_do_not_pass_for_todays(monkeypatch):
+    def on(date):
+        return edited(SHUTTLE, lambda data: data.update(date=date))
+
+    with running(now=None) as desk:
+        desk.accept(desk.report("12:10", FAILURE)).raise_for_status()
+        set_clock(monkeypatch, "08:10")
+        assert "A new day needs a new --state" in desk.get("/api/status")["remark"]
+    with pytest.raises(rs.InputError, match="another instance or plan"), running(on("2027-01-06")):
+        pass
 
 
 def test_a_plan_for_another_date_has_a_clock_that_stands():

@@ -184,6 +184,19 @@ def test_a_failed_unit_runs_nothing_while_the_dispatcher_thinks(open_desk):
     assert (plan["rotations"][0]["trips"], plan["uncovered"]) == (["t1"], ["t2"])
 
 
+def test_a_train_that_is_overdue_at_its_origin(open_desk):
+    desk, page = open_desk(now="08:50", alternatives=1, refusals=("(Unprocessable Entity)",))
+    page.click("#report")
+    page.select_option("[name=kind]", "cancellation")
+    page.fill("[name=trip]", "t2")
+    page.click("#find")
+    expect(page.locator("#refusal")).to_contain_text("left before now")
+    page.get_by_label("has not left").check()
+    page.click("#find")
+    accept(page)
+    assert desk.get("/api/plan")["rotations"][0]["trips"] == ["t1"]
+
+
 def test_the_feed_shows_its_state_and_its_options_and_names_stay_text(open_desk):
     name = "</script><img src=x onerror=console.log(1)>"
 

@@ -13,7 +13,7 @@ from circulation.realtime import Snapshot
 from tests.feeds import DATE, feed_of
 from tests.helpers import edited, incident, plan_of
 from tests.live import at, late, message, stop, update
-from tests.railways import OUT, railway
+from tests.railways import BACK, OUT, both_ways, railway
 
 RUNS = (
     "out,R,ALL,101 A/08:00 B/08:20 C/08:40",
@@ -21,6 +21,7 @@ RUNS = (
     "again,R,ALL,103 A/10:00 B/10:20 C/10:40",
 )
 PLAN = plan_of(("u-1", "unit", "out back again"))
+FAILURE = {"kind": "unit_failure", "unit": "u-1"}
 
 
 @pytest.fixture
@@ -146,8 +147,44 @@ def policy(**fields):
 
 def test_a_unit_that_is_still_out_makes_its_next_train_late(line):
     result = heard(line, "08:55", late("out", 20))
-    assert delays(result) == {"back": 15} and "Still under way" in result.notes[1]
+    assert delays(result) == {"out": 20, "back": 15} and "Still under way" in result.notes[1]
     assert not answered(line, result.incident).uncovered
+    failed = heard(line, "08:55", late("out", 20), typed=[FAILURE]).incident
+    assert answered(line, failed).rotations[0].trips == ("out",)
+
+
+def test_a_unit_that_turned_short_is_not_still_out(line):
+    closed = incident("07:50", {"kind": "blockage", "between": ["Birch", "Cedar"]})
+    plan = answered(line, closed)
+    assert plan.rotations[0].trips == ("out", "back~2", "again")
+    assert len(heard(line, "09:12", late("out", 35), plan=plan).notes) == 1
+
+
+def test_a_unit_that_is_still_out_when_it_should_run_empty_is_said():
+    trips, ways = ("a A 08:00 B 08:30", "b A 09:30 B 10:00"), both_ways("A", "B", 30, 5)
+    day = railway(*trips, days=1, depots="AB", timezone="Europe/Warsaw", empty_runs=ways)
+    result = heard(day, "09:05", late("a", 55), plan=rs.plan(day, workers=0).plan)
+    assert "has their units elsewhere, so check their next trains: 1 trip, a." in result.notes[1]
+
+
+def test_a_train_that_waits_at_its_origin_has_not_left(line):
+    waiting = update("back", stop("C", departure=at("09:05")))
+    result = heard(line, "08:55", waiting, typed=[FAILURE])
+    plan = answered(line, result.incident)
+    assert [rotation.trips for rotation in plan.rotations] == [("out",), ("back", "again")]
+    assert "comes out for 102 (09:05 to Alder)" in " ".join(s.text for s in plan.instructions)
+
+
+def test_trains_that_are_cancelled_when_overdue_have_not_left(line):
+    cancelled = [update(trip, kind="CANCELED") for trip in ("back", "again")]
+    plan = answered(line, heard(line, "10:05", *cancelled).incident)
+    assert plan.rotations[0].trips == ("out",)
+    assert not heard(line, "10:05", cancelled[0]).incident.events
+
+
+def test_tomorrows_run_is_no_delay_of_todays(line):
+    result = heard(line, "23:30", update("again", stop("C", arrival=at("10:40", "2027-01-06"))))
+    assert not result.incident.events and "No prediction fits" in result.notes[1]
 
 
 def test_what_cannot_be_followed_is_said(line):
@@ -206,6 +243,8 @@ def test_an_added_trip_that_cannot_be_spoils_nothing_else(line, stops, cause):
         ({"days": 7, "date": "2026-12-29"}, "2027-01-06", "09:00", (2, "09:00")),
         ({"days": 1}, "2027-03-28", "09:00", (1, "09:00")),
         ({"days": 1}, "2027-10-31", "09:00", (1, "09:00")),
+        ({"days": 7}, "2027-03-28", "00:30", (6, "24:30")),
+        ({"days": 7}, "2027-10-31", "00:30", (6, "24:30")),
         ({"days": 1}, "2027-01-06", "00:20", (1, "24:20")),
         ({"days": 1}, "2027-01-06", "02:00", (1, "02:00")),
     ],
@@ -239,6 +278,14 @@ def test_the_command_takes_now_from_the_header(command, line):
     assert (
         "From 08:15: Train 103 is cancelled." in command(content, "--now=08:15", "--cancel=103")[1]
     )
+
+
+def test_the_command_takes_the_day_from_the_header_too(command):
+    week = railway(OUT, BACK, timezone="Europe/Warsaw", date="2027-01-04")
+    rs.write_instance(week, "day.json")
+    rs.write_plan(rs.plan(week, workers=0).plan, "plan.json")
+    content = message(at("08:10", "2027-01-07"), late("back", 2))
+    assert "From 08:15 on day 4: Train back is 2" in command(content, "--now=08:15")[1]
 
 
 @pytest.mark.parametrize(

@@ -137,6 +137,8 @@ class Reader:
     def delay(self, event: events.Delay) -> None:
         """The minutes count from the timetable, not from the last word."""
         name, positions = self.named(event.trip)
+        if event.not_left:
+            self._keep_at_origin(name, positions.start)
         running = self.log.running[name].told(event.kind, event.from_feed)
         seconds = round(60 * event.minutes)
         self._refuse_if_cancelled(running, positions)
@@ -150,6 +152,13 @@ class Reader:
         if last.arrival < self.now:
             self.refuse(f"trip {last.label()} has arrived by now, even with this delay")
 
+    def _keep_at_origin(self, name: str, position: int) -> None:
+        for part in (part for part in self.log.running[name].begun if part.first == position):
+            if part.trip.id in self.log.followed:
+                onward = self._step_after(part.trip.id)
+                self.refuse(f"trip {part.trip.label()} has left: its unit has gone on to {onward}")
+            self.log.take_back_departure(name, part, self.incident.base)
+
     def _step_after(self, name: str) -> str:
         steps = self.log.steps(self.incident.base_empty_runs)
         later = (r.trips[r.trips.index(name) + 1 :] for r in self.incident.base if name in r.trips)
@@ -159,6 +168,8 @@ class Reader:
     def cancellation(self, event: events.Cancellation) -> None:
         """What has left of the trip runs on."""
         name, positions = self.named(event.trip)
+        if event.not_left:
+            self._keep_at_origin(name, positions.start)
         running = self.log.running[name].told(event.kind, event.from_feed)
         if event.withdrawn and not running.cancelled:
             self.refuse(f"trip {running.planned.name} is not cancelled")
@@ -179,6 +190,11 @@ class Reader:
             self._know("unit type", name, self.types)
         if trip.departure < self.now:
             self.refuse(f"trip {trip.label()} leaves before now ({format_time(self.incident.now)})")
+        onward = trip.continues
+        while onward != trip.id and onward in log.planned:
+            onward = log.planned[onward].continues
+        if onward == trip.id:
+            self.refuse(f"trip {trip.id} continues as {trip.continues}, which leads back to it")
         log.planned[trip.id] = trip
         log.touch(trip.id)
 

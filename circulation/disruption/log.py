@@ -113,8 +113,19 @@ class Log:
         """Set `left` and `followed`."""
         run = {name for rotation in rotations for name in rotation.trips if name in steps}
         self.left = {name for name in run if steps[name].departure + holds.get(name, 0) < self.now}
+        self._note_followed(rotations)
+
+    def _note_followed(self, rotations: Sequence[Rotation]) -> None:
         turns = (turn for rotation in rotations for turn in pairwise(rotation.trips))
         self.followed = {first for first, second in turns if second in self.left}
+
+    def take_back_departure(self, name: str, part: Part, rotations: Sequence[Rotation]) -> None:
+        """A part of a planned trip was taken to have left, and has not."""
+        self.left.discard(part.trip.id)
+        self.held.pop(part.trip.id, None)
+        self._note_followed(rotations)
+        self.running[name] = self.running[name].still_at(part.first)
+        self.running = {n: own.followed_as(self.followed) for n, own in self.running.items()}
 
     def note_units(self, base: Workings) -> dict[str, KnownUnit]:
         """Take in the units that a plan names, and return them."""

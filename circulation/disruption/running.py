@@ -114,8 +114,7 @@ class Running:
             part = part.held(hold) if hold else part
             if part.wait and part.stops[part.wait[0]].arrival < now:
                 part = replace(part, late=part.late + part.wait[1], wait=None)
-            is_over = part.sets_back or name in followed
-            begun.append(replace(part, has_left=name in run, is_over=is_over))
+            begun.append(replace(part, has_left=name in run))
         served = {n for part in parts for n in range(part.first, part.last)} | self.cancelled
         lost = frozenset(
             n
@@ -124,13 +123,23 @@ class Running:
         )
         return replace(
             self, now=now, news_from=None, begun=tuple(begun), lost=lost, not_before=not_before
-        )
+        ).followed_as(followed)
 
     def delayed(self, seconds: int, position: int = 0) -> Self:
         """With a new word on how late it is, from a position on."""
         delays = {at: late for at, late in self.delays.items() if at < position}
         news_from = position if self.news_from is None else min(position, self.news_from)
         return replace(self, delays=delays | {position: seconds}, news_from=news_from)
+
+    def still_at(self, position: int) -> Self:
+        """With the part from a position still to leave, though its time has passed."""
+        begun = tuple(part for part in self.begun if part.first != position)
+        return replace(self, begun=begun, not_before={**self.not_before, position: self.now})
+
+    def followed_as(self, followed: Container[str]) -> Self:
+        """With a new word on the trips whose units have since left on another."""
+        begun = (replace(p, is_over=p.sets_back or p.trip.id in followed) for p in self.begun)
+        return replace(self, begun=tuple(begun))
 
     def told(self, kind: str, from_feed: bool) -> Self:
         """With a note of who has just spoken of it."""

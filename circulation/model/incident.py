@@ -26,6 +26,8 @@ class Delay(Explicit):
     minutes: float = Field(ge=0, le=1440)
     from_feed: bool = False
     """Whether a live feed said so. A feed does not take back what a person has said."""
+    not_left: bool = False
+    """Whether it is still at its origin, though the plan has had it leave."""
 
 
 class Cancellation(Explicit):
@@ -35,6 +37,7 @@ class Cancellation(Explicit):
     trip: Name
     withdrawn: bool = False
     from_feed: bool = False
+    not_left: bool = False
 
 
 class ExtraTrip(Explicit):

@@ -16,6 +16,8 @@ class Lateness(NamedTuple):
 
     seconds: int | None
     skipped_ends: list[str]
+    is_to_leave: bool
+    """Whether the feed has its departure from its origin still ahead."""
 
 
 def lateness(
@@ -45,7 +47,7 @@ def lateness(
         if is_first and departure is not None and trip.departure + departure >= now:
             leaving = departure
     known = [late for late in (latest, leaving) if late is not None]
-    return Lateness(max(0, *known) if known else None, skipped)
+    return Lateness(max(0, *known) if known else None, skipped, leaving is not None)
 
 
 def _late(event: TripUpdate.StopTimeEvent, due: int | None, trip: Trip, dates: Dates) -> int | None:

@@ -1,7 +1,7 @@
 """From trip updates to the events that a day does not know yet."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from circulation.disruption.events import Reader
 from circulation.errors import InputError, count, listed
 from circulation.gtfs.days import feed_id
 from circulation.gtfs.frequencies import departure_id
+from circulation.lines import Stop
 from circulation.model.clock import DAY
 from circulation.model.incident import Cancellation, Delay, Event, ExtraTrip, Incident
 from circulation.model.instance import Trip
@@ -24,11 +25,14 @@ from circulation.realtime.matching import Matcher, Start
 
 _CANCELLED = (TripDescriptor.CANCELED, TripDescriptor.DELETED)
 _ADDED = (TripDescriptor.ADDED, TripDescriptor.NEW, TripDescriptor.DUPLICATED)
+_ANOTHER_DAYS_RUN = DAY // 2
+"""Times that are so many seconds late are those of the same train on the next day."""
 
 _UNKNOWN = "Unknown to the instance, and passed over"
 _NO_TIMES = "No prediction fits a call of the timetable"
 _NOT_ADDED = "Added by the feed, but left out"
 _GONE = "Cancelled by the feed after the plan had them leave, so check where their units are"
+_STILL_OUT = "Still under way though the plan has their units elsewhere, so check their next trains"
 _SHORT = "Not running from end to end, so check where their units will be"
 _OVERRULED = "The feed differs from what was reported by hand, which stands"
 _PASSED_ON = "Still under way though the plan has their units on later trains, which get the delay"
@@ -49,6 +53,7 @@ class Updates:
         self._matcher = Matcher(self._log, dates)
         self._events: list[Event] = []
         self._late: dict[str, int] = {}
+        self._to_leave: set[str] = set()
         self._remarks: dict[str, list[str]] = defaultdict(list)
         self.matched = 0
 
@@ -66,13 +71,17 @@ class Updates:
                 self._add(update)
             else:
                 self._remarks[_UNKNOWN].append(str(said.trip_id or said.route_id or "no id"))
-        for name, update in of_trips.items():
-            if name not in self._just_reported:
-                self._read(update, self._log.planned[name])
+        for trip in self._latest_first(of_trips):
+            if trip.id not in self._just_reported:
+                self._read(of_trips[trip.id], trip)
         self._pass_on_delays()
-        for name, seconds in self._late.items():
-            self._delay(self._log.planned[name], seconds)
+        for trip in self._latest_first(self._late):
+            self._delay(trip, self._late[trip.id])
         return self._events
+
+    def _latest_first(self, names: Iterable[str]) -> list[Trip]:
+        """A departure can be taken back only once its unit's later ones are."""
+        return sorted((self._log.planned[name] for name in names), key=lambda t: -t.departure)
 
     def notes(self) -> Iterator[str]:
         """What was not taken as the feed has it."""
@@ -138,33 +147,50 @@ class Updates:
             if running and "cancellation" in running.by_hand:
                 self._remarks[_OVERRULED].append(trip.name)
                 return
-            try:
-                self._take(Cancellation(trip=trip.id, withdrawn=was_cancelled, from_feed=True))
-            except InputError:
+            if was_gone := trip.id in self._log.left:
                 self._remarks[_GONE].append(trip.name)
+            news = Cancellation(
+                trip=trip.id, withdrawn=was_cancelled, from_feed=True, not_left=was_gone
+            )
+            with suppress(InputError):  # Its unit has gone on.
+                self._take(news)
         if is_cancelled:
             return
         placed = self._matcher.placed(update, trip)
-        seconds, skipped = lateness(update, placed, trip, self._dates, self._log.now)
+        seconds, skipped, is_to_leave = lateness(update, placed, trip, self._dates, self._log.now)
         if skipped:
             self._remarks[_SHORT].append(f"{trip.name} (skips {' and '.join(skipped)})")
-        if seconds is not None and seconds <= DAY:
+        if seconds is not None and seconds < _ANOTHER_DAYS_RUN:
             self._late[trip.id] = seconds
+            if is_to_leave:
+                self._to_leave.add(trip.id)
         elif any(s.HasField("arrival") or s.HasField("departure") for s in update.stop_time_update):
             self._remarks[_NO_TIMES].append(trip.name)
 
     def _pass_on_delays(self) -> None:
-        """The past stands, but a unit that is still on one train is late with those after it."""
+        """A unit that is still on one train has not left on the next, which is late for it."""
         log, turns = self._log, self._log.timetable.turn_windows()
         pairs = (pair for rotation in self._base.rotations for pair in pairwise(rotation.trips))
         for first, second in pairs:
-            if first in self._late and second in log.left and second in log.planned:
-                trip, onward = log.planned[first], log.planned[second]
-                if (arrival := trip.arrival + self._late[first]) >= log.now:
-                    turn = 0 if trip.continues == second else turns.get(trip.destination, (0,))[0]
-                    needed = min(DAY, round(arrival + turn - onward.departure))
-                    self._late[second] = max(needed, self._late.get(second, 0))
-                    self._remarks[_PASSED_ON] += {trip.name}.difference(self._remarks[_PASSED_ON])
+            if first not in self._late or second not in log.left:
+                continue
+            trip, end = log.planned[first], self._end_of(first)
+            arrival = end.arrival + 60 * _minutes(self._late[first])
+            if arrival < log.now:
+                continue
+            if onward := log.planned.get(second):
+                turn = 0 if trip.continues == second else turns.get(end.station, (0,))[0]
+                needed = min(DAY, round(arrival + turn - onward.departure))
+                self._late[second] = max(needed, self._late.get(second, 0))
+                self._to_leave.add(second)
+            remarked = self._remarks[_PASSED_ON if onward else _STILL_OUT]
+            remarked += {trip.name}.difference(remarked)
+
+    def _end_of(self, name: str) -> Stop:
+        """The timetable's stop at which a trip's units leave it, short of a closure if need be."""
+        route = self._log.touch(name).route
+        ends = (part.last for part in self._log.parts[name] if part.trip.id == name)
+        return route[next(ends, -1)]
 
     def _delay(self, trip: Trip, seconds: int) -> None:
         """In whole minutes, so that a prediction that wavers is no news. Nor is the plan's hold."""
@@ -176,8 +202,9 @@ class Updates:
         if running and "delay" in running.by_hand and seconds < known:
             self._remarks[_OVERRULED].append(trip.name)
             return
+        not_left = trip.id in self._to_leave and trip.id in self._log.left - self._log.followed
         with suppress(InputError):  # It has arrived.
-            self._take(Delay(trip=trip.id, minutes=minutes, from_feed=True))
+            self._take(Delay(trip=trip.id, minutes=minutes, from_feed=True, not_left=not_left))
 
 
 def _minutes(seconds: int) -> int:

@@ -109,9 +109,10 @@ def reschedule(
     )
     before = day_of(run.instance, base.incidents)
     snapshot = _snapshot(realtime, before) if realtime else None
-    if snapshot and not (now or incident):
-        day, now = snapshot.moment.day, format_time(snapshot.moment.now)
-    elif not (incident or (now and (events or policy or snapshot))):
+    if snapshot and not incident:
+        day = snapshot.moment.day if day is None or not now else day
+        now = now or format_time(snapshot.moment.now)
+    elif not (incident or (now and (events or policy))):
         raise InputError(
             "give an incident file, --realtime, or --now with --fail, --delay, --cancel or --block"
         )

@@ -42,7 +42,7 @@ def serve(
     realtime: Annotated[
         str | None, _flag("Time", "GTFS-Realtime trip updates.", metavar="FILE_OR_URL")
     ] = None,
-    poll_every: Annotated[float, _flag("Time", "Seconds between two readings.", min=0.1)] = 15,
+    poll_every: Annotated[float, _flag("Time", "Seconds between two readings.")] = 15,
     now: Annotated[str | None, _flag("Time", "For a drill: start the clock at HH:MM.")] = None,
     day: Annotated[int, _flag("Time", "The day of the plan on which a drill starts.")] = 1,
     time_limit: Annotated[float, _flag("Search", "Seconds for each.")] = RESCHEDULING_SECONDS,
@@ -56,6 +56,8 @@ def serve(
 
     interrupt_on_sigterm()
     options = options_of({"time_limit": time_limit, "alternatives": alternatives})
+    if not 0.1 <= poll_every <= 3600:
+        raise InputError("--poll-every: give 0.1 to 3600 seconds")
     access = guard.Access((host, *(allow_host or ())), token)
     source = feed_source.FeedSource(realtime) if realtime else None
     if token and len(token) < _SOUND_TOKEN:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from circulation.dates import Dates, Moment
 from circulation.disruption.day import Day
 
+_AHEAD = "The clock stands at the latest incident, which lies ahead. A new day needs a new --state."
+
 
 class Now(NamedTuple):
     """The seconds since the first midnight, and where they come from if not the real clock."""
@@ -29,7 +31,7 @@ class Clock:
         elif replayed:
             now = Now(replayed.seconds, "The time is that of a feed from another day.")
         elif real := dates.moment(time.time()):
-            now = Now(real.seconds)
+            now = Now(real.seconds, _AHEAD if day.now > real.seconds + 60 else "")
         else:
             first = min((trip.departure for trip in day.log.timetable.trips), default=0)
             now = Now(first, f"The plan is for {dates}, so the clock stands.")

@@ -46,7 +46,7 @@ class Decision(Record):
 def _digest(instance: Instance, plan: Plan) -> str:
     fields = {"rotations", "empty_runs", "holds", "incidents"}
     text = fingerprint(instance) + plan.model_dump_json(include=fields, exclude_defaults=True)
-    return hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256(f"{text}{instance.date or ''}".encode()).hexdigest()
 
 
 class Journal:
@@ -67,6 +67,8 @@ class Journal:
         with blaming(self.path):
             try:
                 yield
+            except UnicodeDecodeError:
+                raise InputError("it is damaged") from None
             except sqlite3.Error as error:
                 is_held = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
                 raise InputError("another desk is using it" if is_held else str(error)) from None

@@ -7,7 +7,7 @@ from typing import Literal
 
 from circulation.errors import InputError
 from circulation.files.disk import blaming
-from circulation.model.incident import Delay, Event
+from circulation.model.incident import Delay, Event, ExtraTrip
 from circulation.model.record import Record
 from circulation.realtime import Heard, Snapshot
 from orchestrator.desk.decisions import InForce
@@ -40,8 +40,9 @@ class FeedWatch:
         self._desk, self._source, self._seconds = desk, source, seconds
         self.status = FeedStatus(state="waiting", text=f"{source.name} has not answered yet")
         self._latest: Snapshot | None = None
+        self._was_of_today = False
         self._proposal: Proposal | None = None
-        self._proposed_for: tuple[int, frozenset[Event]] | None = None
+        self._proposed_for: tuple[int, frozenset[object]] | None = None
 
     def start(self) -> None:
         """Poll for as long as the process lasts."""
@@ -80,19 +81,22 @@ class FeedWatch:
                 self._latest = Snapshot(self._source.read(), self._desk.in_force.day)
         except InputError as error:
             return FeedStatus(state="broken", text=str(error))
+        self._was_of_today |= not self._latest.is_of_another_day()
         if staleness := self._latest.staleness():
             use = "It is replayed." if self._is_usable(self._latest) else "It is not used."
             return FeedStatus(state="stale", text=f"{staleness}. {use}")
         return FeedStatus(state="live", text=f"as of {self._latest.when}")
 
-    @staticmethod
-    def _is_usable(snapshot: Snapshot | None) -> bool:
-        """One from another day is a recording, whose time the desk takes for its own."""
-        return snapshot is not None and (snapshot.is_of_another_day() or not snapshot.staleness())
+    def _is_usable(self, snapshot: Snapshot | None) -> bool:
+        """A feed that was always of another day is a recording, whose time the desk takes."""
+        if snapshot is None:
+            return False
+        return not snapshot.staleness() or not self._was_of_today
 
     def _propose_if_broken(self, in_force: InForce, heard: Heard) -> None:
         """Trouble whose proposal was discarded is not raised again until it changes."""
-        desk, causes, old = self._desk, trouble(in_force, heard.incident), self._proposal
+        desk, old = self._desk, self._proposal
+        causes = frozenset(map(_gist, trouble(in_force, heard.incident)))
         is_open = old is not None and old.id in desk.proposals
         is_old = old is not None and desk.now().seconds >= old.day.now + _RENEW_AFTER
         if (in_force.revision, causes) == self._proposed_for and not (is_open and is_old):
@@ -102,3 +106,10 @@ class FeedWatch:
             self._proposed_for = in_force.revision, causes
             if old:
                 desk.discard(old.id)
+
+
+def _gist(event: Event) -> object:
+    """What has to change for an event to be news again. An added train's times waver."""
+    if isinstance(event, ExtraTrip):
+        return event.trip.id
+    return event.model_dump_json(exclude={"not_left"})

@@ -18,7 +18,7 @@ def trouble(in_force: InForce, incident: Incident) -> frozenset[Event]:
     if not incident.events:
         return frozenset()
     day = day_after(in_force.day, HandledIncident.meeting(incident, in_force.plan.workings))
-    checker, rotations = Checker(day).of(day.base), day.base.rotations
+    checker, rotations = _checker(day, incident.events), day.base.rotations
     is_as_covered = set(checker.uncovered(rotations)) <= set(in_force.plan.uncovered)
     if is_as_covered and not checker.findings(rotations):
         return frozenset()
@@ -26,10 +26,17 @@ def trouble(in_force: InForce, incident: Incident) -> frozenset[Event]:
     return events.difference(_harmless(day, events)) or events
 
 
+def _checker(day: Day, events: Collection[Event]) -> Checker:
+    """For the plan that the events met. A feed's figure for a train includes the train's hold."""
+    delayed = {event.trip for event in events if isinstance(event, Delay)}
+    holds = tuple(hold for hold in day.base.holds if hold.trip not in delayed - day.log.left)
+    return Checker(day).including(day.base.empty_runs, holds)
+
+
 def _harmless(day: Day, events: Collection[Event]) -> list[Delay]:
     """The feed's delays to trips that have no part in any fault of the plan that they met."""
     delays = [event for event in events if isinstance(event, Delay) and event.from_feed]
-    findings = Checker(day).of(day.base).findings(day.base.rotations) if delays else ()
+    findings = _checker(day, delays).findings(day.base.rotations) if delays else ()
     at_fault = {day.wholes.get(trip, trip) for finding in findings for trip in finding.trips}
     return [delay for delay in delays if delay.trip not in at_fault]
 

@@ -37,9 +37,10 @@ def _event(day: Day, event: events.Event, incident: Incident) -> str:
             text = f"unit {unit} " + ("is back" if is_withdrawn else f"has failed{period}")
         case events.Delay(minutes=minutes):
             late = f"{minutes:g} minute{'s' * (minutes != 1)} late" if minutes else "on time"
-            text = f"{train} is {late}"
+            text = f"{train} is {late}" + ", and has not left" * event.not_left
         case events.Cancellation():
             text = f"{train} " + ("is no longer cancelled" if event.withdrawn else "is cancelled")
+            text += ", and has not left" * event.not_left
         case events.ExtraTrip(trip=trip):
             text = f"train {trip.label()} is added"
         case events.Blockage(station=station, between=between):

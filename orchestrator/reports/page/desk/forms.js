@@ -7,7 +7,7 @@ const numberOr = (text) => (text && Number.isFinite(+text.replace(",", ".")) ? +
 // The event in the form, from the fields that its kind shows.
 function eventInForm() {
   const kind = typed(eventForm, "kind"), inputs = [...eventForm.querySelectorAll("input:enabled")];
-  const read = ({ name, value }) => (/minutes|km|passengers|bikes|max|fewer/.test(name) ? numberOr(value.trim()) : value.trim());
+  const read = ({ name, value, type, checked }) => (type === "checkbox" ? checked || null : /minutes|km|passengers|bikes|max|fewer/.test(name) ? numberOr(value.trim()) : value.trim());
   const { first, second, types: licences, ...fields } = withoutBlanks(Object.fromEntries(inputs.map((input) => [input.name, read(input)])));
   if (kind === "extra_trip") return { kind, trip: fields };
   if (kind === "line") return { kind: "blockage", between: [first ?? "", second ?? ""], ...fields };
@@ -17,7 +17,7 @@ function eventInForm() {
 function fillForm({ kind, between, trip, ...fields }) {
   const known = typeof trip === "string" && trainNamed(trip);
   const values = { ...fields, ...(trip?.id ? trip : { trip: known ? trainName(known) : trip }), first: between?.[0], second: between?.[1] };
-  for (const input of eventForm.querySelectorAll("input")) if (values[input.name] !== undefined) input.value = values[input.name];
+  for (const input of eventForm.querySelectorAll("input")) if (values[input.name] !== undefined) input[input.type === "checkbox" ? "checked" : "value"] = values[input.name];
   if (kind) eventForm.elements.kind.value = kind !== "blockage" ? kind : between ? "line" : "station";
 }
 
