@@ -213,6 +213,32 @@ def test_a_restart_goes_on_and_can_undo():
             pass
 
 
+def test_the_page_repeats_earlier_orders_while_they_are_due_and_true():
+    def due(desk):
+        sections = desk.get("/page/day")["orders"]["sections"].values()
+        return [(time, text) for rows in sections for time, _, text, _ in rows if "before" in text]
+
+    takes = (
+        "u-2 takes t3 (10:00 to B) in place of u-1, and 1 more trip of that rotation (as before)"
+    )
+    with running() as desk:
+        desk.accept(desk.report("08:50", FAILURE, query="?until=done"))
+        assert due(desk) == []
+        desk.accept(desk.report("08:55", delay("t3", 2), query="?until=done"))
+        assert due(desk)[0] == ("10:02", takes)
+        desk.accept(desk.report("09:00", FAILURE | {"unit": "u-2"}, query="?until=done"))
+        assert due(desk) == []
+        desk.client.post("/api/undo", json={"revision": 3})
+    with running() as desk:
+        assert due(desk)[0] == ("10:02", takes)
+
+
+def test_an_extra_trip_cannot_continue_as_itself(desk):
+    trip = SHUTTLE.trips[-1].model_dump(mode="json") | {"id": "x", "continues": "x"}
+    refused = desk.report("08:10", {"kind": "extra_trip", "trip": trip})
+    assert refused.status_code == 422 and "leads back to it" in refused.text
+
+
 def test_the_state_that_format_1_stored_opens():
     stored = ROOT / "tests" / "stored" / "format-1"
     Path("state").mkdir()

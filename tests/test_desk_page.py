@@ -197,6 +197,18 @@ def test_a_train_that_is_overdue_at_its_origin(open_desk):
     assert desk.get("/api/plan")["rotations"][0]["trips"] == ["t1"]
 
 
+def test_a_later_time_and_a_draft_policy_are_pointed_out(open_desk):
+    _, page = open_desk(alternatives=1, refusals=("(Unprocessable Entity)",))
+    page.fill("[name=max_load]", "abc")
+    click(page, "Find options under it")
+    expect(page.locator("#message")).to_contain_text("⚠ Load a train up to: should be")
+    click(page, "Reset")
+    expect(page.locator("#policy-differs")).to_be_hidden()
+    page.fill("#now", "12:10")
+    click(page, "Find options under it")
+    expect(page.locator("#options")).to_contain_text("moves it on to 12:10, for everyone")
+
+
 def test_the_feed_shows_its_state_and_its_options_and_names_stay_text(open_desk):
     name = "</script><img src=x onerror=console.log(1)>"
 

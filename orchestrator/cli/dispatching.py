@@ -65,7 +65,7 @@ def reschedule(
         list[str] | None, _events("STATION or A..B, with =UNTIL, =FROM-UNTIL, or =now to lift it.")
     ] = None,
     max_hold: Annotated[
-        float | None, _policy_flag("MINUTES", "How long a departure may wait for its unit.")
+        float | None, _policy_flag("MINUTES", "How long a train may wait for its unit; at first 0.")
     ] = None,
     max_load: Annotated[
         str | None, _policy_flag("PERCENT", "The load of a train that would be dropped; or none.")

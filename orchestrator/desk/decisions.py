@@ -5,6 +5,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from circulation.errors import InputError
 from circulation.files.disk import blaming
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
-from circulation.model.plan import HandledIncident, Plan
+from circulation.model.plan import HandledIncident, Instruction, Plan
 from orchestrator.desk.errors import ConflictError, DeskError
 from orchestrator.desk.journal import Decision, Journal
+from orchestrator.desk.still_due import said_once
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class InForce:
     day: Day
     decision: Decision | None
     """The decision that accepted the plan, unless it is the one that the desk began with."""
+    earlier_orders: tuple[Instruction, ...]
+    """What the plans before it have ordered, and later answers do not repeat."""
 
     @cached_property
     def checker(self) -> Checker:
@@ -50,6 +54,8 @@ class Decisions:
         self._journal, self._lock = Journal(folder, instance, plan), threading.Lock()
         self._standing: list[int] = []
         """The numbers of the decisions that are not undone."""
+        self._orders = [said_once(plan.instructions)]
+        """Those of the first plan, and of each of these decisions."""
         self._numbers: dict[str, int] = {}
         """Those of all that accepted something, by their incidents' ids."""
         try:
@@ -72,14 +78,18 @@ class Decisions:
         with blaming(self._journal.path):
             plan = assessed(self._instance, plan) if latest else plan
         revision = decisions[-1].number if decisions else 0
-        return InForce(revision, plan, day_of(self._instance, plan.incidents), latest)
+        return self._in_force(revision, plan, day_of(self._instance, plan.incidents), latest)
+
+    def _in_force(self, revision: int, plan: Plan, day: Day, decision: Decision | None) -> InForce:
+        return InForce(revision, plan, day, decision, tuple(chain(*self._orders[:-1])))
 
     def _note(self, decision: Decision) -> None:
         if decision.incident_id:
             self._standing.append(decision.number)
+            self._orders.append(said_once(decision.instructions))
             self._numbers[decision.incident_id] = decision.number
-        elif decision.undoes in self._standing:
-            self._standing.remove(decision.undoes)
+        elif self._standing[-1:] == [decision.undoes]:
+            del self._standing[-1], self._orders[-1]
 
     def number_of(self, incident_id: str) -> int | None:
         """The decision that accepted an option for an incident, if one has."""
@@ -115,7 +125,7 @@ class Decisions:
             )
             plan = _following(self.in_force.plan, plan, plan.incidents)
             self._record(decision, plan)
-            self.in_force = InForce(decision.number, plan, day, decision)
+            self.in_force = self._in_force(decision.number, plan, day, decision)
         return decision
 
     def undo(self, revision: int, by: str) -> Decision:
@@ -131,7 +141,7 @@ class Decisions:
             day = day_of(self._instance, plan.incidents)
             decision = self._decision(by, action="undo", undoes=undone.number, events=undone.events)
             self._record(decision)
-            self.in_force = InForce(decision.number, plan, day, earlier)
+            self.in_force = self._in_force(decision.number, plan, day, earlier)
         return decision
 
     def _decision(self, by: str, **fields: Any) -> Decision:

@@ -16,6 +16,7 @@ from orchestrator.desk.decisions import InForce
 from orchestrator.desk.desk import policy_of
 from orchestrator.desk.proposal import Proposal
 from orchestrator.desk.standing import standing_events
+from orchestrator.desk.still_due import still_due
 from orchestrator.desk.trouble import in_brief
 from orchestrator.reports import render
 from orchestrator.reports.content import Steps, drawn, figures
@@ -43,7 +44,7 @@ def _day(in_force: InForce) -> dict[str, Any]:
         "standing": standing_events(day),
         "policy": dict(policy_of(in_force)),
         "decision": decision and decision.model_dump(include={"number", "option", "by"}),
-        "orders": _orders_in_force(day, plan) if plan.incidents else None,
+        "orders": _orders_in_force(in_force) if plan.incidents else None,
     }
 
 
@@ -59,17 +60,19 @@ def page(in_force: InForce) -> str:
     return render("desk/desk.html", title=in_force.day.instance.name or "Plan", data=_day(in_force))
 
 
-def _orders_in_force(day: Day, plan: Plan) -> dict[str, Any]:
-    latest = plan.incidents[-1]
-    return _orders(day, plan) | {"when": day.when(), "events": in_brief(day, latest, latest.events)}
+def _orders_in_force(in_force: InForce) -> dict[str, Any]:
+    day, plan, latest = in_force.day, in_force.plan, in_force.plan.incidents[-1]
+    orders = _orders(day, plan, still_due(in_force.earlier_orders, plan, in_force.checker))
+    return orders | {"when": day.when(), "events": in_brief(day, latest, latest.events)}
 
 
-def _orders(day: Day, plan: Plan) -> dict[str, Any]:
+def _orders(day: Day, plan: Plan, earlier: Iterable[Instruction] = ()) -> dict[str, Any]:
     def rows(steps: Iterable[Instruction]) -> list[tuple[str, ...]]:
         return [(s.when(day.instance.days), s.station, s.text, s.kind) for s in steps]
 
+    steps = sorted((*plan.instructions, *earlier), key=lambda s: midnight(s.day) + s.time)
     return {
-        "sections": {name: rows(own) for name, own in sections(day, plan.instructions).items()},
+        "sections": {name: rows(own) for name, own in sections(day, steps).items()},
         "firstDue": _first_due(day, plan),
     }
 
@@ -96,6 +99,7 @@ def options_json(proposal: Proposal, edition: int) -> str:
         "id": proposal.id,
         "edition": edition,
         "revision": proposal.revision,
+        "now": day.now,
         "when": day.when(),
         "reported": reported and reported.model_dump(mode="json", exclude_defaults=True),
         "events": _words(proposal, proposal.incident.events[:by_hand]),

@@ -9,7 +9,7 @@ from circulation.disruption.running import Part
 from circulation.model.instance import Trip
 from circulation.model.plan import Instruction
 
-_AS_BEFORE = " (as before)"
+AS_BEFORE = " (as before)"
 
 
 def train_orders(change: Change) -> Iterator[Instruction]:
@@ -60,11 +60,11 @@ class _TripOrders:
         change, planned = self.change, self.planned
         said = [old for old in self.earlier if old.trip.id in change.old_run]
         if part.first > 0 and change.is_ahead(trip.id):
-            again = _AS_BEFORE * any(old.first == part.first for old in said)
+            again = AS_BEFORE * any(old.first == part.first for old in said)
             text = f"{bound_for(trip)} starts here, not at {planned.origin}{again}"
             yield change.leaving(trip, "cut_short", units, text)
         if part.last < self.end:
-            again = _AS_BEFORE * any(old.last == part.last for old in said)
+            again = AS_BEFORE * any(old.last == part.last for old in said)
             text = f"{trip.name} ends here, short of {planned.destination}{again}"
             if part.sets_back:
                 text = f"{trip.name} goes back to {trip.destination} and ends there{again}"
@@ -117,7 +117,7 @@ def _holds(change: Change) -> Iterator[Instruction]:
             )
             continue
         text = f"Hold {trip.name} for {duration(new[name])} for {' and '.join(units)}; {leaves}"
-        text += _AS_BEFORE * (old.get(name) == new[name])
+        text += AS_BEFORE * (old.get(name) == new[name])
         order = change.leaving(trip, "hold", units, text)
         # It has to be said before the train would have left.
         due = max(trip.departure - new[name], change.day.now)

@@ -22,7 +22,7 @@ async function recordWhatHasBitten(events) {
   const earlier = draft(), { id, when, bitesAt, isGone } = desk.shown ?? {};
   const areKept = earlier.length && earlier.every((old) => events.some((event) => keyOf(event) === keyOf(old)));
   if (!areKept || isGone || isOutdated() || bitesAt === null || bitesAt >= desk.now) return events;
-  if (!confirm(`The plan could not be run from ${moment(bitesAt)} on.\n\nOK records your events as of ${when}, with no other change, and searches from now.\nCancel takes it that the trains have run as planned.`)) return events;
+  if (!confirm(`The plan could not be run from ${moment(bitesAt)} on.\n\nOK records your events as of ${when}, and searches from now. The trains that they hit have no unit until you accept one of the new options.\nCancel takes it that the trains have run as planned.`)) return events;
   await call("POST", `api/incidents/${id}/accept`, { option: 1, edition: 1 });
   show(null);
   await loadDay();
@@ -149,6 +149,7 @@ async function loadDay() {
   const earlier = data.policy;
   Object.assign(data, await call("GET", "page/day"));
   desk.plan = prepared(data.plans[0], withHolds(data.holds[0]));
+  say("");
   showPolicy(earlier);
   listLines();
 }

@@ -51,6 +51,12 @@ function incidentOf(events, policy) {
   return { format: 1, day: +byId("day").value + 1, now, events: events.map(timed), ...(Object.keys(policy).length && { policy }) };
 }
 
+// A refusal names its place as in a file. On the page, a field goes by its label.
+function asOnThePage(cause) {
+  const labelOf = (name) => document.querySelector(`input[name="${name}"]`)?.closest("label").firstChild.textContent ?? name;
+  return cause.replace(/^(event \d+ \(\w+\)|events\[\d+\]): /, "").replace(/^(?:events\[\d+\]|policy)[.,] ?(?:trip\.)?(\w+)/, (_, name) => labelOf(name));
+}
+
 // Ask the server. A refusal is thrown with its words.
 async function call(method, path, body) {
   const sent = body && { headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
@@ -58,7 +64,7 @@ async function call(method, path, body) {
     .catch(() => { throw new Error("The desk does not answer."); });
   const answer = await response.json().catch(() => null);
   if (response.ok) return answer;
-  const cause = answer?.detail ?? `${response.status} ${response.statusText}`;
+  const cause = asOnThePage(answer?.detail ?? `${response.status} ${response.statusText}`);
   throw new Error(cause[0].toUpperCase() + cause.slice(1));
 }
 

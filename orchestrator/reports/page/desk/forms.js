@@ -108,7 +108,11 @@ function policyAsText({ keep, priority, ...numbers }) {
 function showPolicy(earlier) {
   for (const [name, text] of Object.entries(policyAsText(data.policy)))
     if (!earlier || typed(policyForm, name) === policyAsText(earlier)[name]) policyForm.elements[name].value = text;
+  markPolicy();
 }
+const markPolicy = () => { byId("policy-differs").hidden = !Object.keys(policyInForm()).length; };
+policyForm.oninput = markPolicy;
+byId("policy-reset").onclick = () => showPolicy();
 
 // The fields that differ from the policy in force. A weight that is taken out goes back to 1.
 function policyInForm() {

@@ -45,8 +45,11 @@ function updateCard(card, number, { figures, orders, isProven }) {
     if (name === "Uncovered trips" && value !== "0" && below === "proven least") html(cell.lastChild, "small", below);
   }
   const late = card.querySelector(".alert");
-  late.hidden = orders.firstDue === null || orders.firstDue >= desk.now;
-  if (!late.hidden) late.textContent = `⚠ Its first step was due at ${moment(orders.firstDue)}. Search again.`;
+  const isOverdue = orders.firstDue !== null && orders.firstDue < desk.now;
+  const isAhead = desk.shown.now > (desk.status.day - 1) * DAY + secondsOf(desk.status.now) + 60;
+  late.hidden = !isOverdue && !isAhead;
+  if (isOverdue) late.textContent = `⚠ Its first step was due at ${moment(orders.firstDue)}. Search again.`;
+  else if (isAhead) late.textContent = `⚠ The desk's clock says ${desk.status.now}. Accepting moves it on to ${desk.shown.when}, for everyone.`;
 }
 
 function showCards(options, isFirstSight) {
@@ -87,6 +90,7 @@ function showDraft() {
     if (own.length > 1) button(row, "Leave out", () => tryToPropose(others()), { "aria-label": `Leave out: ${words}` });
   }));
   refill(byId("proposal-notes"), [fromFeed, notes, policy], (box) => {
+    if (!events.length && !fromFeed.length) html(box, "p", "No new event: these are for the events in force.").className = "incident";
     if (fromFeed.length) html(box, "p", `From the feed: ${fromFeed.join(" ")}`).className = events.length ? "" : "incident";
     html(box, "p", `Policy: ${policy || "no holds"}. Nothing changes until you accept an option.`);
     for (const words of notes) html(box, "p", words).className = "note";
@@ -116,7 +120,6 @@ function showOrders() {
   refill(byId("orders-body"), [orders, !!desk.shown], (box) => {
     if (!orders) return;
     html(box, "p", orders.events.join(" ") || "No new event.").className = "incident";
-    if (decision?.number > 1) html(box, "p", "Earlier instructions hold unless these change them.");
     writeOrders(box, orders, desk.shown ? [] : FOR_TODAY);
   });
 }
