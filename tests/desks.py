@@ -1,5 +1,6 @@
 """A desk in this process, on a railway whose options can be seen."""
 
+import gc
 import threading
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -68,6 +69,7 @@ def running(instance=SHUTTLE, plan=PLAN, now="08:10", feed=None, access=None, **
             httpx.Client(base_url=address_of(bound), timeout=60) as client,
         ):
             thread = threading.Thread(target=server.run, args=[[bound]])
+            gc.freeze()  # As `run_on` does; each search ends with a collection.
             thread.start()
             try:
                 yield Running(desk, client, watch)
@@ -75,3 +77,4 @@ def running(instance=SHUTTLE, plan=PLAN, now="08:10", feed=None, access=None, **
                 desk.stop_searches()
                 server.should_exit = server.force_exit = True
                 thread.join()
+                gc.unfreeze()
