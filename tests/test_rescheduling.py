@@ -1,5 +1,6 @@
 import json
 import random
+import threading
 from collections import Counter
 
 import pytest
@@ -13,6 +14,7 @@ from circulation.disruption.orders.briefing import sections
 from circulation.model.clock import format_time
 from circulation.model.incident import Policy
 from circulation.model.plan import trains
+from orchestrator.search.jobs.near_lp import NearLp
 from tests.helpers import EXAMPLES, edited, incident, plan_of
 from tests.tiny import FEASIBLE, solved
 from tests.tiny_answers import best_answer
@@ -264,6 +266,21 @@ def test_reference_incidents(data, name, fewest):
     happened = rs.read_incident(data / "incidents" / f"{name}.json")
     plan = rs.reschedule(instance, base, happened, workers=0, master_only=True, time_limit=300).plan
     assert (len(plan.uncovered), plan.uncovered_is_least) == (fewest, True)
+
+
+def test_trains_are_saved_before_the_slow_lp_with_holds_begins(data, monkeypatch):
+    instance = rs.read_instance(data / "instances" / "network.json")
+    base = rs.read_plan(data / "plans" / "network-base.json")
+    search, stop = NearLp._search, threading.Event()
+
+    def only_without_holds(self, whole, effort, **start):
+        return stop.set() if whole is self.formulation else search(self, whole, effort, **start)
+
+    monkeypatch.setattr(NearLp, "_search", only_without_holds)
+    failures = ({"kind": "unit_failure", "unit": unit} for unit in ("E3a-3", "E4d-3"))
+    happened = incident("06:55", *failures).model_copy(update={"policy": Policy(max_hold=5)})
+    plan = rs.reschedule(instance, base, happened, workers=0, time_limit=300, stop=stop).plan
+    assert len(plan.uncovered) == 9 and not plan.uncovered_is_least
 
 
 def test_tight_turns_are_held_and_not_dropped(data):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from circulation.problem import Composition, Roster, compositions
+from circulation.problem import Composition, Problem, Roster, compositions
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Bounded, State
 from solvers import highs
@@ -35,12 +35,26 @@ class NearLp(MasterKind):
         return not self.problem.routes
 
     def run(self, effort: Effort) -> None:
-        self.formulation = whole = Pooled(self.problem)
+        problem, roster = self.problem, self.state.incumbent.roster
+        # Holds make the LP up to ten times slower, and most trains can be saved without them.
+        if problem.held and roster is not None and problem.unrun(compositions(roster)):
+            self._search(Pooled(_without_new_holds(problem, roster)), effort, start=roster)
+        self.formulation = Pooled(problem)
+        self._search(self.formulation, effort)
+
+    def _search(self, whole: Pooled, effort: Effort, start: Roster | None = None) -> None:
+        """A formulation that leaves something out gives no bound, and has its own `start`."""
         lp = highs.relax(Matrix.of(whole.program), effort, centre=False)
-        if lp.solved and (roster := self.state.incumbent.roster) is not None:
-            self.tell(Bounded(lp.bound))
-            narrow = self.problem.restricted(_still_open(whole, lp.values.tolist(), roster))
+        if lp.solved and (roster := start or self.state.incumbent.roster) is not None:
+            if whole is self.formulation:
+                self.tell(Bounded(lp.bound))
+            narrow = whole.problem.restricted(_still_open(whole, lp.values.tolist(), roster))
             self.branch(Pooled(narrow), replace(effort, emphasis="quick"), roster, "near the LP")
+
+
+def _without_new_holds(problem: Problem, roster: Roster) -> Problem:
+    new = problem.held.keys() - compositions(roster).keys()
+    return problem.restricted(() if n in new else leg.costs for n, leg in enumerate(problem.legs))
 
 
 def _still_open(
