@@ -136,10 +136,7 @@ class Reader:
 
     def delay(self, event: events.Delay) -> None:
         """The minutes count from the timetable, not from the last word."""
-        name, positions = self.named(event.trip)
-        if event.not_left:
-            self._keep_at_origin(name, positions.start)
-        running = self.log.running[name].told(event.kind, event.from_feed)
+        name, positions, running = self._spoken_of(event)
         seconds = round(60 * event.minutes)
         self._refuse_if_cancelled(running, positions)
         self.log.running[name] = late = running.delayed(seconds, positions.start)
@@ -151,6 +148,13 @@ class Reader:
             self.refuse(f"trip {last.label()} has arrived: its unit has since left on {onward}")
         if last.arrival < self.now:
             self.refuse(f"trip {last.label()} has arrived by now, even with this delay")
+
+    def _spoken_of(self, event: events.Delay | events.Cancellation) -> tuple[str, range, Running]:
+        """What an event names, and how that runs, given who has spoken and whether it has left."""
+        name, positions = self.named(event.trip)
+        if event.not_left:
+            self._keep_at_origin(name, positions.start)
+        return name, positions, self.log.running[name].told(event.kind, event.from_feed)
 
     def _keep_at_origin(self, name: str, position: int) -> None:
         for part in (part for part in self.log.running[name].begun if part.first == position):
@@ -167,10 +171,7 @@ class Reader:
 
     def cancellation(self, event: events.Cancellation) -> None:
         """What has left of the trip runs on."""
-        name, positions = self.named(event.trip)
-        if event.not_left:
-            self._keep_at_origin(name, positions.start)
-        running = self.log.running[name].told(event.kind, event.from_feed)
+        name, positions, running = self._spoken_of(event)
         if event.withdrawn and not running.cancelled:
             self.refuse(f"trip {running.planned.name} is not cancelled")
         self._refuse_if_gone(running, positions)

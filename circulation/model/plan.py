@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field, model_validator
 
-from circulation.model.clock import Time, format_time
+from circulation.model.clock import DAY, Time, format_time
 from circulation.model.incident import Incident
 from circulation.model.instance import DayNumber
 from circulation.model.record import Explicit, Format, Name, Record
@@ -123,6 +123,11 @@ class Instruction(Record):
     """Why a trip is uncovered."""
     at_night: bool = False
     """Whether it is about a unit whose day's work is done."""
+
+    @property
+    def due(self) -> int:
+        """Its time since the first midnight."""
+        return (self.day - 1) * DAY + self.time
 
     def when(self, days: int) -> str:
         """Its time, in a plan of so many days."""

@@ -296,6 +296,11 @@ class Problem:
         )
         return replace(self, legs=tuple(legs))
 
+    def without_holds(self, but: Collection[int] = ()) -> Self:
+        """The same problem, in which no held leg can run but these."""
+        shut = self.held.keys() - but
+        return self.restricted(() if n in shut else leg.costs for n, leg in enumerate(self.legs))
+
     def with_routes(self, ways: Collection[Way]) -> Self:
         """The same problem with only some of its empty runs."""
         routes = {

@@ -27,7 +27,7 @@ def still_due(
     for step in plan.instructions:
         latest.pop(_subject(step), None)
     for step in latest.values():
-        trip, time = checker.trips.get(step.trip or ""), midnight(step.day) + step.time
+        trip, time = checker.trips.get(step.trip or ""), step.due
         if trip and step.kind != "split":
             time = trip.departure
         if time >= checker.day.now and _holds(step, aboard.get(step.trip or "", set())):

@@ -11,7 +11,6 @@ from circulation.disruption.orders.briefing import sections
 from circulation.disruption.orders.statement import incident_in_words, policy_in_words
 from circulation.model.incident import Event, Incident
 from circulation.model.plan import Instruction, Plan
-from circulation.model.timetable import midnight
 from orchestrator.desk.decisions import InForce
 from orchestrator.desk.desk import policy_of
 from orchestrator.desk.proposal import Proposal
@@ -70,7 +69,7 @@ def _orders(day: Day, plan: Plan, earlier: Iterable[Instruction] = ()) -> dict[s
     def rows(steps: Iterable[Instruction]) -> list[tuple[str, ...]]:
         return [(s.when(day.instance.days), s.station, s.text, s.kind) for s in steps]
 
-    steps = sorted((*plan.instructions, *earlier), key=lambda s: midnight(s.day) + s.time)
+    steps = sorted((*plan.instructions, *earlier), key=lambda step: step.due)
     return {
         "sections": {name: rows(own) for name, own in sections(day, steps).items()},
         "firstDue": _first_due(day, plan),
@@ -79,7 +78,7 @@ def _orders(day: Day, plan: Plan, earlier: Iterable[Instruction] = ()) -> dict[s
 
 def _first_due(day: Day, plan: Plan) -> int | None:
     """When a plan first parts from the one before it."""
-    due = (midnight(s.day) + s.time for s in plan.instructions if s.kind not in _NOTHING_TO_DO)
+    due = (step.due for step in plan.instructions if step.kind not in _NOTHING_TO_DO)
     return min((time for time in due if time >= day.now), default=None)
 
 
@@ -94,7 +93,7 @@ def _words(proposal: Proposal, events: Sequence[Event]) -> list[str]:
 def options_json(proposal: Proposal, edition: int) -> str:
     """An edition of a proposal's options, to be set side by side."""
     options, checker, reported = proposal.editions[edition - 1], proposal.checker, proposal.reported
-    day, by_hand = proposal.day, len(reported.events) if reported else 0
+    day = proposal.day
     view = {
         "id": proposal.id,
         "edition": edition,
@@ -102,7 +101,7 @@ def options_json(proposal: Proposal, edition: int) -> str:
         "now": day.now,
         "when": day.when(),
         "reported": reported and reported.model_dump(mode="json", exclude_defaults=True),
-        "events": _words(proposal, proposal.incident.events[:by_hand]),
+        "events": _words(proposal, reported.events if reported else ()),
         "fromFeed": proposal.feeds_news,
         "policy": policy_in_words(day.log.policy),
         # The page has fields in place of the command's flags.

@@ -47,11 +47,6 @@ def holds_for_nothing(problem: Problem, roster: Roster) -> bool:
     return False
 
 
-def _without_holds(problem: Problem) -> Problem:
-    allowed = (() if n in problem.held else leg.costs for n, leg in enumerate(problem.legs))
-    return problem.restricted(allowed)
-
-
 def _without_reserves(problem: Problem) -> Problem:
     first_night = (x for x in problem.limits if x.what == "stock" and not x.night)
     return replace(problem, limits={**problem.limits, **dict.fromkeys(first_night, (0, 0))})
@@ -62,7 +57,7 @@ def _with_dear_swaps(problem: Problem) -> Problem:
 
 
 _DOING_WITHOUT: dict[Hashable, Callable[[Problem], Problem]] = {
-    "hold": _without_holds,
+    "hold": Problem.without_holds,
     "reserve": _without_reserves,
     "swap": _with_dear_swaps,
 }

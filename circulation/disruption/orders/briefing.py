@@ -8,7 +8,6 @@ from circulation.disruption.orders import units
 from circulation.disruption.orders.change import Change
 from circulation.disruption.orders.trains import train_orders
 from circulation.model.plan import Instruction, Workings
-from circulation.model.timetable import midnight
 
 _SOON = 30 * 60
 
@@ -23,7 +22,7 @@ def instructions(
         *(units.couplings, units.takeovers, units.nights, units.work),
     )
     found = (instruction for kind in kinds for instruction in kind(change))
-    return tuple(sorted(found, key=lambda step: midnight(step.day) + step.time))
+    return tuple(sorted(found, key=lambda step: step.due))
 
 
 def sections(day: Day, steps: Iterable[Instruction]) -> dict[str, list[Instruction]]:
@@ -38,12 +37,11 @@ def sections(day: Day, steps: Iterable[Instruction]) -> dict[str, list[Instructi
     ]
     grouped: dict[str, list[Instruction]] = {heading: [] for heading in found}
     for step in steps:
-        time = midnight(step.day) + step.time
         if step.kind == "work":
             heading = work
-        elif time < day.now:
+        elif step.due < day.now:
             heading = past
-        elif time < day.now + _SOON and step.kind != "end":
+        elif step.due < day.now + _SOON and step.kind != "end":
             heading = soon
         elif step.day > day.number:
             heading = other_days

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from circulation.problem import Composition, Problem, Roster, compositions
+from circulation.problem import Composition, Roster, compositions
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Bounded, State
 from solvers import highs
@@ -37,8 +37,8 @@ class NearLp(MasterKind):
     def run(self, effort: Effort) -> None:
         problem, roster = self.problem, self.state.incumbent.roster
         # Holds make the LP up to ten times slower, and most trains can be saved without them.
-        if problem.held and roster is not None and problem.unrun(compositions(roster)):
-            self._search(Pooled(_without_new_holds(problem, roster)), effort, start=roster)
+        if problem.held and roster is not None and problem.unrun(run := compositions(roster)):
+            self._search(Pooled(problem.without_holds(but=run)), effort, start=roster)
         self.formulation = Pooled(problem)
         self._search(self.formulation, effort)
 
@@ -50,11 +50,6 @@ class NearLp(MasterKind):
                 self.tell(Bounded(lp.bound))
             narrow = whole.problem.restricted(_still_open(whole, lp.values.tolist(), roster))
             self.branch(Pooled(narrow), replace(effort, emphasis="quick"), roster, "near the LP")
-
-
-def _without_new_holds(problem: Problem, roster: Roster) -> Problem:
-    new = problem.held.keys() - compositions(roster).keys()
-    return problem.restricted(() if n in new else leg.costs for n, leg in enumerate(problem.legs))
 
 
 def _still_open(
