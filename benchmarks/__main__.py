@@ -12,7 +12,7 @@ import typer
 
 from benchmarks.measuring import Bench, checked_out
 from benchmarks.plot import plot_quality
-from circulation.files.disk import make_folder, write_atomically
+from circulation.io.files.disk import make_folder, write_atomically
 
 SUITES = (
     "planning",

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from circulation.files.documents import write_json
-from circulation.files.instances import read_instance
+from circulation.io.files.documents import write_json
+from circulation.io.files.instances import read_instance
 from orchestrator.search.incumbent import Incumbent
 from orchestrator.search.scenario import Scenario
 from solvers import highs

@@ -6,9 +6,9 @@ Everything but the names here may change between releases.
 from circulation.checking.assessment import check
 from circulation.checking.faults import Fault
 from circulation.errors import InputError, NoPlanError, RailstitchError
-from circulation.files.instances import read_instance, sanity_check, write_instance
 from circulation.generator import generate
-from circulation.gtfs.importing import import_gtfs
+from circulation.io.files.instances import read_instance, sanity_check, write_instance
+from circulation.io.gtfs.importing import import_gtfs
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from circulation.checking.assessment import assessed
 from circulation.disruption.day import Day
 from circulation.errors import NoPlanError
-from circulation.files.documents import validated
+from circulation.io.files.documents import validated
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import HandledIncident, Plan

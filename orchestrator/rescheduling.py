@@ -8,12 +8,16 @@ from circulation.checking.assessment import fingerprint, seal_of_proofs
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Fault
 from circulation.checking.ranking import toll
-from circulation.disruption.ahead.allotting import Allotting
-from circulation.disruption.ahead.remainder import Remainder
-from circulation.disruption.ahead.salvage import salvaged, with_a_visit_before, without_overdue_work
 from circulation.disruption.day import Day, day_after, day_of
 from circulation.disruption.orders.briefing import instructions
 from circulation.disruption.orders.statement import notes_on
+from circulation.disruption.residual.assignment import Allotting
+from circulation.disruption.residual.problem import Remainder
+from circulation.disruption.residual.salvage import (
+    salvaged,
+    with_a_visit_before,
+    without_overdue_work,
+)
 from circulation.errors import count
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Gain, HandledIncident, Plan, Rotation, Workings

@@ -4,10 +4,10 @@ import warnings
 from typing import TYPE_CHECKING
 
 from circulation.checking.assessment import old_faults
-from circulation.files.disk import StrPath
-from circulation.files.documents import read_json, write_json
-from circulation.files.exports import plan_grids
-from circulation.files.plans import open_plan
+from circulation.io.files.disk import StrPath
+from circulation.io.files.documents import read_json, write_json
+from circulation.io.files.exports import plan_grids
+from circulation.io.files.plans import open_plan
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan

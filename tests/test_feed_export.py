@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import railstitch as rs
-from circulation.gtfs.exporting import export_gtfs
+from circulation.io.gtfs.exporting import export_gtfs
 from tests.feeds import DATE, Published, feed_of
 from tests.helpers import CASES, EXAMPLES, plan_of
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import railstitch as rs
-from circulation.files import cells, disk
+from circulation.io.files import cells, disk
 from tests.helpers import EXAMPLES, ROOT, WAYS_TO_SAVE, edited, resave
 
 

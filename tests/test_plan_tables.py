@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import railstitch as rs
-from circulation.files.exports import write_plan_tables
+from circulation.io.files.exports import write_plan_tables
 from tests.helpers import EXAMPLES, ROOT, WAYS_TO_SAVE, edited, plan_of, resave
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*edited since the export")

@@ -8,8 +8,8 @@ import pytest
 import railstitch as rs
 from circulation.dates import Dates, Moment
 from circulation.disruption.day import day_of
+from circulation.io.realtime import Snapshot
 from circulation.model.clock import format_time
-from circulation.realtime import Snapshot
 from tests.feeds import DATE, feed_of
 from tests.helpers import edited, incident, plan_of
 from tests.live import at, late, message, stop, update

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import railstitch as rs
-from circulation.files.day_lists import Period, days_cell
+from circulation.io.files.day_lists import Period, days_cell
 from tests.helpers import EXAMPLES, WAYS_TO_SAVE, resave
 
 WEEKDAYS, FROM_THURSDAY = [1, 2, 3, 4, 5], Period(7, datetime.date(2027, 1, 7))

@@ -7,11 +7,11 @@ then drawn around that plan, with little to spare, so that the limits bind.
 import random
 
 from circulation.errors import InputError
-from circulation.files.documents import validated
 from circulation.generator import witness
 from circulation.generator.network import timetable_of
 from circulation.generator.week import Week
 from circulation.generator.workshops import SLOT, Workshops, named_fleet
+from circulation.io.files.documents import validated
 from circulation.model.instance import MAX_DAYS, MAX_TRIPS, Instance, UnitType
 from circulation.model.record import FORMAT
 

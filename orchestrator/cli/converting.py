@@ -8,15 +8,15 @@ import typer
 
 from circulation import generator
 from circulation.errors import InputError, count
-from circulation.files.disk import (
+from circulation.io.files.disk import (
     ensure_not_an_input,
     ensure_writable,
     make_folder,
     write_atomically,
 )
-from circulation.files.documents import write_json
-from circulation.files.exports import CLOSING, PLAN_TABLES, write_plan_tables
-from circulation.files.instances import holds_instance, write_instance
+from circulation.io.files.documents import write_json
+from circulation.io.files.exports import CLOSING, PLAN_TABLES, write_plan_tables
+from circulation.io.files.instances import holds_instance, write_instance
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan

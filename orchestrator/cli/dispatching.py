@@ -8,8 +8,8 @@ import typer
 
 from circulation.disruption.day import Day, day_of
 from circulation.errors import InputError
-from circulation.files.disk import blaming, read_bytes
-from circulation.files.documents import read_json, validated
+from circulation.io.files.disk import blaming, read_bytes
+from circulation.io.files.documents import read_json, validated
 from circulation.model.clock import format_time
 from circulation.model.incident import Incident, Policy
 from circulation.model.record import FORMAT
@@ -21,7 +21,7 @@ from orchestrator.cli.terminal import warn
 from orchestrator.hints import hints
 
 if TYPE_CHECKING:
-    from circulation.realtime import Snapshot
+    from circulation.io.realtime import Snapshot
 
 app = typer.Typer()
 _NONE = "none"
@@ -126,7 +126,7 @@ def reschedule(
 
 
 def _snapshot(path: Path, day: Day) -> "Snapshot":
-    from circulation.realtime import Snapshot  # Only now, since protobuf would delay the answer.
+    from circulation.io.realtime import Snapshot  # Only now, since protobuf would delay the answer.
 
     with blaming(path):
         snapshot = Snapshot(read_bytes(path), day)

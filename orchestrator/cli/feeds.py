@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from circulation.errors import InputError
-from circulation.files.disk import ensure_not_an_input
-from circulation.files.documents import ensure_plan_file, write_json
-from circulation.gtfs import exporting, importing
+from circulation.io.files.disk import ensure_not_an_input
+from circulation.io.files.documents import ensure_plan_file, write_json
+from circulation.io.gtfs import exporting, importing
 from orchestrator.cli.converting import save_instance
 from orchestrator.cli.flags import InstanceFile, Output, PlanFile, TextEncoding
 from orchestrator.cli.inputs import Choose, read_day, read_valid_plan

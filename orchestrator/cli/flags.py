@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from circulation.errors import InputError
-from circulation.files.documents import validated
+from circulation.io.files.documents import validated
 from orchestrator.options import Options
 
 InstanceFile = Annotated[

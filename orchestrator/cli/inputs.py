@@ -7,8 +7,8 @@ import typer
 
 from circulation.checking.assessment import old_faults
 from circulation.errors import InputError
-from circulation.files.instances import open_instance
-from circulation.files.plans import PlanSource, open_plan
+from circulation.io.files.instances import open_instance
+from circulation.io.files.plans import PlanSource, open_plan
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from orchestrator.cli.terminal import warn

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from circulation.errors import InputError, NoPlanError, count
-from circulation.files.disk import blaming, ensure_writable, write_atomically
-from circulation.files.documents import ensure_plan_file, write_json
+from circulation.io.files.disk import blaming, ensure_writable, write_atomically
+from circulation.io.files.documents import ensure_plan_file, write_json
 from circulation.problem import problem_of
 from orchestrator.cli import flags as shared
 from orchestrator.cli.flags import InstanceFile, Output, with_search_flags

@@ -10,8 +10,8 @@ import psutil
 import typer
 
 from circulation.errors import InputError
-from circulation.files.disk import ensure_writable, make_folder
-from circulation.files.documents import ensure_plan_file, write_json
+from circulation.io.files.disk import ensure_writable, make_folder
+from circulation.io.files.documents import ensure_plan_file, write_json
 from circulation.model.plan import Plan
 from orchestrator.cli import flags as shared
 from orchestrator.cli.inputs import read_day

@@ -7,7 +7,7 @@ import typer
 
 from circulation.checking import assessment
 from circulation.errors import NoPlanError, count
-from circulation.files.disk import blaming
+from circulation.io.files.disk import blaming
 from circulation.model.instance import Instance
 from orchestrator import planning
 from orchestrator.cli import flags as shared

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from circulation.files.sheets import csv_text
+from circulation.io.files.sheets import csv_text
 from circulation.model.clock import format_time
 from circulation.model.incident import Incident
 from circulation.model.plan import Plan

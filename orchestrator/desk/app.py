@@ -12,7 +12,7 @@ from pydantic.warnings import UnsupportedFieldAttributeWarning
 
 from circulation.dates import Moment
 from circulation.errors import InputError
-from circulation.files.documents import in_words
+from circulation.io.files.documents import in_words
 from circulation.model.clock import format_time
 from circulation.model.incident import Incident
 from circulation.model.record import Record

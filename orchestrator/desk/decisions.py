@@ -14,7 +14,7 @@ from circulation.checking.checker import Checker
 from circulation.disruption.day import Day, day_of
 from circulation.disruption.orders.statement import incident_in_words
 from circulation.errors import InputError
-from circulation.files.disk import blaming
+from circulation.io.files.disk import blaming
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import HandledIncident, Instruction, Plan

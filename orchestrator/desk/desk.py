@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from importlib import import_module
 
 from circulation.dates import Moment
+from circulation.io.realtime import Heard, Snapshot
 from circulation.model.clock import Seconds
 from circulation.model.incident import Incident, Policy
 from circulation.model.instance import Instance
 from circulation.model.record import FORMAT
-from circulation.realtime import Heard, Snapshot
 from orchestrator.desk.clock import Clock, Now
 from orchestrator.desk.decisions import Decisions, InForce
 from orchestrator.desk.errors import BusyError, ConflictError, DeskError, UnknownError

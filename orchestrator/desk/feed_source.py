@@ -8,8 +8,8 @@ from pathlib import Path
 import httpx
 
 from circulation.errors import InputError
-from circulation.files.disk import read_bytes, refuse_above
-from circulation.realtime import MAX_FEED_BYTES
+from circulation.io.files.disk import read_bytes, refuse_above
+from circulation.io.realtime import MAX_FEED_BYTES
 
 _PATIENCE = 10.0
 

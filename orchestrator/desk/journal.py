@@ -9,8 +9,8 @@ from typing import Literal
 
 from circulation.checking.assessment import fingerprint
 from circulation.errors import InputError
-from circulation.files.disk import blaming, make_folder
-from circulation.files.documents import Model, parse_json, validated
+from circulation.io.files.disk import blaming, make_folder
+from circulation.io.files.documents import Model, parse_json, validated
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import Instruction, Plan

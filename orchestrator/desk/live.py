@@ -6,10 +6,10 @@ from contextlib import suppress
 from typing import Literal
 
 from circulation.errors import InputError
-from circulation.files.disk import blaming
+from circulation.io.files.disk import blaming
+from circulation.io.realtime import Heard, Snapshot
 from circulation.model.incident import Delay, Event, ExtraTrip
 from circulation.model.record import Record
-from circulation.realtime import Heard, Snapshot
 from orchestrator.desk.decisions import InForce
 from orchestrator.desk.desk import Desk
 from orchestrator.desk.errors import BusyError

@@ -9,7 +9,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from circulation.errors import InputError
-from circulation.files.disk import blaming
+from circulation.io.files.disk import blaming
 from orchestrator.desk.feed_source import is_loopback
 from orchestrator.desk.guard import Access
 from orchestrator.desk.memory import return_large_blocks

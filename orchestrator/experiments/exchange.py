@@ -12,8 +12,8 @@ import numpy as np
 
 from circulation.checking.assessment import assessed, fingerprint
 from circulation.errors import InputError, NoPlanError
-from circulation.files import disk
-from circulation.files.documents import parse_json, read_json, validated, write_json
+from circulation.io.files import disk
+from circulation.io.files.documents import parse_json, read_json, validated, write_json
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from circulation.model.record import FORMAT, Format, Record

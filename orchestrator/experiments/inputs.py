@@ -8,10 +8,10 @@ from typing import Any
 
 from circulation.checking.assessment import assessed, fingerprint
 from circulation.errors import InputError
-from circulation.files.disk import make_folder
-from circulation.files.documents import validated
-from circulation.files.instances import read_instance
 from circulation.generator import generate
+from circulation.io.files.disk import make_folder
+from circulation.io.files.documents import validated
+from circulation.io.files.instances import read_instance
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from circulation.model.record import FORMAT

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from circulation.files.disk import write_atomically
+from circulation.io.files.disk import write_atomically
 from orchestrator.experiments.records import Row, environment
 from orchestrator.experiments.spec import BASELINES, GROUND, OPTIMUM, Spec, Study
 from orchestrator.reports import render

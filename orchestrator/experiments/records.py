@@ -10,8 +10,8 @@ from typing import Any
 
 import psutil
 
-from circulation.files.disk import StrPath, make_folder, write_atomically
-from circulation.files.sheets import csv_text
+from circulation.io.files.disk import StrPath, make_folder, write_atomically
+from circulation.io.files.sheets import csv_text
 from circulation.model.record import FORMAT
 from orchestrator.options import Options, cores
 from orchestrator.search.result import Result

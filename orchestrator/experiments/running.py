@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from circulation.errors import InputError
-from circulation.files.disk import blaming, ensure_writable, make_folder, write_atomically
-from circulation.files.documents import parse_json
+from circulation.io.files.disk import blaming, ensure_writable, make_folder, write_atomically
+from circulation.io.files.documents import parse_json
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from circulation.model.record import FORMAT

@@ -10,8 +10,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from circulation.errors import InputError
-from circulation.files.disk import blaming, decode, read_bytes
-from circulation.files.documents import validated
+from circulation.io.files.disk import blaming, decode, read_bytes
+from circulation.io.files.documents import validated
 from circulation.model.record import Record, refuse, refuse_repeats
 
 FACTORS = (

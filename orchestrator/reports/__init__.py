@@ -4,7 +4,7 @@ from importlib.resources import files
 from typing import Any
 
 from circulation.checking.assessment import assessed
-from circulation.files.disk import StrPath, write_atomically
+from circulation.io.files.disk import StrPath, write_atomically
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from orchestrator.comparison import Comparison

@@ -1,0 +1,1 @@
+"""Reading and writing: our own files, GTFS feeds and live updates."""
