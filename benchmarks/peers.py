@@ -13,9 +13,9 @@ from circulation.io.files.documents import write_json
 from circulation.io.files.instances import read_instance
 from orchestrator.search.incumbent import Incumbent
 from orchestrator.search.scenario import Scenario
-from solvers import highs
 from solvers.effort import Effort
-from solvers.pooled import Pooled
+from solvers.formulations.pooled import Pooled
+from solvers.lp import highs
 
 
 def run_highs(incumbent: Incumbent, seconds: float, seed: int) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circulation.problem import Problem, Roster
-from solvers.arcs import Arcs, count_arcs
+from solvers.formulations.arcs import Arcs, count_arcs
 from solvers.matrix import Matrix
 from solvers.program import Terms
 from solvers.samplers.backend import DoesNotFitError

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from circulation.model.clock import DAY
 from circulation.problem import Limit, Night, Problem, Roster, compositions
-from solvers.guide import Guide
+from solvers.lp.reduced_costs import Guide
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -7,9 +7,9 @@ from dataclasses import replace
 from math import inf
 
 from circulation.problem import Problem, Roster, compositions
-from solvers import scip
 from solvers.effort import Effort
-from solvers.pooled import Pooled
+from solvers.formulations.pooled import Pooled
+from solvers.mip import scip
 from subproblems.carvers import within_size
 from subproblems.layout import Layout, legs_before
 from subproblems.neighbourhood import Neighbourhood, carve

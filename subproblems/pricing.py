@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from circulation.problem import Problem, Roster
-from solvers import highs
 from solvers.effort import Effort
+from solvers.lp import highs
 from solvers.matrix import Floats, Indices, Matrix
 from subproblems.choices import Choices
 from subproblems.rewiring import Rewiring

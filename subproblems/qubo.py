@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circulation.problem import Roster
-from solvers import scip
 from solvers.effort import Effort
 from solvers.matrix import Floats
+from solvers.mip import scip
 from solvers.program import Program
 
 Bits = NDArray[np.int8]

@@ -4,9 +4,9 @@ import random
 
 from circulation.problem import LEAST_GAIN, Roster
 from solvers.effort import Effort
-from solvers.guide import Guide
-from solvers.pooled import Pooled
-from solvers.rounding import rival_of
+from solvers.formulations.pooled import Pooled
+from solvers.lp.reduced_costs import Guide
+from solvers.mip.rounding import rival_of
 from subproblems.neighbourhood import Subproblem
 
 _COMPOSITIONS = 1100

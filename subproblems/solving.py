@@ -9,10 +9,10 @@ from math import inf, sqrt
 from typing import TYPE_CHECKING, Literal
 
 from circulation.problem import Composition, Leg, Problem, Roster
-from solvers import scip
 from solvers.effort import Effort, Emphasis
-from solvers.guide import Guide
-from solvers.pooled import Pooled
+from solvers.formulations.pooled import Pooled
+from solvers.lp.reduced_costs import Guide
+from solvers.mip import scip
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend, Deadline
 from subproblems.neighbourhood import Neighbourhood, Subproblem, carve
 from subproblems.outcome import Candidate, Outcome

@@ -9,11 +9,11 @@ from circulation.problem import compositions, problem_of
 from orchestrator.options import Options
 from orchestrator.search.jobs import first_plan
 from orchestrator.search.scenario import Scenario
-from solvers import highs
-from solvers.dive import dive, draft
 from solvers.effort import Effort
-from solvers.pairings import Pairings
-from solvers.relaxation import Relaxation
+from solvers.lp import highs
+from solvers.lp.relaxation import Relaxation
+from solvers.mip.coupling_patterns import Pairings
+from solvers.mip.dive import dive, draft
 from subproblems.mending import flaws, mend
 from tests.helpers import edited
 from tests.tiny import FEASIBLE, solved

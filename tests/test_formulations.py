@@ -6,12 +6,12 @@ import pytest
 import railstitch as rs
 from circulation.problem import problem_of
 from orchestrator.search.scenario import Scenario
-from solvers import scip
 from solvers.effort import Effort
-from solvers.formulations import formulate
-from solvers.pool import Demand, Pool, Supply
+from solvers.formulations.pool import Demand, Pool, Supply
+from solvers.formulations.registry import formulate
+from solvers.lp.relaxation import Relaxation
+from solvers.mip import scip
 from solvers.program import Program
-from solvers.relaxation import Relaxation
 from tests.tiny import FEASIBLE, solved
 
 

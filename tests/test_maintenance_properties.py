@@ -13,9 +13,9 @@ from circulation.checking.assessment import assessed, checker_for
 from circulation.model.clock import DAY, format_time
 from circulation.model.plan import Workings, trains
 from orchestrator.search.scenario import Scenario
-from solvers import scip
 from solvers.effort import Effort
-from solvers.pooled import Pooled
+from solvers.formulations.pooled import Pooled
+from solvers.mip import scip
 from subproblems.carvers import CARVERS
 from subproblems.maintenance.choosing import by_scip, qubo_of
 from subproblems.maintenance.walk import Course, Walk

@@ -10,8 +10,8 @@ import railstitch as rs
 from circulation.problem import Duty
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
-from solvers.pooled import Pooled
-from solvers.rounding import rival_of
+from solvers.formulations.pooled import Pooled
+from solvers.mip.rounding import rival_of
 from subproblems.compact_qubo import CompactQubo
 from tests.helpers import edited
 from tests.test_week_properties import weeks

@@ -6,7 +6,7 @@ import pytest
 import railstitch as rs
 from circulation.problem import Duty
 from orchestrator.search.scenario import Scenario
-from solvers import scip
+from solvers.mip import scip
 from subproblems.carvers import CARVERS
 from subproblems.neighbourhood import Rewiring, carve
 from subproblems.stitching import stitch

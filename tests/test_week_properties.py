@@ -13,9 +13,10 @@ from circulation.checking.assessment import assessed, checker_for
 from circulation.model.clock import format_time
 from circulation.model.plan import trains
 from orchestrator.search.scenario import Scenario
-from solvers import relaxation, scip
 from solvers.effort import Effort
-from solvers.pooled import Pooled
+from solvers.formulations.pooled import Pooled
+from solvers.lp import relaxation
+from solvers.mip import scip
 from subproblems.carvers import CARVERS
 from subproblems.compact_qubo import CompactQubo
 from subproblems.solving import Request, solve

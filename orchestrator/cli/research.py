@@ -14,8 +14,8 @@ from orchestrator.cli import flags as shared
 from orchestrator.cli.flags import InstanceFile, Output, with_search_flags
 from orchestrator.cli.inputs import read_day, read_valid_plan
 from orchestrator.cli.terminal import figure, note, say, table
-from solvers import scip
-from solvers.formulations import formulate
+from solvers.formulations.registry import formulate
+from solvers.mip import scip
 from solvers.samplers.registry import backend_for
 
 app = typer.Typer()

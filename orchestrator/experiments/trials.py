@@ -17,7 +17,7 @@ from orchestrator.planning import run_improve, run_plan
 from orchestrator.search.jobs.stitcher import why_rejected
 from orchestrator.search.scenario import Scenario
 from orchestrator.search.state import Hooks
-from solvers.formulations import formulate
+from solvers.formulations.registry import formulate
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend
 from subproblems import solving
 from subproblems.arcs_qubo import measure

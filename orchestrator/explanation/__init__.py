@@ -13,10 +13,10 @@ from circulation.running_times import all_routes
 from orchestrator.explanation.at_a_glance import impossible_trips, surpluses, unbalanced_stations
 from orchestrator.explanation.witness import Witness, estimate
 from orchestrator.explanation.workshops import too_few_places, visits_out_of_reach
-from solvers import highs
 from solvers.effort import Effort
+from solvers.formulations.pooled import Pooled
+from solvers.lp import highs
 from solvers.matrix import Matrix
-from solvers.pooled import Pooled
 from solvers.program import evaluate, scaled
 
 _NEW_ROUTE, _NEW_DEPOT, _UNRUN = 2.0, 3.0, 50.0

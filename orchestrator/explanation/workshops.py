@@ -9,12 +9,12 @@ from circulation.model.instance import Instance
 from circulation.problem import Leg, Limit, Problem
 from circulation.problem.building import leg_steps
 from orchestrator.explanation.at_a_glance import period
-from solvers import highs
 from solvers.effort import Effort
+from solvers.formulations.pooled import Pooled
+from solvers.formulations.visits import needs
+from solvers.lp import highs
 from solvers.matrix import Matrix
-from solvers.pooled import Pooled
 from solvers.program import scaled, total
-from solvers.visits import needs
 from subproblems.maintenance.mending import Overdue
 
 _ADVICE = "Add slots or places, or raise the limit."

@@ -8,9 +8,9 @@ from math import inf
 from circulation.problem import Composition, Duty, Limit, Problem, Roster, compositions
 from orchestrator.search.choices import choices, holds_for_nothing
 from orchestrator.search.scenario import Scenario
-from solvers import scip
 from solvers.effort import Effort
-from solvers.pooled import Pooled
+from solvers.formulations.pooled import Pooled
+from solvers.mip import scip
 from solvers.program import Terms, scaled, total
 from subproblems.carvers import within_size
 from subproblems.layout import Layout

@@ -7,9 +7,9 @@ from functools import reduce
 
 from circulation.problem import Problem, Roster, compositions
 from circulation.problem.timing import first_missed
-from solvers import scip
 from solvers.effort import Effort
-from solvers.pooled import Pooled
+from solvers.formulations.pooled import Pooled
+from solvers.mip import scip
 from subproblems.carvers import within_size
 from subproblems.layout import Layout
 from subproblems.neighbourhood import Neighbourhood, carve

@@ -19,8 +19,8 @@ from orchestrator.search.incumbent import Incumbent
 from orchestrator.search.result import Progress
 from orchestrator.search.scenario import Scenario
 from orchestrator.workers.executor import Answer, Executor, can_travel
-from solvers.arcs import refuse_beyond_paper
-from solvers.guide import Guide
+from solvers.formulations.arcs import refuse_beyond_paper
+from solvers.lp.reduced_costs import Guide
 from solvers.samplers.backend import Backend, Deadline
 from solvers.samplers.registry import backend_for
 from subproblems.maintenance.fleet import Fleet

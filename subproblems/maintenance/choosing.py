@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from solvers import scip
 from solvers.effort import Effort
+from solvers.mip import scip
 from solvers.program import Program
 from solvers.samplers.backend import Backend, Deadline
 from subproblems.maintenance.fleet import Exchange

@@ -5,12 +5,12 @@ from orchestrator.search import thresholds
 from orchestrator.search.jobs.first_plan import FirstPlan
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Bounded, State
-from solvers import highs
 from solvers.effort import Effort
-from solvers.guide import guide_of
+from solvers.formulations.pooled import Pooled
+from solvers.lp import highs
+from solvers.lp.reduced_costs import guide_of
+from solvers.lp.relaxation import Relaxation
 from solvers.matrix import Matrix
-from solvers.pooled import Pooled
-from solvers.relaxation import Relaxation
 
 _STEERING = 0.1
 """Just enough to break the ties, so that the guide still leads to the fewest units."""

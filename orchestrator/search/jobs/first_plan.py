@@ -11,13 +11,13 @@ from circulation.problem.first_week import WEEK, FirstWeek
 from orchestrator.search import thresholds
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Bounded, Doing, Found, State
-from solvers import highs
-from solvers.dive import dive, draft, draft_of, reflowed
 from solvers.effort import Effort
-from solvers.formulations import formulate
-from solvers.guide import guide_of
-from solvers.pooled import Pooled
-from solvers.relaxation import Relaxation
+from solvers.formulations.pooled import Pooled
+from solvers.formulations.registry import formulate
+from solvers.lp import highs
+from solvers.lp.reduced_costs import guide_of
+from solvers.lp.relaxation import Relaxation
+from solvers.mip.dive import dive, draft, draft_of, reflowed
 from subproblems.mending import flaws, mend
 
 _STEERING = 4.0

@@ -10,9 +10,9 @@ from circulation.problem import Roster
 from orchestrator.search.scheduler import Job, JobKind, Lesson
 from orchestrator.search.state import Bounded, Finding, Found, State
 from orchestrator.workers.executor import Answer, Call, Message
-from solvers import scip
 from solvers.effort import Effort
-from solvers.formulation import Formulation
+from solvers.formulations.formulation import Formulation
+from solvers.mip import scip
 
 
 class MasterKind(JobKind):

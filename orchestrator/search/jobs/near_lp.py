@@ -6,10 +6,10 @@ from dataclasses import replace
 from circulation.problem import Composition, Roster, compositions
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Bounded, State
-from solvers import highs
 from solvers.effort import Effort
+from solvers.formulations.pooled import Pooled
+from solvers.lp import highs
 from solvers.matrix import Matrix
-from solvers.pooled import Pooled
 from solvers.program import evaluate
 
 _NOTHING = 1e-6

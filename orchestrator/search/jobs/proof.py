@@ -8,10 +8,10 @@ from orchestrator.search.jobs.bound import Bound
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.jobs.near_lp import NearLp
 from orchestrator.search.state import Bounded, Found, State
-from solvers import highs
 from solvers.effort import Effort, Emphasis
-from solvers.formulation import Formulation
-from solvers.formulations import formulate
+from solvers.formulations.formulation import Formulation
+from solvers.formulations.registry import formulate
+from solvers.lp import highs
 
 _FIRST_PATIENCE, _MOST_YIELDS = 3.0, 8
 """On the only core, SCIP gives it back after this long without a better bound; then twice this."""

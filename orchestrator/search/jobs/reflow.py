@@ -4,8 +4,8 @@ from math import inf
 
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Found, State
-from solvers.dive import reflowed
 from solvers.effort import Effort
+from solvers.mip.dive import reflowed
 
 _WORTH_A_TRY = 0.003
 """The share of its cost that the incumbent must have lost since the last try."""

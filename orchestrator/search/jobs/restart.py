@@ -8,12 +8,12 @@ from circulation.problem import LEAST_GAIN
 from orchestrator.search.jobs.bound import Bound
 from orchestrator.search.jobs.master import MasterKind
 from orchestrator.search.state import Found, State
-from solvers import highs
 from solvers.effort import Effort
-from solvers.guide import regrets_of
-from solvers.pairings import Pairings
-from solvers.pooled import Pooled
-from solvers.relaxation import Relaxation
+from solvers.formulations.pooled import Pooled
+from solvers.lp import highs
+from solvers.lp.reduced_costs import regrets_of
+from solvers.lp.relaxation import Relaxation
+from solvers.mip.coupling_patterns import Pairings
 
 _LATITUDES = (1.0, 1.5, 0.7)
 _MOST_NODES, _MOST_SECONDS = 10, 15.0

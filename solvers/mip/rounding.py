@@ -7,10 +7,10 @@ import numpy as np
 
 from circulation.problem import Roster
 from solvers.effort import Effort
-from solvers.highs import WarmLp
+from solvers.formulations.pooled import Pooled
+from solvers.lp.highs import WarmLp
+from solvers.lp.relaxation import Mask
 from solvers.matrix import Floats, Indices, Matrix
-from solvers.pooled import Pooled
-from solvers.relaxation import Mask
 
 _TOLERANCE = 1e-6
 _ROUNDS_OF_CUTS = 2

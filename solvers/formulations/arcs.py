@@ -9,7 +9,7 @@ from typing import NamedTuple
 from circulation.errors import InputError
 from circulation.problem import Composition, Problem, Roster, Stable, compositions
 from circulation.problem.chaining import link_up, links
-from solvers.formulation import Formulation
+from solvers.formulations.formulation import Formulation
 
 
 class Arc(NamedTuple):

@@ -6,10 +6,10 @@ from math import inf
 from circulation.problem import Composition
 from circulation.problem.chaining import Link
 from circulation.problem.parts import includes
-from solvers.formulation import Formulation
-from solvers.ports import End, Way
+from solvers.formulations.formulation import Formulation
+from solvers.formulations.ports import End, Way
+from solvers.formulations.station import Site
 from solvers.program import Terms, scaled, total
-from solvers.site import Site
 
 _UNRUN: Composition = ()
 

@@ -7,10 +7,10 @@ from math import inf
 
 from circulation.problem import Composition, Problem
 from circulation.problem.chaining import Link
-from solvers.pool import Demand, Pool, Supply
-from solvers.ports import End, Port, Siding, Way, ports_of, sidings
+from solvers.formulations.network import Yard
+from solvers.formulations.pool import Demand, Pool, Supply
+from solvers.formulations.ports import End, Port, Siding, Way, ports_of, sidings
 from solvers.program import Program, Terms
-from solvers.yard import Yard
 
 _YARD = "yard"
 _OWN_UNIT = Siding("own", "units", "units")

@@ -2,9 +2,9 @@
 
 from circulation.errors import InputError
 from circulation.problem import Problem
-from solvers.arcs import Arcs, count_arcs
-from solvers.formulation import Formulation
-from solvers.pooled import Pooled
+from solvers.formulations.arcs import Arcs, count_arcs
+from solvers.formulations.formulation import Formulation
+from solvers.formulations.pooled import Pooled
 
 MOST_ARCS = 3_000_000
 

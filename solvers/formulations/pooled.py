@@ -17,13 +17,13 @@ from circulation.problem import Composition, Night, Problem, Roster, composition
 from circulation.problem.chaining import Link, hand_over, link_up
 from circulation.problem.problem import Way
 from circulation.problem.timing import Passage, passages
-from solvers.formulation import Formulation
+from solvers.formulations.formulation import Formulation
+from solvers.formulations.network import Yard
+from solvers.formulations.required_turns import ThroughTrain
+from solvers.formulations.station import Site
+from solvers.formulations.visits import ask_for_visits
 from solvers.matrix import Indices
 from solvers.program import Terms, scaled, total
-from solvers.site import Site
-from solvers.through import ThroughTrain
-from solvers.visits import ask_for_visits
-from solvers.yard import Yard
 
 
 class Pooled(Formulation):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.effort import Effort
-from solvers.relaxation import DECIDED, IN_USE, Mask, Relaxation
+from solvers.lp.relaxation import DECIDED, IN_USE, Mask, Relaxation
 
 _WORTH_TRYING = 0.05
 """The least share for which a type of pair gets a branch of its own."""

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from circulation.problem import Problem, Roster, compositions
-from solvers import highs, scip
 from solvers.effort import Effort
+from solvers.formulations.pooled import Pooled
+from solvers.formulations.visits import with_places_allotted
+from solvers.lp import highs
+from solvers.lp.relaxation import DECIDED, IN_USE, Mask, Relaxation
 from solvers.matrix import Floats, Indices
-from solvers.pooled import Pooled
-from solvers.relaxation import DECIDED, IN_USE, Mask, Relaxation
-from solvers.visits import with_places_allotted
+from solvers.mip import scip
 
 _SHARE = 0.3
 """The part of the undecided legs that each round settles. At a half, choices contradict."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from circulation.model.clock import DAY
 from circulation.problem import Limit, Problem, Wear
-from solvers.formulation import Formulation
+from solvers.formulations.formulation import Formulation
 from solvers.program import Program, Terms, scaled, total
 
 _MARGINS = {0.95: 1.5, 0.75: 0.3}

@@ -12,7 +12,7 @@ from math import inf
 from circulation.model.clock import DAY
 from circulation.model.timetable import midnight
 from circulation.problem import Problem, Route, Stable
-from solvers.transfers import Line
+from solvers.formulations.transfers import Line
 
 Connection = tuple[Line, Line, Route, int]
 """A line, another that its units can reach, the route, and the day."""

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from circulation.problem import Composition, Problem
 from circulation.problem.problem import Way
-from solvers import highs
 from solvers.effort import Effort
+from solvers.formulations.pooled import Pooled
+from solvers.lp import highs
+from solvers.lp.pdhg import Pdhg, Point
 from solvers.matrix import Floats, Indices, Matrix
-from solvers.pdhg import Pdhg, Point
-from solvers.pooled import Pooled
 from solvers.program import Row
 
 Mask = NDArray[np.bool_]

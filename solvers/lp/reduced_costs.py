@@ -8,8 +8,8 @@ import numpy as np
 
 from circulation.problem import Composition, Problem, Roster, compositions
 from circulation.problem.problem import Way
+from solvers.lp.relaxation import Relaxation
 from solvers.matrix import Floats
-from solvers.relaxation import Relaxation
 
 _IN_OPTIMUM = 1e-3
 _CLOSE = 0.3

@@ -19,11 +19,11 @@ from circulation.model.timetable import midnight
 from circulation.problem import Limit, Night, Route, Stable, Step
 from circulation.problem.chaining import Link
 from circulation.problem.timing import Passage
-from solvers.formulation import Formulation
-from solvers.lateness import Connection, set_night_times
-from solvers.ports import End
+from solvers.formulations.formulation import Formulation
+from solvers.formulations.night_times import Connection, set_night_times
+from solvers.formulations.ports import End
+from solvers.formulations.transfers import Event, Kind, Line, Transfers
 from solvers.program import Derived, Terms, evaluate, scaled, total
-from solvers.transfers import Event, Kind, Line, Transfers
 
 _STAY = Route(0, 0.0, -inf)
 

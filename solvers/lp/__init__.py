@@ -1,0 +1,1 @@
+"""The LP relaxation: bounds, and reduced costs that guide the search."""

@@ -1,0 +1,1 @@
+"""Whole solutions: branch and bound, and rounding the LP."""
