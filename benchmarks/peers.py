@@ -33,7 +33,7 @@ def run_hybrid(incumbent: Incumbent, seconds: float, seed: int) -> None:
     """dwave-hybrid on the whole-day QUBO: tabu search racing annealing on high-impact parts."""
     import hybrid
 
-    from subproblems.arcs_qubo import ArcsQubo
+    from subproblems.qubo.arcs import ArcsQubo
 
     qubo = ArcsQubo(incumbent.scenario.problem, max_terms=10**8)
     np.random.seed(seed)

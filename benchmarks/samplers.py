@@ -19,7 +19,7 @@ from benchmarks.tables import Table, runs_of
 from orchestrator.search.scenario import Scenario
 from solvers.samplers.registry import backend_for
 from subproblems import solving
-from subproblems.carvers import CARVERS
+from subproblems.neighbourhoods.carvers import CARVERS
 
 _SIZES, _ENCODINGS = (30, 60), ("compact", "arcs")
 

@@ -18,8 +18,8 @@ from orchestrator.planning import improve, plan, reschedule
 from orchestrator.reports import report
 from orchestrator.search.result import Progress, Result
 from orchestrator.storage import read_incident, read_plan, tables, write_plan
-from subproblems.layout import Layout
-from subproblems.neighbourhood import Neighbourhood
+from subproblems.neighbourhoods.layout import Layout
+from subproblems.neighbourhoods.neighbourhood import Neighbourhood
 
 __all__ = [
     "Fault",

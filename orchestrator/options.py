@@ -13,7 +13,7 @@ from circulation.model.record import Record, refuse
 from circulation.problem import Problem
 from orchestrator.search.result import Progress
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend
-from subproblems.carvers import CARVERS, MAINTENANCE, ONE_DAY, Carver, carver_for
+from subproblems.neighbourhoods.carvers import CARVERS, MAINTENANCE, ONE_DAY, Carver, carver_for
 
 
 class Sampler(Protocol):

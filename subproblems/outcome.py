@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from solvers.samplers.backend import Backend, DoesNotFitError, NotSubmittedError, in_words
-from subproblems.rewiring import Rewiring
+from subproblems.neighbourhoods.move import Rewiring
 
 
 class Candidate(NamedTuple):

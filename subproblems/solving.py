@@ -14,12 +14,12 @@ from solvers.formulations.pooled import Pooled
 from solvers.lp.reduced_costs import Guide
 from solvers.mip import scip
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend, Deadline
-from subproblems.neighbourhood import Neighbourhood, Subproblem, carve
+from subproblems.moves.rounded import start_and_rival
+from subproblems.neighbourhoods.neighbourhood import Neighbourhood, Subproblem, carve
 from subproblems.outcome import Candidate, Outcome
-from subproblems.rivals import start_and_rival
 
 if TYPE_CHECKING:
-    from subproblems.qubo import Qubo
+    from subproblems.qubo.encoding import Qubo
 
 _PULL = 6.0
 """The most that a detour charges for a composition that the LP dislikes, in units of its noise."""
@@ -91,7 +91,7 @@ def _by_scip(
 def _by_qubo(
     part: Subproblem, guide: Guide | None, request: Request, deadline: Deadline, outcome: Outcome
 ) -> None:
-    from subproblems.sampling import Samples, read, sampled
+    from subproblems.qubo.sampling import Samples, read, sampled
 
     with outcome.timing("encode"):
         if request.noise:
@@ -123,8 +123,8 @@ def encode(
 ) -> "Qubo":
     """The QUBO that a request asks for. One too large to build is a `DoesNotFitError`."""
     # dimod is imported only now, so that a run that SCIP settles does not wait for it.
-    from subproblems.arcs_qubo import ArcsQubo
-    from subproblems.compact_qubo import CompactQubo
+    from subproblems.qubo.arcs import ArcsQubo
+    from subproblems.qubo.compact import CompactQubo
 
     problem, start, backend = part.problem, part.start, request.backend
     if request.encoding == "arcs":

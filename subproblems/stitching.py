@@ -6,8 +6,8 @@ from typing import NamedTuple
 from circulation.checking.faults import Fault
 from circulation.problem import LEAST_GAIN, Problem, Roster
 from circulation.problem.identities import identified
-from subproblems.maintenance.mending import kept_in_time
-from subproblems.rewiring import Rewiring
+from subproblems.maintenance.repair import kept_in_time
+from subproblems.neighbourhoods.move import Rewiring
 
 MAKES_OVERDUE = "it would make a unit overdue"
 

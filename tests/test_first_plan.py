@@ -14,7 +14,7 @@ from solvers.lp import highs
 from solvers.lp.relaxation import Relaxation
 from solvers.mip.coupling_patterns import Pairings
 from solvers.mip.dive import dive, draft
-from subproblems.mending import flaws, mend
+from subproblems.neighbourhoods.repair import flaws, mend
 from tests.helpers import edited
 from tests.tiny import FEASIBLE, solved
 

@@ -16,9 +16,9 @@ from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
-from subproblems.carvers import CARVERS
 from subproblems.maintenance.choosing import by_scip, qubo_of
-from subproblems.maintenance.walk import Course, Walk
+from subproblems.maintenance.local_search import Course, Walk
+from subproblems.neighbourhoods.carvers import CARVERS
 from subproblems.solving import Request, solve
 from subproblems.stitching import stitch
 from tests.helpers import edited, without_limits

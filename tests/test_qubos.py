@@ -10,10 +10,10 @@ from circulation.problem import Duty, compositions, problem_of
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.samplers.backend import DoesNotFitError
-from subproblems.arcs_qubo import ArcsQubo, measure
-from subproblems.carvers import CARVERS
-from subproblems.compact_qubo import CompactQubo
-from subproblems.neighbourhood import carve
+from subproblems.neighbourhoods.carvers import CARVERS
+from subproblems.neighbourhoods.neighbourhood import carve
+from subproblems.qubo.arcs import ArcsQubo, measure
+from subproblems.qubo.compact import CompactQubo
 from tests.helpers import EXAMPLES, edited
 from tests.tiny import FEASIBLE, solved
 

@@ -12,7 +12,7 @@ from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip.rounding import rival_of
-from subproblems.compact_qubo import CompactQubo
+from subproblems.qubo.compact import CompactQubo
 from tests.helpers import edited
 from tests.test_week_properties import weeks
 from tests.tiny import FEASIBLE, solved

@@ -7,8 +7,8 @@ import railstitch as rs
 from circulation.problem import Duty
 from orchestrator.search.scenario import Scenario
 from solvers.mip import scip
-from subproblems.carvers import CARVERS
-from subproblems.neighbourhood import Rewiring, carve
+from subproblems.neighbourhoods.carvers import CARVERS
+from subproblems.neighbourhoods.neighbourhood import Rewiring, carve
 from subproblems.stitching import stitch
 from tests.helpers import edited, sound
 from tests.tiny import FEASIBLE, solved

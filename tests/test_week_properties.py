@@ -17,8 +17,8 @@ from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp import relaxation
 from solvers.mip import scip
-from subproblems.carvers import CARVERS
-from subproblems.compact_qubo import CompactQubo
+from subproblems.neighbourhoods.carvers import CARVERS
+from subproblems.qubo.compact import CompactQubo
 from subproblems.solving import Request, solve
 from tests.helpers import edited
 from tests.tiny_weeks import as_plan, solved_week, some

@@ -21,7 +21,7 @@ from orchestrator.alternatives_table import alternatives_table
 from orchestrator.cli.terminal import figure, percent, say, table
 from orchestrator.comparison import Comparison
 from orchestrator.search.result import Result
-from subproblems.carvers import MAINTENANCE
+from subproblems.neighbourhoods.carvers import MAINTENANCE
 
 _MOST_CHANGES = 20
 

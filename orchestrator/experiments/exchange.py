@@ -22,10 +22,11 @@ from orchestrator.options import Options
 from orchestrator.search.incumbent import Incumbent
 from orchestrator.search.scenario import Scenario
 from solvers.samplers.backend import Backend, Deadline
-from subproblems import sampling, solving
-from subproblems.arcs_qubo import ArcsQubo
-from subproblems.neighbourhood import Subproblem, carve
-from subproblems.qubo import Qubo
+from subproblems import solving
+from subproblems.neighbourhoods.neighbourhood import Subproblem, carve
+from subproblems.qubo import sampling
+from subproblems.qubo.arcs import ArcsQubo
+from subproblems.qubo.encoding import Qubo
 
 _SETTINGS = {"seed", "size", "encoding", "penalties", "variables", "neighbourhoods"}
 

@@ -20,10 +20,10 @@ from orchestrator.search.state import Hooks
 from solvers.formulations.registry import formulate
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend
 from subproblems import solving
-from subproblems.arcs_qubo import measure
-from subproblems.carvers import MAINTENANCE
-from subproblems.layout import Layout
-from subproblems.neighbourhood import Neighbourhood
+from subproblems.neighbourhoods.carvers import MAINTENANCE
+from subproblems.neighbourhoods.layout import Layout
+from subproblems.neighbourhoods.neighbourhood import Neighbourhood
+from subproblems.qubo.arcs import measure
 from subproblems.stitching import stitch
 
 DEFAULT_SIZE = 40

@@ -15,7 +15,7 @@ from solvers.formulations.visits import needs
 from solvers.lp import highs
 from solvers.matrix import Matrix
 from solvers.program import scaled, total
-from subproblems.maintenance.mending import Overdue
+from subproblems.maintenance.repair import Overdue
 
 _ADVICE = "Add slots or places, or raise the limit."
 _NO_PROOF = (

@@ -12,9 +12,9 @@ from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
 from solvers.program import Terms, scaled, total
-from subproblems.carvers import within_size
-from subproblems.layout import Layout
-from subproblems.neighbourhood import Neighbourhood, Subproblem, carve
+from subproblems.neighbourhoods.carvers import within_size
+from subproblems.neighbourhoods.layout import Layout
+from subproblems.neighbourhoods.neighbourhood import Neighbourhood, Subproblem, carve
 
 Traits = frozenset[Hashable]
 _ROOM = 400

@@ -10,9 +10,9 @@ from circulation.problem.timing import first_missed
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
-from subproblems.carvers import within_size
-from subproblems.layout import Layout
-from subproblems.neighbourhood import Neighbourhood, carve
+from subproblems.neighbourhoods.carvers import within_size
+from subproblems.neighbourhoods.layout import Layout
+from subproblems.neighbourhoods.neighbourhood import Neighbourhood, carve
 
 NEAR, WIDE = 60, 130
 """The legs that are solved again: so few that it takes a moment, and then more."""

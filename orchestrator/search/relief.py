@@ -13,7 +13,7 @@ from circulation.problem import Duty, Limit, Night, Path, Problem, Roster, compo
 from circulation.problem.timing import first_missed
 from orchestrator.rescheduling import IncidentScenario
 from orchestrator.search.state import State
-from subproblems.groups import closed
+from subproblems.moves.groups import closed
 
 _MOST_UNITS, _NEAREST_DEPOTS = 6, 2
 

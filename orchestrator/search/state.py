@@ -24,13 +24,13 @@ from solvers.lp.reduced_costs import Guide
 from solvers.samplers.backend import Backend, Deadline
 from solvers.samplers.registry import backend_for
 from subproblems.maintenance.fleet import Fleet
-from subproblems.maintenance.mending import Overdue, overdue_in
+from subproblems.maintenance.repair import Overdue, overdue_in
 from subproblems.outcome import Outcome
 
 JOBS_IMPORT = (
     "subproblems.solving",
-    "subproblems.maintenance.mending",
-    "subproblems.compact_qubo",
+    "subproblems.maintenance.repair",
+    "subproblems.qubo.compact",
     "dwave.samplers",
     "scipy.sparse",
 )

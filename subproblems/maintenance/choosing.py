@@ -72,7 +72,7 @@ def by_sampler(
     figures: dict[str, Any],
 ) -> list[Option]:
     """The best sample of a QUBO with a bit for each option. Repair only ever drops one."""
-    from subproblems.sampling import MOST_DECODED, sampled
+    from subproblems.qubo.sampling import MOST_DECODED, sampled
 
     bqm = qubo_of(options)
     figures.update(variables=bqm.num_variables, terms=bqm.num_interactions)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from circulation.problem import LEAST_GAIN, Problem, Roster
 from subproblems.maintenance.choosing import Option, greedily
 from subproblems.maintenance.intervals import Gauge
-from subproblems.maintenance.walk import Course, Walk
+from subproblems.maintenance.local_search import Course, Walk
 
 _MARGIN = 1 / 3
 """The share of its limits that a unit should have left at the last midnight."""

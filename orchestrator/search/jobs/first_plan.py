@@ -18,7 +18,7 @@ from solvers.lp import highs
 from solvers.lp.reduced_costs import guide_of
 from solvers.lp.relaxation import Relaxation
 from solvers.mip.dive import dive, draft, draft_of, reflowed
-from subproblems.mending import flaws, mend
+from subproblems.neighbourhoods.repair import flaws, mend
 
 _STEERING = 4.0
 """With less, a rough LP spreads each leg over all types, and the dive rounds at random."""

@@ -12,9 +12,9 @@ from orchestrator.search.scheduler import Job, JobKind, Lesson
 from orchestrator.search.state import Flow, State
 from orchestrator.workers.executor import Answer, Call
 from solvers.samplers.backend import ANNEALER_VARIABLES
-from subproblems.carvers import MAINTENANCE
-from subproblems.maintenance.mending import Stint, Walked, walk_on
-from subproblems.maintenance.walk import Course
+from subproblems.maintenance.local_search import Course
+from subproblems.maintenance.repair import Stint, Walked, walk_on
+from subproblems.neighbourhoods.carvers import MAINTENANCE
 
 _ROUNDS, _PACE, _OVERRUN = 100, 3.0, 4.0
 _LEGS_PER_PATIENCE = 400

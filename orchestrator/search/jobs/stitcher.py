@@ -7,9 +7,9 @@ from typing import Any
 from circulation.problem import LEAST_GAIN, Roster
 from orchestrator.search.state import State
 from orchestrator.workers.executor import Answer
-from subproblems.layout import Layout
+from subproblems.neighbourhoods.layout import Layout
+from subproblems.neighbourhoods.move import Rewiring
 from subproblems.outcome import Outcome
-from subproblems.rewiring import Rewiring
 from subproblems.solving import Request
 from subproblems.stitching import MAKES_OVERDUE, Stitch, stitch
 

@@ -15,7 +15,7 @@ from orchestrator.workers.executor import Answer, Call
 from solvers.samplers.backend import Backend
 from solvers.samplers.local import built_in
 from subproblems import solving
-from subproblems.carvers import Carver
+from subproblems.neighbourhoods.carvers import Carver
 from subproblems.outcome import Outcome
 from subproblems.solving import Request
 

@@ -6,9 +6,9 @@ from functools import partial
 from itertools import combinations, pairwise
 
 from circulation.problem import Night, Path, Problem, Roster, Step, compositions
-from subproblems.groups import legs_of
-from subproblems.neighbourhood import partner_groups
-from subproblems.splicing import Splicer
+from subproblems.moves.groups import legs_of
+from subproblems.moves.splicing import Splicer
+from subproblems.neighbourhoods.neighbourhood import partner_groups
 
 
 def reshuffled(problem: Problem, roster: Roster, rng: random.Random) -> Roster:

@@ -7,10 +7,10 @@ from math import inf
 from typing import NamedTuple
 
 from circulation.problem import Duty, Roster, compositions
-from subproblems.groups import Groups, legs_of
-from subproblems.neighbourhood import partner_groups
-from subproblems.rewiring import Rewiring, replaced
-from subproblems.workings import Run, Working
+from subproblems.moves.groups import Groups, legs_of
+from subproblems.moves.regrouping import Run, Working
+from subproblems.neighbourhoods.move import Rewiring, replaced
+from subproblems.neighbourhoods.neighbourhood import partner_groups
 
 _NO_LEG = -1
 """Stands in for the legs of units that run none, so that those make one piece."""

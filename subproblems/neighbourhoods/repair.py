@@ -10,9 +10,9 @@ from circulation.problem import Problem, Roster, compositions
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
-from subproblems.carvers import within_size
-from subproblems.layout import Layout, legs_before
-from subproblems.neighbourhood import Neighbourhood, carve
+from subproblems.neighbourhoods.carvers import within_size
+from subproblems.neighbourhoods.layout import Layout, legs_before
+from subproblems.neighbourhoods.neighbourhood import Neighbourhood, carve
 
 _SIZES = (60, 60, 90, 90, 130, 180, 250, 400)
 """Most flaws yield to the first neighbourhood. One that has resisted them all ends the mending."""

@@ -15,8 +15,8 @@ from circulation.problem import Problem, Roster
 from solvers.effort import Effort
 from solvers.lp import highs
 from solvers.matrix import Floats, Indices, Matrix
-from subproblems.choices import Choices
-from subproblems.rewiring import Rewiring
+from subproblems.moves.columns import Choices
+from subproblems.neighbourhoods.move import Rewiring
 
 _ROUNDS = 12
 _COLUMNS_PER_ROUND = 250

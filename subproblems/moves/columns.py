@@ -7,12 +7,12 @@ import numpy as np
 
 from circulation.problem import Problem, Roster
 from solvers.matrix import Floats, Indices
-from subproblems.cost_table import CostTable
-from subproblems.groups import Group, Groups
-from subproblems.moves import moves_of
-from subproblems.pieces import pieces
-from subproblems.rewiring import Rewiring
-from subproblems.workings import ABSENT, Working
+from subproblems.moves.components import pieces
+from subproblems.moves.cost_table import CostTable
+from subproblems.moves.groups import Group, Groups
+from subproblems.moves.listing import moves_of
+from subproblems.moves.regrouping import ABSENT, Working
+from subproblems.neighbourhoods.move import Rewiring
 
 _MOST_MOVES = 6000
 

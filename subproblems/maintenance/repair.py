@@ -11,7 +11,7 @@ from solvers.effort import Effort
 from solvers.samplers.backend import Backend, Deadline
 from subproblems.maintenance.choosing import Option, by_sampler, by_scip
 from subproblems.maintenance.fleet import Fleet
-from subproblems.maintenance.walk import Course, Walk
+from subproblems.maintenance.local_search import Course, Walk
 from subproblems.outcome import Outcome
 
 _ROUNDS_WHEN_STITCHING = 20

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 
 from circulation.problem import Night, Path, Problem, Roster, compositions
 from circulation.problem.problem import Turn
-from subproblems.neighbourhood import partner_groups
+from subproblems.neighbourhoods.neighbourhood import partner_groups
 
 Group = tuple[Path, ...]
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from circulation.problem import Problem, Roster
 from solvers.matrix import Floats
-from subproblems.pricing import Shortlist, shortlist
-from subproblems.qubo import Bits, Penalty, Qubo, Reading
-from subproblems.reshuffling import reshuffled
-from subproblems.rewiring import replaced
+from subproblems.moves.pricing import Shortlist, shortlist
+from subproblems.moves.reshuffling import reshuffled
+from subproblems.neighbourhoods.move import replaced
+from subproblems.qubo.encoding import Bits, Penalty, Qubo, Reading
 
 _MARGIN = 0.2
 """As a share of the LP's gain. At 1 no invalid state beats the start; less anneals better."""

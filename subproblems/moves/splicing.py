@@ -8,7 +8,7 @@ from math import inf
 
 from circulation.problem import Night, Path, Problem, Step
 from circulation.problem.timing import first_missed
-from subproblems.groups import closed, legs_of, opened
+from subproblems.moves.groups import closed, legs_of, opened
 
 Place = tuple[int, str]
 """A day and a station."""

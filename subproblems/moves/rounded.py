@@ -7,7 +7,7 @@ from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp.reduced_costs import Guide
 from solvers.mip.rounding import rival_of
-from subproblems.neighbourhood import Subproblem
+from subproblems.neighbourhoods.neighbourhood import Subproblem
 
 _COMPOSITIONS = 1100
 """With a guide, the LP keeps about so many, and takes the simplex method tenths of a second. A

@@ -17,8 +17,8 @@ from circulation.problem import Composition, Limit, Night, Path, Problem, Stable
 from circulation.problem.problem import Way
 from circulation.problem.timing import deadline, ready_after
 from solvers.matrix import Floats, Indices
-from subproblems.groups import legs_of
-from subproblems.workings import Run, Working
+from subproblems.moves.groups import legs_of
+from subproblems.moves.regrouping import Run, Working
 
 Range = tuple[float, float, float]
 """The least and the most of a row, and the cost of each step beyond."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from circulation.problem import Problem, Roster
 from solvers.samplers.backend import Backend, Deadline
-from subproblems.qubo import Bits, Qubo
+from subproblems.qubo.encoding import Bits, Qubo
 
 MOST_DECODED = 1000
 """Of more distinct samples than this, those of least energy are read."""

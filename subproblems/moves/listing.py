@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import combinations, product
 
 from circulation.problem import Path
-from subproblems.groups import Groups, legs_of
-from subproblems.splicing import Splicer
-from subproblems.workings import Move, Regrouping
+from subproblems.moves.groups import Groups, legs_of
+from subproblems.moves.regrouping import Move, Regrouping
+from subproblems.moves.splicing import Splicer
 
 _MOST_PER_PAIR = 60
 

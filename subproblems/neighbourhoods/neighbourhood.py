@@ -10,8 +10,8 @@ from math import inf
 from circulation.problem import Composition, Duty, Leg, Problem, Roster
 from circulation.problem.chaining import days_of, is_idle, joined
 from circulation.problem.problem import Turn, Way
-from subproblems.rewiring import Rewiring
-from subproblems.surroundings import within_surroundings
+from subproblems.neighbourhoods.move import Rewiring
+from subproblems.neighbourhoods.surroundings import within_surroundings
 
 Stretch = tuple[int, ...]
 """Legs that stay together."""

@@ -12,7 +12,7 @@ from solvers.formulations.arcs import Arcs, count_arcs
 from solvers.matrix import Matrix
 from solvers.program import Terms
 from solvers.samplers.backend import DoesNotFitError
-from subproblems.qubo import Bits, Penalty, Qubo, Reading
+from subproblems.qubo.encoding import Bits, Penalty, Qubo, Reading
 
 MAX_TERMS = 20_000_000
 """About 1 GB in dimod, and several times that while a sampler copies it."""

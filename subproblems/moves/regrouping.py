@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 from circulation.problem import Composition, Duty, Night, Path
 from circulation.problem.problem import Turn
-from subproblems.groups import Group, Groups, legs_of
-from subproblems.neighbourhood import partner_groups
+from subproblems.moves.groups import Group, Groups, legs_of
+from subproblems.neighbourhoods.neighbourhood import partner_groups
 
 
 class Run(NamedTuple):

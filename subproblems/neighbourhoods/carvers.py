@@ -9,8 +9,8 @@ from math import inf
 from circulation.errors import InputError, suggest
 from circulation.model.clock import DAY
 from solvers.plugins import imported
-from subproblems.layout import Layout
-from subproblems.neighbourhood import Neighbourhood
+from subproblems.neighbourhoods.layout import Layout
+from subproblems.neighbourhoods.neighbourhood import Neighbourhood
 
 Carver = Callable[[Layout, int, random.Random], Neighbourhood]
 _DEAD_OF_NIGHT = 2 * 3600

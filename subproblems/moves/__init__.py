@@ -1,0 +1,1 @@
+"""Listing the moves on a solution, and pricing them."""

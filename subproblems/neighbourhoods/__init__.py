@@ -1,0 +1,1 @@
+"""Choosing what may change, and cutting it out as a problem of its own."""

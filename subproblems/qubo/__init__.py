@@ -1,0 +1,1 @@
+"""Encoding a subproblem as a QUBO, and decoding its samples."""
