@@ -20,7 +20,7 @@ import pandas as pd
 import railstitch
 from benchmarks.measuring import ROOT, Bench, Figures, Run
 from benchmarks.tables import Table
-from orchestrator.experiments.inputs import made_start
+from railstitch.experiments.inputs import made_start
 from tests.standins.leap import Leap
 
 _DAY = ROOT / "examples" / "day.json"

@@ -18,8 +18,8 @@ import railstitch
 from benchmarks.measuring import Bench, Figures, Run, measure
 from benchmarks.samplers import poor_files, poor_start
 from benchmarks.tables import Table, runs_of, span
-from orchestrator.experiments.inputs import made_start
-from orchestrator.options import cores
+from orchestrator.workers.processes import cores
+from railstitch.experiments.inputs import made_start
 
 _SEEDS = range(10)
 """Intervals need more seeds than the other suites have."""

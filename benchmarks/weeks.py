@@ -6,8 +6,8 @@ from functools import partial
 from benchmarks.measuring import Bench, Figures, Run, measure
 from benchmarks.planning import Case, excess, first_plan, proof
 from benchmarks.tables import Table, runs_of, span
-from orchestrator.experiments.inputs import made_start
 from railstitch import read_instance, write_plan
+from railstitch.experiments.inputs import made_start
 
 CASES = [
     Case("amsterdam-vlissingen", "amsterdam-vlissingen", 8017, 10),

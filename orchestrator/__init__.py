@@ -1,25 +1,11 @@
-"""The search, and the public API, which is documented as `import railstitch`.
+"""Planning, improving and rescheduling.
 
-Everything but the names here may change between releases.
+The names of the public API, `railstitch`, can be imported from here too. They are fetched only when
+asked for, so that a worker, which needs little of this package, does not load them.
 """
 
-from circulation.checking.assessment import check
-from circulation.checking.faults import Fault
-from circulation.errors import InputError, NoPlanError, RailstitchError
-from circulation.generator import generate
-from circulation.io.files.instances import read_instance, sanity_check, write_instance
-from circulation.io.gtfs.importing import import_gtfs
-from circulation.model.incident import Incident
-from circulation.model.instance import Instance
-from circulation.model.plan import Plan
-from orchestrator.comparison import compare
-from orchestrator.options import SearchOptions
-from orchestrator.planning import improve, plan, reschedule
-from orchestrator.reports import report
-from orchestrator.search.result import Progress, Result
-from orchestrator.storage import read_incident, read_plan, tables, write_plan
-from subproblems.neighbourhoods.layout import Layout
-from subproblems.neighbourhoods.neighbourhood import Neighbourhood
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __all__ = [
     "Fault",
@@ -50,3 +36,15 @@ __all__ = [
     "write_instance",
     "write_plan",
 ]
+
+if TYPE_CHECKING:
+    from railstitch import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module("railstitch"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

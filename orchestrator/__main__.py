@@ -1,5 +1,5 @@
 """`python -m orchestrator` is the `railstitch` command."""
 
-from orchestrator.cli.main import main
+import runpy
 
-main()
+runpy.run_module("railstitch", run_name="__main__")

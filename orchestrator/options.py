@@ -1,6 +1,5 @@
 """The settings of a search."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, Self, TypedDict
@@ -11,7 +10,7 @@ from circulation.errors import InputError
 from circulation.model.plan import Plan
 from circulation.model.record import Record, refuse
 from circulation.problem import Problem
-from orchestrator.search.result import Progress
+from orchestrator.result import Progress
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend
 from subproblems.neighbourhoods.carvers import CARVERS, MAINTENANCE, ONE_DAY, Carver, carver_for
 
@@ -143,8 +142,3 @@ class Options(Record):
     def repeatable(self) -> bool:
         """Whether the search must not let the clock steer it."""
         return self.workers == 0 and self.iterations is not None
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -10,13 +10,13 @@ from circulation.io.files.documents import validated
 from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import HandledIncident, Plan
-from orchestrator.explanation import evident_causes, explain, is_unbalanced
+from orchestrator import strategies
+from orchestrator.diagnosis import evident_causes, explain, is_unbalanced
 from orchestrator.options import Options, SearchOptions
-from orchestrator.rescheduling import IncidentScenario
-from orchestrator.search import strategies
+from orchestrator.rescheduling.relief import call_out_reserves
+from orchestrator.rescheduling.scenario import IncidentScenario
+from orchestrator.result import Result
 from orchestrator.search.loop import search
-from orchestrator.search.relief import call_out_reserves
-from orchestrator.search.result import Result
 from orchestrator.search.scenario import Scenario
 from orchestrator.search.state import Hooks, State
 

@@ -1,5 +1,5 @@
 """`python -m railstitch` is the `railstitch` command."""
 
-from orchestrator.cli.main import main
+from railstitch.cli.main import main
 
 main()

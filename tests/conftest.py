@@ -9,8 +9,8 @@ from playwright.sync_api import sync_playwright
 
 import railstitch as rs
 from benchmarks.desk import QUIET
-from orchestrator.cli.main import run
-from orchestrator.experiments.inputs import made_start
+from railstitch.cli.main import run
+from railstitch.experiments.inputs import made_start
 from tests.helpers import EXAMPLES, ROOT
 
 
@@ -69,7 +69,7 @@ def small(tmp_path_factory):
 def cli(capsys, monkeypatch):
     """Run a command in this process: its status, standard output and standard error."""
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("orchestrator.cli.running._command_start", time.monotonic)
+    monkeypatch.setattr("railstitch.cli.running._command_start", time.monotonic)
 
     def call(*words):
         status = run([str(word) for word in words])

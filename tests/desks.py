@@ -10,15 +10,15 @@ import httpx
 
 from circulation.dates import Moment
 from circulation.model.clock import parse_time
-from orchestrator.desk.app import application
-from orchestrator.desk.clock import Clock
-from orchestrator.desk.decisions import Decisions
-from orchestrator.desk.desk import Desk
-from orchestrator.desk.feed_source import FeedSource
-from orchestrator.desk.guard import Access
-from orchestrator.desk.live import FeedWatch
-from orchestrator.desk.server import Server, address_of, listener
 from orchestrator.options import Options
+from railstitch.desk.app import application
+from railstitch.desk.clock import Clock
+from railstitch.desk.decisions import Decisions
+from railstitch.desk.desk import Desk
+from railstitch.desk.feed_source import FeedSource
+from railstitch.desk.live import FeedWatch
+from railstitch.web.guard import Access
+from railstitch.web.server import Server, address_of, listener
 from tests.helpers import plan_of
 from tests.railways import kind, railway
 

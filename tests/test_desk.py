@@ -15,8 +15,8 @@ import pytest
 import railstitch as rs
 from benchmarks.desk_process import killed_again_and_again, serving
 from orchestrator import planning
-from orchestrator.desk.desk import MOST_PROPOSALS, MOST_SEARCHES
-from orchestrator.desk.guard import Access
+from railstitch.desk.desk import MOST_PROPOSALS, MOST_SEARCHES
+from railstitch.web.guard import Access
 from tests.desks import FAILURE, PLAN, SHUTTLE, delay, running
 from tests.helpers import EXAMPLES, ROOT, edited, plan_of, wait_until
 

@@ -163,7 +163,7 @@ def feed_server(*answers):
 
 
 def test_a_server_at_its_worst_and_its_key_is_never_shown(monkeypatch):
-    monkeypatch.setattr("orchestrator.desk.feed_source.MAX_FEED_BYTES", 10**6)
+    monkeypatch.setattr("railstitch.desk.feed_source.MAX_FEED_BYTES", 10**6)
     good = 200, message(at("08:10"), late("t1", 2))
     answers = (503, b""), (None, b""), (200, b"0" * (10**6 + 1)), (302, b""), good
     with feed_server(*answers) as url, running(now=None, feed=url) as desk:

@@ -11,8 +11,8 @@ from dimod.serialization import coo
 from dwave.samplers import SimulatedAnnealingSampler
 
 import railstitch as rs
-from orchestrator.experiments.analysis import time_to_solution
-from orchestrator.experiments.page import interval
+from railstitch.experiments.analysis import time_to_solution
+from railstitch.experiments.page import interval
 from tests.helpers import COMMAND, EXAMPLES, wait_until
 from tests.standins.veloxq import Velox
 

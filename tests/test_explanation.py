@@ -53,7 +53,7 @@ def test_every_tiny_infeasible_instance_gets_a_cause():
 
 
 def test_a_real_network_with_too_small_a_fleet(data, monkeypatch):
-    monkeypatch.setattr("orchestrator.explanation._SEARCH_SECONDS", 1)
+    monkeypatch.setattr("orchestrator.diagnosis._SEARCH_SECONDS", 1)
     instance = edited(
         rs.read_instance(data / "instances" / "network.json"),
         fleets(9, 5, 6, 5, 6, 5, 4, 3, 3, 3, 3),

@@ -6,8 +6,8 @@ import pytest
 
 import railstitch as rs
 from circulation.problem import compositions, problem_of
+from orchestrator.jobs import first_plan
 from orchestrator.options import Options
-from orchestrator.search.jobs import first_plan
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.lp import highs

@@ -14,9 +14,9 @@ import orchestrator
 import railstitch as rs
 from circulation.checking.assessment import assessed
 from circulation.model.clock import format_time, parse_time
-from orchestrator.experiments.trials import carved
 from orchestrator.options import Options
 from orchestrator.search.scenario import Scenario
+from railstitch.experiments.trials import carved
 from tests.helpers import CASES, EXAMPLES, ROOT
 
 STORED = ROOT / "tests" / "stored"

@@ -14,7 +14,7 @@ from circulation.disruption.orders.briefing import sections
 from circulation.model.clock import format_time
 from circulation.model.incident import Policy
 from circulation.model.plan import trains
-from orchestrator.search.jobs.near_lp import NearLp
+from orchestrator.jobs.rins import NearLp
 from tests.helpers import EXAMPLES, edited, incident, plan_of
 from tests.tiny import FEASIBLE, solved
 from tests.tiny_answers import best_answer

@@ -6,17 +6,18 @@ from contextlib import closing
 import pytest
 
 import railstitch as rs
-from orchestrator.options import Options, cores
+from orchestrator.jobs.bound import Bound
+from orchestrator.jobs.master import MasterKind
+from orchestrator.jobs.operators import Settings, tactics
+from orchestrator.jobs.restart import Restart
+from orchestrator.jobs.stitcher import Stitcher
+from orchestrator.options import Options
 from orchestrator.search import thresholds
-from orchestrator.search.jobs.bound import Bound
-from orchestrator.search.jobs.master import MasterKind
-from orchestrator.search.jobs.restart import Restart
-from orchestrator.search.jobs.stitcher import Stitcher
-from orchestrator.search.jobs.tactics import Settings, tactics
 from orchestrator.search.loop import search
 from orchestrator.search.scenario import Scenario
 from orchestrator.search.scheduler import Job, JobKind, Lesson, Scheduler
 from orchestrator.search.state import Found, Hooks, State
+from orchestrator.workers.processes import cores
 from tests.tiny import FEASIBLE, solved
 
 

@@ -3,8 +3,9 @@
 import threading
 
 import railstitch as rs
+from orchestrator import strategies
 from orchestrator.planning import settings
-from orchestrator.search import strategies, thresholds
+from orchestrator.search import thresholds
 from orchestrator.search.loop import search
 from orchestrator.search.scenario import Scenario
 from orchestrator.search.state import State

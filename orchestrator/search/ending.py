@@ -3,9 +3,9 @@
 from math import inf
 
 from circulation.errors import NoPlanError
-from orchestrator.explanation.workshops import still_overdue
+from orchestrator.diagnosis.workshops import still_overdue
+from orchestrator.result import Result
 from orchestrator.search import thresholds
-from orchestrator.search.result import Result
 from orchestrator.search.state import State
 from orchestrator.search.variety import variety
 from solvers.effort import Effort

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
+from orchestrator.result import Result
 from orchestrator.search.ending import result_of, why_idle, why_stop
-from orchestrator.search.result import Result
 from orchestrator.search.scheduler import JobKind, Scheduler
 from orchestrator.search.state import State
 from orchestrator.workers.executor import Answer, Message, Notice

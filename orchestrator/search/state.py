@@ -12,11 +12,11 @@ from circulation.model.plan import Plan
 from circulation.problem import Roster
 from circulation.problem.identities import identified
 from orchestrator.options import Options
+from orchestrator.result import Progress
 from orchestrator.search.backoff import Backoff
 from orchestrator.search.budget import Budget, Turnaround, price_of, why_no_call
 from orchestrator.search.drafts import Drafts
 from orchestrator.search.incumbent import Incumbent
-from orchestrator.search.result import Progress
 from orchestrator.search.scenario import Scenario
 from orchestrator.workers.executor import Answer, Executor, can_travel
 from solvers.formulations.arcs import refuse_beyond_paper

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from circulation.errors import InputError
-from orchestrator.options import cores
+from orchestrator.workers.processes import cores
 from orchestrator.workers.ray_link import RayLink, knock
 
 HERE = "driver"

@@ -1,10 +1,15 @@
-"""Ending the processes that we started, and no others."""
+"""This machine's cores; and ending the processes that we started, and no others."""
 
 import os
 import time
 from contextlib import suppress
 
 import psutil
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def family(leader: int) -> set[psutil.Process]:

@@ -1,0 +1,135 @@
+"""Why an instance has no valid plan, in a planner's terms."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from math import ceil, inf
+
+from circulation.model.instance import EmptyRoute, Instance
+from circulation.model.timetable import dated
+from circulation.problem import Limit, Problem, problem_of
+from circulation.running_times import all_routes
+from orchestrator.diagnosis.at_a_glance import impossible_trips, surpluses, unbalanced_stations
+from orchestrator.diagnosis.witness import Witness, estimate
+from orchestrator.diagnosis.workshops import too_few_places, visits_out_of_reach
+from solvers.effort import Effort
+from solvers.formulations.pooled import Pooled
+from solvers.lp import highs
+from solvers.matrix import Matrix
+from solvers.program import evaluate, scaled
+
+_NEW_ROUTE, _NEW_DEPOT, _UNRUN = 2.0, 3.0, 50.0
+"""What each remedy weighs, beside 1 for raising a limit by one."""
+_NEAREST_ROUTES, _MOST_ROUTES = 3, 400
+_MOST_LINES = 12
+_SEARCH_SECONDS = 10.0
+
+
+def evident_causes(instance: Instance, problem: Problem) -> list[str]:
+    """Trips that no type can run, or too few places in workshops. These need no search."""
+    lines = impossible_trips(dated(instance), problem) or too_few_places(instance, problem)
+    return _shortened(lines)
+
+
+def is_unbalanced(instance: Instance, problem: Problem) -> bool:
+    """Whether some station must lose or gain units in each period of a cycle."""
+    return bool(unbalanced_stations(instance, problem))
+
+
+def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[str]:
+    """The smallest change to depots, stabling, fleet, crews and empty runs that gives a plan."""
+    instance = dated(instance)
+    effort, problem = Effort(stop=stop).at_most(seconds), problem_of(instance)
+    if lines := evident_causes(instance, problem):
+        return lines
+    if lines := visits_out_of_reach(instance, problem, effort.at_most(seconds / 2)):
+        return lines
+    leading = _shortened(unbalanced_stations(instance, problem))
+    offered = _routes_to_offer(instance, problem)
+    free = _without_limits(problem, instance, offered)
+    program = free.program
+    relaxed = highs.relax(Matrix.of(program), effort)
+    found: list[Sequence[float]] = []
+    bound = highs.search(program, effort.at_most(_SEARCH_SECONDS), found.append)
+    least = ceil(max(bound, relaxed.bound, 1) - 1e-4) if bound < inf else 1
+    if found and (
+        not relaxed.solved
+        or relaxed.bound < 1e-4
+        or evaluate(dict(enumerate(program.costs)), found[-1]) < least + 0.5
+    ):
+        witness = Witness(instance, problem, free.roster(found[-1]), offered)
+        return leading + _shortened(list(witness.lines()))
+    if relaxed.solved and relaxed.bound > 1e-4:
+        values = relaxed.values.tolist()
+        used = {limit: evaluate(terms, values) for limit, terms in free.usage.items()}
+        leading += estimate(instance, problem, used, free.ways_in_use(values), offered)
+    return leading or ["The cause was not found in the time given; try a longer --time-limit."]
+
+
+def _routes_to_offer(instance: Instance, problem: Problem) -> list[EmptyRoute]:
+    """Empty runs that the instance lacks: short ones, and those that even out a surplus."""
+    if not (problem.has_mornings_after or problem.routes):
+        return []
+    allowed = {(route.origin, route.destination) for route in instance.empty_runs}
+    depots, surplus = {depot.station for depot in instance.depots}, surpluses(problem)
+    taken: dict[tuple[str, int, bool], int] = {}
+    offered = []
+    for route in all_routes(instance.trips, depots):
+        way = route.origin, route.destination
+        is_wanted = surplus[route.origin] > 0 > surplus[route.destination]
+        for kind in ((way[side], side, way[1 - side] in depots) for side in (0, 1)):
+            taken[kind] = taken.get(kind, 0) + 1
+            is_wanted |= taken[kind] <= _NEAREST_ROUTES
+        if is_wanted and way not in allowed:
+            offered.append(route)
+    return offered
+
+
+def _without_limits(problem: Problem, instance: Instance, offered: list[EmptyRoute]) -> Pooled:
+    """A formulation in which only the remedies cost anything."""
+    runs = (*instance.empty_runs, *offered)
+    wider = problem_of(instance.model_copy(update={"empty_runs": runs}))
+    new = {(route.origin, route.destination) for route in offered}
+    if len(runs) > _MOST_ROUTES:
+        wider = wider.with_routes(problem.short_ways() | new)
+    stables = product(range(problem.days + 1), wider.turns, problem.unit_costs)
+    limits = (*problem.limits, *(Limit.stock(*stable) for stable in stables))
+    # With units and empty runs to be had everywhere, only a through train can be impossible.
+    through = {leg for turn in problem.through for leg in turn}
+    legs = (
+        replace(
+            leg,
+            costs=dict.fromkeys(leg.costs, 0.0),
+            skip=min(leg.skip, _UNRUN if n in through else inf),
+        )
+        for n, leg in enumerate(wider.legs)
+    )
+    routes = {
+        day: {
+            way: route._replace(km=0, extra=_NEW_ROUTE * (way in new)) for way, route in own.items()
+        }
+        for day, own in wider.routes.items()
+    }
+    free = Pooled(
+        replace(
+            wider,
+            legs=tuple(legs),
+            limits=dict.fromkeys(limits, (0, inf)),
+            unit_costs=dict.fromkeys(problem.unit_costs, 0.0),
+            coupling=problem.coupling._replace(cost=0.0),
+            routes=routes,
+            most_wear={},
+        )
+    )
+    for limit in free.problem.limits:
+        (least, most), terms = problem.range(limit), free.usage.get(limit, {})
+        weight = 1.0 if limit in problem.limits else _NEW_DEPOT
+        free.program.overflow(terms, most, weight, "limit")
+        free.program.overflow(scaled(terms, -1), -least, weight, "limit")
+    return free
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    more = len(lines) - _MOST_LINES
+    return lines[:_MOST_LINES] + [f"And {more} more."] * (more > 0)

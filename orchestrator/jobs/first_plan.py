@@ -1,0 +1,208 @@
+"""The first plan: a rough LP, a dive, and mending. It does not wait for the exact LP."""
+
+import random
+from dataclasses import replace
+from math import inf
+from statistics import fmean
+
+from circulation.errors import count
+from circulation.problem import Composition, Leg, Problem, Roster
+from circulation.problem.first_week import WEEK, FirstWeek
+from orchestrator.jobs.master import MasterKind
+from orchestrator.search import thresholds
+from orchestrator.search.state import Bounded, Doing, Found, State
+from solvers.effort import Effort
+from solvers.formulations.pooled import Pooled
+from solvers.formulations.registry import formulate
+from solvers.lp import highs
+from solvers.lp.reduced_costs import guide_of
+from solvers.lp.relaxation import Relaxation
+from solvers.mip.dive import dive, draft, draft_of, reflowed
+from subproblems.neighbourhoods.repair import flaws, mend
+
+_STEERING = 4.0
+"""With less, a rough LP spreads each leg over all types, and the dive rounds at random."""
+_DIVES = 3
+"""Each begins from a more exact LP than the last."""
+_FLOWS = {thresholds.SMALL: 20, thresholds.LARGE: 8, inf: 3}
+"""How many are tried up to each size, if maintenance cannot mend them."""
+
+
+class FirstPlan(MasterKind):
+    """Runs before anything else; and again only if its flow cannot be kept within the limits."""
+
+    def __init__(self, state: State, in_reserve: bool = False) -> None:
+        """`in_reserve`, it waits until a plan that was given has proved beyond mending."""
+        super().__init__(state)
+        self._in_reserve = in_reserve
+        self.rough: Relaxation | None = None
+        """The problem's own LP, if that is what was rounded, for the bound to go on from."""
+        size = thresholds.size(self.problem)
+        self._is_small = size <= thresholds.SMALL
+        self._most_flows = next(flows for most, flows in _FLOWS.items() if size <= most)
+
+    def has_work(self) -> bool:
+        is_first = not (self.finished or self._in_reserve)
+        return is_first or (self._wants_another_flow() and self.finished < self._most_flows)
+
+    def _wants_another_flow(self) -> bool:
+        """For a first plan; or for a better one, where flows take no time to find."""
+        state = self.state
+        cheaper = [flow for flow in state.flows if flow.cost < state.incumbent.cost]
+        may_gain = self._is_small and self.options.solver == "auto" and not state.iterations_used
+        has_failed = bool(state.flows) and all(flow.has_failed for flow in cheaper)
+        return has_failed and (state.incumbent.roster is None or may_gain)
+
+    def is_needless(self) -> bool:
+        return False
+
+    def run(self, effort: Effort) -> None:
+        steering = self.state.scenario.steering(_STEERING)
+        if self._in_reserve and not self.finished:
+            self.state.news.append("the plan that was given resists mending, so a new one is made")
+        if self.finished:
+            other = self._shaken(steering)
+            self._plan(other, other, "master start", effort)
+            return
+        if (minutes := self.options.first_max_turn) is not None:
+            # The paper's quick mode. Its bounds say nothing of the whole, and are not passed on.
+            shorter, its_steering = (
+                p.with_max_turn(60 * minutes) for p in (self.problem, steering)
+            )
+            part = effort.at_most(min(effort.left, self.options.time_limit) / 2)
+            if self._plan(shorter, its_steering, "master, restricted Δ", part) is not None:
+                return
+        self._plan(self.problem, steering, "master start", effort)
+
+    def _shaken(self, problem: Problem) -> Problem:
+        """Costs that lead to another flow: with more visits, and less work for overdue types.
+
+        Each try shakes them harder, until costs hardly matter.
+        """
+        rng = random.Random(self.options.seed + self.finished)
+        unit_cost, strength = max(problem.unit_costs.values()), 0.2 * 1.7 ** min(self.finished, 8)
+        scale = strength * unit_cost * min(1.0, 8 * problem.days / len(problem.legs)) / problem.days
+        scale = max(
+            scale, strength * fmean(min(leg.costs.values(), default=0) for leg in problem.legs)
+        )
+        overdue = self.state.least_overdue
+
+        def shaken(leg: Leg, train: Composition) -> float:
+            if leg.is_visit:
+                return -scale * rng.random()
+            is_overdue = any(kind in overdue for kind in train)
+            return leg.costs[train] + scale * (rng.random() + is_overdue)
+
+        legs = (replace(leg, costs={c: shaken(leg, c) for c in leg.costs}) for leg in problem.legs)
+        return replace(problem, legs=tuple(legs))
+
+    def _plan(self, problem: Problem, steering: Problem, how: str, effort: Effort) -> Roster | None:
+        small, whole = thresholds.size(problem) <= thresholds.SMALL, problem is self.problem
+        # The dive picks among compositions, and SCIP does better with numbers of units.
+        by_numbers = problem.has_counted_legs and thresholds.size(problem) <= thresholds.MODEST
+        if small or by_numbers or self.options.formulation == "arcs":
+            self.tell(Doing("branch and bound by SCIP"))
+            if whole and not (small or self.options.master_only):
+                effort = replace(effort, emphasis="default_first")
+            formulation = formulate(problem, self.options.formulation)
+            how = "master" if whole else how
+            return self.branch(formulation, effort, how=how)
+        if all(len(leg.costs) <= 1 or leg.is_visit for leg in problem.legs):
+            return self._as_a_flow(problem, how, effort)
+        if (roster := self._week_after_week(steering, effort)) is None:
+            relaxation = self._relax(steering, effort)
+            if whole:
+                self.rough = relaxation if steering is problem else None
+                if (bound := relaxation.bound()) == inf or self.rough:
+                    self.tell(Bounded(bound))
+                self.tell(guide_of(relaxation))
+            roster = self._by_diving(relaxation, effort)
+        if roster is None:
+            return self._by_highs(problem, how, effort)
+        roster = self._reflowed(steering, roster, effort)
+        self.tell(Found(roster, "pdhg+highs+scip", how))
+        return roster
+
+    def _week_after_week(self, problem: Problem, effort: Effort) -> Roster | None:
+        """Over several weeks a rough LP is too rough: a choice takes too long to be felt."""
+        if problem.days <= WEEK or not (week := FirstWeek(problem)).is_repeated:
+            return None
+        effort = effort.at_most(0.5 * effort.left)
+        if (roster := self._by_diving(self._relax(week.problem(), effort), effort)) is None:
+            return None
+        self.tell(Doing("repeating the first week's trains"))
+        narrow = problem.elastic().restricted(week.trains(roster))
+        return self._mended(problem, draft_of(narrow, effort), effort, patient=True)
+
+    def _relax(self, steering: Problem, effort: Effort) -> Relaxation:
+        self.tell(Doing("building the model"))
+        relaxation = unsolved = Relaxation.of(steering)
+        for number, nearer in enumerate(unsolved.approach(), 1):
+            self.tell(Doing(f"solving the LP roughly, round {number}"))
+            relaxation = nearer
+            if effort.is_over:
+                break
+        return relaxation
+
+    def _by_diving(self, relaxation: Relaxation, effort: Effort) -> Roster | None:
+        problem = relaxation.problem
+        if not relaxation.roughly_solved:
+            return None
+        for number in range(_DIVES):
+            rounded = relaxation
+            for rounded in dive(relaxation):
+                self.tell(Doing(f"rounding, {count(rounded.undecided.sum(), 'trip')} to go"))
+                if effort.is_over:
+                    return None
+            roster = self._mended(problem, draft(rounded, effort), effort, patient=number > 0)
+            if roster is not None or effort.is_over:
+                return roster
+            relaxation = relaxation.tightened()
+        return None
+
+    def _mended(
+        self, problem: Problem, first_draft: Roster | None, effort: Effort, patient: bool
+    ) -> Roster | None:
+        for roster in () if first_draft is None else mend(problem, first_draft, effort, patient):
+            if problem.admits(roster):
+                return roster
+            self.tell(Doing(f"mending {count(len(flaws(problem, roster)), 'flaw')}"))
+        return None
+
+    def _reflowed(self, problem: Problem, roster: Roster, effort: Effort) -> Roster:
+        """Mending takes a new unit for each flaw of a week, where one could serve several."""
+        if problem.days == 1 and not problem.most_wear:
+            return roster
+        self.tell(Doing("choosing nights and empty runs afresh"))
+        other = reflowed(problem, roster, effort.at_most(0.8 * effort.left))
+        is_better = other and (problem.most_wear or problem.cost(other) < problem.cost(roster))
+        return other if other and is_better else roster
+
+    def _as_a_flow(self, problem: Problem, how: str, effort: Effort) -> Roster | None:
+        """With no composition to choose, the LP nearly always has a whole optimum."""
+        self.tell(Doing("solving the flow by HiGHS"))
+        formulation = Pooled(problem)
+        if formulation.visits_lacking:
+            values, _ = highs.flow(formulation.wanting_spare_visits().program, effort)
+            if values is not None:
+                self.tell(Found(formulation.roster(values), "highs", how))
+        return self._pass_on(formulation, *highs.flow(formulation.program, effort), how)
+
+    def _by_highs(self, problem: Problem, how: str, effort: Effort) -> Roster | None:
+        """Slow but sure: this finds a roster or proves that there is none."""
+        if effort.is_over:
+            return None
+        self.tell(Doing("branch and bound by HiGHS"))
+        formulation, solutions = Pooled(problem), list[highs.Values]()
+        bound = highs.search(formulation.program, effort, solutions.append, first_only=True)
+        return self._pass_on(formulation, solutions[-1] if solutions else None, bound, how)
+
+    def _pass_on(
+        self, formulation: Pooled, values: highs.Values | None, bound: float, how: str
+    ) -> Roster | None:
+        roster = None if values is None else formulation.roster(values)
+        if roster is not None:
+            self.tell(Found(roster, "highs", how))
+        if formulation.problem is self.problem:
+            self.tell(Bounded(bound))
+        return roster

@@ -1,0 +1,36 @@
+"""New nights, empty runs and turns for the trains that the incumbent has."""
+
+from math import inf
+
+from orchestrator.jobs.master import MasterKind
+from orchestrator.search.state import Found, State
+from solvers.effort import Effort
+from solvers.mip.dive import reflowed
+
+_WORTH_A_TRY = 0.003
+"""The share of its cost that the incumbent must have lost since the last try."""
+
+
+class Reflow(MasterKind):
+    """On several large days, this is the one job that sees enough to give up a unit."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._last_cost = inf
+
+    def has_work(self) -> bool:
+        incumbent = self.state.incumbent
+        if (
+            self._last_cost == inf
+            and incumbent.history[:1]
+            and incumbent.history[0].solver != "given"
+        ):
+            # A first plan has just had this done.
+            self._last_cost = incumbent.cost
+        has_changed = incumbent.cost < (1 - _WORTH_A_TRY) * self._last_cost
+        return has_changed and not self.state.iterations_used
+
+    def run(self, effort: Effort) -> None:
+        self._last_cost, best = self.state.incumbent.cost, self.state.incumbent.roster
+        if best and (roster := reflowed(self.problem, best, effort)):
+            self.tell(Found(roster, "highs", "master reflow"))

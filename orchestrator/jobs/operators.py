@@ -1,0 +1,252 @@
+"""Neighbourhoods as jobs. A tactic is a carver with a solver, and a kind of job of its own."""
+
+import random
+from abc import abstractmethod
+from dataclasses import dataclass
+from math import inf
+
+from circulation.problem import compositions
+from orchestrator.jobs.stitcher import Stitcher
+from orchestrator.search.budget import price_of
+from orchestrator.search.scheduler import Job, JobKind, Lesson
+from orchestrator.search.state import State
+from orchestrator.workers.executor import Answer, Call
+from orchestrator.workers.processes import cores
+from solvers.samplers.backend import Backend
+from solvers.samplers.local import built_in
+from subproblems import solving
+from subproblems.neighbourhoods.carvers import Carver
+from subproblems.outcome import Outcome
+from subproblems.solving import Request
+
+_SAMPLER_BESIDE_SCIP = 0.2
+"""The weight of a sampler's tactic under `auto`, beside 1 for one of SCIP's."""
+_ARCS_SIZE = 14
+_LEAST_SIZE, _WORTH_A_RIVAL, _LARGEST_QUBO_SIZE = 4, 150, 700
+_SLOWEST_PACE = 10.0
+_CARVING_TRIES = 6
+_NOISE = {"moves": 0.25, "compact": 0.02, "arcs": 0.0}
+"""The most that a detour shakes costs, as a share of the mean cost of a leg. An LP makes far more
+of a little noise than moves do."""
+_OVERRUN = 4.0
+"""Seconds past its own deadline after which a job counts as hung."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How neighbourhoods begin. Sizes are in legs."""
+
+    pace: float
+    """The seconds that a subproblem should take at first."""
+    scip_size: int
+    qubo_size: int
+    latitudes: tuple[float, ...] = (inf,)
+    """SCIP has a tactic for each of these limits on regret."""
+    only_through_ray: bool = False
+    first_alone: bool = False
+    """Whether the first subproblem runs by itself, so that it answers as soon as can be."""
+    scip_first: int = 0
+    """How many subproblems answer before a sampler gets one."""
+
+
+class _Common:
+    """What the tactics of one search share."""
+
+    def __init__(self, state: State, settings: Settings) -> None:
+        self.state, self.settings = state, settings
+        self.stitcher, self.rng = Stitcher(state), random.Random(state.options.seed)
+        self.pace = settings.pace
+        """It grows as the search stalls."""
+        self.solved: set[int] = set()
+        self.variables = state.options.variables
+        """The size of QUBO, if not the sampler's own. It falls when one is refused as too large."""
+
+
+def tactics(state: State, settings: Settings) -> list[JobKind]:
+    """A tactic for each carver and solver. Their weights add up to 1."""
+    options, common, found = state.options, _Common(state, settings), list[_Tactic]()
+    anneals_too = options.solver == "auto" and not options.without_qubos
+    sampler = built_in("sa", {}) if anneals_too else state.backend
+    for name, carver in options.carvers_for(state.problem).items():
+        for latitude in settings.latitudes if state.backend is None else ():
+            found.append(_ByScip(common, name, carver, latitude))
+        if sampler:
+            found.append(_ByQubo(common, name, carver, sampler))
+    weights = sum(tactic.weight for tactic in found)
+    for tactic in found:
+        tactic.weight /= weights
+    return list(found)
+
+
+class _Tactic(JobKind):
+    """Carves neighbourhoods of the size that suits its solver now, and never the same one twice."""
+
+    backend: Backend | None = None
+    latitude = inf
+    takes_detours = False
+
+    def __init__(self, common: _Common, name: str, carver: Carver, size: float) -> None:
+        self.common, self.state, self.options = common, common.state, common.state.options
+        self.name, self.carver, self.size = name, carver, self.options.size or size
+        self.largest = self.options.size or 2 * len(self.state.problem.legs) + 2
+        self._spent_on: object = None
+        """The layout on which it has run out of neighbourhoods."""
+
+    def _may_send(self) -> bool:
+        state = self.state
+        if state.incumbent.roster is None or not state.problem.legs:
+            return False
+        return state.can_pay() and not (state.iterations_used or self.common.stitcher.hopeless)
+
+    def is_waiting(self) -> bool:
+        state, settings = self.state, self.common.settings
+        for_ray = settings.only_through_ray and state.executor.starting
+        return (for_ray or state.backoff.resting) and self._may_send()
+
+    def next_job(self) -> Job | None:
+        state = self.state
+        if not self._may_send() or self.is_waiting() or not (request := self._next_request()):
+            return None
+        state.sent += 1
+        state.budget.reserve(price_of(self.backend))
+        shared = {"problem": state.problem, "guide": state.guide}
+        alone = self.common.settings.first_alone and state.sent == 1
+        call = Call(solving.solve, request, shared, request.seconds + _OVERRUN, alone=alone)
+        return Job(self, call, self.common.pace / 4)
+
+    def _next_request(self) -> Request | None:
+        stitcher = self.common.stitcher
+        if stitcher.layout is self._spent_on:
+            return None
+        for detour in (stitcher.stalled, True) if self.takes_detours else (False,):
+            for _ in range(_CARVING_TRIES):
+                if request := self._carve(detour):
+                    return request
+                self.widen()
+        self._spent_on = stitcher.layout
+        return None
+
+    def _carve(self, detour: bool) -> Request | None:
+        options, common = self.options, self.common
+        layout, leg_cost = common.stitcher.layout, common.stitcher.leg_cost
+        neighbourhood = self.carver(layout, round(self.size), common.rng)
+        latitude = self.latitude if layout.guide else inf
+        in_view = layout.on(neighbourhood.days).roster
+        freed = compositions(in_view[unit] for unit in neighbourhood.units)
+        what = frozenset(freed.items()), len(neighbourhood.units), neighbourhood.window
+        key = hash((what, self.solver, latitude, common.variables, self.encoding))
+        if key in common.solved and not detour:
+            return None
+        common.solved.add(key)
+        for_scip = inf if options.repeatable else 3 * common.pace + 0.5
+        seconds = options.sampler_timeout if self.backend else for_scip
+        return Request(
+            layout.roster,
+            neighbourhood,
+            self.backend,
+            seed=common.rng.getrandbits(30),
+            seconds=min(seconds, self.state.seconds_left() + 1),
+            keep=3 * options.alternatives + 1,
+            latitude=latitude,
+            encoding=self.encoding,
+            penalties=options.penalties,
+            variables=common.variables,
+            noise=detour * common.rng.random() * _NOISE[self.encoding] * leg_cost,
+            leeway=(options.alternatives > 1) * 6 * leg_cost,
+        )
+
+    @property
+    def solver(self) -> str:
+        """The name that gains are credited to."""
+        return self.backend.name if self.backend else "scip"
+
+    @property
+    def encoding(self) -> str:
+        """A rival takes as long as all the moves, so it is left out for as long as those gain."""
+        can_wait = self.options.encoding == "compact" and self.common.stitcher.is_gaining
+        return "moves" if can_wait else self.options.encoding
+
+    def finish(self, job: Job, answer: Answer) -> Lesson:
+        state, common = self.state, self.common
+        outcome: Outcome = answer.result or Outcome(called=True, error=answer.lost)
+        state.settle(self.backend, outcome, answer.seconds)
+        labels = {"solver": self.solver, "kind": self.name, "budget": round(self.size)}
+        gain = common.stitcher.take(job.call.argument, outcome, answer, labels)
+        lesson = Lesson(gain, outcome.work if self.options.repeatable else answer.seconds)
+        pace = common.pace * (0.75 if gain else 1.05)
+        common.pace = min(_SLOWEST_PACE, max(common.settings.pace, pace))
+        self.resize(outcome, lesson)
+        return lesson
+
+    @abstractmethod
+    def resize(self, outcome: Outcome, lesson: Lesson) -> None:
+        """Size the next neighbourhood by how the last one went."""
+
+    def shrink(self) -> None:
+        """Free fewer legs."""
+        self.size = max(_LEAST_SIZE, 0.87 * self.size)
+
+    def widen(self) -> None:
+        """Free more legs; and once most are free, more compositions."""
+        if self.size >= 0.6 * self.largest and not self.options.size:
+            self.latitude = 1.3 * self.latitude if self.latitude < 30 else inf
+        self.size = min(self.largest, (1.15 if self.size > 150 else 1.3) * self.size)
+
+
+class _ByScip(_Tactic):
+    def __init__(self, common: _Common, name: str, carver: Carver, latitude: float) -> None:
+        super().__init__(common, name, carver, common.settings.scip_size)
+        self.latitude = latitude
+
+    def resize(self, outcome: Outcome, lesson: Lesson) -> None:
+        if outcome.finished and lesson.seconds < self.common.pace:
+            self.widen()
+        elif not self.options.size:
+            self.shrink()
+
+
+class _ByQubo(_Tactic):
+    def __init__(self, common: _Common, name: str, carver: Carver, backend: Backend) -> None:
+        options, named = common.state.options, common.state.backend is not None
+        compact = options.encoding != "arcs"
+        local_jobs = 0 if options.ray_address else options.workers or 0
+        self._jobs_per_core = max(1.0, local_jobs / cores())
+        self._is_kept_small = self._jobs_per_core > 1 and not options.size
+        size = common.settings.qubo_size / self._jobs_per_core if compact else _ARCS_SIZE
+        super().__init__(common, name, carver, max(_LEAST_SIZE, size))
+        self.backend = backend
+        self.weight = 1.0 if named else _SAMPLER_BESIDE_SCIP
+        self.takes_detours = named and compact
+
+    @property
+    def encoding(self) -> str:
+        """Where sharing cores keeps neighbourhoods small, rivals would starve the sampler."""
+        usual, is_small = super().encoding, self._is_kept_small and self.size < _WORTH_A_RIVAL
+        return "moves" if usual == "compact" and is_small else usual
+
+    def is_due(self) -> bool:
+        return len(self.state.subproblems) >= self.common.settings.scip_first
+
+    def resize(self, outcome: Outcome, lesson: Lesson) -> None:
+        figures = outcome.figures
+        if outcome.too_large:
+            self.size = max(_LEAST_SIZE, 0.7 * min(self.size, figures.get("legs", inf)))
+            if self.options.encoding != "arcs":
+                self.common.variables = max(1, int(0.7 * figures["variables"]))
+        elif figures.get("valid_share", 1) < 0.1 or self._starves_sampler(outcome):
+            self.shrink()
+        elif not lesson.gain:
+            # Only rivals of several hundred legs change how many units each depot has.
+            # Jobs that share a core answer together, and share one step of growth.
+            growth = (1.15 if self.encoding == "arcs" else 1.5) ** (1 / self._jobs_per_core)
+            self.size = min(
+                growth * self.size, self.largest, self.options.size or _LARGEST_QUBO_SIZE
+            )
+
+    def _starves_sampler(self, outcome: Outcome) -> bool:
+        """Whether jobs that share cores spend much of their time being encoded, not sampled."""
+        figures = outcome.figures
+        if not self._is_kept_small or "reads" not in figures:
+            return False
+        waiting = figures["sample_seconds"] + figures["queue_seconds"]
+        return bool(figures["encode_seconds"] > 0.5 * waiting)

@@ -1,0 +1,75 @@
+"""Fresh starts, each under a pairing of its own, which neighbourhoods could not reach."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from circulation.problem import LEAST_GAIN
+from orchestrator.jobs.bound import Bound
+from orchestrator.jobs.master import MasterKind
+from orchestrator.search.state import Found, State
+from solvers.effort import Effort
+from solvers.formulations.pooled import Pooled
+from solvers.lp import highs
+from solvers.lp.reduced_costs import regrets_of
+from solvers.lp.relaxation import Relaxation
+from solvers.mip.coupling_patterns import Pairings
+
+_LATITUDES = (1.0, 1.5, 0.7)
+_MOST_NODES, _MOST_SECONDS = 10, 15.0
+"""HiGHS's heuristics at the root are what pays, and little follows them."""
+_MOST_FRUITLESS = 6
+
+
+class Restart(MasterKind):
+    """Two jobs in turn: choose a pairing, and have HiGHS search the close compositions under it."""
+
+    def __init__(self, state: State, bound: Bound) -> None:
+        super().__init__(state)
+        self._bound = bound
+        self._pairings: Pairings | None = None
+        self._narrow: Pooled | None = None
+        self._number = self._last_gain = 0
+
+    def has_work(self) -> bool:
+        fruitful = self._number - self._last_gain < _MOST_FRUITLESS
+        return bool(self._bound.finished and fruitful and not self.state.iterations_used)
+
+    def needs_interpreter(self) -> bool:
+        return self._narrow is None
+
+    def run(self, effort: Effort) -> None:
+        narrow, self._narrow = self._narrow, None
+        if narrow is not None:
+            self._search(narrow, replace(effort, seed=1000 * effort.seed + self._number))
+            self._number += 1
+        elif root := self._bound.steering:
+            paired = self._pairing(root, effort) or root
+            latitude = _LATITUDES[self._number % len(_LATITUDES)]
+            close = np.minimum(regrets_of(root), regrets_of(paired)) <= latitude
+            self._narrow = Pooled(paired.narrowed(close & paired.open, self.problem))
+
+    def _pairing(self, root: Relaxation, effort: Effort) -> Relaxation | None:
+        """In turn: a new pairing, the cheapest one so far, a new one, and none at all."""
+        self._pairings = pairings = self._pairings or Pairings(root)
+        if self._number % 4 == 3:
+            return None
+        new = pairings.next(effort) if self._number % 2 == 0 else None
+        # A pairing whose LP costs as much as the incumbent has nothing to offer.
+        to_beat = root.problem.cost(self.state.incumbent.roster or ())
+        hopeful = (b for b in (new, pairings.cheapest) if b and b.cost < to_beat)
+        return next((branch.relaxation for branch in hopeful), None)
+
+    def _search(self, narrow: Pooled, effort: Effort) -> None:
+        cutoff = self.state.incumbent.cost
+
+        def found(values: highs.Values) -> None:
+            roster = narrow.roster(values)
+            if self.problem.cost(roster) < cutoff - LEAST_GAIN:
+                self._last_gain = self._number
+            self.tell(Found(roster, "highs", "master restart"))
+
+        effort = effort.at_most(_MOST_SECONDS)
+        highs.search(
+            narrow.program, effort, found, interior=False, cutoff=cutoff, most_nodes=_MOST_NODES
+        )

@@ -1,0 +1,1 @@
+"""What pages share: the server, its guard, and the templates and charts."""
