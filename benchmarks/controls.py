@@ -37,7 +37,7 @@ _AUTO_SECONDS = {"day": 40, "maintenance": 30}
 
 
 def _closed(plan: railstitch.Plan) -> Figures:
-    """In per cent of the distance to the optimum: all gains, and those that a rival had part in."""
+    """In per cent of the distance to the optimum: all gains, and those from a rounded LP."""
     first, *steps = plan.history
     point = (first.objective - _OPTIMUM) / 100
     return {

@@ -23,7 +23,7 @@ def run_highs(incumbent: Incumbent, seconds: float, seed: int) -> None:
     pooled = Pooled(incumbent.scenario.problem)
 
     def found(values: highs.Values) -> None:
-        incumbent.offer(pooled.roster(values), "highs", "peer")
+        incumbent.offer(pooled.solution(values), "highs", "peer")
 
     effort = Effort(incumbent.started + seconds, seed)
     incumbent.raise_bound(highs.search(pooled.program, effort, found))
@@ -47,9 +47,9 @@ def run_hybrid(incumbent: Incumbent, seconds: float, seed: int) -> None:
     while time.monotonic() < incumbent.started + seconds:
         state = step.run(state).result()
         sample = state.samples.first.sample
-        verdict, roster = qubo.decode(np.array([sample[v] for v in qubo.bqm.variables], np.int8))
-        if verdict == "valid" and roster is not None:
-            incumbent.offer(roster, "dwave-hybrid", "peer")
+        verdict, solution = qubo.decode(np.array([sample[v] for v in qubo.bqm.variables], np.int8))
+        if verdict == "valid" and solution is not None:
+            incumbent.offer(solution, "dwave-hybrid", "peer")
 
 
 def main(peer: str, instance: str, output: str, seconds: str, seed: str) -> None:
@@ -57,8 +57,8 @@ def main(peer: str, instance: str, output: str, seconds: str, seed: str) -> None
     started, write = time.monotonic() - time.process_time(), partial(write_json, path=output)
     incumbent = Incumbent(Scenario(read_instance(instance)), started, 1, write)
     {"highs": run_highs, "dwave-hybrid": run_hybrid}[peer](incumbent, float(seconds), int(seed))
-    if incumbent.roster is not None:
-        write_json(incumbent.plan(incumbent.roster), output)
+    if incumbent.solution is not None:
+        write_json(incumbent.plan(incumbent.solution), output)
 
 
 if __name__ == "__main__":

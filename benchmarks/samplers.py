@@ -50,13 +50,13 @@ def poor_start(data: Path) -> tuple[railstitch.Instance, railstitch.Plan]:
 def _encodings(data: Path, size: int, seed: int) -> Figures:
     instance, plan = poor_start(data)
     scenario, rng, sampler = Scenario(instance), random.Random(seed), backend_for("sa", {})
-    roster, rows = scenario.roster(plan.rotations), list[list[Figures]]()
-    layout = railstitch.Layout(scenario.problem, roster)
+    solution, rows = scenario.solution(plan.rotations), list[list[Figures]]()
+    layout = railstitch.Layout(scenario.problem, solution)
     while len(rows) < 6:
         neighbourhood = [*CARVERS.values()][len(rows) % 3](layout, size, rng)
         both = []
         for encoding in _ENCODINGS:
-            request = solving.Request(roster, neighbourhood, sampler, seed, encoding=encoding)
+            request = solving.Request(solution, neighbourhood, sampler, seed, encoding=encoding)
             outcome = solving.solve(scenario.problem, None, request, threading.Event())
             if not outcome.called:
                 break

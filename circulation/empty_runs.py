@@ -1,4 +1,4 @@
-"""Times and ids for the empty runs that duties imply.
+"""Times and ids for the empty runs that rotations imply.
 
 A run after a trip leaves as soon as it can, and a run to the day's first trip as late. One that is
 a unit's only step of the day leaves at noon.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from circulation.model.clock import DAY, Seconds
 from circulation.model.plan import EmptyRun
 from circulation.model.timetable import midnight
-from circulation.problem import Duty, Night, Path, Problem, Route
+from circulation.problem import LegRotation, Night, Path, Problem, Route
 from circulation.problem.timing import deadline
 
 
@@ -30,20 +30,20 @@ class _Slot(NamedTuple):
 def timetabled(
     problem: Problem,
     trips: Sequence[str],
-    duties: Sequence[Duty],
+    rotations: Sequence[LegRotation],
     ready: Sequence[float],
     taken: Container[str],
     planned: Mapping[int, Sequence[EmptyRun]] | None = None,
 ) -> tuple[list[tuple[str, ...]], tuple[EmptyRun, ...]]:
-    """The ids of each duty's steps, and the empty runs among them.
+    """The ids of each rotation's steps, and the empty runs among them.
 
-    `trips` names the legs that are trips, `ready` says when each duty gets its unit, and `taken`
-    holds the ids to avoid. A duty keeps those of its `planned` runs that still fit.
+    `trips` names the legs that are trips, `ready` says when each rotation gets its unit, and
+    `taken` holds the ids to avoid. A rotation keeps those of its `planned` runs that still fit.
     """
-    steps: list[Sequence[int | _Slot | EmptyRun]] = [duty.legs for duty in duties]
-    for number, duty in enumerate(duties) if problem.routes else ():
+    steps: list[Sequence[int | _Slot | EmptyRun]] = [rotation.legs for rotation in rotations]
+    for number, rotation in enumerate(rotations) if problem.routes else ():
         own = (planned or {}).get(number, ())
-        steps[number] = list(_steps(problem, problem.path(duty), ready[number], own, number))
+        steps[number] = list(_steps(problem, problem.path(rotation), ready[number], own, number))
     ids = (name for number in count(1) if (name := f"empty-{number}") not in taken)
     slots = sorted({step for path in steps for step in path if isinstance(step, _Slot)})
     runs: dict[Hashable, EmptyRun] = {slot: _run(slot, next(ids)) for slot in slots}
@@ -71,7 +71,7 @@ def _run(slot: _Slot, name: str) -> EmptyRun:
 
 
 def _steps(
-    problem: Problem, path: Path, ready: float, planned: Sequence[EmptyRun], duty: int
+    problem: Problem, path: Path, ready: float, planned: Sequence[EmptyRun], rotation: int
 ) -> Iterator[int | _Slot | EmptyRun]:
     for position, (before, after) in enumerate(pairwise(path)):
         (day, origin), (_, destination) = problem.place_after(before), problem.place_before(after)
@@ -103,7 +103,7 @@ def _steps(
             leaves = int(max(earliest, _preferred(problem, before, after, route, due)))
             ready = leaves + route.seconds
             train = before if isinstance(before, int) else after
-            company = f"train {train}" if isinstance(train, int) else f"duty {duty}"
+            company = f"train {train}" if isinstance(train, int) else f"rotation {rotation}"
             yield _Slot(leaves, int(ready) - turn, day, origin, destination, company)
 
 

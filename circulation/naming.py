@@ -17,7 +17,7 @@ def legs_of_units(ids: Sequence[str], rotations: Iterable[Rotation]) -> dict[str
 
 
 def named(
-    duties: Sequence[tuple[str, tuple[str, ...]]],
+    rotations: Sequence[tuple[str, tuple[str, ...]]],
     earlier: Sequence[Rotation],
     taken: Iterable[str] = (),
 ) -> list[str]:
@@ -27,32 +27,32 @@ def named(
         for trip in rotation.trips:
             ran.setdefault((rotation.type, trip), []).append(number)
     shared = Counter(
-        (duty, number)
-        for duty, (unit_type, trips) in enumerate(duties)
+        (leg_rotation, number)
+        for leg_rotation, (unit_type, trips) in enumerate(rotations)
         for trip in trips
         for number in ran.get((unit_type, trip), ())
     )
-    likely = sorted(shared, key=lambda k: (duties[k[0]][1] != earlier[k[1]].trips, -shared[k]))
+    likely = sorted(shared, key=lambda k: (rotations[k[0]][1] != earlier[k[1]].trips, -shared[k]))
     names: dict[int, str] = {}
     rest = (
-        (duty, number)
-        for duty, (unit_type, _) in enumerate(duties)
-        if duty not in names
+        (leg_rotation, number)
+        for leg_rotation, (unit_type, _) in enumerate(rotations)
+        if leg_rotation not in names
         for number, rotation in enumerate(earlier)
         if rotation.type == unit_type
     )
     used = set(taken)
     for matches in (likely, rest):
-        for duty, number in matches:
+        for leg_rotation, number in matches:
             rotation = earlier[number]
-            if duty not in names and rotation.unit not in used:
-                names[duty] = rotation.unit
+            if leg_rotation not in names and rotation.unit not in used:
+                names[leg_rotation] = rotation.unit
                 used.add(rotation.unit)
     used.update(rotation.unit for rotation in earlier)
-    numbers = {unit_type: count(1) for unit_type, _ in duties}
-    for duty, (unit_type, _) in enumerate(duties):
-        while duty not in names:
+    numbers = {unit_type: count(1) for unit_type, _ in rotations}
+    for leg_rotation, (unit_type, _) in enumerate(rotations):
+        while leg_rotation not in names:
             if (name := f"{unit_type}-{next(numbers[unit_type])}") not in used:
-                names[duty] = name
+                names[leg_rotation] = name
                 used.add(name)
-    return [names[duty] for duty in range(len(duties))]
+    return [names[leg_rotation] for leg_rotation in range(len(rotations))]

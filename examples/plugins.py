@@ -9,11 +9,12 @@ import railstitch
 
 def least_used(layout, size, rng):
     """Free one of the units that run least, and the units that it meets."""
-    by_work = sorted(range(len(layout.roster)), key=lambda unit: len(layout.roster[unit].legs))
+    work = [len(rotation.legs) for rotation in layout.solution]
+    by_work = sorted(range(len(work)), key=lambda unit: work[unit])
     units = []
     for unit in layout.spread([rng.choice(by_work[:10])], rng):
         units.append(unit)
-        size -= len(layout.roster[unit].legs)
+        size -= work[unit]
         if size <= 0:
             break
     return railstitch.Neighbourhood("least_used", frozenset(units))

@@ -63,7 +63,7 @@ def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks)
         scenario = Scenario(instance, start.rotations)
         if causes := evident_causes(instance, scenario.problem):
             raise _infeasible(causes)
-    state = State(scenario, options, hooks, scenario.roster(start.rotations, start.empty_runs))
+    state = State(scenario, options, hooks, scenario.solution(start.rotations, start.empty_runs))
     strategy = strategies.rescheduling if start.incidents else strategies.improving
     return search(state, strategy(state))
 

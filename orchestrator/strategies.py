@@ -2,22 +2,22 @@
 
 from dataclasses import replace
 
-from orchestrator.jobs.bound import Bound, SimplexBound
+from orchestrator.jobs.bound import LpBound, SimplexBound
 from orchestrator.jobs.first_plan import FirstPlan
-from orchestrator.jobs.flow_resolve import Reflow
+from orchestrator.jobs.flow_resolve import FlowResolve
 from orchestrator.jobs.maintenance import Maintenance
-from orchestrator.jobs.operators import Settings, tactics
+from orchestrator.jobs.operators import Settings, operators
 from orchestrator.jobs.other_means import OtherMeans
-from orchestrator.jobs.proof import BranchAndBound, NearBound
+from orchestrator.jobs.proof import BranchAndBound, ReducedCostFixing
 from orchestrator.jobs.restart import Restart
-from orchestrator.jobs.rins import NearLp
+from orchestrator.jobs.rins import Rins
 from orchestrator.search import thresholds
 from orchestrator.search.scheduler import JobKind
 from orchestrator.search.state import State
 from orchestrator.workers.processes import cores
 
-_WHOLE_DAY = Settings(thresholds.PACE, scip_size=180, qubo_size=300, latitudes=(0.4, 1.2, 3.0))
-_WITH_NIGHTS = Settings(2 * thresholds.PACE, scip_size=110, qubo_size=200, latitudes=(0.3, 1.5))
+_WHOLE_DAY = Settings(thresholds.PACE, scip_size=180, qubo_size=300, thresholds=(0.4, 1.2, 3.0))
+_WITH_NIGHTS = Settings(2 * thresholds.PACE, scip_size=110, qubo_size=200, thresholds=(0.3, 1.5))
 """Empty runs and nights give each leg several times as many columns."""
 _INCIDENT = Settings(thresholds.PACE_AFTER_INCIDENT, scip_size=60, qubo_size=80)
 _INCIDENT_WITH_NIGHTS = replace(_INCIDENT, pace=thresholds.PACE)
@@ -33,8 +33,8 @@ def planning(state: State) -> list[JobKind]:
 
 
 def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind]:
-    """All that can make a roster valid or cheaper, or bound it."""
-    is_overdue = first_plan is None and state.incumbent.roster is None
+    """All that can make a solution valid or cheaper, or bound it."""
+    is_overdue = first_plan is None and state.incumbent.solution is None
     afresh = [FirstPlan(state, in_reserve=True)] if is_overdue else []
     return [*afresh, *_maintenance(state), *_for_the_flow(state, first_plan)]
 
@@ -46,7 +46,7 @@ def _maintenance(state: State) -> list[JobKind]:
 def _for_the_flow(state: State, first_plan: FirstPlan | None) -> list[JobKind]:
     """The LP bound and neighbourhoods; and, unless a solver is named, the master's other jobs."""
     options, size = state.options, thresholds.size(state.problem)
-    bound = Bound(state, first_plan)
+    bound = LpBound(state, first_plan)
     if options.master_only:
         return [bound, BranchAndBound(state, bound)]
     named = options.solver != "auto"
@@ -62,16 +62,16 @@ def _for_the_flow(state: State, first_plan: FirstPlan | None) -> list[JobKind]:
     if size <= thresholds.MODEST:
         return [bound, BranchAndBound(state, bound), *neighbourhoods]
     if thresholds.is_large_week(state.problem):
-        return [bound, *neighbourhoods, Reflow(state)]
+        return [bound, *neighbourhoods, FlowResolve(state)]
     restart = [Restart(state, bound)] if size <= thresholds.LARGE else []
-    return [bound, *restart, *neighbourhoods, NearBound(state, bound)]
+    return [bound, *restart, *neighbourhoods, ReducedCostFixing(state, bound)]
 
 
 def rescheduling(state: State) -> list[JobKind]:
     """Small neighbourhoods outward from the trouble, and a proof.
 
     Priorities span too many orders of magnitude for an inexact LP, and the plan that the incident
-    met is all the guide that is needed.
+    met is all the reduced costs that is needed.
     """
     options = state.options
     if options.master_only:
@@ -85,7 +85,7 @@ def rescheduling(state: State) -> list[JobKind]:
     last_resort = is_too_large or (options.repeatable and size > thresholds.SMALL)
     head_start = 0 if options.repeatable else thresholds.ANSWERS_BEFORE_PROOF
     is_worth_it = size > thresholds.SMALL and options.formulation == "pooled" and not last_resort
-    near = NearLp(state, head_start) if is_worth_it else None
+    near = Rins(state, head_start) if is_worth_it else None
     proof = BranchAndBound(state, head_start=head_start, last_resort=last_resort, after=near)
     hurried = replace(settings, first_alone=True, scip_first=thresholds.ANSWERS_BEFORE_SAMPLING)
     is_watched = state.hooks.on_draft is not None and options.alternatives > 1
@@ -97,11 +97,11 @@ def at_a_glance(state: State) -> list[JobKind]:
     """For a question beside the answer: a proof only where that comes at once."""
     if thresholds.size(state.problem) <= thresholds.SMALL:
         return [BranchAndBound(state)]
-    return tactics(state, replace(_INCIDENT, first_alone=True))
+    return operators(state, replace(_INCIDENT, first_alone=True))
 
 
 def _neighbourhoods(state: State, settings: Settings) -> list[JobKind]:
-    """The tactics, with Ray set to start when it is worth having for them."""
+    """The operators, with Ray set to start when it is worth having for them."""
     if state.options.ray_address:
         settings = replace(settings, only_through_ray=True)
     if not settings.only_through_ray:
@@ -110,4 +110,4 @@ def _neighbourhoods(state: State, settings: Settings) -> list[JobKind]:
         soon_proven = thresholds.size(state.problem) <= thresholds.SMALL
         after = thresholds.RAY_AFTER if soon_proven else 0.0
     state.executor.start_ray(after)
-    return tactics(state, settings)
+    return operators(state, settings)

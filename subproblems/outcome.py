@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from solvers.samplers.backend import Backend, DoesNotFitError, NotSubmittedError, in_words
-from subproblems.neighbourhoods.move import Rewiring
+from subproblems.neighbourhoods.move import Move
 
 
 class Candidate(NamedTuple):
-    """A rewiring, and whether its sample needed repair."""
+    """A move, and whether its sample needed repair."""
 
-    rewiring: Rewiring
+    move: Move
     repaired: bool = False
 
 
@@ -23,7 +23,7 @@ class Outcome:
 
     candidates: list[Candidate] = field(default_factory=list)
     draws: list[tuple[float, bool, int]] = field(default_factory=list)
-    """For each valid roster among the samples: its gain, whether repaired, and how often drawn."""
+    """For each valid solution sampled: its gain, whether it was repaired, and how often drawn."""
     finished: bool = True
     too_large: bool = False
     called: bool = False

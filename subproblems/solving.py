@@ -1,4 +1,4 @@
-"""What a worker does: from a subproblem to candidate rewirings, by SCIP or through a QUBO."""
+"""What a worker does: from a subproblem to candidate moves, by SCIP or through a QUBO."""
 
 import random
 import threading
@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from math import inf, sqrt
 from typing import TYPE_CHECKING, Literal
 
-from circulation.problem import Composition, Leg, Problem, Roster
+from circulation.problem import Composition, Leg, Problem, Solution
 from solvers.effort import Effort, Emphasis
 from solvers.formulations.pooled import Pooled
-from solvers.lp.reduced_costs import Guide
+from solvers.lp.reduced_costs import ReducedCosts
 from solvers.mip import scip
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend, Deadline
-from subproblems.moves.rounded import start_and_rival
+from subproblems.moves.rounded import start_and_rounded
 from subproblems.neighbourhoods.neighbourhood import Neighbourhood, Subproblem, carve
 from subproblems.outcome import Candidate, Outcome
 
@@ -22,59 +22,66 @@ if TYPE_CHECKING:
     from subproblems.qubo.encoding import Qubo
 
 _PULL = 6.0
-"""The most that a detour charges for a composition that the LP dislikes, in units of its noise."""
+"""The most that a perturbation charges for what the LP dislikes, in units of its noise."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """A neighbourhood of a roster, and how to solve it. With no back end, SCIP does."""
+    """A neighbourhood of a solution, and how to solve it. With no back end, SCIP does."""
 
-    roster: Roster
+    solution: Solution
     neighbourhood: Neighbourhood
     backend: Backend | None = None
     seed: int = 0
     seconds: float = inf
     keep: int = 4
     """How many candidates to return."""
-    latitude: float = inf
-    """SCIP leaves out compositions whose regret is above this."""
+    threshold: float = inf
+    """SCIP leaves out compositions whose reduced cost is above this."""
     encoding: str = "compact"
-    """`moves` is `compact` without a rival."""
+    """`moves` is `compact` without a rounded solution."""
     penalties: tuple[float, ...] | None = None
     variables: int | None = None
     noise: float = 0.0
     """How far costs are shaken, to lead the search out of a local optimum."""
     leeway: float = 0.0
-    """How much worse than the start a rewiring may be and still enter a compact QUBO."""
+    """How much worse than the start a move may be and still enter a compact QUBO."""
     control: Literal["optimum", "ground state"] | None = None
     """Have SCIP solve the subproblem, or its QUBO, to proven optimality."""
 
 
 def solve(
-    problem: Problem, guide: Guide | None, request: Request, stop: threading.Event
+    problem: Problem, reduced_costs: ReducedCosts | None, request: Request, stop: threading.Event
 ) -> Outcome:
     """Do what is asked. Any error comes back in the outcome."""
     outcome, deadline = Outcome(), Deadline(time.monotonic() + request.seconds, stop)
     with outcome.catching_errors(request.backend):
         with outcome.timing("carve"):
             part = carve(
-                problem, request.roster, request.neighbourhood, guide.ways if guide else ()
+                problem,
+                request.solution,
+                request.neighbourhood,
+                reduced_costs.ways if reduced_costs else (),
             )
         outcome.figures.update(units=len(part.start), legs=len(part.members))
         if request.backend is None and request.control != "ground state":
-            _by_scip(part, guide, request, deadline, outcome)
+            _by_scip(part, reduced_costs, request, deadline, outcome)
         else:
-            _by_qubo(part, guide, request, deadline, outcome)
+            _by_qubo(part, reduced_costs, request, deadline, outcome)
     return outcome
 
 
 def _by_scip(
-    part: Subproblem, guide: Guide | None, request: Request, deadline: Deadline, outcome: Outcome
+    part: Subproblem,
+    reduced_costs: ReducedCosts | None,
+    request: Request,
+    deadline: Deadline,
+    outcome: Outcome,
 ) -> None:
     with outcome.timing("encode"):
         problem = part.problem
-        if guide and request.latitude < inf:
-            problem = guide.narrowed(problem, request.latitude, part.start, part.members)
+        if reduced_costs and request.threshold < inf:
+            problem = reduced_costs.narrowed(problem, request.threshold, part.start, part.members)
         formulation = Pooled(problem)
     emphasis: Emphasis = "default" if request.control else "quick"
     effort = Effort(deadline.at, request.seed, deadline.stop, emphasis)
@@ -84,19 +91,23 @@ def _by_scip(
         )
     outcome.finished, outcome.work = answer.finished, answer.work
     outcome.figures["variables"] = len(formulation.program.costs)
-    rosters = map(formulation.roster, answer.solutions)
-    outcome.candidates = [Candidate(part.rewiring(roster)) for roster in rosters]
+    solutions = map(formulation.solution, answer.solutions)
+    outcome.candidates = [Candidate(part.move(solution)) for solution in solutions]
 
 
 def _by_qubo(
-    part: Subproblem, guide: Guide | None, request: Request, deadline: Deadline, outcome: Outcome
+    part: Subproblem,
+    reduced_costs: ReducedCosts | None,
+    request: Request,
+    deadline: Deadline,
+    outcome: Outcome,
 ) -> None:
     from subproblems.qubo.sampling import Samples, read, sampled
 
     with outcome.timing("encode"):
         if request.noise:
-            part = replace(part, problem=_shaken(part, guide, request))
-        problem, qubo = part.problem, encode(part, request, guide, deadline)
+            part = replace(part, problem=_shaken(part, reduced_costs, request))
+        problem, qubo = part.problem, encode(part, request, reduced_costs, deadline)
     outcome.figures.update(qubo.figures)
     outcome.figures.update(variables=qubo.bqm.num_variables, terms=qubo.bqm.num_interactions)
     if not qubo.bqm.num_variables:
@@ -111,15 +122,16 @@ def _by_qubo(
         samples = Samples.of(qubo.bqm, bits[None], [1])
     with outcome.timing("decode"):
         draws = read(qubo, problem, samples, outcome.figures)
-    rewirings = (
-        Candidate(part.rewiring(draw.roster), draw.repaired) for draw in draws[: request.keep]
-    )
-    outcome.candidates, before = list(rewirings), problem.cost(part.start)
+    moves = (Candidate(part.move(draw.solution), draw.repaired) for draw in draws[: request.keep])
+    outcome.candidates, before = list(moves), problem.cost(part.start)
     outcome.draws = [(before - draw.cost, draw.repaired, draw.times) for draw in draws]
 
 
 def encode(
-    part: Subproblem, request: Request, guide: Guide | None = None, deadline: Deadline | None = None
+    part: Subproblem,
+    request: Request,
+    reduced_costs: ReducedCosts | None = None,
+    deadline: Deadline | None = None,
 ) -> "Qubo":
     """The QUBO that a request asks for. One too large to build is a `DoesNotFitError`."""
     # dimod is imported only now, so that a run that SCIP settles does not wait for it.
@@ -130,22 +142,28 @@ def encode(
     if request.encoding == "arcs":
         most = request.variables or (backend.max_variables if backend else inf)
         return ArcsQubo(problem, request.penalties, start, max_terms=2_000_000, max_variables=most)
-    rival = None
+    rounded = None
     if request.encoding == "compact":
         until = deadline or Deadline()
-        start, rival = start_and_rival(part, guide, Effort(until.at, request.seed, until.stop))
+        start, rounded = start_and_rounded(
+            part, reduced_costs, Effort(until.at, request.seed, until.stop)
+        )
     variables = request.variables or (backend.variables if backend else ANNEALER_VARIABLES)
-    return CompactQubo(problem, start, variables, request.seed, request.leeway, rival)
+    return CompactQubo(problem, start, variables, request.seed, request.leeway, rounded)
 
 
-def _shaken(part: Subproblem, guide: Guide | None, request: Request) -> Problem:
+def _shaken(part: Subproblem, reduced_costs: ReducedCosts | None, request: Request) -> Problem:
     """The problem with noise on its costs, and a pull towards what the LP likes."""
     rng, problem = random.Random(request.seed), part.problem
-    regrets = guide.regrets_in(problem, part.members) if guide else [{}] * len(problem.legs)
+    by_leg = (
+        reduced_costs.in_subproblem(problem, part.members)
+        if reduced_costs
+        else [{}] * len(problem.legs)
+    )
     pull = _PULL * rng.random()
 
-    def shake(leg: Leg, regret: Mapping[Composition, float]) -> Leg:
-        shifts = {c: rng.gauss(pull * sqrt(min(1, regret.get(c, 0))), 1) for c in leg.costs}
+    def shake(leg: Leg, reduced_cost: Mapping[Composition, float]) -> Leg:
+        shifts = {c: rng.gauss(pull * sqrt(min(1, reduced_cost.get(c, 0))), 1) for c in leg.costs}
         return replace(leg, costs={c: leg.costs[c] + request.noise * n for c, n in shifts.items()})
 
-    return replace(problem, legs=tuple(map(shake, problem.legs, regrets)))
+    return replace(problem, legs=tuple(map(shake, problem.legs, by_leg)))

@@ -1,4 +1,4 @@
-"""The way to a first plan: the rough LP, the dive and the mending."""
+"""The way to a first plan: the rough LP, the dive and the repair."""
 
 from math import inf
 
@@ -12,9 +12,9 @@ from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.lp import highs
 from solvers.lp.relaxation import Relaxation
-from solvers.mip.coupling_patterns import Pairings
+from solvers.mip.coupling_patterns import CouplingPatterns
 from solvers.mip.dive import dive, draft
-from subproblems.neighbourhoods.repair import flaws, mend
+from subproblems.neighbourhoods.repair import flaws, repair
 from tests.helpers import edited
 from tests.tiny import FEASIBLE, solved
 
@@ -46,24 +46,26 @@ def test_a_dive_finds_a_plan_in_any_currency(scale, alpha):
     assert rs.check(instance, plan) == []
 
 
-def test_mending_makes_a_valid_roster_of_each_odd_little_day():
+def test_repair_makes_a_valid_solution_of_each_odd_little_day():
     for seed in FEASIBLE[:60]:
         instance = solved(seed)[0]
         scenario, relaxation = Scenario(instance), rough(instance)
         rounded = [relaxation, *dive(relaxation)][-1]
-        first = draft(rounded, Effort()) or scenario.roster(solved(seed)[1][0])
-        *_, roster = mend(scenario.problem, first, Effort())
-        assert not scenario.check(roster), seed
+        first = draft(rounded, Effort()) or scenario.solution(solved(seed)[1][0])
+        *_, solution = repair(scenario.problem, first, Effort())
+        assert not scenario.check(solution), seed
 
 
-def test_mending_puts_back_units_that_were_taken_away(small):
+def test_repair_puts_back_units_that_were_taken_away(small):
     scenario = Scenario(small.instance)
-    roster = scenario.roster(small.plan.rotations)
-    runs = compositions(roster)
-    alone = [duty for duty in roster if all(len(runs[leg]) == 1 for leg in duty.legs)]
-    holed = tuple(duty for duty in roster if duty not in alone[:3])
-    assert set(flaws(scenario.problem, holed)) >= {leg for duty in alone[:3] for leg in duty.legs}
-    assert not scenario.check(list(mend(scenario.problem, holed, Effort()))[-1])
+    solution = scenario.solution(small.plan.rotations)
+    runs = compositions(solution)
+    alone = [rotation for rotation in solution if all(len(runs[leg]) == 1 for leg in rotation.legs)]
+    holed = tuple(rotation for rotation in solution if rotation not in alone[:3])
+    assert set(flaws(scenario.problem, holed)) >= {
+        leg for rotation in alone[:3] for leg in rotation.legs
+    }
+    assert not scenario.check(list(repair(scenario.problem, holed, Effort()))[-1])
 
 
 def test_when_every_dive_fails_highs_finds_the_plan(monkeypatch):
@@ -82,15 +84,15 @@ def test_the_rough_lp_sees_that_a_fleet_is_far_too_small(small):
     assert rough(edited(small.instance, shrink)).bound() == inf
 
 
-def test_pairings_differ_and_leave_no_half_pair():
-    pairings = Pairings(rough(rs.generate(150, 5, seed=1)).tightened())
-    branches = [branch for _ in range(3) if (branch := pairings.next(Effort()))]
+def test_patterns_differ_and_leave_no_half_pair():
+    patterns = CouplingPatterns(rough(rs.generate(150, 5, seed=1)).tightened())
+    branches = [branch for _ in range(3) if (branch := patterns.next(Effort()))]
     allowed = [branch.relaxation.open for branch in branches]
     assert len({grid.tobytes() for grid in allowed}) == len(branches) > 1
     for grid, branch in zip(allowed, branches, strict=True):
         with_a_pair = grid[:, branch.relaxation.is_pair].any(axis=1)
         assert (grid[with_a_pair].sum(axis=1) == 1).all()
-    assert pairings.cheapest.cost == min(branch.cost for branch in branches)
+    assert patterns.cheapest.cost == min(branch.cost for branch in branches)
 
 
 def test_only_a_time_limit_that_was_given_ends_a_search_without_a_plan(small, monkeypatch):

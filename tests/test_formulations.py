@@ -25,7 +25,7 @@ def test_each_formulation_agrees_with_exhaustive_search(name):
         answer = scip.solve(formulation.program, Effort())
         assert answer.bound == pytest.approx(inf if optimum is None else optimum), seed
         for values in answer.solutions:
-            assert not scenario.check(formulation.roster(values)), seed
+            assert not scenario.check(formulation.solution(values)), seed
         verdicts.append(optimum is not None)
     assert 0.2 < sum(verdicts) / len(verdicts) < 0.9
 
@@ -37,7 +37,7 @@ def test_every_valid_plan_is_a_warm_start_at_its_own_cost(name):
         scenario = Scenario(instance)
         formulation = formulate(scenario.problem, name)
         for rotations in plans[:60]:
-            values, program = formulation.values(scenario.roster(rotations)), formulation.program
+            values, program = formulation.values(scenario.solution(rotations)), formulation.program
             assert not program.broken(values), seed
             cost = sum(c * v for c, v in zip(program.costs, values, strict=True))
             assert cost == pytest.approx(scenario.checker.objective(rotations)), seed

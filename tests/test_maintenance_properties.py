@@ -17,7 +17,7 @@ from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
 from subproblems.maintenance.choosing import by_scip, qubo_of
-from subproblems.maintenance.local_search import Course, Walk
+from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
 from subproblems.neighbourhoods.carvers import CARVERS
 from subproblems.solving import Request, solve
 from subproblems.stitching import stitch
@@ -119,39 +119,41 @@ def test_the_master_never_bounds_above_the_optimum_and_its_flows_keep_all_other_
         formulation = Pooled(scenario.problem)
         answer = scip.solve(formulation.program, Effort())
         if plans:
-            best = scenario.problem.cost(scenario.roster(*plans[0][:2]))
+            best = scenario.problem.cost(scenario.solution(*plans[0][:2]))
             assert answer.bound <= best + 1e-6, seed
         for values in answer.solutions:
-            flow = scenario.plan(formulation.roster(values), -inf)
+            flow = scenario.plan(formulation.solution(values), -inf)
             assessed(instance, flow, overdue_allowed=True)
         tight[optimum is None] += answer.bound >= (optimum or inf) - 1e-6
     assert min(tight.values()) >= 10, tight
 
 
-def walked(scenario, workings, seed):
-    """A walk's first valid roster, if any. Each round is checked, and so is its QUBO."""
-    walk = Walk(scenario.problem, scenario.roster(*workings[:2]), Course(1), inf, seed)
-    while walk.best is None and not walk.course.is_stuck:
-        options, chosen = walk.options()[:10], []
+def searched(scenario, workings, seed):
+    """A local search's first valid solution, if any. Each round is checked, and so is its QUBO."""
+    local_search = LocalSearch(
+        scenario.problem, scenario.solution(*workings[:2]), PenaltyManager(1), inf, seed
+    )
+    while local_search.best is None and not local_search.penalties.is_stuck:
+        options, chosen = local_search.options()[:10], []
         if options:
             chosen = by_scip(options, Effort())
             ground = dimod.ExactSolver().sample(qubo_of(options)).first
             gain = sum(option.gain for option in chosen) / options[0].gain
             assert -ground.energy == pytest.approx(gain, abs=1e-5), seed
-        walk.make(chosen)
+        local_search.make(chosen)
         if chosen:
-            roster = walk.fleet.roster()
-            broken = {fault.rule for fault in scenario.check(roster)}
-            assert broken == ({"maintenance"} if walk.fleet.overdue else set()), seed
-            assert walk.cost == pytest.approx(scenario.problem.cost(roster)), seed
-    return walk.best
+            solution = local_search.fleet.solution()
+            broken = {fault.rule for fault in scenario.check(solution)}
+            assert broken == ({"maintenance"} if local_search.fleet.overdue else set()), seed
+            assert local_search.cost == pytest.approx(scenario.problem.cost(solution)), seed
+    return local_search.best
 
 
-def test_a_walk_keeps_every_other_rule_and_its_qubo_has_scips_optimum():
+def test_a_local_search_keeps_every_other_rule_and_its_qubo_has_scips_optimum():
     mended = 0
     for seed, instance, plans, _, overdue in weeks():
         for workings in some(overdue, seed, 2) if plans else ():
-            mended += walked(Scenario(instance), workings, seed) is not None
+            mended += searched(Scenario(instance), workings, seed) is not None
     assert mended > 10
 
 
@@ -172,17 +174,17 @@ def test_no_other_neighbourhood_makes_a_unit_overdue():
         instance, flow = larger_week(seed)
         assert is_overdue(instance, flow), seed
         scenario, rng = Scenario(instance), random.Random(seed)
-        problem, roster = scenario.problem, walked(scenario, flow, seed)
+        problem, solution = scenario.problem, searched(scenario, flow, seed)
         for carver in CARVERS.values():
-            neighbourhood = carver(rs.Layout(problem, roster), 40, rng)
-            outcome = solve(problem, None, Request(roster, neighbourhood), threading.Event())
+            neighbourhood = carver(rs.Layout(problem, solution), 40, rng)
+            outcome = solve(problem, None, Request(solution, neighbourhood), threading.Event())
             assert outcome.error is None, seed
-            for rewiring, _ in outcome.candidates[:1]:
-                seen["would"] += bool(scenario.check(rewiring.applied_to(problem, roster)))
+            for move, _ in outcome.candidates[:1]:
+                seen["would"] += bool(scenario.check(move.applied_to(problem, solution)))
                 # With no checker behind it, stitching alone has to keep the limits.
-                stitched = stitch(problem, roster, rewiring, lambda _: [], problem.cost(roster))
-                if stitched.roster is not None:
-                    assert not is_overdue(instance, scenario.workings(stitched.roster)), seed
+                stitched = stitch(problem, solution, move, lambda _: [], problem.cost(solution))
+                if stitched.solution is not None:
+                    assert not is_overdue(instance, scenario.workings(stitched.solution)), seed
                     seen["gain"] += 1
     assert min(seen["would"], seen["gain"]) >= 2, seen
 

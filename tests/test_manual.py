@@ -23,7 +23,7 @@ def brief_searches(monkeypatch):
     """Searches take two subproblems in this process: Ray and long runs have tests of their own."""
     for name, value in (("workers", 0), ("iterations", 2)):
         monkeypatch.setattr(Options.model_fields[name], "default", value)
-    monkeypatch.setattr("orchestrator.jobs.bound.Bound.has_work", lambda _: False)
+    monkeypatch.setattr("orchestrator.jobs.bound.LpBound.has_work", lambda _: False)
     Options.model_rebuild(force=True)
     yield
     monkeypatch.undo()

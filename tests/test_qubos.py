@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import railstitch as rs
-from circulation.problem import Duty, compositions, problem_of
+from circulation.problem import LegRotation, compositions, problem_of
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.samplers.backend import DoesNotFitError
@@ -28,7 +28,7 @@ def test_arcs_energy_is_the_objective_and_the_ground_state_is_the_optimum():
         scenario = Scenario(instance)
         qubo = ArcsQubo(scenario.problem)
         for rotations in plans[:20]:
-            bits = qubo.encode(scenario.roster(rotations))
+            bits = qubo.encode(scenario.solution(rotations))
             assert energy(qubo, bits) == pytest.approx(scenario.checker.objective(rotations)), seed
             assert qubo.decode(bits).state == "valid"
         if seed < 40:
@@ -36,25 +36,25 @@ def test_arcs_energy_is_the_objective_and_the_ground_state_is_the_optimum():
 
 
 @pytest.mark.parametrize("with_rival", [False, True])
-def test_compact_energy_is_the_objective_and_every_reading_is_valid(with_rival):
+def test_compact_energy_is_the_objective_and_every_reading_is_valid(with_rounded):
     read = 0
     for seed in FEASIBLE:
         instance, plans, _ = solved(seed)
         scenario = Scenario(instance)
         for rotations in random.Random(seed).sample(plans, min(3, len(plans))):
-            start = scenario.roster(rotations)
-            rival = scenario.roster(plans[seed % len(plans)]) if with_rival else None
-            qubo = CompactQubo(scenario.problem, start, 12, seed, 5, rival)
-            assert scenario.problem.cost(qubo.decode(qubo.sample_of([])).roster) == pytest.approx(
+            start = scenario.solution(rotations)
+            rounded = scenario.solution(plans[seed % len(plans)]) if with_rounded else None
+            qubo = CompactQubo(scenario.problem, start, 12, seed, 5, rounded)
+            assert scenario.problem.cost(qubo.decode(qubo.sample_of([])).solution) == pytest.approx(
                 scenario.problem.cost(start)
             )
             bits = range(qubo.choices)
             for chosen in [(), *combinations(bits, 1), *combinations(bits, 2), bits]:
-                state, roster = qubo.decode(sample := qubo.sample_of(chosen))
-                assert not scenario.check(roster), seed
+                state, solution = qubo.decode(sample := qubo.sample_of(chosen))
+                assert not scenario.check(solution), seed
                 if state == "valid":
                     read += 1
-                    assert energy(qubo, sample) == pytest.approx(scenario.problem.cost(roster)), (
+                    assert energy(qubo, sample) == pytest.approx(scenario.problem.cost(solution)), (
                         seed
                     )
     assert read > 300
@@ -62,7 +62,7 @@ def test_compact_energy_is_the_objective_and_every_reading_is_valid(with_rival):
 
 def test_the_ground_state_is_that_of_brute_force(small):
     scenario = Scenario(small.instance)
-    qubo = CompactQubo(scenario.problem, scenario.roster(small.plan.rotations), 14)
+    qubo = CompactQubo(scenario.problem, scenario.solution(small.plan.rotations), 14)
     lowest = dimod.ExactSolver().sample(qubo.bqm).first.energy
     assert energy(qubo, qubo.ground_state(Effort())[0]) == pytest.approx(lowest)
     assert lowest < small.plan.objective
@@ -76,11 +76,11 @@ def test_the_compact_encoding_couples_and_decouples(toy, pairs_before):
         toy = edited(toy, lambda data: data["depots"].append({"station": "B", "type": "r1"}))
     scenario = Scenario(toy.model_copy(update={"unit_types": (first, second)}))
     days = [("r1", (0, 2)), ("r1", (1, 2))] if pairs_before else [("r1", (0, 3)), ("r2", (1, 2))]
-    start = tuple(Duty(*day, ("A", "A")) for day in days)
+    start = tuple(LegRotation(*day, ("A", "A")) for day in days)
     qubo = CompactQubo(scenario.problem, start)
-    roster = qubo.decode(qubo.ground_state(Effort())[0]).roster
-    assert sum(len(run) == 2 for run in compositions(roster).values()) == 1 - pairs_before
-    assert scenario.problem.cost(roster) < scenario.problem.cost(start)
+    solution = qubo.decode(qubo.ground_state(Effort())[0]).solution
+    assert sum(len(run) == 2 for run in compositions(solution).values()) == 1 - pairs_before
+    assert scenario.problem.cost(solution) < scenario.problem.cost(start)
 
 
 def test_the_worked_examples_three_lowest_plans(toy):
@@ -93,9 +93,9 @@ def test_the_worked_examples_three_lowest_plans(toy):
         for chosen in combinations(range(qubo.choices), size)
     )
     lowest = {
-        roster: (round(energy(qubo, qubo.encode(roster)), 6), state)
-        for state, roster in readings
-        if roster is not None
+        solution: (round(energy(qubo, qubo.encode(solution)), 6), state)
+        for state, solution in readings
+        if solution is not None
     }
     assert sorted(lowest.values())[:3] == [(4.8, "valid"), (5.6, "valid"), (5.6, "valid")]
 
@@ -123,11 +123,11 @@ def test_a_qubo_that_is_too_large_is_refused_unbuilt():
 
 def test_the_compact_qubo_keeps_to_its_variables_and_is_far_sparser(small):
     scenario = Scenario(small.instance)
-    roster = scenario.roster(small.plan.rotations)
+    solution = scenario.solution(small.plan.rotations)
     terms = np.zeros(2)
     for carver, seed in product(CARVERS.values(), range(3)):
-        neighbourhood = carver(rs.Layout(scenario.problem, roster), 40, random.Random(seed))
-        part = carve(scenario.problem, roster, neighbourhood)
+        neighbourhood = carver(rs.Layout(scenario.problem, solution), 40, random.Random(seed))
+        part = carve(scenario.problem, solution, neighbourhood)
         assert CompactQubo(part.problem, part.start, 20).bqm.num_variables <= 20
         terms += (
             CompactQubo(part.problem, part.start).bqm.num_interactions,
@@ -145,7 +145,9 @@ def test_the_manuals_compact_qubo(toy):
 
     problem = Scenario(edited(toy, two_trips_and_one_small_unit)).problem
     bqm = CompactQubo(
-        problem, (Duty("r2", (0,), ("A", "B")), Duty("r2", (1,), ("A", "B"))), variables=2
+        problem,
+        (LegRotation("r2", (0,), ("A", "B")), LegRotation("r2", (1,), ("A", "B"))),
+        variables=2,
     ).bqm
     assert bqm.offset == pytest.approx(4.75)
     assert sorted(bqm.linear.values()) == pytest.approx([-0.6, -0.4])

@@ -63,8 +63,8 @@ def test_every_option_has_a_type_for_editors():
 def test_a_seed_carves_what_it_did_in_the_first_release():
     """An exported QUBO is built again from its seed, and an experiment may be resumed."""
     scenario = Scenario(rs.read_instance(EXAMPLES / "day.json"))
-    roster = scenario.roster(rs.read_plan(EXAMPLES / "day-plan.json").rotations)
-    units = carved(scenario.problem, roster, Options(size=100), seed=1).units
+    solution = scenario.solution(rs.read_plan(EXAMPLES / "day-plan.json").rotations)
+    units = carved(scenario.problem, solution, Options(size=100), seed=1).units
     assert sorted(units) == [3, 6, 9, 19, 23, 31, 33, 36, 37, 39, 41]
 
 

@@ -14,7 +14,7 @@ from circulation.disruption.orders.briefing import sections
 from circulation.model.clock import format_time
 from circulation.model.incident import Policy
 from circulation.model.plan import trains
-from orchestrator.jobs.rins import NearLp
+from orchestrator.jobs.rins import Rins
 from tests.helpers import EXAMPLES, edited, incident, plan_of
 from tests.tiny import FEASIBLE, solved
 from tests.tiny_answers import best_answer
@@ -271,12 +271,12 @@ def test_reference_incidents(data, name, fewest):
 def test_trains_are_saved_before_the_slow_lp_with_holds_begins(data, monkeypatch):
     instance = rs.read_instance(data / "instances" / "network.json")
     base = rs.read_plan(data / "plans" / "network-base.json")
-    search, stop = NearLp._search, threading.Event()
+    search, stop = Rins._search, threading.Event()
 
     def only_without_holds(self, whole, effort, **start):
         return stop.set() if whole is self.formulation else search(self, whole, effort, **start)
 
-    monkeypatch.setattr(NearLp, "_search", only_without_holds)
+    monkeypatch.setattr(Rins, "_search", only_without_holds)
     failures = ({"kind": "unit_failure", "unit": unit} for unit in ("E3a-3", "E4d-3"))
     happened = incident("06:55", *failures).model_copy(update={"policy": Policy(max_hold=5)})
     plan = rs.reschedule(instance, base, happened, workers=0, time_limit=300, stop=stop).plan

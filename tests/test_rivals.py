@@ -1,4 +1,4 @@
-"""Longer exchanges: a rival roster from the LP, and the pieces that lead to it."""
+"""Longer exchanges: a rounded solution solution from the LP, and the components that lead to it."""
 
 import random
 import threading
@@ -7,38 +7,38 @@ import dimod
 import pytest
 
 import railstitch as rs
-from circulation.problem import Duty
+from circulation.problem import LegRotation
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
-from solvers.mip.rounding import rival_of
+from solvers.mip.rounding import rounded_solution
 from subproblems.qubo.compact import CompactQubo
 from tests.helpers import edited
 from tests.test_week_properties import weeks
 from tests.tiny import FEASIBLE, solved
 
 
-def test_a_rival_is_valid_and_mostly_the_optimum():
+def test_a_rounded_is_valid_and_mostly_the_optimum():
     days = [(solved(seed)[0], [(r,) for r in solved(seed)[1]]) for seed in FEASIBLE]
     found = optimal = 0
     for seed, (instance, plans) in enumerate([*days, *((i, p) for _, i, p, _ in weeks())]):
         scenario = Scenario(instance)
-        rosters = [
-            scenario.roster(*plan[:2]) for plan in (plans[0], random.Random(seed).choice(plans))
+        solutions = [
+            scenario.solution(*plan[:2]) for plan in (plans[0], random.Random(seed).choice(plans))
         ]
-        best, start = rosters
-        if rival := rival_of(Pooled(scenario.problem), start, Effort(seed=seed)):
-            assert not scenario.check(rival), seed
+        best, start = solutions
+        if rounded := rounded_solution(Pooled(scenario.problem), start, Effort(seed=seed)):
+            assert not scenario.check(rounded), seed
             found += 1
-            optimal += scenario.problem.cost(rival) <= scenario.problem.cost(best) + 1e-3
+            optimal += scenario.problem.cost(rounded) <= scenario.problem.cost(best) + 1e-3
     assert optimal > 0.8 * found > 50
 
 
 def test_rounding_stops_when_told(small):
     scenario, stop = Scenario(small.instance), threading.Event()
     stop.set()
-    start = scenario.roster(small.plan.rotations)
-    assert rival_of(Pooled(scenario.problem), start, Effort(stop=stop)) is None
+    start = scenario.solution(small.plan.rotations)
+    assert rounded_solution(Pooled(scenario.problem), start, Effort(stop=stop)) is None
 
 
 @pytest.fixture
@@ -57,14 +57,14 @@ def two_lines(toy):
     return Scenario(edited(toy, change)).problem
 
 
-def test_pieces_that_share_a_limit_are_taken_together_or_as_far_as_it_allows(two_lines):
-    start = Duty("r1", (0,), ("A", "B")), Duty("r2", (1,), ("C", "D"))
-    rival = Duty("r1", (1,), ("C", "D")), Duty("r2", (0,), ("A", "B"))
-    qubo = CompactQubo(two_lines, start, variables=2, rival=rival)
+def test_components_that_share_a_limit_are_taken_together_or_as_far_as_it_allows(two_lines):
+    start = LegRotation("r1", (0,), ("A", "B")), LegRotation("r2", (1,), ("C", "D"))
+    rounded = LegRotation("r1", (1,), ("C", "D")), LegRotation("r2", (0,), ("A", "B"))
+    qubo = CompactQubo(two_lines, start, variables=2, rounded=rounded)
     assert (qubo.figures["pieces"], qubo.figures["rival_gain"]) == (2, pytest.approx(0.2))
     states = sorted(qubo.decode(qubo.sample_of(bits)).state for bits in ([0], [1]))
     assert states == ["repaired", "valid"]
-    assert qubo.decode(qubo.sample_of([0, 1])) == ("valid", rival)
+    assert qubo.decode(qubo.sample_of([0, 1])) == ("valid", rounded)
     assert dimod.ExactSolver().sample(qubo.bqm).first.sample == {0: 1, 1: 1}
 
 
@@ -73,13 +73,13 @@ class Zeros:
         return dimod.SampleSet.from_samples_bqm(dict.fromkeys(bqm.variables, 0), bqm)
 
 
-def test_a_rival_gains_nothing_unless_the_sampler_takes_it(small):
+def test_a_rounded_gains_nothing_unless_the_sampler_takes_it(small):
     result = rs.improve(small.instance, small.plan, solver=Zeros, workers=0, iterations=5)
     assert max(row.get("rival_gain", 0) for row in result.subproblems) > 1
     assert result.plan.objective == pytest.approx(small.plan.objective)
 
 
-def test_what_a_rival_brought_is_told_apart_and_moves_alone_have_none(small, cli):
+def test_what_a_rounded_brought_is_told_apart_and_moves_alone_have_none(small, cli):
     flags = "--solver sa --workers 0 --iterations 8 --size 60 -o"
     _, out, _ = cli("improve", *small.files, *flags.split(), "both.json")
     _, alone, _ = cli("improve", *small.files, *flags.split(), "moves.json", "--encoding", "moves")

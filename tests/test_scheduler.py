@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 
 import railstitch as rs
-from orchestrator.jobs.bound import Bound
+from orchestrator.jobs.bound import LpBound
 from orchestrator.jobs.master import MasterKind
-from orchestrator.jobs.operators import Settings, tactics
+from orchestrator.jobs.operators import Settings, operators
 from orchestrator.jobs.restart import Restart
 from orchestrator.jobs.stitcher import Stitcher
 from orchestrator.options import Options
@@ -84,15 +84,15 @@ def test_a_kind_that_is_not_due_runs_only_when_nothing_else_can():
 
 def test_a_new_kind_needs_no_change_to_the_loop_and_cannot_get_past_the_checker(small):
     scenario = Scenario(small.instance)
-    roster = scenario.roster(small.plan.rotations)
+    solution = scenario.solution(small.plan.rotations)
 
     class Recall(MasterKind):
         def has_work(self):
             return not self.finished
 
         def run(self, effort):
-            self.tell(Found(roster[1:], "memory", "a unit short"))
-            self.tell(Found(roster, "memory", "yesterday's plan"))
+            self.tell(Found(solution[1:], "memory", "a unit short"))
+            self.tell(Found(solution, "memory", "yesterday's plan"))
 
     state = State(scenario, Options(workers=0), Hooks())
     result = search(state, [Recall(state)])
@@ -115,8 +115,8 @@ def test_the_jobs_for_large_days_reach_and_prove_the_true_optimum(
 def test_a_restart_leaves_a_poor_plan_far_behind(small):
     scenario, hooks = Scenario(small.instance), Hooks()
     options = Options(workers=0, gap=0.01, time_limit=200)
-    state = State(scenario, options, hooks, scenario.roster(small.plan.rotations))
-    result = search(state, [bound := Bound(state, None), Restart(state, bound)])
+    state = State(scenario, options, hooks, scenario.solution(small.plan.rotations))
+    result = search(state, [bound := LpBound(state, None), Restart(state, bound)])
     assert list(result.gains) == [("highs", "master restart")]
     assert result.plan.gap <= 0.01
 
@@ -124,7 +124,7 @@ def test_a_restart_leaves_a_poor_plan_far_behind(small):
 def test_auto_can_do_without_qubos(toy):
     def solvers(**options):
         state = State(Scenario(toy), Options(workers=0, **options), Hooks())
-        return {tactic.solver for tactic in tactics(state, Settings(1.0, 10, 10))}
+        return {operator.solver for operator in operators(state, Settings(1.0, 10, 10))}
 
     assert (solvers(), solvers(without_qubos=True)) == ({"sa", "scip"}, {"scip"})
     with pytest.raises(rs.InputError, match="without_qubos"):
@@ -140,5 +140,5 @@ def test_jobs_that_share_a_core_are_cheap_to_encode(
     monkeypatch.setattr(Stitcher, "is_gaining", False)
     state = State(Scenario(toy), Options(solver="sa", workers=jobs_per_core * cores()), Hooks())
     with closing(state):
-        tactic, *_ = tactics(state, Settings(1.0, 10, 320))
-        assert (tactic.size, tactic.encoding) == (size, encoding)
+        operator, *_ = operators(state, Settings(1.0, 10, 320))
+        assert (operator.size, operator.encoding) == (size, encoding)

@@ -4,11 +4,11 @@ import threading
 import pytest
 
 import railstitch as rs
-from circulation.problem import Duty
+from circulation.problem import LegRotation
 from orchestrator.search.scenario import Scenario
 from solvers.mip import scip
 from subproblems.neighbourhoods.carvers import CARVERS
-from subproblems.neighbourhoods.neighbourhood import Rewiring, carve
+from subproblems.neighbourhoods.neighbourhood import Move, carve
 from subproblems.stitching import stitch
 from tests.helpers import edited, sound
 from tests.tiny import FEASIBLE, solved
@@ -34,13 +34,13 @@ def test_the_papers_encoding_finds_a_gain(small):
 def test_carvers_keep_near_their_budget_and_subproblems_mirror_the_whole(kind):
     instance = rs.generate(200, 3, seed=4)
     scenario = Scenario(instance)
-    roster = scenario.roster(rs.plan(instance, workers=0, iterations=0).plan.rotations)
+    solution = scenario.solution(rs.plan(instance, workers=0, iterations=0).plan.rotations)
     for size in (30, 90):
         parts = [
             carve(
                 scenario.problem,
-                roster,
-                CARVERS[kind](rs.Layout(scenario.problem, roster), size, rng),
+                solution,
+                CARVERS[kind](rs.Layout(scenario.problem, solution), size, rng),
             )
             for rng in map(random.Random, range(8))
         ]
@@ -62,7 +62,7 @@ def test_a_seed_and_an_iteration_limit_repeat_exactly(small, solver):
 
 
 @pytest.mark.parametrize("limit", ["depot", "fleet", "crew"])
-def test_two_rewirings_that_together_break_a_limit_do_not_both_land(toy, limit):
+def test_two_moves_that_together_break_a_limit_do_not_both_land(toy, limit):
     def allow_one_of_r1(data):
         data["trips"] = data["trips"][:2]
         data["depots"] = [{"station": s, "type": k} for s in "AB" for k in ("r1", "r2")]
@@ -72,10 +72,10 @@ def test_two_rewirings_that_together_break_a_limit_do_not_both_land(toy, limit):
         )
 
     scenario = Scenario(edited(toy, allow_one_of_r1))
-    start = (Duty("r2", (0,), ("A", "B")), Duty("r2", (1,), ("A", "B")))
-    first, second = (Rewiring((duty,), (duty._replace(type="r1"),)) for duty in start)
-    assert stitch(scenario.problem, start, second, scenario.check).roster
-    after = stitch(scenario.problem, start, first, scenario.check).roster
+    start = (LegRotation("r2", (0,), ("A", "B")), LegRotation("r2", (1,), ("A", "B")))
+    first, second = (Move((rotation,), (rotation._replace(type="r1"),)) for rotation in start)
+    assert stitch(scenario.problem, start, second, scenario.check).solution
+    after = stitch(scenario.problem, start, first, scenario.check).solution
     assert stitch(scenario.problem, after, second, scenario.check).reason.startswith(limit)
     assert stitch(scenario.problem, after, first, scenario.check).reason.startswith("stale")
 

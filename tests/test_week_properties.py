@@ -41,7 +41,7 @@ def test_the_master_agrees_with_exhaustive_search():
         assert (answer.bound == inf) == (optimum is None), seed
         seen["infeasible"] += optimum is None
         for values in answer.solutions:
-            plan = assessed(instance, scenario.plan(formulation.roster(values), answer.bound))
+            plan = assessed(instance, scenario.plan(formulation.solution(values), answer.bound))
             assert (plan.objective, plan.status) == (pytest.approx(optimum), "optimal"), seed
             checker, best = checker_for(instance, plan), plans[0]
             if not instance.rules.alpha:
@@ -62,7 +62,7 @@ def test_the_bound_holds_however_few_empty_runs_are_priced_in(monkeypatch):
     for seed, instance, plans, _ in weeks(range(150)):
         if instance.empty_runs:
             scenario = Scenario(instance)
-            optimum = scenario.problem.cost(scenario.roster(*plans[0][:2]))
+            optimum = scenario.problem.cost(scenario.solution(*plans[0][:2]))
             without_any = relaxation.Relaxation.of(scenario.problem).stepped(300)
             for lp in (without_any, without_any.priced().stepped(300)):
                 assert lp.bound() <= optimum + 1e-6, seed
@@ -71,13 +71,15 @@ def test_the_bound_holds_however_few_empty_runs_are_priced_in(monkeypatch):
 
 
 @pytest.mark.parametrize("with_rival", [False, True])
-def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid(with_rival):
+def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid(with_rounded):
     read = 0
     for seed, instance, plans, _ in weeks():
         scenario = Scenario(instance)
         for workings in some(plans, seed):
-            start, other = (scenario.roster(*w[:2]) for w in (workings, plans[seed % len(plans)]))
-            qubo = CompactQubo(scenario.problem, start, 14, seed, 5, other if with_rival else None)
+            start, other = (scenario.solution(*w[:2]) for w in (workings, plans[seed % len(plans)]))
+            qubo = CompactQubo(
+                scenario.problem, start, 14, seed, 5, other if with_rounded else None
+            )
             bits = range(qubo.choices)
             for chosen in [
                 (),
@@ -85,8 +87,8 @@ def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid(with_r
                 *some([*combinations(bits, 2)], seed, 6),
                 bits,
             ]:
-                state, roster = qubo.decode(sample := qubo.sample_of(chosen))
-                objective = assessed(instance, scenario.plan(roster, -inf)).objective
+                state, solution = qubo.decode(sample := qubo.sample_of(chosen))
+                objective = assessed(instance, scenario.plan(solution, -inf)).objective
                 if state == "valid":
                     read += bool(chosen)
                     # At α = 0, empty kilometres add a little to break ties.
@@ -101,21 +103,21 @@ def test_whatever_a_carver_frees_is_stitched_into_a_valid_plan(control):
     gains = Counter()
     for seed, instance, plans, _ in weeks(range(200)):
         scenario, rng = Scenario(instance), random.Random(seed)
-        problem, roster = scenario.problem, scenario.roster(*plans[-1][:2])
-        for name, carver in CARVERS.items() if roster else ():
-            neighbourhood = carver(rs.Layout(problem, roster), rng.randint(2, 6), rng)
-            request = Request(roster, neighbourhood, variables=12, control=control)
+        problem, solution = scenario.problem, scenario.solution(*plans[-1][:2])
+        for name, carver in CARVERS.items() if solution else ():
+            neighbourhood = carver(rs.Layout(problem, solution), rng.randint(2, 6), rng)
+            request = Request(solution, neighbourhood, variables=12, control=control)
             outcome = solve(problem, None, request, threading.Event())
             assert outcome.error is None, (seed, name)
-            for rewiring, _ in outcome.candidates[:1]:
-                stitched = rewiring.applied_to(problem, roster)
+            for move, _ in outcome.candidates[:1]:
+                stitched = move.applied_to(problem, solution)
                 if faults := scenario.check(stitched):
                     # A subproblem cannot see that a unit which it leaves idle no longer counts.
                     assert instance.days > 1 and not instance.rules.cyclic, (seed, name)
                     assert all("needs at least" in fault.message for fault in faults), (seed, name)
                     continue
-                assert problem.cost(stitched) <= problem.cost(roster) + 1e-6, (seed, name)
-                gains[name] += problem.cost(stitched) < problem.cost(roster) - 1e-6
+                assert problem.cost(stitched) <= problem.cost(solution) + 1e-6, (seed, name)
+                gains[name] += problem.cost(stitched) < problem.cost(solution) - 1e-6
     assert all(gains[name] >= 10 for name in CARVERS), gains
 
 

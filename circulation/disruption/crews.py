@@ -8,7 +8,7 @@ from circulation.model.incident import CrewShortage
 from circulation.model.instance import Crew, Trip
 
 
-class Shortage(NamedTuple):
+class DriverShortage(NamedTuple):
     """A crew event, and the period for which it holds."""
 
     event: CrewShortage
@@ -28,7 +28,7 @@ class Shortage(NamedTuple):
 
 
 def crew_rows(
-    rows: Iterable[Crew], shortages: Iterable[Shortage], trips: Sequence[Trip]
+    rows: Iterable[Crew], shortages: Iterable[DriverShortage], trips: Sequence[Trip]
 ) -> tuple[Crew, ...]:
     """The crew table after some shortages."""
     lowered, added = list(rows), list[Crew]()

@@ -7,7 +7,7 @@ from math import inf
 from typing import NoReturn
 
 from circulation.disruption.closures import Closure
-from circulation.disruption.crews import Shortage
+from circulation.disruption.crews import DriverShortage
 from circulation.disruption.log import Log
 from circulation.disruption.running import Running, split_part_id
 from circulation.disruption.units import Failure, reserve_named
@@ -266,7 +266,7 @@ class Reader:
         self._know("crew base", event.base, {t.crew_base or "" for t in log.planned.values()})
         for name in event.types or ():
             self._know("unit type", name, self.types)
-        new = Shortage(event, *event.period(self.now))
+        new = DriverShortage(event, *event.period(self.now))
         withdraws = new.until == self.now
         if event.fewer and not withdraws and not any(map(new.lowers, log.crew)):
             self.refuse(f"{event.base} has no crew limit to lower in that period; give max instead")

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 from math import inf
 
-from circulation.disruption.crews import Shortage, crew_rows
+from circulation.disruption.crews import DriverShortage, crew_rows
 from circulation.disruption.events import Reader
 from circulation.disruption.running import Part, Running
 from circulation.lines import Hop, Stop, calls
@@ -85,7 +85,7 @@ class FirstReader(Reader):
         self._trips = {name: trip for name, trip in cut if trip}
 
     def crew(self, event: events.CrewShortage) -> None:
-        shortage = Shortage(event, *event.period(self.now))
+        shortage = DriverShortage(event, *event.period(self.now))
         self.log.crew = crew_rows(self.log.crew, [shortage], list(self._trips.values()))
 
 

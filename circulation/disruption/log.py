@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Self
 
 from circulation.disruption.closures import Closure
-from circulation.disruption.crews import Shortage
+from circulation.disruption.crews import DriverShortage
 from circulation.disruption.running import Part, Running
 from circulation.disruption.units import Failure, KnownUnit, still_real
 from circulation.lines import Lines
@@ -33,7 +33,7 @@ class Log:
         """What runs of each of those trips that an event or a hold has touched."""
         self.closures: list[Closure] = []
         self.failures: list[Failure] = []
-        self.crew, self.shortages = self.timetable.crew, list[Shortage]()
+        self.crew, self.shortages = self.timetable.crew, list[DriverShortage]()
         self.policy = Policy()
         self.has_allowed_crowding = False
         self.priorities: dict[str, float] = {}

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from circulation.generator.witness import RULES, Unit
+from circulation.generator.witness import RULES, MadeUnit
 from circulation.model.clock import DAY
 from circulation.model.instance import Station, Trip
 from circulation.running_times import all_routes
@@ -26,7 +26,7 @@ class Week:
         self._rest = rest + 60 * RULES.min_turn * bool(rest)
         self.routes = {(r.origin, r.destination): r for r in all_routes(timetable)}
 
-    def gets_home(self, unit: Unit, trip: Trip) -> bool:
+    def gets_home(self, unit: MadeUnit, trip: Trip) -> bool:
         """Whether a unit that takes a trip can still be back for its next morning."""
         first = unit.trips[0]
         latest = first.departure + DAY - self._rest
@@ -36,7 +36,7 @@ class Week:
 
     def tables(
         self,
-        units: Sequence[Unit],
+        units: Sequence[MadeUnit],
         trips: Mapping[str, Trip],
         rng: random.Random,
         ways: set[tuple[str, str]],

@@ -22,7 +22,7 @@ RULES = Rules(alpha=0.01, min_turn=5, max_turn=300, seat_shortage=Shortage(singl
 
 
 @dataclass
-class Unit:
+class MadeUnit:
     """A unit's day in the plan."""
 
     type: UnitType
@@ -33,24 +33,24 @@ def first_come_first_served(
     timetable: list[Trip],
     fleet: list[UnitType],
     rng: random.Random,
-    may_take: Callable[[Unit, Trip], bool],
-) -> list[Unit]:
+    may_take: Callable[[MadeUnit, Trip], bool],
+) -> list[MadeUnit]:
     """Give each trip the unit that has waited longest, or a new one."""
-    units: list[Unit] = []
-    waiting: dict[str, list[Unit]] = defaultdict(list)
+    units: list[MadeUnit] = []
+    waiting: dict[str, list[MadeUnit]] = defaultdict(list)
     for trip in timetable:
         waits = ((trip.departure - u.trips[-1].arrival, u) for u in waiting[trip.origin])
         ready = (u for wait, u in waits if RULES.min_turn <= wait / 60 <= (RULES.max_turn or 0))
         if unit := next((u for u in ready if may_take(u, trip)), None):
             waiting[trip.origin].remove(unit)
         else:
-            units.append(unit := Unit(rng.choice(fleet)))
+            units.append(unit := MadeUnit(rng.choice(fleet)))
         unit.trips.append(trip)
         waiting[trip.destination].append(unit)
     return units
 
 
-def fit_demand(units: list[Unit], fleet: list[UnitType], rng: random.Random) -> dict[str, Trip]:
+def fit_demand(units: list[MadeUnit], fleet: list[UnitType], rng: random.Random) -> dict[str, Trip]:
     """Trim demand to the plan's units, and add a second unit to some trunk trips in the peaks."""
     loaded = {}
     largest = max(unit_type.seats for unit_type in fleet) + RULES.seat_shortage.single
@@ -60,7 +60,7 @@ def fit_demand(units: list[Unit], fleet: list[UnitType], rng: random.Random) -> 
         doubled = None
         if peak and unit.type.can_couple and 2 * seats > largest and rng.random() < 0.4:
             doubled = rng.choice(peak)
-            units.append(Unit(unit.type, [doubled]))
+            units.append(MadeUnit(unit.type, [doubled]))
         for trip in unit.trips:
             load = min(trip.passengers, round(seats * rng.uniform(0.8, 1.0)))
             if trip is doubled:
@@ -70,14 +70,14 @@ def fit_demand(units: list[Unit], fleet: list[UnitType], rng: random.Random) -> 
     return loaded
 
 
-def with_fleet(unit_type: UnitType, units: list[Unit]) -> UnitType:
+def with_fleet(unit_type: UnitType, units: list[MadeUnit]) -> UnitType:
     """A type with a few units more than the plan has."""
     used = sum(unit.type is unit_type for unit in units)
     return unit_type.model_copy(update={"fleet": ceil(1.15 * used) + 1})
 
 
 def depots_for(
-    units: list[Unit], fleet: list[UnitType], rng: random.Random, go_home: bool
+    units: list[MadeUnit], fleet: list[UnitType], rng: random.Random, go_home: bool
 ) -> list[Depot]:
     """Depots with a place to spare. Units that `go_home` end each day where they began it."""
     out = Counter((unit.trips[0].origin, unit.type.id) for unit in units)
@@ -96,7 +96,7 @@ def depots_for(
     ]
 
 
-def crews_for(units: list[Unit], fleet: list[UnitType]) -> list[Crew]:
+def crews_for(units: list[MadeUnit], fleet: list[UnitType]) -> list[Crew]:
     """Crews with a driver to spare."""
     licence = tuple(unit_type.id for unit_type in fleet[1::3])
     based: dict[str, dict[str, tuple[Trip, str]]] = defaultdict(dict)

@@ -20,7 +20,7 @@ _MOST_DAYS = 4
 _TURN = 60 * witness.RULES.min_turn
 
 
-class _Slot(NamedTuple):
+class _OpenSlot(NamedTuple):
     station: str
     start: int
 
@@ -28,21 +28,21 @@ class _Slot(NamedTuple):
 class Workshops:
     """A slot for each unit of the simple plan, and the days on which it goes there."""
 
-    def __init__(self, week: Week, units: Sequence[witness.Unit]) -> None:
+    def __init__(self, week: Week, units: Sequence[witness.MadeUnit]) -> None:
         self.week, self.units = week, units
         self._homes = [home for home, _ in Counter(u.trips[0].origin for u in units).most_common()]
         self._visits = ceil(week.days / _MOST_DAYS)
         """Of each unit."""
-        self._slots: list[_Slot] = []
+        self._slots: list[_OpenSlot] = []
         for unit in units:
             self._slots.append(next(slot for slot in self._choices(unit) if self._fits(unit, slot)))
 
-    def _choices(self, unit: witness.Unit) -> Iterator[_Slot]:
+    def _choices(self, unit: witness.MadeUnit) -> Iterator[_OpenSlot]:
         """The slots that there are, then new ones at the largest depots, and last one at home."""
         yield from self._slots
-        yield from (_Slot(*slot) for slot in product(self._homes, _USUAL_STARTS))
+        yield from (_OpenSlot(*slot) for slot in product(self._homes, _USUAL_STARTS))
         last, home = unit.trips[-1], unit.trips[0].origin
-        yield _Slot(home, last.arrival + self._seconds(last.destination, home))
+        yield _OpenSlot(home, last.arrival + self._seconds(last.destination, home))
 
     def _seconds(self, origin: str, destination: str) -> int:
         """From one step's end to the next one's start."""
@@ -51,7 +51,7 @@ class Workshops:
         route = self.week.routes.get((origin, destination))
         return round(60 * route.minutes + 2 * _TURN) if route else 2 * DAY
 
-    def _fits(self, unit: witness.Unit, slot: _Slot) -> bool:
+    def _fits(self, unit: witness.MadeUnit, slot: _OpenSlot) -> bool:
         first, last = unit.trips[0], unit.trips[-1]
         there = last.arrival + self._seconds(last.destination, slot.station)
         back = slot.start + SLOT + self._seconds(slot.station, first.origin)
@@ -105,7 +105,7 @@ class Workshops:
 
 
 def named_fleet(
-    units: Sequence[witness.Unit], size: int, workshops: Workshops | None, rng: random.Random
+    units: Sequence[witness.MadeUnit], size: int, workshops: Workshops | None, rng: random.Random
 ) -> list[Unit]:
     """The units of the simple plan, and as many reserves beside them as make up the size."""
     if size < len(units):

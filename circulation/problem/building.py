@@ -29,7 +29,7 @@ TIES = 0.5
 _HOUR = 3600
 
 
-class Train(NamedTuple):
+class FormedTrain(NamedTuple):
     """A composition, and what its units add up to."""
 
     composition: Composition
@@ -181,7 +181,7 @@ def _legs(instance: Instance) -> Iterator[Leg]:
     period = instance.days * DAY if instance.rules.cyclic else inf
     shortages = instance.rules.seat_shortage, instance.rules.bike_shortage
     adds_up = all(shortage.single <= shortage.coupled for shortage in shortages)
-    known: dict[object, list[Train]] = {}
+    known: dict[object, list[FormedTrain]] = {}
     for trip in instance.trips:
         key = trip.types, trip.most_units, trip.max_length
         trains = known[key] = known.get(key) or list(trains_for(trip, instance.unit_types))
@@ -196,7 +196,7 @@ def _legs(instance: Instance) -> Iterator[Leg]:
         yield Leg(*ends, costs, crowded, tuple(under_way), skip, trip.day, adds_up, km=trip.km)
 
 
-def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[Train]:
+def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[FormedTrain]:
     """Every train that a trip allows, whatever it can carry."""
     allowed = [kind for kind in unit_types if trip.types is None or kind.id in trip.types]
     families: dict[str, list[UnitType]] = defaultdict(list)
@@ -217,7 +217,7 @@ def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[Train]:
         ):
             units = first, *others
             if trip.max_length is None or round(sum(u.length for u in units), 6) <= trip.max_length:
-                yield Train(
+                yield FormedTrain(
                     tuple(sorted(unit.id for unit in units)),
                     sum(unit.seats for unit in units),
                     sum(unit.bikes for unit in units),
@@ -227,7 +227,7 @@ def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[Train]:
 
 
 def _priced(
-    instance: Instance, trip: Trip, trains: Iterable[Train]
+    instance: Instance, trip: Trip, trains: Iterable[FormedTrain]
 ) -> tuple[dict[Composition, float], dict[Composition, float]]:
     """The trains that can carry a trip's load, and those that cannot, with their costs."""
     rules = instance.rules

@@ -1,4 +1,4 @@
-"""Putting duties together: legs into days, and days into whole periods.
+"""Putting rotations together: legs into days, and days into whole periods.
 
 At night the units of one type at a station are all alike, except that some are ready later than
 others. The first to be ready takes the work that is due first, which fits if anything does.
@@ -11,7 +11,7 @@ from math import inf
 from typing import NamedTuple
 
 from circulation.model.clock import DAY
-from circulation.problem.parts import Duty, Night, Roster, Stable, Step
+from circulation.problem.parts import LegRotation, Night, Solution, Stable, Step
 from circulation.problem.problem import Problem
 from circulation.problem.timing import deadline, ready_after
 
@@ -19,38 +19,42 @@ Link = tuple[str, Step | None, Step | None]
 """One unit of a type going from a step to the next. `None` is the night at the leg's own end."""
 
 _Timed = tuple[float, int]
-"""When a duty's unit is ready or wanted, and the duty."""
+"""When a rotation's unit is ready or wanted, and the rotation."""
 _OUTSIDE = -1
 
 
 class Handover(NamedTuple):
-    """Which duty each unit goes on to after its last night. Duties are positions in a list."""
+    """Which rotation each unit goes on to after its last night, as positions in a list."""
 
     following: dict[int, int]
     ready: list[float]
-    """When each duty gets its unit."""
+    """When each rotation gets its unit."""
     fits: bool
 
 
-def hand_over(problem: Problem, duties: Sequence[Duty]) -> Handover:
-    """Match the duties that end with a night to those that begin with it, or that are `next`."""
-    following, ready, fits = {}, [-inf] * len(duties), True
+def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
+    """Match the rotations that end with a night to those that begin with it, or that are `next`."""
+    following, ready, fits = {}, [-inf] * len(rotations), True
     if not problem.has_mornings_after:
         return Handover({}, ready, fits)
-    paths = [problem.path(duty) for duty in duties]
+    paths = [problem.path(rotation) for rotation in rotations]
     ending: dict[Stable, list[tuple[int, int]]] = defaultdict(list)
     wanted = defaultdict(list, {at: _outside(times) for at, times in problem.handed_on.items()})
-    for number, (duty, (first, *_, last)) in enumerate(zip(duties, paths, strict=True)):
+    for number, (rotation, (first, *_, last)) in enumerate(zip(rotations, paths, strict=True)):
         if isinstance(first, Night) and (first.number or problem.cyclic):
             due = deadline(problem, paths[number]) - DAY * first.number
-            wanted[problem.stable(*first, duty.type)].append((due, number))
+            wanted[problem.stable(*first, rotation.type)].append((due, number))
         if isinstance(last, Night) and (last.number < problem.days or problem.cyclic):
-            ending[problem.stable(*last, duty.type)].append((number, last.number))
-    position = {duty.unit: number for number, duty in enumerate(duties) if duty.unit}
-    agreed = {n: position[duty.next] for n, duty in enumerate(duties) if duty.next in position}
+            ending[problem.stable(*last, rotation.type)].append((number, last.number))
+    position = {rotation.unit: number for number, rotation in enumerate(rotations) if rotation.unit}
+    agreed = {
+        n: position[rotation.next]
+        for n, rotation in enumerate(rotations)
+        if rotation.next in position
+    }
     stables = sorted({*ending, *wanted, *problem.handed_in}, key=lambda at: (not at.night, at))
-    # A unit that is late into the next period may be later still, if its duty there has no leg.
-    for _ in range(len(duties) + 1):
+    # A unit that is late into the next period may be later still, if its rotation there has no leg.
+    for _ in range(len(rotations) + 1):
         before, fits = list(ready), True
         for at in stables:
             units = _outside(problem.handed_in.get(at, ())) + [
@@ -84,56 +88,56 @@ def _outside(times: Iterable[float]) -> list[_Timed]:
     return [(time, _OUTSIDE) for time in times]
 
 
-def chain(problem: Problem, pieces: Sequence[Duty]) -> Roster:
-    """Pieces of duties, joined at each night within the period."""
+def chain(problem: Problem, pieces: Sequence[LegRotation]) -> Solution:
+    """Pieces of rotations, joined at each night within the period."""
     if problem.days == 1:
         return tuple(sorted(pieces))
     links = hand_over(problem, pieces).following.items()
     following = {first: second for first, second in links if not pieces[second].nights[0]}
-    duties = []
+    rotations = []
     for number in sorted(set(range(len(pieces))).difference(following.values())):
-        duty = pieces[number]
+        rotation = pieces[number]
         while number in following:
             number = following[number]
-            duty = joined(duty, pieces[number])
-        if problem.cyclic or not is_idle(duty) or not all(duty.nights):
-            duties.append(duty)
-    return tuple(sorted(duties))
+            rotation = joined(rotation, pieces[number])
+        if problem.cyclic or not is_idle(rotation) or not all(rotation.nights):
+            rotations.append(rotation)
+    return tuple(sorted(rotations))
 
 
-def joined(head: Duty, tail: Duty) -> Duty:
-    """Two pieces of a duty, of which the second begins with the first's last night."""
-    return Duty(head.type, head.legs + tail.legs, tuple(map(max, head.nights, tail.nights)))
+def joined(head: LegRotation, tail: LegRotation) -> LegRotation:
+    """Two pieces of a rotation, of which the second begins with the first's last night."""
+    return LegRotation(head.type, head.legs + tail.legs, tuple(map(max, head.nights, tail.nights)))
 
 
-def is_idle(duty: Duty) -> bool:
+def is_idle(rotation: LegRotation) -> bool:
     """Whether a unit never moves."""
-    return not duty.legs and len(set(duty.nights) - {""}) == 1
+    return not rotation.legs and len(set(rotation.nights) - {""}) == 1
 
 
-def days_of(problem: Problem, duty: Duty) -> Iterator[tuple[int, Duty]]:
-    """A duty cut at each night: each day, and the piece of that day."""
+def days_of(problem: Problem, rotation: LegRotation) -> Iterator[tuple[int, LegRotation]]:
+    """A rotation cut at each night: each day, and the piece of that day."""
     if problem.days == 1:
-        yield 1, duty
+        yield 1, rotation
         return
-    first, *steps = problem.path(duty)
+    first, *steps = problem.path(rotation)
     piece = [first]
     for step in steps:
         piece.append(step)
         if isinstance(step, Night):
-            yield step.number, problem.duty(duty.type, piece)
+            yield step.number, problem.rotation(rotation.type, piece)
             piece = [step]
 
 
-def links(duties: Iterable[Duty]) -> Iterator[tuple[str, int | None, int | None]]:
-    """Every hand-over in duties of one day that make no empty run."""
-    for unit_type, legs, *_ in duties:
+def links(rotations: Iterable[LegRotation]) -> Iterator[tuple[str, int | None, int | None]]:
+    """Every hand-over in rotations of one day that make no empty run."""
+    for unit_type, legs, *_ in rotations:
         for first, second in pairwise((None, *legs, None)):
             yield unit_type, first, second
 
 
-def link_up(problem: Problem, handovers: Iterable[Link]) -> Roster:
-    """The duties that a balanced set of hand-overs makes."""
+def link_up(problem: Problem, handovers: Iterable[Link]) -> Solution:
+    """The rotations that a balanced set of hand-overs makes."""
     into: dict[int, list[Link]] = defaultdict(list)
     ends: list[Link] = []
     for link in handovers:
@@ -156,6 +160,6 @@ def link_up(problem: Problem, handovers: Iterable[Link]) -> Roster:
     for unit_type, before, after in ends:
         steps = so_far(unit_type, before)
         pieces.append(
-            problem.duty(unit_type, [*steps, after or Night(*problem.place_after(steps[-1]))])
+            problem.rotation(unit_type, [*steps, after or Night(*problem.place_after(steps[-1]))])
         )
     return chain(problem, pieces)

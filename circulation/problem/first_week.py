@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from circulation.model.clock import DAY
-from circulation.problem.parts import Composition, Leg, Limit, Roster, compositions
+from circulation.problem.parts import Composition, Leg, Limit, Solution, compositions
 from circulation.problem.problem import Problem
 
 WEEK = 7
@@ -50,9 +50,9 @@ class FirstWeek:
             units={},
         )
 
-    def trains(self, roster: Roster) -> Iterator[Iterable[Composition]]:
-        """What may run each leg of the whole, given a roster of the cycle."""
-        chosen = {self._legs[leg]: train for leg, train in compositions(roster).items()}
+    def trains(self, solution: Solution) -> Iterator[Iterable[Composition]]:
+        """What may run each leg of the whole, given a solution of the cycle."""
+        chosen = {self._legs[leg]: train for leg, train in compositions(solution).items()}
         for index, leg in enumerate(self.whole.legs):
             twin = index if leg.day <= WEEK else self._twins[index]
             yield leg.costs if twin is None else [chosen[twin]] if twin in chosen else []

@@ -26,19 +26,19 @@ Path = tuple[Step, ...]
 """A unit's steps in order. Wherever the next step is at another station, the unit runs empty."""
 
 
-class Duty(NamedTuple):
+class LegRotation(NamedTuple):
     """One unit's work: a rotation without a name, as positions in `Problem.legs`."""
 
     type: str
     legs: tuple[int, ...]
     nights: tuple[str, ...]
-    """The station of each night from 0 on; "" before the duty begins, and after it ends."""
+    """The station of each night from 0 on; "" before the rotation begins, and after it ends."""
     unit: str = ""
     next: str = ""
-    """Where it matters which unit is which: a name, and in a cycle the duty that follows."""
+    """Where it matters which unit is which: a name, and in a cycle the rotation that follows."""
 
 
-Roster = tuple[Duty, ...]
+Solution = tuple[LegRotation, ...]
 """A solution of a problem."""
 
 
@@ -51,7 +51,7 @@ class Stable(NamedTuple):
 
 
 class Limit(NamedTuple):
-    """Something that a roster may have only so much of."""
+    """Something that a solution may have only so much of."""
 
     what: Literal["stock", "fleet", "crew"]
     where: str = ""
@@ -181,12 +181,12 @@ class CrewRule(NamedTuple):
         return len(composition) if self.per_unit else 1
 
 
-def compositions(duties: Iterable[Duty]) -> dict[int, Composition]:
-    """What runs each leg that the duties cover."""
+def compositions(rotations: Iterable[LegRotation]) -> dict[int, Composition]:
+    """What runs each leg that the rotations cover."""
     run: dict[int, Composition] = {}
-    for duty in duties:
-        single = (duty.type,)
-        for leg in duty.legs:
+    for rotation in rotations:
+        single = (rotation.type,)
+        for leg in rotation.legs:
             run[leg] = tuple(sorted(run[leg] + single)) if leg in run else single
     return run
 

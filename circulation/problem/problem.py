@@ -1,4 +1,4 @@
-"""A problem: what its rosters may do, what they take of each limit, and what they cost."""
+"""A problem: what its solutions may do, what they take of each limit, and what they cost."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -12,14 +12,14 @@ from circulation.problem.parts import (
     Composition,
     Coupling,
     CrewRule,
-    Duty,
     Leg,
+    LegRotation,
     Limit,
     NamedUnit,
     Night,
     Path,
-    Roster,
     Route,
+    Solution,
     Stable,
     Step,
     Wear,
@@ -35,7 +35,7 @@ _FEW_ROUTES, _NEAREST_DEPOTS = 30, 2
 
 @dataclass(frozen=True)
 class Problem:
-    """Cover legs with duties at the least cost."""
+    """Cover legs with rotations at the least cost."""
 
     legs: tuple[Leg, ...]
     unit_costs: Mapping[str, float]
@@ -188,27 +188,29 @@ class Problem:
         return units == (after if is_part else min(before, after))
 
     def turns_of(self, legs: Sequence[int]) -> Iterable[Turn]:
-        """The turns among a duty's legs."""
+        """The turns among a rotation's legs."""
         if self.days == 1 and not self.routes and not self.visits:
             return pairwise(legs)
         return [turn for turn in pairwise(legs) if self.is_turn(*turn)]
 
-    def path(self, duty: Duty) -> Path:
-        """A duty's legs and nights in order."""
-        nights = [Night(number, station) for number, station in enumerate(duty.nights) if station]
+    def path(self, rotation: LegRotation) -> Path:
+        """A rotation's legs and nights in order."""
+        nights = [
+            Night(number, station) for number, station in enumerate(rotation.nights) if station
+        ]
         if self.days == 1:
-            return (*nights[:-1], *duty.legs, nights[-1])
-        order = {leg: self.legs[leg].day for leg in duty.legs}
-        steps: list[Step] = [*duty.legs, *nights]
+            return (*nights[:-1], *rotation.legs, nights[-1])
+        order = {leg: self.legs[leg].day for leg in rotation.legs}
+        steps: list[Step] = [*rotation.legs, *nights]
         return tuple(sorted(steps, key=lambda s: order[s] if isinstance(s, int) else s.number))
 
-    def duty(self, unit_type: str, steps: Sequence[Step]) -> Duty:
+    def rotation(self, unit_type: str, steps: Sequence[Step]) -> LegRotation:
         """A path in a type."""
         nights = [""] * (self.days + 1)
         for step in steps:
             if isinstance(step, Night):
                 nights[step.number] = step.station
-        return Duty(unit_type, tuple(s for s in steps if isinstance(s, int)), tuple(nights))
+        return LegRotation(unit_type, tuple(s for s in steps if isinstance(s, int)), tuple(nights))
 
     def place_after(self, step: Step) -> tuple[int, str]:
         """The day and the station at which a step leaves a unit."""
@@ -234,10 +236,10 @@ class Problem:
         route = self.routes.get(day, {}).get(way)
         return inf if route is None else route.km * self.km_costs[unit_type] + route.extra
 
-    def usage(self, duties: Sequence[Duty]) -> Counter[Limit]:
-        """What duties, which include each other's companions, take of each limit."""
+    def usage(self, rotations: Sequence[LegRotation]) -> Counter[Limit]:
+        """What rotations, which include each other's companions, take of each limit."""
         used: Counter[Limit] = Counter()
-        for (night, station, unit_type), units in Counter(self._stays(duties)).items():
+        for (night, station, unit_type), units in Counter(self._stays(rotations)).items():
             used[Limit("stock", station, unit_type, night)] = units
             if (together := Limit("stock", station, "", night)) in self.limits:
                 used[together] += units
@@ -245,14 +247,15 @@ class Problem:
                 used[Limit.fleet(unit_type)] += units
                 if self.call_outs is not None:
                     used[Limit.crew(self.call_outs)] += units
-        for leg, composition in compositions(duties).items() if self.crews else ():
+        for leg, composition in compositions(rotations).items() if self.crews else ():
             for row in self.legs[leg].crews:
                 used[Limit.crew(row)] += self.crews[row].weight(composition)
         return used
 
-    def _stays(self, duties: Sequence[Duty]) -> Iterator[tuple[int, str, str]]:
-        """A night with which a duty begins is counted by the work that brought its unit there."""
-        for unit_type, legs, nights, *_ in duties:
+    def _stays(self, rotations: Sequence[LegRotation]) -> Iterator[tuple[int, str, str]]:
+        """A night with which a rotation begins is counted by the work that brought its unit
+        there."""
+        for unit_type, legs, nights, *_ in rotations:
             is_out = bool(legs) and self.legs[legs[0]].origin is None
             for number, station in enumerate(nights):
                 if station and (number == 0 or is_out or nights[number - 1]):
@@ -267,24 +270,24 @@ class Problem:
                 missed[limit] = amount - (most if amount > most else least)
         return missed
 
-    def cost(self, roster: Roster) -> float:
-        """The objective of a roster. Overcrowded legs are priced like any other."""
-        run = compositions(roster)
-        total = sum(self.unit_costs[duty.type] for duty in roster if duty.nights[0])
+    def cost(self, solution: Solution) -> float:
+        """The objective of a solution. Overcrowded legs are priced like any other."""
+        run = compositions(solution)
+        total = sum(self.unit_costs[rotation.type] for rotation in solution if rotation.nights[0])
         for index, leg in enumerate(self.legs):
             if (composition := run.get(index)) is None:
                 total += leg.skip
             else:
                 total += leg.costs.get(composition, leg.crowded.get(composition, inf))
-        for duty in roster if self.routes else ():
-            runs = self.empty_runs(self.path(duty))
-            total += sum(self.empty_cost(day, way, duty.type) for day, way in runs)
+        for rotation in solution if self.routes else ():
+            runs = self.empty_runs(self.path(rotation))
+            total += sum(self.empty_cost(day, way, rotation.type) for day, way in runs)
         if self.turn_cost or self.coupling.cost:
-            turns = Counter(turn for duty in roster for turn in self.turns_of(duty.legs))
+            turns = Counter(turn for rotation in solution for turn in self.turns_of(rotation.legs))
             for (a, b), units in turns.items():
                 total += self.turn_price((a, b), units, len(run[a]), len(run[b]))
         if self.stray_cost < inf:
-            missed = self.misses(self.usage(roster)).items()
+            missed = self.misses(self.usage(solution)).items()
             total += self.stray_cost * sum(abs(by) for limit, by in missed if limit.night)
         return total
 
@@ -336,9 +339,9 @@ class Problem:
         legs = (leg if leg.skip < inf else replace(leg, skip=price) for leg in self.legs)
         return replace(self, legs=tuple(legs), stray_cost=min(price, self.stray_cost))
 
-    def admits(self, roster: Roster) -> bool:
-        """Whether a roster of the elastic problem covers this one within its limits."""
-        return self.cost(roster) < inf and not self.misses(self.usage(roster))
+    def admits(self, solution: Solution) -> bool:
+        """Whether a solution of the elastic problem covers this one within its limits."""
+        return self.cost(solution) < inf and not self.misses(self.usage(solution))
 
     def with_max_turn(self, seconds: float) -> Self:
         """The same problem with no turn longer than this."""

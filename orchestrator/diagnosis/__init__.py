@@ -58,7 +58,7 @@ def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[s
         or relaxed.bound < 1e-4
         or evaluate(dict(enumerate(program.costs)), found[-1]) < least + 0.5
     ):
-        witness = Witness(instance, problem, free.roster(found[-1]), offered)
+        witness = Witness(instance, problem, free.solution(found[-1]), offered)
         return leading + _shortened(list(witness.lines()))
     if relaxed.solved and relaxed.bound > 1e-4:
         values = relaxed.values.tolist()

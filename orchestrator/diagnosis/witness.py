@@ -1,4 +1,4 @@
-"""Wording the remedies that a roster, or the LP, shows to be needed."""
+"""Wording the remedies that a solution, or the LP, shows to be needed."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -6,7 +6,7 @@ from math import ceil
 
 from circulation.errors import count, listed
 from circulation.model.instance import EmptyRoute, Instance
-from circulation.problem import Limit, Problem, Roster, compositions
+from circulation.problem import Limit, Problem, Solution, compositions
 from circulation.problem.building import leg_steps
 from circulation.problem.problem import Way
 from orchestrator.diagnosis.at_a_glance import period
@@ -19,13 +19,22 @@ def _fleet_total(instance: Instance, short: int, exact: bool) -> str:
 
 
 class Witness:
-    """A roster that runs every trip and breaks the limits as little as possible."""
+    """A solution that runs every trip and breaks the limits as little as possible."""
 
     def __init__(
-        self, instance: Instance, problem: Problem, roster: Roster, offered: Sequence[EmptyRoute]
+        self,
+        instance: Instance,
+        problem: Problem,
+        solution: Solution,
+        offered: Sequence[EmptyRoute],
     ) -> None:
-        self.instance, self.problem, self.roster, self.offered = instance, problem, roster, offered
-        self.used = problem.usage(roster)
+        self.instance, self.problem, self.solution, self.offered = (
+            instance,
+            problem,
+            solution,
+            offered,
+        )
+        self.used = problem.usage(solution)
         self.depots = {(depot.station, depot.type): depot for depot in instance.depots}
 
     def lines(self) -> Iterator[str]:
@@ -45,13 +54,13 @@ class Witness:
         for limits in alike.values():
             worst = max(limits, key=lambda limit: abs(misses[limit]))
             yield self._stock(worst, misses[worst], [limit.night for limit in limits])
-        run = compositions(self.roster)
+        run = compositions(self.solution)
         for leg, trip in enumerate(self.instance.trips):
             if leg not in run and not trip.optional:
                 yield f"The through train that {trip.label()} is part of cannot be formed."
 
     def _empty_runs(self) -> Iterator[str]:
-        paths = (self.problem.path(duty) for duty in self.roster)
+        paths = (self.problem.path(rotation) for rotation in self.solution)
         runs = Counter(way for path in paths for _, way in self.problem.empty_runs(path))
         needed = [route for route in self.offered if runs[route.origin, route.destination]]
         for route in needed:
@@ -117,10 +126,10 @@ class Witness:
     def _trips_at(self, limit: Limit) -> str:
         """The trips that bring units to a stock, or on the first morning take them from it."""
         trips, legs = leg_steps(self.instance), list[int]()
-        for duty in self.roster:
-            if (duty.type, duty.nights[limit.night]) == (limit.type, limit.where):
-                before = [leg for leg in duty.legs if trips[leg].day <= limit.night]
-                legs += before[-1:] or duty.legs[:1]
+        for rotation in self.solution:
+            if (rotation.type, rotation.nights[limit.night]) == (limit.type, limit.where):
+                before = [leg for leg in rotation.legs if trips[leg].day <= limit.night]
+                legs += before[-1:] or rotation.legs[:1]
         return ", ".join(trips[leg].label() for leg in legs[:3]) or "an empty run"
 
 
@@ -135,7 +144,7 @@ def estimate(
     ways: Collection[Way],
     offered: Sequence[EmptyRoute],
 ) -> Iterator[str]:
-    """What the LP shows, where no whole roster was found in time to name exact limits."""
+    """What the LP shows, where no whole solution was found in time to name exact limits."""
     short: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for limit in {**problem.limits, **used}:
         least, most = problem.range(limit)

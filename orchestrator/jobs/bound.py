@@ -8,12 +8,12 @@ from orchestrator.search.state import Bounded, State
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp import highs
-from solvers.lp.reduced_costs import guide_of
+from solvers.lp.reduced_costs import reduced_costs_of
 from solvers.lp.relaxation import Relaxation
 from solvers.matrix import Matrix
 
 _STEERING = 0.1
-"""Just enough to break the ties, so that the guide still leads to the fewest units."""
+"""Just enough to break the ties, so that the reduced costs still leads to the fewest units."""
 _EXACT_ROUNDS, _MOST_ROUNDS = 2, 8
 """A modest problem's rounds are exact. A third adds next to nothing, and delays the proof."""
 _OF_THE_COST, _OF_THE_GAP = 2e-5, 0.01
@@ -22,8 +22,8 @@ _OF_A_WEEKS_GAP = 0.05
 """Several large days are never proven, and neighbourhoods make better use of the core."""
 
 
-class Bound(MasterKind):
-    """Solves the LP ever more exactly, with coupling cuts. Each round gives a sharper guide too."""
+class LpBound(MasterKind):
+    """Solves the LP ever more exactly, with coupling cuts, for its bound and reduced costs."""
 
     def __init__(self, state: State, first_plan: FirstPlan | None) -> None:
         super().__init__(state)
@@ -42,7 +42,7 @@ class Bound(MasterKind):
         planned = self._first_plan is None or (
             self._first_plan.finished and not self._first_plan.running
         )
-        return bool(planned and not self.finished and self.state.incumbent.roster is not None)
+        return bool(planned and not self.finished and self.state.incumbent.solution is not None)
 
     def needs_interpreter(self) -> bool:
         expected = thresholds.BOUND_SECONDS_EACH * thresholds.size(self.problem)
@@ -64,7 +64,7 @@ class Bound(MasterKind):
             before, relaxation = relaxation.estimate(), self._next_round(relaxation, effort)
             self._pass_on(relaxation)
             cost = relaxation.estimate()
-            gap = relaxation.problem.cost(self.state.incumbent.roster or ()) - cost
+            gap = relaxation.problem.cost(self.state.incumbent.solution or ()) - cost
             little = max(_OF_THE_COST * cost, self._of_the_gap * gap)
             if max(cost - before, cost - relaxation.bound()) <= little:
                 break
@@ -79,7 +79,7 @@ class Bound(MasterKind):
         if relaxation.problem is self.problem:
             self.tell(Bounded(relaxation.bound()))
         if relaxation.problem is self._steering:
-            self.tell(guide_of(relaxation))
+            self.tell(reduced_costs_of(relaxation))
 
 
 def _rough(problem: Problem, effort: Effort) -> Relaxation:

@@ -1,4 +1,4 @@
-"""The first plan: a rough LP, a dive, and mending. It does not wait for the exact LP."""
+"""The first plan: a rough LP, a dive, and repair. It does not wait for the exact LP."""
 
 import random
 from dataclasses import replace
@@ -6,7 +6,7 @@ from math import inf
 from statistics import fmean
 
 from circulation.errors import count
-from circulation.problem import Composition, Leg, Problem, Roster
+from circulation.problem import Composition, Leg, Problem, Solution
 from circulation.problem.first_week import WEEK, FirstWeek
 from orchestrator.jobs.master import MasterKind
 from orchestrator.search import thresholds
@@ -15,24 +15,24 @@ from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.formulations.registry import formulate
 from solvers.lp import highs
-from solvers.lp.reduced_costs import guide_of
+from solvers.lp.reduced_costs import reduced_costs_of
 from solvers.lp.relaxation import Relaxation
-from solvers.mip.dive import dive, draft, draft_of, reflowed
-from subproblems.neighbourhoods.repair import flaws, mend
+from solvers.mip.dive import dive, draft, draft_of, resolved_flow
+from subproblems.neighbourhoods.repair import flaws, repair
 
 _STEERING = 4.0
 """With less, a rough LP spreads each leg over all types, and the dive rounds at random."""
 _DIVES = 3
 """Each begins from a more exact LP than the last."""
 _FLOWS = {thresholds.SMALL: 20, thresholds.LARGE: 8, inf: 3}
-"""How many are tried up to each size, if maintenance cannot mend them."""
+"""How many are tried up to each size, if maintenance cannot repair them."""
 
 
 class FirstPlan(MasterKind):
     """Runs before anything else; and again only if its flow cannot be kept within the limits."""
 
     def __init__(self, state: State, in_reserve: bool = False) -> None:
-        """`in_reserve`, it waits until a plan that was given has proved beyond mending."""
+        """`in_reserve`, it waits until a plan that was given has proved beyond repair."""
         super().__init__(state)
         self._in_reserve = in_reserve
         self.rough: Relaxation | None = None
@@ -51,7 +51,7 @@ class FirstPlan(MasterKind):
         cheaper = [flow for flow in state.flows if flow.cost < state.incumbent.cost]
         may_gain = self._is_small and self.options.solver == "auto" and not state.iterations_used
         has_failed = bool(state.flows) and all(flow.has_failed for flow in cheaper)
-        return has_failed and (state.incumbent.roster is None or may_gain)
+        return has_failed and (state.incumbent.solution is None or may_gain)
 
     def is_needless(self) -> bool:
         return False
@@ -96,7 +96,9 @@ class FirstPlan(MasterKind):
         legs = (replace(leg, costs={c: shaken(leg, c) for c in leg.costs}) for leg in problem.legs)
         return replace(problem, legs=tuple(legs))
 
-    def _plan(self, problem: Problem, steering: Problem, how: str, effort: Effort) -> Roster | None:
+    def _plan(
+        self, problem: Problem, steering: Problem, how: str, effort: Effort
+    ) -> Solution | None:
         small, whole = thresholds.size(problem) <= thresholds.SMALL, problem is self.problem
         # The dive picks among compositions, and SCIP does better with numbers of units.
         by_numbers = problem.has_counted_legs and thresholds.size(problem) <= thresholds.MODEST
@@ -109,30 +111,30 @@ class FirstPlan(MasterKind):
             return self.branch(formulation, effort, how=how)
         if all(len(leg.costs) <= 1 or leg.is_visit for leg in problem.legs):
             return self._as_a_flow(problem, how, effort)
-        if (roster := self._week_after_week(steering, effort)) is None:
+        if (solution := self._week_after_week(steering, effort)) is None:
             relaxation = self._relax(steering, effort)
             if whole:
                 self.rough = relaxation if steering is problem else None
                 if (bound := relaxation.bound()) == inf or self.rough:
                     self.tell(Bounded(bound))
-                self.tell(guide_of(relaxation))
-            roster = self._by_diving(relaxation, effort)
-        if roster is None:
+                self.tell(reduced_costs_of(relaxation))
+            solution = self._by_diving(relaxation, effort)
+        if solution is None:
             return self._by_highs(problem, how, effort)
-        roster = self._reflowed(steering, roster, effort)
-        self.tell(Found(roster, "pdhg+highs+scip", how))
-        return roster
+        solution = self._with_flow_resolved(steering, solution, effort)
+        self.tell(Found(solution, "pdhg+highs+scip", how))
+        return solution
 
-    def _week_after_week(self, problem: Problem, effort: Effort) -> Roster | None:
+    def _week_after_week(self, problem: Problem, effort: Effort) -> Solution | None:
         """Over several weeks a rough LP is too rough: a choice takes too long to be felt."""
         if problem.days <= WEEK or not (week := FirstWeek(problem)).is_repeated:
             return None
         effort = effort.at_most(0.5 * effort.left)
-        if (roster := self._by_diving(self._relax(week.problem(), effort), effort)) is None:
+        if (solution := self._by_diving(self._relax(week.problem(), effort), effort)) is None:
             return None
         self.tell(Doing("repeating the first week's trains"))
-        narrow = problem.elastic().restricted(week.trains(roster))
-        return self._mended(problem, draft_of(narrow, effort), effort, patient=True)
+        narrow = problem.elastic().restricted(week.trains(solution))
+        return self._repaired(problem, draft_of(narrow, effort), effort, patient=True)
 
     def _relax(self, steering: Problem, effort: Effort) -> Relaxation:
         self.tell(Doing("building the model"))
@@ -144,7 +146,7 @@ class FirstPlan(MasterKind):
                 break
         return relaxation
 
-    def _by_diving(self, relaxation: Relaxation, effort: Effort) -> Roster | None:
+    def _by_diving(self, relaxation: Relaxation, effort: Effort) -> Solution | None:
         problem = relaxation.problem
         if not relaxation.roughly_solved:
             return None
@@ -154,42 +156,44 @@ class FirstPlan(MasterKind):
                 self.tell(Doing(f"rounding, {count(rounded.undecided.sum(), 'trip')} to go"))
                 if effort.is_over:
                     return None
-            roster = self._mended(problem, draft(rounded, effort), effort, patient=number > 0)
-            if roster is not None or effort.is_over:
-                return roster
+            solution = self._repaired(problem, draft(rounded, effort), effort, patient=number > 0)
+            if solution is not None or effort.is_over:
+                return solution
             relaxation = relaxation.tightened()
         return None
 
-    def _mended(
-        self, problem: Problem, first_draft: Roster | None, effort: Effort, patient: bool
-    ) -> Roster | None:
-        for roster in () if first_draft is None else mend(problem, first_draft, effort, patient):
-            if problem.admits(roster):
-                return roster
-            self.tell(Doing(f"mending {count(len(flaws(problem, roster)), 'flaw')}"))
+    def _repaired(
+        self, problem: Problem, first_draft: Solution | None, effort: Effort, patient: bool
+    ) -> Solution | None:
+        for solution in (
+            () if first_draft is None else repair(problem, first_draft, effort, patient)
+        ):
+            if problem.admits(solution):
+                return solution
+            self.tell(Doing(f"mending {count(len(flaws(problem, solution)), 'flaw')}"))
         return None
 
-    def _reflowed(self, problem: Problem, roster: Roster, effort: Effort) -> Roster:
-        """Mending takes a new unit for each flaw of a week, where one could serve several."""
+    def _with_flow_resolved(self, problem: Problem, solution: Solution, effort: Effort) -> Solution:
+        """Repair takes a new unit for each flaw of a week, where one could serve several."""
         if problem.days == 1 and not problem.most_wear:
-            return roster
+            return solution
         self.tell(Doing("choosing nights and empty runs afresh"))
-        other = reflowed(problem, roster, effort.at_most(0.8 * effort.left))
-        is_better = other and (problem.most_wear or problem.cost(other) < problem.cost(roster))
-        return other if other and is_better else roster
+        other = resolved_flow(problem, solution, effort.at_most(0.8 * effort.left))
+        is_better = other and (problem.most_wear or problem.cost(other) < problem.cost(solution))
+        return other if other and is_better else solution
 
-    def _as_a_flow(self, problem: Problem, how: str, effort: Effort) -> Roster | None:
+    def _as_a_flow(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
         """With no composition to choose, the LP nearly always has a whole optimum."""
         self.tell(Doing("solving the flow by HiGHS"))
         formulation = Pooled(problem)
         if formulation.visits_lacking:
             values, _ = highs.flow(formulation.wanting_spare_visits().program, effort)
             if values is not None:
-                self.tell(Found(formulation.roster(values), "highs", how))
+                self.tell(Found(formulation.solution(values), "highs", how))
         return self._pass_on(formulation, *highs.flow(formulation.program, effort), how)
 
-    def _by_highs(self, problem: Problem, how: str, effort: Effort) -> Roster | None:
-        """Slow but sure: this finds a roster or proves that there is none."""
+    def _by_highs(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
+        """Slow but sure: this finds a solution or proves that there is none."""
         if effort.is_over:
             return None
         self.tell(Doing("branch and bound by HiGHS"))
@@ -199,10 +203,10 @@ class FirstPlan(MasterKind):
 
     def _pass_on(
         self, formulation: Pooled, values: highs.Values | None, bound: float, how: str
-    ) -> Roster | None:
-        roster = None if values is None else formulation.roster(values)
-        if roster is not None:
-            self.tell(Found(roster, "highs", how))
+    ) -> Solution | None:
+        solution = None if values is None else formulation.solution(values)
+        if solution is not None:
+            self.tell(Found(solution, "highs", how))
         if formulation.problem is self.problem:
             self.tell(Bounded(bound))
-        return roster
+        return solution

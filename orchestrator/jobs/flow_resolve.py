@@ -5,13 +5,13 @@ from math import inf
 from orchestrator.jobs.master import MasterKind
 from orchestrator.search.state import Found, State
 from solvers.effort import Effort
-from solvers.mip.dive import reflowed
+from solvers.mip.dive import resolved_flow
 
 _WORTH_A_TRY = 0.003
 """The share of its cost that the incumbent must have lost since the last try."""
 
 
-class Reflow(MasterKind):
+class FlowResolve(MasterKind):
     """On several large days, this is the one job that sees enough to give up a unit."""
 
     def __init__(self, state: State) -> None:
@@ -31,6 +31,6 @@ class Reflow(MasterKind):
         return has_changed and not self.state.iterations_used
 
     def run(self, effort: Effort) -> None:
-        self._last_cost, best = self.state.incumbent.cost, self.state.incumbent.roster
-        if best and (roster := reflowed(self.problem, best, effort)):
-            self.tell(Found(roster, "highs", "master reflow"))
+        self._last_cost, best = self.state.incumbent.cost, self.state.incumbent.solution
+        if best and (solution := resolved_flow(self.problem, best, effort)):
+            self.tell(Found(solution, "highs", "master reflow"))

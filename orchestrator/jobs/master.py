@@ -6,10 +6,10 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from math import inf
 
-from circulation.problem import Roster
+from circulation.problem import Solution
 from orchestrator.search.scheduler import Job, JobKind, Lesson
-from orchestrator.search.state import Bounded, Finding, Found, State
-from orchestrator.workers.executor import Answer, Call, Message
+from orchestrator.search.state import Bounded, Found, Report, State
+from orchestrator.workers.executor import Answer, Message, Task
 from solvers.effort import Effort
 from solvers.formulations.formulation import Formulation
 from solvers.mip import scip
@@ -35,7 +35,7 @@ class MasterKind(JobKind):
 
     def is_needless(self) -> bool:
         """Whether only maintenance stands between the incumbent and the bound."""
-        return self.state.incumbent.roster is not None and self.state.has_best_flow
+        return self.state.incumbent.solution is not None and self.state.has_best_flow
 
     def needs_interpreter(self) -> bool:
         """Whether the next job spends its time in NumPy and Python, and not inside a solver."""
@@ -45,7 +45,7 @@ class MasterKind(JobKind):
         if self.running or self.is_needless() or not self.has_work():
             return None
         self.running, until = True, time.monotonic() + self.state.seconds_left()
-        return Job(self, Call(self._run, until, here=True, alone=self.needs_interpreter()))
+        return Job(self, Task(self._run, until, here=True, alone=self.needs_interpreter()))
 
     def _run(self, until: float, stop: threading.Event) -> None:
         self.run(Effort(until, self.options.seed, stop))
@@ -54,7 +54,7 @@ class MasterKind(JobKind):
         self.running, self.finished = False, self.finished + 1
         return Lesson(0.0, 0.0 if self.options.repeatable else answer.seconds)
 
-    def tell(self, finding: Finding) -> None:
+    def tell(self, finding: Report) -> None:
         """Pass a finding to the main thread."""
         self.state.executor.send(Message(self, finding))
 
@@ -62,14 +62,14 @@ class MasterKind(JobKind):
         self,
         formulation: Formulation,
         effort: Effort,
-        start: Roster | None = None,
+        start: Solution | None = None,
         how: str = "master",
         better: Callable[[], Sequence[float] | None] | None = None,
-    ) -> Roster | None:
+    ) -> Solution | None:
         """SCIP's branch and bound. Its bounds are passed on only if it has the whole problem."""
 
         def found(values: list[float]) -> None:
-            self.tell(Found(formulation.roster(values), "scip", how))
+            self.tell(Found(formulation.solution(values), "scip", how))
 
         def bounded(bound: float) -> None:
             if formulation.problem is self.problem and (bound < inf or start is None):
@@ -77,11 +77,11 @@ class MasterKind(JobKind):
 
         # With a solver named, gains are that solver's alone: only SCIP's last word is the start.
         may_gain = self.options.solver == "auto" or self.options.master_only
-        exchange = scip.Exchange(found, bounded, better) if may_gain else None
+        callbacks = scip.Callbacks(found, bounded, better) if may_gain else None
         values = None if start is None else formulation.values(start)
         keep = 4 * self.options.alternatives - 3
-        answer = scip.solve(formulation.program, effort, values, keep, exchange)
+        answer = scip.solve(formulation.program, effort, values, keep, callbacks)
         for solution in answer.solutions:
             found(solution)
         bounded(answer.bound)
-        return formulation.roster(answer.solutions[0]) if answer.solutions else None
+        return formulation.solution(answer.solutions[0]) if answer.solutions else None

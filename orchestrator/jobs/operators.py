@@ -1,4 +1,4 @@
-"""Neighbourhoods as jobs. A tactic is a carver with a solver, and a kind of job of its own."""
+"""Neighbourhoods as jobs. An operator is a carver with a solver, and a kind of job of its own."""
 
 import random
 from abc import abstractmethod
@@ -10,7 +10,7 @@ from orchestrator.jobs.stitcher import Stitcher
 from orchestrator.search.budget import price_of
 from orchestrator.search.scheduler import Job, JobKind, Lesson
 from orchestrator.search.state import State
-from orchestrator.workers.executor import Answer, Call
+from orchestrator.workers.executor import Answer, Task
 from orchestrator.workers.processes import cores
 from solvers.samplers.backend import Backend
 from solvers.samplers.local import built_in
@@ -20,14 +20,14 @@ from subproblems.outcome import Outcome
 from subproblems.solving import Request
 
 _SAMPLER_BESIDE_SCIP = 0.2
-"""The weight of a sampler's tactic under `auto`, beside 1 for one of SCIP's."""
+"""The weight of a sampler's operator under `auto`, beside 1 for one of SCIP's."""
 _ARCS_SIZE = 14
-_LEAST_SIZE, _WORTH_A_RIVAL, _LARGEST_QUBO_SIZE = 4, 150, 700
+_LEAST_SIZE, _WORTH_ROUNDING, _LARGEST_QUBO_SIZE = 4, 150, 700
 _SLOWEST_PACE = 10.0
 _CARVING_TRIES = 6
 _NOISE = {"moves": 0.25, "compact": 0.02, "arcs": 0.0}
-"""The most that a detour shakes costs, as a share of the mean cost of a leg. An LP makes far more
-of a little noise than moves do."""
+"""The most that a perturbation shakes costs, as a share of the mean cost of a leg. An LP makes far
+more of a little noise than moves do."""
 _OVERRUN = 4.0
 """Seconds past its own deadline after which a job counts as hung."""
 
@@ -40,8 +40,8 @@ class Settings:
     """The seconds that a subproblem should take at first."""
     scip_size: int
     qubo_size: int
-    latitudes: tuple[float, ...] = (inf,)
-    """SCIP has a tactic for each of these limits on regret."""
+    thresholds: tuple[float, ...] = (inf,)
+    """SCIP has an operator for each of these limits on reduced cost."""
     only_through_ray: bool = False
     first_alone: bool = False
     """Whether the first subproblem runs by itself, so that it answers as soon as can be."""
@@ -50,7 +50,7 @@ class Settings:
 
 
 class _Common:
-    """What the tactics of one search share."""
+    """What the operators of one search share."""
 
     def __init__(self, state: State, settings: Settings) -> None:
         self.state, self.settings = state, settings
@@ -62,28 +62,28 @@ class _Common:
         """The size of QUBO, if not the sampler's own. It falls when one is refused as too large."""
 
 
-def tactics(state: State, settings: Settings) -> list[JobKind]:
-    """A tactic for each carver and solver. Their weights add up to 1."""
-    options, common, found = state.options, _Common(state, settings), list[_Tactic]()
+def operators(state: State, settings: Settings) -> list[JobKind]:
+    """An operator for each carver and solver. Their weights add up to 1."""
+    options, common, found = state.options, _Common(state, settings), list[_Operator]()
     anneals_too = options.solver == "auto" and not options.without_qubos
     sampler = built_in("sa", {}) if anneals_too else state.backend
     for name, carver in options.carvers_for(state.problem).items():
-        for latitude in settings.latitudes if state.backend is None else ():
-            found.append(_ByScip(common, name, carver, latitude))
+        for threshold in settings.thresholds if state.backend is None else ():
+            found.append(_ByScip(common, name, carver, threshold))
         if sampler:
             found.append(_ByQubo(common, name, carver, sampler))
-    weights = sum(tactic.weight for tactic in found)
-    for tactic in found:
-        tactic.weight /= weights
+    weights = sum(operator.weight for operator in found)
+    for operator in found:
+        operator.weight /= weights
     return list(found)
 
 
-class _Tactic(JobKind):
+class _Operator(JobKind):
     """Carves neighbourhoods of the size that suits its solver now, and never the same one twice."""
 
     backend: Backend | None = None
-    latitude = inf
-    takes_detours = False
+    threshold = inf
+    perturbs = False
 
     def __init__(self, common: _Common, name: str, carver: Carver, size: float) -> None:
         self.common, self.state, self.options = common, common.state, common.state.options
@@ -94,7 +94,7 @@ class _Tactic(JobKind):
 
     def _may_send(self) -> bool:
         state = self.state
-        if state.incumbent.roster is None or not state.problem.legs:
+        if state.incumbent.solution is None or not state.problem.legs:
             return False
         return state.can_pay() and not (state.iterations_used or self.common.stitcher.hopeless)
 
@@ -109,49 +109,49 @@ class _Tactic(JobKind):
             return None
         state.sent += 1
         state.budget.reserve(price_of(self.backend))
-        shared = {"problem": state.problem, "guide": state.guide}
+        shared = {"problem": state.problem, "guide": state.reduced_costs}
         alone = self.common.settings.first_alone and state.sent == 1
-        call = Call(solving.solve, request, shared, request.seconds + _OVERRUN, alone=alone)
+        call = Task(solving.solve, request, shared, request.seconds + _OVERRUN, alone=alone)
         return Job(self, call, self.common.pace / 4)
 
     def _next_request(self) -> Request | None:
         stitcher = self.common.stitcher
         if stitcher.layout is self._spent_on:
             return None
-        for detour in (stitcher.stalled, True) if self.takes_detours else (False,):
+        for perturbation in (stitcher.stalled, True) if self.perturbs else (False,):
             for _ in range(_CARVING_TRIES):
-                if request := self._carve(detour):
+                if request := self._carve(perturbation):
                     return request
                 self.widen()
         self._spent_on = stitcher.layout
         return None
 
-    def _carve(self, detour: bool) -> Request | None:
+    def _carve(self, perturbation: bool) -> Request | None:
         options, common = self.options, self.common
         layout, leg_cost = common.stitcher.layout, common.stitcher.leg_cost
         neighbourhood = self.carver(layout, round(self.size), common.rng)
-        latitude = self.latitude if layout.guide else inf
-        in_view = layout.on(neighbourhood.days).roster
+        threshold = self.threshold if layout.reduced_costs else inf
+        in_view = layout.on(neighbourhood.days).solution
         freed = compositions(in_view[unit] for unit in neighbourhood.units)
         what = frozenset(freed.items()), len(neighbourhood.units), neighbourhood.window
-        key = hash((what, self.solver, latitude, common.variables, self.encoding))
-        if key in common.solved and not detour:
+        key = hash((what, self.solver, threshold, common.variables, self.encoding))
+        if key in common.solved and not perturbation:
             return None
         common.solved.add(key)
         for_scip = inf if options.repeatable else 3 * common.pace + 0.5
         seconds = options.sampler_timeout if self.backend else for_scip
         return Request(
-            layout.roster,
+            layout.solution,
             neighbourhood,
             self.backend,
             seed=common.rng.getrandbits(30),
             seconds=min(seconds, self.state.seconds_left() + 1),
             keep=3 * options.alternatives + 1,
-            latitude=latitude,
+            threshold=threshold,
             encoding=self.encoding,
             penalties=options.penalties,
             variables=common.variables,
-            noise=detour * common.rng.random() * _NOISE[self.encoding] * leg_cost,
+            noise=perturbation * common.rng.random() * _NOISE[self.encoding] * leg_cost,
             leeway=(options.alternatives > 1) * 6 * leg_cost,
         )
 
@@ -162,7 +162,7 @@ class _Tactic(JobKind):
 
     @property
     def encoding(self) -> str:
-        """A rival takes as long as all the moves, so it is left out for as long as those gain."""
+        """Rounding the LP takes as long as listing all moves, so it waits while those gain."""
         can_wait = self.options.encoding == "compact" and self.common.stitcher.is_gaining
         return "moves" if can_wait else self.options.encoding
 
@@ -189,14 +189,14 @@ class _Tactic(JobKind):
     def widen(self) -> None:
         """Free more legs; and once most are free, more compositions."""
         if self.size >= 0.6 * self.largest and not self.options.size:
-            self.latitude = 1.3 * self.latitude if self.latitude < 30 else inf
+            self.threshold = 1.3 * self.threshold if self.threshold < 30 else inf
         self.size = min(self.largest, (1.15 if self.size > 150 else 1.3) * self.size)
 
 
-class _ByScip(_Tactic):
-    def __init__(self, common: _Common, name: str, carver: Carver, latitude: float) -> None:
+class _ByScip(_Operator):
+    def __init__(self, common: _Common, name: str, carver: Carver, threshold: float) -> None:
         super().__init__(common, name, carver, common.settings.scip_size)
-        self.latitude = latitude
+        self.threshold = threshold
 
     def resize(self, outcome: Outcome, lesson: Lesson) -> None:
         if outcome.finished and lesson.seconds < self.common.pace:
@@ -205,7 +205,7 @@ class _ByScip(_Tactic):
             self.shrink()
 
 
-class _ByQubo(_Tactic):
+class _ByQubo(_Operator):
     def __init__(self, common: _Common, name: str, carver: Carver, backend: Backend) -> None:
         options, named = common.state.options, common.state.backend is not None
         compact = options.encoding != "arcs"
@@ -216,12 +216,12 @@ class _ByQubo(_Tactic):
         super().__init__(common, name, carver, max(_LEAST_SIZE, size))
         self.backend = backend
         self.weight = 1.0 if named else _SAMPLER_BESIDE_SCIP
-        self.takes_detours = named and compact
+        self.perturbs = named and compact
 
     @property
     def encoding(self) -> str:
-        """Where sharing cores keeps neighbourhoods small, rivals would starve the sampler."""
-        usual, is_small = super().encoding, self._is_kept_small and self.size < _WORTH_A_RIVAL
+        """Where sharing cores keeps neighbourhoods small, rounding would starve the sampler."""
+        usual, is_small = super().encoding, self._is_kept_small and self.size < _WORTH_ROUNDING
         return "moves" if usual == "compact" and is_small else usual
 
     def is_due(self) -> bool:
@@ -236,7 +236,7 @@ class _ByQubo(_Tactic):
         elif figures.get("valid_share", 1) < 0.1 or self._starves_sampler(outcome):
             self.shrink()
         elif not lesson.gain:
-            # Only rivals of several hundred legs change how many units each depot has.
+            # Only rounded solutions of several hundred legs change how many units each depot has.
             # Jobs that share a core answer together, and share one step of growth.
             growth = (1.15 if self.encoding == "arcs" else 1.5) ** (1 / self._jobs_per_core)
             self.size = min(

@@ -23,6 +23,6 @@ class OtherMeans(MasterKind):
 
     def run(self, effort: Effort) -> None:
         incumbent = self.state.incumbent
-        self._gains_seen, best = len(incumbent.history), incumbent.roster or ()
-        for roster in other_means(self.problem, best, incumbent.alternatives.given, effort, NEAR):
-            self.tell(Found(roster, "scip", "alternative"))
+        self._gains_seen, best = len(incumbent.history), incumbent.solution or ()
+        for solution in other_means(self.problem, best, incumbent.alternatives.given, effort, NEAR):
+            self.tell(Found(solution, "scip", "alternative"))

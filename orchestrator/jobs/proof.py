@@ -3,10 +3,10 @@
 from dataclasses import replace
 from math import inf
 
-from circulation.problem import Roster
-from orchestrator.jobs.bound import Bound
+from circulation.problem import Solution
+from orchestrator.jobs.bound import LpBound
 from orchestrator.jobs.master import MasterKind
-from orchestrator.jobs.rins import NearLp
+from orchestrator.jobs.rins import Rins
 from orchestrator.search.state import Bounded, Found, State
 from solvers.effort import Effort, Emphasis
 from solvers.formulations.formulation import Formulation
@@ -24,15 +24,15 @@ _UNPROMISING = 0.1
 
 
 class BranchAndBound(MasterKind):
-    """SCIP, from the incumbent. It takes in better rosters as other jobs find them."""
+    """SCIP, from the incumbent. It takes in better solutions as other jobs find them."""
 
     def __init__(
         self,
         state: State,
-        bound: Bound | None = None,
+        bound: LpBound | None = None,
         head_start: int = 0,
         last_resort: bool = False,
-        after: NearLp | None = None,
+        after: Rins | None = None,
     ) -> None:
         """`head_start` is the number of subproblems that may answer first."""
         super().__init__(state)
@@ -52,7 +52,7 @@ class BranchAndBound(MasterKind):
         may_yield = in_the_way and not (options.repeatable or options.master_only)
         waits = may_yield and self.finished < _MOST_YIELDS
         self._patience = _FIRST_PATIENCE * 2**self.finished if waits else inf
-        known: Roster | None = incumbent.roster
+        known: Solution | None = incumbent.solution
         relaxation = self._bound.relaxation if self._bound else None
         if relaxation and options.formulation == "pooled":
             formulation: Formulation = relaxation.up_to(self.problem.cost(known or ()))
@@ -66,7 +66,7 @@ class BranchAndBound(MasterKind):
 
         def better() -> list[float] | None:
             nonlocal known
-            if (latest := incumbent.roster) is None or latest is known:
+            if (latest := incumbent.solution) is None or latest is known:
                 return None
             known = latest
             return formulation.values(latest)
@@ -75,14 +75,14 @@ class BranchAndBound(MasterKind):
         self.branch(formulation, effort, known, better=None if in_the_way else better)
 
 
-class NearBound(MasterKind):
-    """HiGHS, on only the rosters that cost little more than the bound.
+class ReducedCostFixing(MasterKind):
+    """HiGHS, on only the solutions that cost little more than the bound.
 
     Reduced costs rule out so much that even a large day is quick. The job either finds the optimum,
     or raises the bound; the next one then reaches further.
     """
 
-    def __init__(self, state: State, bound: Bound) -> None:
+    def __init__(self, state: State, bound: LpBound) -> None:
         super().__init__(state)
         self._bound, self._room, self._timeouts = bound, _FIRST_ROOM, 0
 
@@ -108,7 +108,7 @@ class NearBound(MasterKind):
         narrow = relaxation.up_to(cutoff)
 
         def found(values: highs.Values) -> None:
-            self.tell(Found(narrow.roster(values), "highs", "master near the bound"))
+            self.tell(Found(narrow.solution(values), "highs", "master near the bound"))
 
         seconds = (_SECONDS_IF_TIGHT if self._tight else _SECONDS_OTHERWISE) * 2**self._timeouts
         effort = effort.at_most(seconds)

@@ -1,33 +1,33 @@
-"""Fresh starts, each under a pairing of its own, which neighbourhoods could not reach."""
+"""Fresh starts, each under a coupling pattern of its own, which neighbourhoods could not reach."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from circulation.problem import LEAST_GAIN
-from orchestrator.jobs.bound import Bound
+from orchestrator.jobs.bound import LpBound
 from orchestrator.jobs.master import MasterKind
 from orchestrator.search.state import Found, State
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp import highs
-from solvers.lp.reduced_costs import regrets_of
+from solvers.lp.reduced_costs import reduced_cost_grid
 from solvers.lp.relaxation import Relaxation
-from solvers.mip.coupling_patterns import Pairings
+from solvers.mip.coupling_patterns import CouplingPatterns
 
-_LATITUDES = (1.0, 1.5, 0.7)
+_THRESHOLDS = (1.0, 1.5, 0.7)
 _MOST_NODES, _MOST_SECONDS = 10, 15.0
 """HiGHS's heuristics at the root are what pays, and little follows them."""
 _MOST_FRUITLESS = 6
 
 
 class Restart(MasterKind):
-    """Two jobs in turn: choose a pairing, and have HiGHS search the close compositions under it."""
+    """Two jobs in turn: choose a coupling pattern, and have HiGHS search under it."""
 
-    def __init__(self, state: State, bound: Bound) -> None:
+    def __init__(self, state: State, bound: LpBound) -> None:
         super().__init__(state)
         self._bound = bound
-        self._pairings: Pairings | None = None
+        self._patterns: CouplingPatterns | None = None
         self._narrow: Pooled | None = None
         self._number = self._last_gain = 0
 
@@ -44,30 +44,30 @@ class Restart(MasterKind):
             self._search(narrow, replace(effort, seed=1000 * effort.seed + self._number))
             self._number += 1
         elif root := self._bound.steering:
-            paired = self._pairing(root, effort) or root
-            latitude = _LATITUDES[self._number % len(_LATITUDES)]
-            close = np.minimum(regrets_of(root), regrets_of(paired)) <= latitude
+            paired = self._pattern(root, effort) or root
+            threshold = _THRESHOLDS[self._number % len(_THRESHOLDS)]
+            close = np.minimum(reduced_cost_grid(root), reduced_cost_grid(paired)) <= threshold
             self._narrow = Pooled(paired.narrowed(close & paired.open, self.problem))
 
-    def _pairing(self, root: Relaxation, effort: Effort) -> Relaxation | None:
-        """In turn: a new pairing, the cheapest one so far, a new one, and none at all."""
-        self._pairings = pairings = self._pairings or Pairings(root)
+    def _pattern(self, root: Relaxation, effort: Effort) -> Relaxation | None:
+        """In turn: a new coupling pattern, the cheapest one so far, a new one, and none at all."""
+        self._patterns = patterns = self._patterns or CouplingPatterns(root)
         if self._number % 4 == 3:
             return None
-        new = pairings.next(effort) if self._number % 2 == 0 else None
-        # A pairing whose LP costs as much as the incumbent has nothing to offer.
-        to_beat = root.problem.cost(self.state.incumbent.roster or ())
-        hopeful = (b for b in (new, pairings.cheapest) if b and b.cost < to_beat)
+        new = patterns.next(effort) if self._number % 2 == 0 else None
+        # A coupling pattern whose LP costs as much as the incumbent has nothing to offer.
+        to_beat = root.problem.cost(self.state.incumbent.solution or ())
+        hopeful = (b for b in (new, patterns.cheapest) if b and b.cost < to_beat)
         return next((branch.relaxation for branch in hopeful), None)
 
     def _search(self, narrow: Pooled, effort: Effort) -> None:
         cutoff = self.state.incumbent.cost
 
         def found(values: highs.Values) -> None:
-            roster = narrow.roster(values)
-            if self.problem.cost(roster) < cutoff - LEAST_GAIN:
+            solution = narrow.solution(values)
+            if self.problem.cost(solution) < cutoff - LEAST_GAIN:
                 self._last_gain = self._number
-            self.tell(Found(roster, "highs", "master restart"))
+            self.tell(Found(solution, "highs", "master restart"))
 
         effort = effort.at_most(_MOST_SECONDS)
         highs.search(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from circulation.problem import Composition, Roster, compositions
+from circulation.problem import Composition, Solution, compositions
 from orchestrator.jobs.master import MasterKind
 from orchestrator.search.state import Bounded, State
 from solvers.effort import Effort
@@ -15,7 +15,7 @@ from solvers.program import evaluate
 _NOTHING = 1e-6
 
 
-class NearLp(MasterKind):
+class Rins(MasterKind):
     """One job: the LP for a bound, and then SCIP with each train kept that the LP has too."""
 
     def __init__(self, state: State, head_start: int) -> None:
@@ -35,28 +35,28 @@ class NearLp(MasterKind):
         return not self.problem.routes
 
     def run(self, effort: Effort) -> None:
-        problem, roster = self.problem, self.state.incumbent.roster
+        problem, solution = self.problem, self.state.incumbent.solution
         # Holds make the LP up to ten times slower, and most trains can be saved without them.
-        if problem.held and roster is not None and problem.unrun(run := compositions(roster)):
-            self._search(Pooled(problem.without_holds(but=run)), effort, start=roster)
+        if problem.held and solution is not None and problem.unrun(run := compositions(solution)):
+            self._search(Pooled(problem.without_holds(but=run)), effort, start=solution)
         self.formulation = Pooled(problem)
         self._search(self.formulation, effort)
 
-    def _search(self, whole: Pooled, effort: Effort, start: Roster | None = None) -> None:
+    def _search(self, whole: Pooled, effort: Effort, start: Solution | None = None) -> None:
         """A formulation that leaves something out gives no bound, and has its own `start`."""
         lp = highs.relax(Matrix.of(whole.program), effort, centre=False)
-        if lp.solved and (roster := start or self.state.incumbent.roster) is not None:
+        if lp.solved and (solution := start or self.state.incumbent.solution) is not None:
             if whole is self.formulation:
                 self.tell(Bounded(lp.bound))
-            narrow = whole.problem.restricted(_still_open(whole, lp.values.tolist(), roster))
-            self.branch(Pooled(narrow), replace(effort, emphasis="quick"), roster, "near the LP")
+            narrow = whole.problem.restricted(_still_open(whole, lp.values.tolist(), solution))
+            self.branch(Pooled(narrow), replace(effort, emphasis="quick"), solution, "near the LP")
 
 
 def _still_open(
-    whole: Pooled, values: Sequence[float], roster: Roster
+    whole: Pooled, values: Sequence[float], solution: Solution
 ) -> Iterator[list[Composition]]:
-    """What may run each leg: all that could, unless the LP does just as the roster does."""
-    run = compositions(roster)
+    """What may run each leg: all that could, unless the LP does just as the solution does."""
+    run = compositions(solution)
     for index, (leg, runs) in enumerate(zip(whole.problem.legs, whole.runs, strict=True)):
         if index in run:
             agrees = evaluate(runs[run[index]], values) > 1 - _NOTHING

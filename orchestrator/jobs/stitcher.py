@@ -4,34 +4,35 @@ from collections import deque
 from math import inf
 from typing import Any
 
-from circulation.problem import LEAST_GAIN, Roster
+from circulation.problem import LEAST_GAIN, Solution
 from orchestrator.search.state import State
 from orchestrator.workers.executor import Answer
 from subproblems.neighbourhoods.layout import Layout
-from subproblems.neighbourhoods.move import Rewiring
+from subproblems.neighbourhoods.move import Move
 from subproblems.outcome import Outcome
 from subproblems.solving import Request
 from subproblems.stitching import MAKES_OVERDUE, Stitch, stitch
 
-_STALL_BEFORE_DETOUR = 3
+_STALL_BEFORE_PERTURBATION = 3
 _FURTHEST = 2.0
-"""How far above the incumbent a detour may stand before it is abandoned, in mean leg costs."""
+"""How far above the incumbent a perturbation may stand before it is abandoned, in mean leg
+costs."""
 
 
 class Stitcher:
-    """Holds the roster to carve from: the incumbent, except while a detour leads uphill."""
+    """Holds the solution to carve from: the incumbent, except while a perturbation leads uphill."""
 
     def __init__(self, state: State) -> None:
         self.state, self.incumbent = state, state.incumbent
-        self._detour: tuple[Roster, float] | None = None
+        self._perturbation: tuple[Solution, float] | None = None
         self._layout: Layout | None = None
         self._since_change = self._since_gain = 0
         self._latest_gains = deque([inf], maxlen=2)
 
     @property
     def stalled(self) -> bool:
-        """Whether the roster has stopped changing."""
-        return self._since_change >= _STALL_BEFORE_DETOUR
+        """Whether the solution has stopped changing."""
+        return self._since_change >= _STALL_BEFORE_PERTURBATION
 
     @property
     def is_gaining(self) -> bool:
@@ -51,53 +52,59 @@ class Stitcher:
 
     @property
     def layout(self) -> Layout:
-        """The roster to carve from, as carvers see it."""
-        roster, guide, known = self._current()[0], self.state.guide, self._layout
-        if known is None or known.roster is not roster or known.guide is not guide:
-            known = self._layout = Layout(self.state.problem, roster, guide)
+        """The solution to carve from, as carvers see it."""
+        solution, reduced_costs, known = self._current()[0], self.state.reduced_costs, self._layout
+        if (
+            known is None
+            or known.solution is not solution
+            or known.reduced_costs is not reduced_costs
+        ):
+            known = self._layout = Layout(self.state.problem, solution, reduced_costs)
         return known
 
-    def _current(self) -> tuple[Roster, float]:
+    def _current(self) -> tuple[Solution, float]:
         furthest = self.incumbent.cost + _FURTHEST * self.leg_cost
-        if self._detour and self.stalled and self._detour[1] > furthest:
-            self._detour = None
-        return self._detour or (self.incumbent.roster or (), self.incumbent.cost)
+        if self._perturbation and self.stalled and self._perturbation[1] > furthest:
+            self._perturbation = None
+        return self._perturbation or (self.incumbent.solution or (), self.incumbent.cost)
 
     def take(
         self, request: Request, outcome: Outcome, answer: Answer, labels: dict[str, Any]
     ) -> float:
         """Stitch the first candidate that fits, and return the gain over the incumbent."""
         incumbent, gain, accepted, repaired = self.incumbent, 0.0, False, False
-        collecting, on_detour = incumbent.alternatives.wanted > 1, request.noise > 0
-        solver, kind, has_rival = labels["solver"], labels["kind"], "pieces" in outcome.figures
+        collecting, is_perturbed = incumbent.alternatives.wanted > 1, request.noise > 0
+        solver, kind, has_rounded = labels["solver"], labels["kind"], "pieces" in outcome.figures
         reasons: list[str] = []
         with outcome.timing("stitch"):
-            for rewiring, mended in outcome.candidates:
+            for move, mended in outcome.candidates:
                 cost = self._current()[1]
-                stitched = self._stitch(request, rewiring, inf if collecting or on_detour else cost)
+                stitched = self._stitch(request, move, inf if collecting or is_perturbed else cost)
                 if stitched.refused is not None and not reasons:
                     stitched, mended = incumbent.mended(stitched), True
-                wanted = stitched.cost < cost - LEAST_GAIN or (on_detour and rewiring.added)
-                gain += incumbent.enter(stitched, solver, kind, mended, has_rival)
-                if stitched.roster is not None and wanted and not accepted:
+                wanted = stitched.cost < cost - LEAST_GAIN or (is_perturbed and move.added)
+                gain += incumbent.enter(stitched, solver, kind, mended, has_rounded)
+                if stitched.solution is not None and wanted and not accepted:
                     accepted, repaired = True, mended
-                    uphill = stitched.roster != incumbent.roster
-                    self._detour = (stitched.roster, stitched.cost) if uphill else None
+                    uphill = stitched.solution != incumbent.solution
+                    self._perturbation = (stitched.solution, stitched.cost) if uphill else None
                 reasons.append(stitched.reason or "no gain")
-                if not collecting and (accepted or (on_detour and stitched.roster is not None)):
+                if not collecting and (
+                    accepted or (is_perturbed and stitched.solution is not None)
+                ):
                     break
                 # Trying to mend that takes long, and the other candidates are much alike.
                 if stitched.reason == MAKES_OVERDUE:
                     break
         if gain:
-            self._detour = None
+            self._perturbation = None
         self._latest_gains.append(gain)
         self._since_gain = 0 if gain else self._since_gain + 1
         self._since_change = 0 if accepted else self._since_change + 1
         self.state.add_row(
             {**labels, "job_seed": request.seed},
             answer,
-            detour=on_detour,
+            detour=is_perturbed,
             accepted=accepted,
             repaired=repaired,
             gain=gain,
@@ -106,18 +113,18 @@ class Stitcher:
         )
         return gain
 
-    def _stitch(self, request: Request, rewiring: Rewiring, below: float) -> Stitch:
-        """Against the roster as it is now; failing that, as the job knew it, if that beats all."""
+    def _stitch(self, request: Request, move: Move, below: float) -> Stitch:
+        """Against the solution as it is now; or as the job knew it, if that beats all."""
         problem, check = self.state.problem, self.state.scenario.check
-        roster, cost = self._current()
-        stitched = stitch(problem, roster, rewiring, check, below)
+        solution, cost = self._current()
+        stitched = stitch(problem, solution, move, check, below)
         if (
-            stitched.roster is None
-            and request.roster != roster
+            stitched.solution is None
+            and request.solution != solution
             and stitched.reason != MAKES_OVERDUE
         ):
-            instead = stitch(problem, request.roster, rewiring, check, cost)
-            return stitched if instead.roster is None else instead
+            instead = stitch(problem, request.solution, move, check, cost)
+            return stitched if instead.solution is None else instead
         return stitched
 
 

@@ -9,7 +9,7 @@ from itertools import takewhile
 
 from circulation.checking.nights import nights_of_what_runs
 from circulation.model.plan import Rotation
-from circulation.problem import Duty, Limit, Night, Path, Problem, Roster, compositions
+from circulation.problem import LegRotation, Limit, Night, Path, Problem, Solution, compositions
 from circulation.problem.timing import first_missed
 from orchestrator.rescheduling.scenario import IncidentScenario
 from orchestrator.search.state import State
@@ -20,42 +20,44 @@ _MOST_UNITS, _NEAREST_DEPOTS = 6, 2
 
 def call_out_reserves(scenario: IncidentScenario, state: State) -> None:
     """Offer the incumbent a reserve for each of the units that have lost most work."""
-    remainder, base = scenario.remainder, scenario.day.base
-    planned = remainder.ahead(base.rotations)
+    residual, base = scenario.residual, scenario.day.base
+    planned = residual.ahead(base.rotations)
     kept = {(r.unit, n) for r in scenario.workings(scenario.salvage).rotations for n in r.trips}
     lost = {
-        unit: {leg for leg in legs if (unit, remainder.trips[leg]) not in kept}
+        unit: {leg for leg in legs if (unit, residual.trips[leg]) not in kept}
         for unit, legs in planned.items()
     }
     # A unit that has only lost its partner needs no relief.
     failed = scenario.day.back_at
     ranked = sorted(base.rotations, key=lambda r: (r.unit not in failed, -len(lost[r.unit])))
-    reliefs: dict[str, Duty] = {}
+    reliefs: dict[str, LegRotation] = {}
     for rotation in ranked[:_MOST_UNITS]:
-        roster = state.incumbent.roster or ()
-        wanted = lost[rotation.unit].intersection(scenario.problem.unrun(compositions(roster)))
+        solution = state.incumbent.solution or ()
+        wanted = lost[rotation.unit].intersection(scenario.problem.unrun(compositions(solution)))
         if not wanted or state.seconds_left() <= 0 or state.hooks.stop.is_set():
             continue
         path = _planned_path(scenario, rotation, planned[rotation.unit])
-        for duty in _reliefs(scenario.problem, roster, rotation.type, path, lost[rotation.unit]):
-            more = reliefs | {rotation.unit: duty}
-            relieved = scenario.roster(base.rotations, base.empty_runs, more)
+        for leg_rotation in _reliefs(
+            scenario.problem, solution, rotation.type, path, lost[rotation.unit]
+        ):
+            more = reliefs | {rotation.unit: leg_rotation}
+            relieved = scenario.solution(base.rotations, base.empty_runs, more)
             state.incumbent.offer(relieved, "relief", "reserve")
-            if state.incumbent.roster is not roster:
+            if state.incumbent.solution is not solution:
                 reliefs = more
                 break
 
 
 def _planned_path(scenario: IncidentScenario, rotation: Rotation, legs: tuple[int, ...]) -> Path:
-    nights = nights_of_what_runs(rotation, scenario.remainder.steps, scenario.problem.days)
-    return scenario.problem.path(Duty(rotation.type, legs, tuple(nights)))
+    nights = nights_of_what_runs(rotation, scenario.residual.steps, scenario.problem.days)
+    return scenario.problem.path(LegRotation(rotation.type, legs, tuple(nights)))
 
 
 def _reliefs(
-    problem: Problem, roster: Roster, kind: str, path: Path, lost: Container[int]
-) -> Iterator[Duty]:
-    """A reserve's duties, from the first lost leg of a path that one can reach to the last."""
-    used = problem.usage(roster)
+    problem: Problem, solution: Solution, kind: str, path: Path, lost: Container[int]
+) -> Iterator[LegRotation]:
+    """A reserve's rotations, from the first lost leg of a path that one can reach to the last."""
+    used = problem.usage(solution)
     limits = (Limit.stock(0, station, kind) for station in problem.turns)
     depots = [limit.where for limit in limits if used[limit] < problem.range(limit)[1]]
 
@@ -73,7 +75,7 @@ def _reliefs(
         for depot in in_reach[:_NEAREST_DEPOTS]:
             for whole in _endings(problem, heads[depot] + work, depot):
                 if first_missed(problem, whole) is None:
-                    yield problem.duty(kind, whole)
+                    yield problem.rotation(kind, whole)
         if in_reach:
             return
 

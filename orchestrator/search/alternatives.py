@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from math import inf
 
-from circulation.problem import Composition, Duty, Limit, Problem, Roster, compositions
+from circulation.problem import Composition, LegRotation, Limit, Problem, Solution, compositions
 from orchestrator.search.choices import choices, holds_for_nothing
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
@@ -21,55 +21,55 @@ _ROOM = 400
 _SIZE = 110
 
 
-def _trains(problem: Problem, roster: Roster) -> dict[int, Composition]:
+def _trains(problem: Problem, solution: Solution) -> dict[int, Composition]:
     """What runs each step, whether or not it is held."""
-    run = compositions(roster).items()
+    run = compositions(solution).items()
     return {problem.held.get(leg, leg): train for leg, train in run if problem.legs[leg].origin}
 
 
-def _reliance(problem: Problem, roster: Roster) -> Traits:
-    """What a roster counts on: each unit out of a depot, each pair, and each leg left unrun."""
-    run, used = _trains(problem, roster), problem.usage(roster)
+def _reliance(problem: Problem, solution: Solution) -> Traits:
+    """What a solution counts on: each unit out of a depot, each pair, and each leg left unrun."""
+    run, used = _trains(problem, solution), problem.usage(solution)
     depots = (limit for limit in used if limit.what == "stock" and limit.type and not limit.night)
     starts = ((limit, n) for limit in depots for n in range(used[limit]))
     pairs = (("pair", leg) for leg, c in run.items() if len(c) > 1)
     steps = (i for i, leg in enumerate(problem.legs) if leg.origin and i not in problem.held)
     unrun = (("unrun", leg) for leg in steps if leg not in run)
-    return choices(problem, roster).union(starts, pairs, unrun)
+    return choices(problem, solution).union(starts, pairs, unrun)
 
 
-def _outline(problem: Problem, roster: Roster) -> Traits:
+def _outline(problem: Problem, solution: Solution) -> Traits:
     """What it counts on, and where units spend each night."""
-    nights = (item for item in problem.usage(roster).items() if item[0].night)
-    return _reliance(problem, roster).union(nights)
+    nights = (item for item in problem.usage(solution).items() if item[0].night)
+    return _reliance(problem, solution).union(nights)
 
 
-def _detail(problem: Problem, roster: Roster) -> Traits:
+def _detail(problem: Problem, solution: Solution) -> Traits:
     """The outline, and the type on each leg. Swaps between like units change neither."""
-    return _outline(problem, roster).union(_trains(problem, roster).items())
+    return _outline(problem, solution).union(_trains(problem, solution).items())
 
 
 class Alternatives:
-    """The cheapest valid roster seen of each substance."""
+    """The cheapest valid solution seen of each substance."""
 
     def __init__(self, scenario: Scenario, wanted: int) -> None:
         self.problem, self.wanted = scenario.problem, wanted
-        self.given: Roster = ()
-        """The roster that the search was given, if any."""
+        self.given: Solution = ()
+        """The solution that the search was given, if any."""
         self.seen = 0
-        """How many rosters have been offered."""
-        self._kept: dict[Traits, tuple[float, Roster]] = {}
+        """How many solutions have been offered."""
+        self._kept: dict[Traits, tuple[float, Solution]] = {}
 
-    def add(self, roster: Roster, cost: float) -> None:
-        """Keep a checked roster, unless a cheaper one has its substance."""
+    def add(self, solution: Solution, cost: float) -> None:
+        """Keep a checked solution, unless a cheaper one has its substance."""
         self.seen += 1
-        if self.wanted > 1 and not holds_for_nothing(self.problem, roster):
-            detail = _detail(self.problem, roster)
-            self._kept[detail] = min(self._kept.get(detail, (inf, ())), (cost, roster))
+        if self.wanted > 1 and not holds_for_nothing(self.problem, solution):
+            detail = _detail(self.problem, solution)
+            self._kept[detail] = min(self._kept.get(detail, (inf, ())), (cost, solution))
             if len(self._kept) > _ROOM:
                 del self._kept[max(self._kept, key=self._kept.__getitem__)]
 
-    def others(self, best: Roster) -> list[Roster]:
+    def others(self, best: Solution) -> list[Solution]:
         """The alternatives to show, cheapest first.
 
         The most useful do without something that each plan before them counts on, since that
@@ -82,30 +82,30 @@ class Alternatives:
         dearest = max((leg.skip for leg in problem.legs if leg.skip < inf), default=0.0) or inf
         ceiling = problem.cost(best) + 1.5 * dearest
         ranked, sound = [r for _, r in kept], [r for cost, r in kept if cost < ceiling]
-        for traits, rosters in (
+        for traits, solutions in (
             (choices, sound),
             (_reliance, sound),
             (_outline, sound),
             (_detail, sound),
             (_detail, ranked),
         ):
-            known = [traits(problem, roster) for roster in chosen]
-            for roster in rosters:
+            known = [traits(problem, solution) for solution in chosen]
+            for solution in solutions:
                 if len(chosen) >= self.wanted:
                     break
-                own = traits(problem, roster)
+                own = traits(problem, solution)
                 must_spare = traits in (choices, _reliance)
                 if not any(own >= other if must_spare else own == other for other in known):
-                    chosen.append(roster)
+                    chosen.append(solution)
                     known.append(own)
         return sorted(chosen[1:], key=problem.cost)
 
 
-def next_best(problem: Problem, known: Sequence[Roster], effort: Effort) -> Roster | None:
-    """The best roster that runs some leg differently from each known one."""
+def next_best(problem: Problem, known: Sequence[Solution], effort: Effort) -> Solution | None:
+    """The best solution that runs some leg differently from each known one."""
     formulation = Pooled(problem)
-    for roster in known:
-        run, same = _trains(problem, roster), []
+    for solution in known:
+        run, same = _trains(problem, solution), []
         for leg, runs in enumerate(formulation.runs):
             if train := run.get(problem.held.get(leg, leg)):
                 same.append(runs.get(train, {}))
@@ -113,16 +113,19 @@ def next_best(problem: Problem, known: Sequence[Roster], effort: Effort) -> Rost
                 same.append(scaled(total(*runs.values()), -1))
         formulation.program.row(total(*same), -inf, len(run) - 1, "differ")
     answer = scip.solve(formulation.program, effort)
-    return formulation.roster(answer.solutions[0]) if answer.solutions else None
+    return formulation.solution(answer.solutions[0]) if answer.solutions else None
 
 
 def doing_without(
-    problem: Problem, best: Roster, given: Roster, effort: Effort
-) -> Iterator[Roster]:
-    """Forbid one thing that the best roster relies on, re-solve nearby, and yield what is found."""
+    problem: Problem, best: Solution, given: Solution, effort: Effort
+) -> Iterator[Solution]:
+    """Forbid one thing that the best solution relies on, re-solve nearby, and yield what is
+    found."""
     rng = random.Random(effort.seed)
     layout = Layout(problem, best)
-    changed = [unit for unit, duty in enumerate(best) if duty not in given] or range(len(best))
+    changed = [unit for unit, rotation in enumerate(best) if rotation not in given] or range(
+        len(best)
+    )
     bans = [("unrun", leg) for leg in problem.unrun(layout.runs)]
     bans += [(what, unit) for unit in changed for what in ("out", "in", "pair")]
     for what, number in rng.sample(bans, len(bans)):
@@ -137,13 +140,14 @@ def doing_without(
             formulation.program.row(ban[0], -inf, ban[1], "ban")
             quick = replace(effort, emphasis="quick")
             for values in scip.solve(formulation.program, quick, keep=3).solutions:
-                yield part.rewiring(formulation.roster(values)).applied_to(problem, best) or best
+                yield part.move(formulation.solution(values)).applied_to(problem, best) or best
 
 
 def _ban(
-    formulation: Pooled, part: Subproblem, what: str, subject: int | Duty
+    formulation: Pooled, part: Subproblem, what: str, subject: int | LegRotation
 ) -> tuple[Terms, float] | None:
-    """An expression and the most that it may be, to run a leg or do without a trait of a duty."""
+    """An expression and the most that it may be, to run a leg or do without a trait of a
+    rotation."""
     position = {members[0]: leg for leg, members in enumerate(part.members)}
     problem, run = part.problem, compositions(part.start)
     if isinstance(subject, int):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import reduce
 
-from circulation.problem import Problem, Roster, compositions
+from circulation.problem import Problem, Solution, compositions
 from circulation.problem.timing import first_missed
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
@@ -20,26 +20,26 @@ _DEAR_SWAP = 20.0
 """In changes: more than a reserve or a run of holds, and less than a misplaced unit."""
 
 
-def choices(problem: Problem, roster: Roster) -> frozenset[Hashable]:
-    """The means that a roster uses after an incident, and the trips that it gives up."""
+def choices(problem: Problem, solution: Solution) -> frozenset[Hashable]:
+    """The means that a solution uses after an incident, and the trips that it gives up."""
     if not problem.turn_cost:
         return frozenset()
-    run, legs = compositions(roster), problem.legs
-    turns = (turn for duty in roster for turn in problem.turns_of(duty.legs))
+    run, legs = compositions(solution), problem.legs
+    turns = (turn for rotation in solution for turn in problem.turns_of(rotation.legs))
     means = {
         "hold": any(leg in problem.held for leg in run),
         "swap": any(t not in problem.planned_turns and legs[t[0]].is_off_a_trip for t in turns),
-        "reserve": any(duty.nights[0] for duty in roster),
+        "reserve": any(rotation.nights[0] for rotation in solution),
     }
     given_up = (leg for leg in problem.unrun(run) if not legs[leg].is_visit)
     return frozenset((*(name for name, is_used in means.items() if is_used), *given_up))
 
 
-def holds_for_nothing(problem: Problem, roster: Roster) -> bool:
+def holds_for_nothing(problem: Problem, solution: Solution) -> bool:
     """Whether some held trip could as well leave on time."""
-    run = compositions(roster) if problem.held else {}
+    run = compositions(solution) if problem.held else {}
     for held, on_time in ((leg, problem.held[leg]) for leg in run if leg in problem.held):
-        paths = (problem.path(duty) for duty in roster if held in duty.legs)
+        paths = (problem.path(rotation) for rotation in solution if held in rotation.legs)
         unheld = (tuple(on_time if step == held else step for step in path) for path in paths)
         is_allowed = run[held] in problem.legs[on_time].costs
         if is_allowed and all(first_missed(problem, path) is None for path in unheld):
@@ -64,13 +64,13 @@ _DOING_WITHOUT: dict[Hashable, Callable[[Problem], Problem]] = {
 
 
 def other_means(
-    problem: Problem, best: Roster, given: Roster, effort: Effort, size: int
-) -> Iterator[Roster]:
+    problem: Problem, best: Solution, given: Solution, effort: Effort, size: int
+) -> Iterator[Solution]:
     """Solve so many legs around the trouble again, each time without one or two of the means."""
     if not (used := choices(problem, best)):
         return
     layout = Layout(problem, best)
-    changed = [unit for unit, duty in enumerate(best) if duty not in given]
+    changed = [unit for unit, rotation in enumerate(best) if rotation not in given]
     trouble = sorted({*Layout(problem, given).trouble, *layout.trouble})
     near = [unit for leg in trouble[:4] for unit in layout.units_near(leg)[:3]]
     units = within_size(layout, layout.spread([*changed, *near], random.Random(effort.seed)), size)
@@ -83,8 +83,8 @@ def other_means(
         narrowed = reduce(lambda whole, means: _DOING_WITHOUT[means](whole), spared, part.problem)
         formulation = Pooled(narrowed)
         for values in scip.solve(formulation.program, replace(effort, emphasis="quick")).solutions:
-            roster = part.rewiring(formulation.roster(values)).applied_to(problem, best) or best
-            yield roster
-            instead = (means for means in _DOING_WITHOUT if means in choices(problem, roster))
+            solution = part.move(formulation.solution(values)).applied_to(problem, best) or best
+            yield solution
+            instead = (means for means in _DOING_WITHOUT if means in choices(problem, solution))
             pairs = (spared | {means} for means in instead)
             waiting += [pair for pair in pairs if len(pair) == 2 and pair not in waiting]

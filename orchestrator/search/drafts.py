@@ -22,8 +22,8 @@ class Drafts:
         """Call the hook, if it is due."""
         incumbent, began = self._incumbent, time.monotonic()
         known = incumbent.alternatives.seen, incumbent.bound
-        if self._on_draft and incumbent.roster and known != self._shown and began >= self._due:
-            self._on_draft(incumbent.plan(incumbent.roster))
+        if self._on_draft and incumbent.solution and known != self._shown and began >= self._due:
+            self._on_draft(incumbent.plan(incumbent.solution))
             ended = time.monotonic()
             pause = max(_LEAST_PAUSE, _PAUSE_PER_SECOND_SPENT * (ended - began))
             self._shown, self._due = known, ended + pause

@@ -29,10 +29,10 @@ def why_stop(state: State) -> str | None:
 
 
 def _covers_most(state: State) -> bool:
-    roster, bound = state.incumbent.roster, state.incumbent.bound
-    if roster is None or state.seconds < thresholds.LEAST_IN_A_HURRY:
+    solution, bound = state.incumbent.solution, state.incumbent.bound
+    if solution is None or state.seconds < thresholds.LEAST_IN_A_HURRY:
         return False
-    return state.scenario.covers_most(roster, bound)
+    return state.scenario.covers_most(solution, bound)
 
 
 def why_idle(state: State) -> str:
@@ -47,7 +47,7 @@ def why_idle(state: State) -> str:
 def result_of(state: State, stopped: str) -> Result:
     """The best plan with its alternatives, or a `NoPlanError`."""
     incumbent, options = state.incumbent, state.options
-    if incumbent.roster is None:
+    if incumbent.solution is None:
         if stopped == "infeasible":
             raise NoPlanError("no valid plan exists", infeasible=True)
         nearest = still_overdue(state.scenario.instance, state.least_overdue)
@@ -58,12 +58,12 @@ def result_of(state: State, stopped: str) -> Result:
         effort = Effort(deadline, options.seed, state.hooks.stop)
         if state.hooks.in_a_hurry:
             effort = effort.at_most(thresholds.VARIETY_IN_A_HURRY)
-        for roster in variety(incumbent, effort):
-            incumbent.offer(roster, "scip", "alternative")
+        for solution in variety(incumbent, effort):
+            incumbent.offer(solution, "scip", "alternative")
             state.drafts.show()
     solver = state.backend.name if state.backend else options.solver
     return Result(
-        incumbent.plan(incumbent.roster),
+        incumbent.plan(incumbent.solution),
         solver,
         stopped,
         state.seconds,

@@ -1,11 +1,11 @@
-"""The best roster and bound so far. Nothing gets in without passing the checker."""
+"""The best solution and bound so far. Nothing gets in without passing the checker."""
 
 import time
 from collections.abc import Callable
 from math import inf
 
 from circulation.model.plan import Gain, Plan
-from circulation.problem import LEAST_GAIN, Roster
+from circulation.problem import LEAST_GAIN, Solution
 from orchestrator.search.alternatives import Alternatives
 from orchestrator.search.scenario import Scenario
 from subproblems.maintenance.closing import freshened, without_idle_visits
@@ -23,32 +23,37 @@ class Incumbent:
         on_plan: Callable[[Plan], None] | None,
     ) -> None:
         self.scenario, self.started, self.on_plan = scenario, started, on_plan
-        self.roster: Roster | None = None
+        self.solution: Solution | None = None
         self.cost, self.bound = inf, -inf
         self.history: list[Gain] = []
         self.alternatives = Alternatives(scenario, wanted)
 
     def offer(
-        self, roster: Roster, solver: str, how: str, repaired: bool = False, as_it_is: bool = False
+        self,
+        solution: Solution,
+        solver: str,
+        how: str,
+        repaired: bool = False,
+        as_it_is: bool = False,
     ) -> Stitch:
-        """Check a whole roster, and keep it if it is the best or a fresh alternative.
+        """Check a whole solution, and keep it if it is the best or a fresh alternative.
 
         Unless it is to stay `as_it_is`, its units may swap to keep within their limits.
         """
         below = inf if self.alternatives.wanted > 1 else self.cost
         judge = judged if as_it_is else judged_in_time
-        stitched = judge(self.scenario.problem, roster, self.scenario.check, below)
+        stitched = judge(self.scenario.problem, solution, self.scenario.check, below)
         if stitched.refused is not None and not as_it_is:
             stitched, repaired = self.mended(stitched), True
         self.enter(stitched, solver, how, repaired)
         return stitched
 
     def mended(self, stitched: Stitch) -> Stitch:
-        """What the scenario can save of a roster that the checker has refused."""
+        """What the scenario can save of a solution that the checker has refused."""
         scenario, refused = self.scenario, stitched.refused
-        if refused is None or (roster := scenario.mended(refused, self.cost)) is None:
+        if refused is None or (solution := scenario.mended(refused, self.cost)) is None:
             return stitched
-        return judged(scenario.problem, roster, scenario.check, self.cost)
+        return judged(scenario.problem, solution, scenario.check, self.cost)
 
     def enter(
         self,
@@ -58,15 +63,15 @@ class Incumbent:
         repaired: bool = False,
         from_rival: bool = False,
     ) -> float:
-        """Take in a checked roster, and return its gain over the best."""
-        if stitched.roster is None:
+        """Take in a checked solution, and return its gain over the best."""
+        if stitched.solution is None:
             return 0.0
-        self.alternatives.add(stitched.roster, stitched.cost)
+        self.alternatives.add(stitched.solution, stitched.cost)
         if stitched.cost > self.cost - LEAST_GAIN:
             return 0.0
-        gain = 0.0 if self.roster is None else self.cost - stitched.cost
-        self.roster, self.cost = stitched.roster, stitched.cost
-        objective = self.scenario.objective(self.roster, self.cost)
+        gain = 0.0 if self.solution is None else self.cost - stitched.cost
+        self.solution, self.cost = stitched.solution, stitched.cost
+        objective = self.scenario.objective(self.solution, self.cost)
         self.history.append(
             Gain(
                 seconds=round(time.monotonic() - self.started, 3),
@@ -77,11 +82,11 @@ class Incumbent:
                 bound=self.scenario.shown_bound(self.bound, self.cost),
                 repaired=repaired,
                 from_rival=from_rival,
-                state=self.scenario.describe(self.roster),
+                state=self.scenario.describe(self.solution),
             )
         )
         if self.on_plan:
-            self.on_plan(self.scenario.plan(self.roster, self.bound, self.history))
+            self.on_plan(self.scenario.plan(self.solution, self.bound, self.history))
         return gain
 
     def raise_bound(self, bound: float) -> None:
@@ -89,19 +94,19 @@ class Incumbent:
         self.bound = max(self.bound, self.scenario.tightened(bound)) if bound >= 0 else self.bound
 
     def within(self, gap: float) -> bool:
-        """Whether the best roster is proven to be within a share of the optimum."""
+        """Whether the best solution is proven to be within a share of the optimum."""
         slack = max(gap * self.cost, self.scenario.tolerance(self.cost))
-        return self.roster is not None and self.cost - self.bound <= slack
+        return self.solution is not None and self.cost - self.bound <= slack
 
-    def plan(self, best: Roster) -> Plan:
+    def plan(self, best: Solution) -> Plan:
         """The best plan, with its alternatives."""
         others = (
-            self.scenario.plan(roster, self.bound) for roster in self.alternatives.others(best)
+            self.scenario.plan(solution, self.bound) for solution in self.alternatives.others(best)
         )
         plan = self.scenario.plan(self._tidied(best), self.bound, self.history)
         return plan.model_copy(update={"alternatives": tuple(others)})
 
-    def _tidied(self, best: Roster) -> Roster:
+    def _tidied(self, best: Solution) -> Solution:
         """A plan that was given, and that nothing has bettered, is handed back as it is."""
         problem, check = self.scenario.problem, self.scenario.check
         is_after_incident = self.scenario.checker.day.disrupted

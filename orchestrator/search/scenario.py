@@ -1,4 +1,4 @@
-"""The bridge between a search, which knows legs and duties, and the user's trips and units."""
+"""The bridge between a search, which knows legs and rotations, and the user's trips and units."""
 
 from collections.abc import Sequence
 from math import ceil, inf
@@ -13,7 +13,7 @@ from circulation.model.instance import Instance
 from circulation.model.plan import EmptyRun, Gain, Plan, Rotation, Workings
 from circulation.model.record import FORMAT
 from circulation.naming import legs_of_units, named
-from circulation.problem import Duty, Problem, Roster, problem_of
+from circulation.problem import LegRotation, Problem, Solution, problem_of
 from circulation.problem.building import TIES, leg_steps
 from circulation.problem.chaining import hand_over
 from circulation.problem.identities import identified
@@ -22,7 +22,7 @@ _TRIPS_PER_UNIT = 8
 
 
 class Scenario:
-    """What is to be planned: a problem, and how its rosters are named, checked and written."""
+    """What is to be planned: a problem, and how its solutions are named, checked and written."""
 
     is_whole = True
     """Whether the problem has every valid plan, so that its optimum is theirs."""
@@ -62,56 +62,65 @@ class Scenario:
         """How near a bound must come to a cost to prove it."""
         return PROOF_TOLERANCE * max(1.0, cost)
 
-    def covers_most(self, roster: Roster, bound: float) -> bool:
-        """Whether no roster leaves less uncovered. Without an incident, each covers all."""
+    def covers_most(self, solution: Solution, bound: float) -> bool:
+        """Whether no solution leaves less uncovered. Without an incident, each covers all."""
         return True
 
-    def roster(self, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun] = ()) -> Roster:
-        """Rotations as a roster. They must be valid, except that units may be overdue."""
-        checker, problem, duties = self.checker.including(empty_runs), self.problem, []
+    def solution(
+        self, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun] = ()
+    ) -> Solution:
+        """Rotations as a solution. They must be valid, except that units may be overdue."""
+        checker, problem, leg_rotations = self.checker.including(empty_runs), self.problem, []
         has_names = problem.units or (problem.cyclic and problem.most_wear)
         legs = legs_of_units(self._trips, rotations)
         for r in checker.in_use(rotations):
-            duty = Duty(r.type, legs[r.unit], tuple(checker.nights(r)))
+            rotation = LegRotation(r.type, legs[r.unit], tuple(checker.nights(r)))
             onward = r.next if problem.cyclic else None
-            duties.append(duty._replace(unit=r.unit, next=onward or "") if has_names else duty)
-        return tuple(sorted(duties))
+            leg_rotations.append(
+                rotation._replace(unit=r.unit, next=onward or "") if has_names else rotation
+            )
+        return tuple(sorted(leg_rotations))
 
-    def workings(self, roster: Roster) -> Workings:
-        """A roster with names for its units, and times for its empty runs."""
+    def workings(self, solution: Solution) -> Workings:
+        """A solution with names for its units, and times for its empty runs."""
         legs, trips = self.problem.legs, self._trips
-        duties = sorted(
-            identified(self.problem, roster),
+        leg_rotations = sorted(
+            identified(self.problem, solution),
             key=lambda d: (d.type, legs[d.legs[0]].departure if d.legs else inf),
         )
-        work = [(duty.type, tuple(trips[leg] for leg in duty.legs)) for duty in duties]
-        units = [d.unit for d in duties] if self.problem.units else named(work, self.earlier)
-        following, ready, _ = hand_over(self.problem, duties)
-        steps, empty_runs = timetabled(self.problem, trips, duties, ready, self.checker.steps)
+        work = [
+            (rotation.type, tuple(trips[leg] for leg in rotation.legs))
+            for rotation in leg_rotations
+        ]
+        units = [d.unit for d in leg_rotations] if self.problem.units else named(work, self.earlier)
+        following, ready, _ = hand_over(self.problem, leg_rotations)
+        steps, empty_runs = timetabled(
+            self.problem, trips, leg_rotations, ready, self.checker.steps
+        )
         rotations = (
             Rotation.model_construct(
                 unit=units[number],
-                type=duty.type,
+                type=rotation.type,
                 trips=steps[number],
                 next=units[following[number]] if number in following else None,
-                station=None if steps[number] else duty.nights[0],
+                station=None if steps[number] else rotation.nights[0],
             )
-            for number, duty in enumerate(duties)
+            for number, rotation in enumerate(leg_rotations)
         )
         return Workings(tuple(rotations), empty_runs)
 
-    def check(self, roster: Roster) -> list[Fault]:
-        """The checker's verdict on a roster."""
-        workings = self.workings(roster)
+    def check(self, solution: Solution) -> list[Fault]:
+        """The checker's verdict on a solution."""
+        workings = self.workings(solution)
         return self.checker.of(workings).faults(workings.rotations)
 
-    def mended(self, roster: Roster, below: float) -> Roster | None:
-        """What can be saved of a roster that the checker has refused, if it could cost less."""
+    def mended(self, solution: Solution, below: float) -> Solution | None:
+        """What can be saved of a solution that the checker has refused, if it could cost less."""
         return None
 
-    def objective(self, roster: Roster, cost: float) -> float:
-        """A roster's objective as the user knows it."""
-        return round(cost, 9) if self.instance.rules.alpha else float(len(roster))
+    def objective(self, solution: Solution, cost: float) -> float:
+        """A solution's objective as the user knows it."""
+        return round(cost, 9) if self.instance.rules.alpha else float(len(solution))
 
     def shown_bound(self, bound: float, cost: float) -> float | None:
         """A lower bound as the user knows it."""
@@ -121,13 +130,13 @@ class Scenario:
             return self._fewest_units(min(bound, cost))
         return round(cost if cost < inf and bound >= cost - self.tolerance(cost) else bound, 9)
 
-    def describe(self, roster: Roster) -> str:
-        """A roster in a few words, for progress lines."""
-        return f"{len(roster)} units"
+    def describe(self, solution: Solution) -> str:
+        """A solution in a few words, for progress lines."""
+        return f"{len(solution)} units"
 
-    def plan(self, roster: Roster, bound: float, history: Sequence[Gain] = ()) -> Plan:
-        """A roster that has passed the checker, as a plan."""
-        rotations, empty_runs, _ = self.workings(roster)
+    def plan(self, solution: Solution, bound: float, history: Sequence[Gain] = ()) -> Plan:
+        """A solution that has passed the checker, as a plan."""
+        rotations, empty_runs, _ = self.workings(solution)
         objective = self.checker.including(empty_runs).objective(rotations)
         proven = self.shown_bound(bound, objective)
         return Plan(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import exp
 from typing import NamedTuple
 
-from orchestrator.workers.executor import Answer, Call
+from orchestrator.workers.executor import Answer, Task
 
 _MEMORY = 10.0
 """The seconds of work over which a gain is forgotten."""
@@ -19,7 +19,7 @@ class Job(NamedTuple):
     """Work for one core, and the kind that asked for it."""
 
     kind: "JobKind"
-    call: Call
+    call: Task
     expected_seconds: float = 0.0
 
 

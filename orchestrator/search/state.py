@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from circulation.errors import NoPlanError, count
 from circulation.model.plan import Plan
-from circulation.problem import Roster
+from circulation.problem import Solution
 from circulation.problem.identities import identified
 from orchestrator.options import Options
 from orchestrator.result import Progress
@@ -20,7 +20,7 @@ from orchestrator.search.incumbent import Incumbent
 from orchestrator.search.scenario import Scenario
 from orchestrator.workers.executor import Answer, Executor, can_travel
 from solvers.formulations.arcs import refuse_beyond_paper
-from solvers.lp.reduced_costs import Guide
+from solvers.lp.reduced_costs import ReducedCosts
 from solvers.samplers.backend import Backend, Deadline
 from solvers.samplers.registry import backend_for
 from subproblems.maintenance.fleet import Fleet
@@ -57,22 +57,22 @@ class Hooks:
 
 
 class Found(NamedTuple):
-    """A roster, not yet checked, and who found it."""
+    """A solution, not yet checked, and who found it."""
 
-    roster: Roster
+    solution: Solution
     solver: str
     how: str
 
 
 @dataclass(eq=False)
 class Flow:
-    """A roster that keeps every rule, except that some units are overdue."""
+    """A solution that keeps every rule, except that some units are overdue."""
 
-    roster: Roster
+    solution: Solution
     cost: float
     solver: str
     tries: int = 0
-    """The walks that have begun from it."""
+    """The local searches that have begun from it."""
     has_failed: bool = False
     """Whether one of them has been given up."""
 
@@ -89,7 +89,7 @@ class Doing(NamedTuple):
     text: str
 
 
-Finding = Found | Bounded | Doing | Guide
+Report = Found | Bounded | Doing | ReducedCosts
 """What a job on the whole problem can tell the search while it runs."""
 
 
@@ -97,7 +97,7 @@ class State:
     """The incumbent, the clock, the budget and the workers of one search."""
 
     def __init__(
-        self, scenario: Scenario, options: Options, hooks: Hooks, start: Roster | None = None
+        self, scenario: Scenario, options: Options, hooks: Hooks, start: Solution | None = None
     ) -> None:
         self.scenario, self.problem = scenario, scenario.problem
         self.options, self.hooks = options, hooks
@@ -109,7 +109,7 @@ class State:
         self.why_no_call = why_no_call(self.backend, options) if wants_calls else None
         self.budget, self.backoff = Budget(options), Backoff()
         self.turnaround = Turnaround(self.backend)
-        self.guide: Guide | None = None
+        self.reduced_costs: ReducedCosts | None = None
         self.flows: list[Flow] = []
         self.cheapest_flow = inf
         self.least_overdue: dict[str, Overdue] = {}
@@ -150,7 +150,7 @@ class State:
     def seconds_left(self) -> float:
         """The time that jobs may still take. The default limit waits for a first plan."""
         options = self.options
-        if self.incumbent.roster is None and not options.time_limit_given:
+        if self.incumbent.solution is None and not options.time_limit_given:
             return inf
         deadline = self.deadline - self.hooks.seconds_to_spare()
         return deadline - self._seconds_for_variety() - time.monotonic()
@@ -200,20 +200,20 @@ class State:
         cost = self.cheapest_flow
         return cost < inf and cost - self.incumbent.bound <= self.scenario.tolerance(cost)
 
-    def _is_overdue(self, roster: Roster, solver: str) -> bool:
-        """If a roster is, keep it for the maintenance neighbourhood."""
+    def _is_overdue(self, solution: Solution, solver: str) -> bool:
+        """If a solution is, keep it for the maintenance neighbourhood."""
         problem = self.problem
         if not problem.most_wear:
             return False
-        roster = identified(problem, roster)
-        if not (overdue := overdue_in(Fleet(problem, roster))):
+        solution = identified(problem, solution)
+        if not (overdue := overdue_in(Fleet(problem, solution))):
             return False
         self.note_overdue(overdue)
-        flow = Flow(roster, problem.cost(roster), solver)
+        flow = Flow(solution, problem.cost(solution), solver)
         self.cheapest_flow = min(self.cheapest_flow, flow.cost)
         # With a solver named, later gains are that solver's alone.
-        is_wanted = self.incumbent.roster is None or self.options.solver == "auto"
-        if is_wanted and all(other.roster != roster for other in self.flows):
+        is_wanted = self.incumbent.solution is None or self.options.solver == "auto"
+        if is_wanted and all(other.solution != solution for other in self.flows):
             untried = [other for other in self.flows if not other.tries]
             if len(untried) >= _MOST_FLOWS_WAITING:
                 self.flows.remove(max(untried, key=lambda other: other.cost))
@@ -228,20 +228,20 @@ class State:
         if sum(each.visits for each in overdue.values()) < nearest:
             self.least_overdue = overdue
 
-    def take(self, finding: Finding) -> float:
+    def take(self, finding: Report) -> float:
         """Take in a finding, and return its gain."""
         match finding:
-            case Found(roster, solver, how):
+            case Found(solution, solver, how):
                 before = self.incumbent.cost
-                if not self._is_overdue(roster, solver):
-                    self.incumbent.offer(roster, solver, how)
+                if not self._is_overdue(solution, solver):
+                    self.incumbent.offer(solution, solver, how)
                 return before - self.incumbent.cost if before < inf else 0.0
             case Bounded(bound):
                 self.incumbent.raise_bound(bound)
             case Doing(text):
                 self._doing = text
-            case Guide():
-                self.guide = finding
+            case ReducedCosts():
+                self.reduced_costs = finding
         return 0.0
 
     def show_progress(self) -> None:

@@ -50,7 +50,7 @@ class Answer(NamedTuple):
     lost: str | None = None
 
 
-class Call(NamedTuple):
+class Task(NamedTuple):
     """`function(*shared.values(), argument, stop)`, to be given up after `seconds`."""
 
     function: Callable[..., Any]
@@ -145,7 +145,7 @@ class Executor:
         threads = max(1, cores() - (self._link is not None)) if self.starting else inf
         return self.busy < min(self.most_at_once, threads)
 
-    def submit(self, tag: Any, call: Call) -> None:
+    def submit(self, tag: Any, call: Task) -> None:
         """Start a job. Its answer will carry the tag."""
         ticket, link = next(self._tickets), self._link if self.ready and not call.here else None
         deadline = time.monotonic() + call.seconds

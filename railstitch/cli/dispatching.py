@@ -17,7 +17,7 @@ from orchestrator import planning
 from orchestrator.rescheduling.hints import hints
 from railstitch.cli.flags import InstanceFile, Output, PlanFile, pairs, with_search_flags
 from railstitch.cli.inputs import Choose, read_valid_plan
-from railstitch.cli.running import Record, Run
+from railstitch.cli.running import RecordFolder, SearchCommand
 from railstitch.cli.terminal import warn
 
 if TYPE_CHECKING:
@@ -84,13 +84,13 @@ def reschedule(
         _policy_flag("TRIP_OR_LINE=WEIGHT", "How many trips it counts as. May be repeated."),
     ] = None,
     choose: Choose = 1,
-    record: Record = None,
+    record: RecordFolder = None,
     *,
     flags: Any,
 ) -> None:
     """Mend a plan after an incident, with as little change as possible."""
     flags = {"time_limit": planning.RESCHEDULING_SECONDS, **flags}
-    run = Run(instance, output, record, flags, incident, realtime, sanity_check=False)
+    run = SearchCommand(instance, output, record, flags, incident, realtime, sanity_check=False)
     base = read_valid_plan(run.instance, plan, choose)
     events = [
         *map(_failure, fail or ()),

@@ -21,7 +21,7 @@ from railstitch.cli.inputs import read_day
 from railstitch.cli.summary import show_result
 from railstitch.cli.terminal import say, ticker
 
-Record = Annotated[
+RecordFolder = Annotated[
     Path | None, typer.Option(help="A folder for the run's record: a row for each subproblem.")
 ]
 
@@ -42,7 +42,7 @@ def _command_start() -> float:
     return time.monotonic() - age
 
 
-class Run:
+class SearchCommand:
     """One search as a command: its inputs, its progress, its output and its summary."""
 
     def __init__(

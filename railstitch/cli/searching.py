@@ -21,7 +21,7 @@ from railstitch.cli.inputs import (
     read_valid_plan,
     warn_of_old_faults,
 )
-from railstitch.cli.running import Record, Run
+from railstitch.cli.running import RecordFolder, SearchCommand
 from railstitch.cli.summary import show_figures
 from railstitch.cli.terminal import say
 
@@ -31,9 +31,11 @@ _MOST_FAULTS = 100
 
 @app.command()
 @with_search_flags()
-def plan(instance: InstanceFile, output: Output, record: Record = None, *, flags: Any) -> None:
+def plan(
+    instance: InstanceFile, output: Output, record: RecordFolder = None, *, flags: Any
+) -> None:
     """Plan a day, or several."""
-    run = Run(instance, output, record, flags)
+    run = SearchCommand(instance, output, record, flags)
     try:
         run.search(lambda options, hooks: planning.run_plan(run.instance, options, hooks))
     except NoPlanError as error:
@@ -47,12 +49,12 @@ def improve(
     plan: PlanFile,
     output: Output,
     choose: Choose = 1,
-    record: Record = None,
+    record: RecordFolder = None,
     *,
     flags: Any,
 ) -> None:
     """Make a plan cheaper; and if its only fault is maintenance, mend it."""
-    run = Run(instance, output, record, flags)
+    run = SearchCommand(instance, output, record, flags)
     start = read_valid_plan(run.instance, plan, choose, overdue_allowed=True)
     run.search(lambda options, hooks: planning.run_improve(run.instance, start, options, hooks))
 

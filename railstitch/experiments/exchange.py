@@ -50,16 +50,16 @@ class Specimen:
             raise InputError("the plan is a rescheduled one; give a plan for the whole day")
         self.instance, self.plan, self.options = instance, plan, options
         self.scenario = scenario = Scenario(instance, plan.rotations if plan else ())
-        self.roster = scenario.roster(plan.rotations, plan.empty_runs) if plan else ()
+        self.solution = scenario.solution(plan.rotations, plan.empty_runs) if plan else ()
         if plan is None:
             members = tuple((n,) for n in range(len(scenario.problem.legs)))
             self.part = Subproblem(scenario.problem, (), members)
             self.qubo: Qubo = ArcsQubo(scenario.problem, options.penalties)
             return
-        neighbourhood = carved(scenario.problem, self.roster, options, options.seed)
-        self.part = carve(scenario.problem, self.roster, neighbourhood)
+        neighbourhood = carved(scenario.problem, self.solution, options, options.seed)
+        self.part = carve(scenario.problem, self.solution, neighbourhood)
         settings = options.model_dump(include={"seed", "encoding", "penalties", "variables"})
-        request = solving.Request(self.roster, neighbourhood, **settings)
+        request = solving.Request(self.solution, neighbourhood, **settings)
         self.qubo = solving.encode(self.part, request)
 
     def _text(self) -> str:
@@ -112,14 +112,16 @@ class Specimen:
             raise InputError(f"{backend.name} failed: {backend.scrub(str(error))}") from None
         seen, problem = set(), self.scenario.problem
         frozen = (
-            problem.cost(self.roster) - self.part.problem.cost(self.part.start) if self.plan else 0
+            problem.cost(self.solution) - self.part.problem.cost(self.part.start)
+            if self.plan
+            else 0
         )
         for bits, energy in zip(samples.bits, samples.energies.tolist(), strict=True):
-            state, roster = self.qubo.decode(bits)
-            if roster is None or state == "repaired" or roster in seen:
+            state, solution = self.qubo.decode(bits)
+            if solution is None or state == "repaired" or solution in seen:
                 continue
-            seen.add(roster)
-            whole = self.part.rewiring(roster).applied_to(problem, self.roster) or ()
+            seen.add(solution)
+            whole = self.part.move(solution).applied_to(problem, self.solution) or ()
             faults = self.scenario.check(whole)
             yield (
                 energy + frozen,
@@ -131,15 +133,15 @@ class Specimen:
         """The best plan that samples give, or the plan as it was if none gains."""
         incumbent = Incumbent(self.scenario, time.monotonic(), 1, None)
         if self.plan:
-            incumbent.offer(self.roster, "given", "start")
+            incumbent.offer(self.solution, "given", "start")
         for draw in sampling.read(self.qubo, self.part.problem, samples, {})[:1]:
             whole = (
-                self.part.rewiring(draw.roster).applied_to(self.scenario.problem, self.roster) or ()
+                self.part.move(draw.solution).applied_to(self.scenario.problem, self.solution) or ()
             )
             incumbent.offer(whole, solver, "exported", draw.repaired)
-        if incumbent.roster is None:
+        if incumbent.solution is None:
             raise NoPlanError("none of the samples is a valid plan")
-        return incumbent.plan(incumbent.roster)
+        return incumbent.plan(incumbent.solution)
 
 
 def read_samples(path: Path, bqm: dimod.BinaryQuadraticModel) -> sampling.Samples:

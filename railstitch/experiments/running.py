@@ -18,7 +18,7 @@ from circulation.model.plan import Plan
 from circulation.model.record import FORMAT
 from orchestrator.options import Options
 from orchestrator.search.budget import Budget, Spending, price_of, why_no_call
-from orchestrator.workers.executor import Answer, Call, Executor, Notice, can_travel
+from orchestrator.workers.executor import Answer, Executor, Notice, Task, can_travel
 from railstitch.experiments.analysis import Finished, tabulate
 from railstitch.experiments.inputs import Inputs, digest, options_of
 from railstitch.experiments.records import Row, write_tables
@@ -207,7 +207,7 @@ class Experiment:
             self.budget.reserve(price)
         limit = max(trial.options.time_limit, trial.options.sampler_timeout) + _OVERRUN
         here = not can_travel(trial.backend)
-        executor.submit((name, price), Call(run_trial, trial, {entry.start: given}, limit, here))
+        executor.submit((name, price), Task(run_trial, trial, {entry.start: given}, limit, here))
 
     def _settle(self, name: str, reserved: Spending) -> None:
         if self.entries[name].paid:

@@ -9,7 +9,7 @@ from typing import Any
 from circulation.errors import InputError, NoPlanError, RailstitchError
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
-from circulation.problem import Problem, Roster, problem_of
+from circulation.problem import Problem, Solution, problem_of
 from orchestrator.jobs.stitcher import why_rejected
 from orchestrator.options import Options
 from orchestrator.planning import run_improve, run_plan
@@ -39,11 +39,11 @@ class Trial:
     backend: Backend | None
 
 
-def carved(problem: Problem, roster: Roster, options: Options, seed: int) -> Neighbourhood:
+def carved(problem: Problem, solution: Solution, options: Options, seed: int) -> Neighbourhood:
     """The neighbourhood that a seed stands for, whoever is to solve it."""
     if not (carvers := list(options.carvers.values())):
         raise InputError(f"the {MAINTENANCE} neighbourhood runs in whole searches only")
-    layout = Layout(problem, roster)
+    layout = Layout(problem, solution)
     return carvers[seed % len(carvers)](layout, options.size or DEFAULT_SIZE, random.Random(seed))
 
 
@@ -93,12 +93,12 @@ def _sizes(instance: Instance, trial: Trial) -> dict[str, int]:
 
 def _paired(instance: Instance, start: Plan, trial: Trial, stop: threading.Event) -> dict[str, Any]:
     scenario, options, cell = Scenario(instance, start.rotations), trial.options, trial.cell
-    problem, roster = scenario.problem, scenario.roster(start.rotations, start.empty_runs)
+    problem, solution = scenario.problem, scenario.solution(start.rotations, start.empty_runs)
     seed, began = TRIALS_PER_SEED * options.seed + cell["trial"], time.monotonic()
-    neighbourhood = carved(problem, roster, options, seed)
+    neighbourhood = carved(problem, solution, options, seed)
     choosing = time.monotonic() - began
     request = solving.Request(
-        roster,
+        solution,
         neighbourhood,
         trial.backend,
         seed,
@@ -113,13 +113,13 @@ def _paired(instance: Instance, start: Plan, trial: Trial, stop: threading.Event
         if cell["solver"] == GROUND
         else "optimum",
     )
-    outcome, cost = solving.solve(problem, None, request, stop), problem.cost(roster)
+    outcome, cost = solving.solve(problem, None, request, stop), problem.cost(solution)
     outcome.figures["carve_seconds"] += choosing
     with outcome.timing("stitch"):
         stitches = [
-            stitch(problem, roster, c.rewiring, scenario.check, cost) for c in outcome.candidates
+            stitch(problem, solution, c.move, scenario.check, cost) for c in outcome.candidates
         ]
-    accepted = bool(stitches) and stitches[0].roster is not None
+    accepted = bool(stitches) and stitches[0].solution is not None
     row = {
         "carve_seed": seed,
         "kind": neighbourhood.kind,

@@ -7,7 +7,7 @@ from math import comb, inf
 from typing import NamedTuple
 
 from circulation.errors import InputError
-from circulation.problem import Composition, Problem, Roster, Stable, compositions
+from circulation.problem import Composition, Problem, Solution, Stable, compositions
 from circulation.problem.chaining import link_up, links
 from solvers.formulations.formulation import Formulation
 
@@ -74,7 +74,7 @@ class Arcs(Formulation):
             ].is_off_a_trip:
                 self.program.costs[column] += problem.turn_cost
 
-    def roster(self, values: Sequence[float]) -> Roster:
+    def solution(self, values: Sequence[float]) -> Solution:
         handovers = [
             (arc.type, source, target)
             for arc, value in zip(self.arcs, values, strict=False)
@@ -83,10 +83,10 @@ class Arcs(Formulation):
         ]
         return link_up(self.problem, handovers)
 
-    def values(self, roster: Roster) -> list[float]:
-        pairs = {leg for leg, run in compositions(roster).items() if len(run) == 2}
+    def values(self, solution: Solution) -> list[float]:
+        pairs = {leg for leg, run in compositions(solution).items() if len(run) == 2}
         grouped: dict[object, list[tuple[str, int | None, int | None]]] = defaultdict(list)
-        for link in links(roster):
+        for link in links(solution):
             _, source, target = link
             side = ("on", target) if target in pairs else ("off", source) if source in pairs else 0
             grouped[side or link].append(link)

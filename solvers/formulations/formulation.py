@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import inf
 
-from circulation.problem import Composition, Limit, Problem, Roster, Stable
+from circulation.problem import Composition, Limit, Problem, Solution, Stable
 from solvers.program import Program, Terms, scaled, total
 
 
 class Formulation(ABC):
-    """A problem as a program, and the way between rosters and the program's values."""
+    """A problem as a program, and the way between solutions and the program's values."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -20,12 +20,12 @@ class Formulation(ABC):
         self.usage: dict[Limit, Terms] = defaultdict(dict)
 
     @abstractmethod
-    def roster(self, values: Sequence[float]) -> Roster:
-        """The roster that a solution of the program stands for."""
+    def solution(self, values: Sequence[float]) -> Solution:
+        """The solution that a solution of the program stands for."""
 
     @abstractmethod
-    def values(self, roster: Roster) -> list[float]:
-        """The solution of the program that stands for a roster."""
+    def values(self, solution: Solution) -> list[float]:
+        """The solution of the program that stands for a solution."""
 
     def count_stay(self, column: int, at: Stable, units: int = 1) -> None:
         """Let each step of a column stand for some units at a stable; on night 0, at a cost."""

@@ -1,9 +1,9 @@
 """Where units are when they do not turn from trip to trip: put away, or running empty.
 
-Each station, day and type has three lines: units just off a trip, units ready to leave on one, and
-units put away for the night. Transfers lead from the first, and from the night before, to the
-other two. So no unit makes two empty runs in a row within a day. A workshop has two more lines, for
-the units before a visit and after one, between which no rule for turns holds but `min_turn`.
+Each station, day and type has three timelines: units just off a trip, units ready to leave on one,
+and units put away for the night. Transfers lead from the first, and from the night before, to the
+other two. So no unit makes two empty runs in a row within a day. A workshop has two more timelines,
+for the units before a visit and after one, between which no rule for turns holds but `min_turn`.
 """
 
 from bisect import bisect_left, bisect_right
@@ -20,42 +20,44 @@ from circulation.problem import Limit, Night, Route, Stable, Step
 from circulation.problem.chaining import Link
 from circulation.problem.timing import Passage
 from solvers.formulations.formulation import Formulation
-from solvers.formulations.night_times import Connection, set_night_times
+from solvers.formulations.night_times import TimelineLink, set_night_times
 from solvers.formulations.ports import End
-from solvers.formulations.transfers import Event, Kind, Line, Transfers
+from solvers.formulations.transfers import Timeline, TimelineEvent, TimelineKind, Transfers
 from solvers.program import Derived, Terms, evaluate, scaled, total
 
 _STAY = Route(0, 0.0, -inf)
 
 
-class Yard:
-    """The lines of all stations, as rows of a formulation."""
+class TimeSpaceNetwork:
+    """The timelines of all stations, as rows of a formulation."""
 
     def __init__(self, formulation: Formulation) -> None:
         self.formulation, self.program = formulation, formulation.program
         self.problem = problem = formulation.problem
-        in_yard = {n: leg for n, leg in enumerate(problem.legs) if not leg.is_off_a_trip}
-        self._wanting: tuple[Kind, ...] = ("ready", "workshop") if problem.visits else ("ready",)
-        all_ready = all(leg.is_at_home and leg.arrival < 0 for leg in in_yard.values())
-        is_tied = any(first in in_yard for first, _ in problem.own_turns)
+        in_network = {n: leg for n, leg in enumerate(problem.legs) if not leg.is_off_a_trip}
+        self._wanting: tuple[TimelineKind, ...] = (
+            ("ready", "workshop") if problem.visits else ("ready",)
+        )
+        all_ready = all(leg.is_at_home and leg.arrival < 0 for leg in in_network.values())
+        is_tied = any(first in in_network for first, _ in problem.own_turns)
         self.is_depot = all_ready and not (problem.has_mornings_after or problem.routes or is_tied)
-        """Whether units only leave a depot and enter one, so that nights are the only lines."""
-        self.in_depot = in_yard if self.is_depot else {}
+        """Whether units only leave a depot and enter one, so that nights are the only timelines."""
+        self.in_depot = in_network if self.is_depot else {}
         """The legs whose units then leave as those of night 0 do, which is a smaller program."""
         self._at_home = Counter(
             (leg.destination, kind) for leg in self.in_depot.values() for (kind,) in leg.costs
         )
         self.transfers = Transfers()
-        self._lines: dict[tuple[Kind, int, str, str], Line] = {}
+        self._timelines: dict[tuple[TimelineKind, int, str, str], Timeline] = {}
         self._turning: set[tuple[int, str]] = set()
         self._routes_from: dict[tuple[int, str], list[tuple[str, Route]]] = defaultdict(list)
-        at_hand = () if self.is_depot else in_yard.values()
+        at_hand = () if self.is_depot else in_network.values()
         self._reached = {(leg.day, leg.destination) for leg in at_hand}
         for day, routes in problem.routes.items():
             for (origin, destination), route in routes.items():
                 self._routes_from[day, origin].append((destination, route))
                 self._reached.add((day, destination))
-        self._counts: dict[Line, Terms] = {}
+        self._counts: dict[Timeline, Terms] = {}
 
     def allow_turns(self, station: str, day: int) -> None:
         """Let a unit that is just off a trip here take any later one."""
@@ -70,7 +72,7 @@ class Yard:
         return at in problem.handed_in or at in problem.handed_on
 
     def can_take(self, station: str, day: int, unit_type: str) -> bool:
-        """Whether the yard could have a unit for a departure."""
+        """Whether the network could have a unit for a departure."""
         is_at_hand = (day, station) in self._reached or (station, unit_type) in self._at_home
         return is_at_hand or self._has_night(day - 1, station, unit_type)
 
@@ -84,7 +86,7 @@ class Yard:
         return min(room, fleet) + self._at_home[station, unit_type]
 
     def can_give(self, station: str, day: int, unit_type: str) -> bool:
-        """Whether the yard could do anything with the unit of an arrival."""
+        """Whether the network could do anything with the unit of an arrival."""
         moves_on = (day, station) in self._routes_from or (day, station) in self._reached
         return moves_on or self._has_night(day, station, unit_type)
 
@@ -93,19 +95,19 @@ class Yard:
     ) -> None:
         """Let units go on to a leg, or come off one."""
         if self.is_depot or leg is None:
-            line, time = self._line("night", int(end == "off"), station, unit_type), 0.0
+            timeline, time = self._timeline("night", int(end == "off"), station, unit_type), 0.0
         elif end == "on":
-            line = self._line(self._kind_before(leg), day, station, unit_type)
+            timeline = self._timeline(self._kind_before(leg), day, station, unit_type)
             time = self.problem.legs[leg].departure
         else:
-            line = self._line(self._kind_after(leg), day, station, unit_type)
+            timeline = self._timeline(self._kind_after(leg), day, station, unit_type)
             time = self.problem.legs[leg].arrival + ceil(self.problem.turns[station][0])
-        line.events.append(Event(time, leg, units))
+        timeline.events.append(TimelineEvent(time, leg, units))
 
-    def _kind_before(self, leg: int) -> Kind:
+    def _kind_before(self, leg: int) -> TimelineKind:
         return "workshop" if self.problem.legs[leg].is_visit else "ready"
 
-    def _kind_after(self, leg: int) -> Kind:
+    def _kind_after(self, leg: int) -> TimelineKind:
         if self.problem.legs[leg].is_visit:
             return "visited"
         if self.problem.legs[leg].is_at_home:
@@ -113,14 +115,14 @@ class Yard:
         came_as = self.problem.legs[leg].came_as
         return came_as if came_as == "empty" or came_as == "depot" else "off"
 
-    def _line(self, kind: Kind, day: int, station: str, unit_type: str) -> Line:
-        if (key := (kind, day, station, unit_type)) not in self._lines:
-            self._lines[key] = Line(*key)
-        return self._lines[key]
+    def _timeline(self, kind: TimelineKind, day: int, station: str, unit_type: str) -> Timeline:
+        if (key := (kind, day, station, unit_type)) not in self._timelines:
+            self._timelines[key] = Timeline(*key)
+        return self._timelines[key]
 
-    def _night(self, night: int, station: str, unit_type: str) -> Line | None:
+    def _night(self, night: int, station: str, unit_type: str) -> Timeline | None:
         night = night % self.problem.days if self.problem.cyclic else night
-        return self._lines.get(("night", night, station, unit_type))
+        return self._timelines.get(("night", night, station, unit_type))
 
     def close(self) -> dict[int, int]:
         """Add the rows, and return the column that it gives each transfer within a station."""
@@ -136,46 +138,52 @@ class Yard:
             self.transfers.connect(source, target, route, (leaves, arrives), cost)
         in_use = self.transfers.nodes_in_use()
         rows_out, rows_in = np.zeros(nodes, np.intp), np.zeros(nodes, np.intp)
-        for line in sorted(self._lines.values(), key=lambda line: (line.day, line.kind == "night")):
-            span = slice(line.first_node, line.first_node + len(line.times))
-            if line.kind == "night":
-                rows_in[span], rows_out[span] = self._add_night(line)
+        for timeline in sorted(
+            self._timelines.values(), key=lambda timeline: (timeline.day, timeline.kind == "night")
+        ):
+            span = slice(timeline.first_node, timeline.first_node + len(timeline.times))
+            if timeline.kind == "night":
+                rows_in[span], rows_out[span] = self._add_night(timeline)
             else:
-                rows_in[span] = rows_out[span] = self._add_day(line, in_use)
+                rows_in[span] = rows_out[span] = self._add_day(timeline, in_use)
         self.transfers.close(rows_out, rows_in)
         stays = self.transfers.add(self.program, self.transfers.stays)
         self._forbid_idle_units(stays)
         return stays
 
     def _open_nights(self) -> None:
-        """A line for each stable."""
+        """A timeline for each stable."""
         problem, nights = self.problem, range(self.problem.days + 1)
         for night, station, kind in product(nights, problem.turns, problem.unit_costs):
             if self._has_night(night, station, kind):
-                self._line("night", *problem.stable(night, station, kind))
+                self._timeline("night", *problem.stable(night, station, kind))
 
     def _set_times_and_room(self) -> int:
         """Return the number of nodes."""
-        nights = [line for line in self._lines.values() if line.kind == "night"]
-        for line in self._lines.values():
-            line.times = sorted({event.time for event in line.events})
-            line.room = sum(self.program.reach(event.units) for event in line.events)
+        nights = [timeline for timeline in self._timelines.values() if timeline.kind == "night"]
+        for timeline in self._timelines.values():
+            timeline.times = sorted({event.time for event in timeline.events})
+            timeline.room = sum(self.program.reach(event.units) for event in timeline.events)
         if not self.is_depot:
             set_night_times(self.problem, nights, self._connections)
             most = self._most_units()
-            for line in nights:
+            for timeline in nights:
                 handed = len(
-                    self.problem.handed_in.get(Stable(line.day, line.station, line.type), ())
+                    self.problem.handed_in.get(
+                        Stable(timeline.day, timeline.station, timeline.type), ()
+                    )
                 )
-                last = self.problem.days if self.problem.cyclic and not line.day else line.day
-                line.room = handed + min(most, self._most_standing(last, line))
+                last = (
+                    self.problem.days if self.problem.cyclic and not timeline.day else timeline.day
+                )
+                timeline.room = handed + min(most, self._most_standing(last, timeline))
         nodes = 0
-        for line in self._lines.values():
-            line.first_node, nodes = nodes, nodes + len(line.times)
+        for timeline in self._timelines.values():
+            timeline.first_node, nodes = nodes, nodes + len(timeline.times)
         return nodes
 
     def _most_units(self) -> float:
-        """More units than any roster has use for."""
+        """More units than any solution has use for."""
         problem = self.problem
         places = sum(max(map(len, leg.costs), default=0) for leg in problem.legs)
         places += sum(int(least) for limit, (least, _) in problem.limits.items() if limit.type)
@@ -185,13 +193,16 @@ class Yard:
         periods = (3 + last_day + len(problem.turns) * bool(problem.routes)) / problem.days
         return places * (1 + ceil(periods) * problem.cyclic)
 
-    def _most_standing(self, night: int, line: Line) -> float:
-        limits = Limit.stock(night, line.station, line.type), Limit.stock(night, line.station)
+    def _most_standing(self, night: int, timeline: Timeline) -> float:
+        limits = (
+            Limit.stock(night, timeline.station, timeline.type),
+            Limit.stock(night, timeline.station),
+        )
         return min(inf if self.problem.is_soft(x) else self.problem.range(x)[1] for x in limits)
 
-    def _connections(self) -> Iterator[Connection]:
+    def _connections(self) -> Iterator[TimelineLink]:
         problem = self.problem
-        for source in self._lines.values():
+        for source in self._timelines.values():
             station, kind = source.station, source.type
             day = source.day + (source.kind == "night")
             if source.kind in self._wanting or day > problem.days:
@@ -199,7 +210,7 @@ class Yard:
             routes = [] if source.kind == "empty" else self._routes_from.get((day, station), [])
             for destination, route in [(station, _STAY), *routes]:
                 for wanting in self._wanting:
-                    target = self._lines.get((wanting, day, destination, kind))
+                    target = self._timelines.get((wanting, day, destination, kind))
                     is_turn = route is _STAY and (source.kind, wanting) == ("off", "ready")
                     if target and (not is_turn or (day, station) in self._turning):
                         yield source, target, route, day
@@ -208,59 +219,61 @@ class Yard:
                 if night and (not is_idle or problem.has_mornings_after):
                     yield source, night, route, day
 
-    def _add_day(self, line: Line, in_use: set[int]) -> list[int]:
+    def _add_day(self, timeline: Timeline, in_use: set[int]) -> list[int]:
         """A row for each node that a transfer uses; return the row of each node."""
-        kept = [time for node, time in enumerate(line.times, line.first_node) if node in in_use]
-        gains = line.kind not in self._wanting
+        kept = [
+            time for node, time in enumerate(timeline.times, timeline.first_node) if node in in_use
+        ]
+        gains = timeline.kind not in self._wanting
         terms: list[Terms] = [{} for _ in kept]
-        for time, _, units in line.events:
+        for time, _, units in timeline.events:
             node = bisect_left(kept, time) if gains else bisect_right(kept, time) - 1
             if 0 <= node < len(kept):
                 terms[node] = total(terms[node], units if gains else scaled(units, -1))
             else:
                 self.program.row(units, 0, 0, "flow")
-        rows = dict(zip(kept, self._add_stock(line, terms, [0] * len(kept)), strict=True))
-        return [rows.get(time, 0) for time in line.times]
+        rows = dict(zip(kept, self._add_stock(timeline, terms, [0] * len(kept)), strict=True))
+        return [rows.get(time, 0) for time in timeline.times]
 
-    def _add_stock(self, line: Line, terms: list[Terms], constants: list[int]) -> list[int]:
+    def _add_stock(self, timeline: Timeline, terms: list[Terms], constants: list[int]) -> list[int]:
         """Rows that carry what is left at each node on to the next, and leave nothing."""
         rows, stock = [], Terms()
         for node, (own, constant) in enumerate(zip(terms, constants, strict=True), 1):
             if node < len(terms):
-                stock = {self.program.define(own | stock, line.room, constant=constant): 1.0}
+                stock = {self.program.define(own | stock, timeline.room, constant=constant): 1.0}
             else:
                 self.program.balance(own | stock, constant)
             rows.append(len(self.program.rows) - 1)
         return rows
 
-    def _add_night(self, line: Line) -> tuple[list[int], list[int]]:
+    def _add_night(self, timeline: Timeline) -> tuple[list[int], list[int]]:
         """Count a night's units, and return each node's row for those that come and that go."""
         problem, program = self.problem, self.program
-        at = Stable(line.day, line.station, line.type)
-        direct = total(*(event.units for event in line.events))
-        if line.day == 0 and not problem.cyclic:
-            column = program.column(upper=line.room)
+        at = Stable(timeline.day, timeline.station, timeline.type)
+        direct = total(*(event.units for event in timeline.events))
+        if timeline.day == 0 and not problem.cyclic:
+            column = program.column(upper=timeline.room)
             row = program.balance({column: 1, **scaled(direct, -1)})
             program.derived.append(Derived(column, row))
             self.formulation.count_stay(column, at)
-            self._counts[line] = {column: 1}
-            return [row] * len(line.times), [row] * len(line.times)
-        columns = [program.define(direct, line.room, integer=True) for _ in line.times]
+            self._counts[timeline] = {column: 1}
+            return [row] * len(timeline.times), [row] * len(timeline.times)
+        columns = [program.define(direct, timeline.room, integer=True) for _ in timeline.times]
         rows_in = list(range(len(program.rows) - len(columns), len(program.rows)))
-        self._counts[line] = dict.fromkeys(columns, 1)
+        self._counts[timeline] = dict.fromkeys(columns, 1)
         for column in columns:
-            self.formulation.count_stay(column, at._replace(night=line.day or problem.days))
-        if line.day == problem.days:
+            self.formulation.count_stay(column, at._replace(night=timeline.day or problem.days))
+        if timeline.day == problem.days:
             return rows_in, rows_in
-        handed = [0] * len(line.times)
+        handed = [0] * len(timeline.times)
         for time in problem.handed_in.get(at, ()):
-            handed[bisect_left(line.times, time)] += 1
+            handed[bisect_left(timeline.times, time)] += 1
         for time in problem.handed_on.get(at, ()):
-            handed[bisect_right(line.times, time) - 1] -= 1
-        if line.day == 0:
-            starting = program.define(self._counts[line], line.room, True, sum(handed))
+            handed[bisect_right(timeline.times, time) - 1] -= 1
+        if timeline.day == 0:
+            starting = program.define(self._counts[timeline], timeline.room, True, sum(handed))
             self.formulation.count_stay(starting, at)
-        return rows_in, self._add_stock(line, [{column: 1} for column in columns], handed)
+        return rows_in, self._add_stock(timeline, [{column: 1} for column in columns], handed)
 
     def _forbid_idle_units(self, stays: Mapping[int, int]) -> None:
         """Outside a cycle, a unit that never moves does not count towards a depot's minimum."""
@@ -268,12 +281,12 @@ class Yard:
         nights = range(problem.days + 1) if problem.days > 1 and not problem.cyclic else ()
         wanting = (x for x, (least, _) in problem.limits.items() if least and x.what == "stock")
         for station, kind in dict.fromkeys((x.where, x.type) for x in wanting if nights):
-            lines = [self._night(night, station, kind) for night in nights]
-            if not all(lines):
+            timelines = [self._night(night, station, kind) for night in nights]
+            if not all(timelines):
                 continue
             # Every unit of the first morning has to be among those that leave on some day.
-            leaving = total(*(self._counts[line] for line in lines[1:-1] if line))
-            for first, second in pairwise(lines):
+            leaving = total(*(self._counts[timeline] for timeline in timelines[1:-1] if timeline))
+            for first, second in pairwise(timelines):
                 for transfer in self.transfers.between[first, second] if first and second else ():
                     leaving[stays[transfer]] = -1
             handed = sum(len(problem.handed_in.get(Stable(n, station, kind), ())) for n in nights)
@@ -282,34 +295,34 @@ class Yard:
     def links(self, values: Sequence[float], flows: Mapping[int, int]) -> Iterator[Link]:
         """The hand-overs of a solution, given the units on each transfer."""
         if self.is_depot:
-            for line in self._lines.values():
-                for leg in self._legs(line, values):
-                    yield (line.type, leg, None) if line.day else (line.type, None, leg)
+            for timeline in self._timelines.values():
+                for leg in self._legs(timeline, values):
+                    yield (timeline.type, leg, None) if timeline.day else (timeline.type, None, leg)
             return
-        transfers, queues = self.transfers, dict[Line, Iterator[int]]()
+        transfers, queues = self.transfers, dict[Timeline, Iterator[int]]()
         units = [transfer for transfer, number in flows.items() for _ in range(number)]
 
         def steps(nodes: Sequence[int], side: int) -> dict[int, Step]:
             """The step at one side of each unit's transfer: first come, first served."""
             found: dict[int, Step] = {}
             for unit in sorted(range(len(units)), key=nodes.__getitem__):
-                line = transfers.lines(units[unit])[side]
-                if line.kind == "night":
-                    number = line.day or side * self.problem.days
-                    found[unit] = Night(number, line.station)
+                timeline = transfers.timelines(units[unit])[side]
+                if timeline.kind == "night":
+                    number = timeline.day or side * self.problem.days
+                    found[unit] = Night(number, timeline.station)
                 else:
-                    found[unit] = next(queues.setdefault(line, self._legs(line, values)))
+                    found[unit] = next(queues.setdefault(timeline, self._legs(timeline, values)))
             return found
 
         before = steps(transfers.from_node[units].tolist(), 0)
         after = steps(transfers.to_node[units].tolist(), 1)
         for unit, transfer in enumerate(units):
-            yield transfers.lines(transfer)[0].type, before[unit], after[unit]
+            yield transfers.timelines(transfer)[0].type, before[unit], after[unit]
 
     @staticmethod
-    def _legs(line: Line, values: Sequence[float]) -> Iterator[int]:
+    def _legs(timeline: Timeline, values: Sequence[float]) -> Iterator[int]:
         """The leg of each unit that passes, in order of time."""
-        for _, leg, units in sorted(line.events, key=lambda event: event.time):
+        for _, leg, units in sorted(timeline.events, key=lambda event: event.time):
             if leg is not None:
                 yield from [leg] * round(evaluate(units, values))
 
@@ -319,13 +332,13 @@ class Yard:
         if isinstance(before, Night):
             source, time = self._night(*before, unit_type), time - DAY * before.number
         else:
-            source = self._lines[
+            source = self._timelines[
                 self._kind_after(before), *self.problem.place_after(before), unit_type
             ]
         if isinstance(after, Night):
             target = self._night(*after, unit_type)
         else:
-            target = self._lines[
+            target = self._timelines[
                 self._kind_before(after), *self.problem.place_before(after), unit_type
             ]
         assert source and target

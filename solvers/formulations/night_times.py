@@ -12,21 +12,23 @@ from math import inf
 from circulation.model.clock import DAY
 from circulation.model.timetable import midnight
 from circulation.problem import Problem, Route, Stable
-from solvers.formulations.transfers import Line
+from solvers.formulations.transfers import Timeline
 
-Connection = tuple[Line, Line, Route, int]
-"""A line, another that its units can reach, the route, and the day."""
+TimelineLink = tuple[Timeline, Timeline, Route, int]
+"""A timeline, another that its units can reach, the route, and the day."""
 
 
 def set_night_times(
-    problem: Problem, nights: Iterable[Line], connections: Callable[[], Iterator[Connection]]
+    problem: Problem, nights: Iterable[Timeline], connections: Callable[[], Iterator[TimelineLink]]
 ) -> None:
-    """Give each night's line its times."""
-    stables = {line: Stable(line.day, line.station, line.type) for line in nights}
-    arriving = {line: {0.0, *problem.handed_in.get(at, ())} for line, at in stables.items()}
-    due = {line: set(problem.handed_on.get(at, ())) for line, at in stables.items()}
-    onward: dict[Line, list[Connection]] = defaultdict(list)
-    leaving, longest = list[Connection](), 0
+    """Give each night's timeline its times."""
+    stables = {
+        timeline: Stable(timeline.day, timeline.station, timeline.type) for timeline in nights
+    }
+    arriving = {timeline: {0.0, *problem.handed_in.get(at, ())} for timeline, at in stables.items()}
+    due = {timeline: set(problem.handed_on.get(at, ())) for timeline, at in stables.items()}
+    onward: dict[Timeline, list[TimelineLink]] = defaultdict(list)
+    leaving, longest = list[TimelineLink](), 0
     for connection in connections():
         source, target, route, day = connection
         if source.kind == "night":
@@ -41,14 +43,14 @@ def set_night_times(
     # A unit that is no later than this is early again after any day without a trip.
     harmless = DAY - longest
     waiting = [
-        (line, time)
-        for line, times in arriving.items()
+        (timeline, time)
+        for timeline, times in arriving.items()
         for time in times
         if time > harmless or not time
     ]
     while waiting:
-        line, time = waiting.pop()
-        for _, target, route, day in onward[line]:
+        timeline, time = waiting.pop()
+        for _, target, route, day in onward[timeline]:
             later = route.leaves(time + midnight(day)) + route.seconds - midnight(day + 1)
             if 0 < later < inf and later not in arriving[target]:
                 arriving[target].add(later)
@@ -59,7 +61,7 @@ def set_night_times(
         due[source].update(
             t - shift for t in target.times[: bisect_left(target.times, latest + shift)]
         )
-    for line, times in arriving.items():
-        steps = sorted({latest, *(time for time in due[line] if 0 <= time < latest)})
+    for timeline, times in arriving.items():
+        steps = sorted({latest, *(time for time in due[timeline] if 0 <= time < latest)})
         rounded = {steps[bisect_left(steps, time)] if time <= latest else time for time in times}
-        line.times = [inf] if line.day == problem.days else sorted(rounded)
+        timeline.times = [inf] if timeline.day == problem.days else sorted(rounded)

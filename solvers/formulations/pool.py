@@ -9,7 +9,7 @@ from typing import NamedTuple
 from solvers.program import Program, Terms, evaluate, scaled, total
 
 
-class Supply(NamedTuple):
+class Deposit(NamedTuple):
     """Units that can leave between two times. They come off a leg, or out of the depot."""
 
     ready: float
@@ -22,8 +22,8 @@ class Supply(NamedTuple):
     """Where there may be several: `amount` less one, unless the train goes on whole."""
 
 
-class Demand(NamedTuple):
-    """Units that leave at a time, on a leg or into the depot. The rest is as in `Supply`."""
+class Withdrawal(NamedTuple):
+    """Units that leave at a time, on a leg or into the depot. The rest is as in `Deposit`."""
 
     time: float
     leg: int | None
@@ -35,7 +35,7 @@ class Demand(NamedTuple):
 class _Step(NamedTuple):
     """A supply or a demand, and the stock before and after it."""
 
-    event: Supply | Demand
+    event: Deposit | Withdrawal
     before: Terms
     after: Terms
 
@@ -49,23 +49,23 @@ class Pool:
     number of rows linear in the legs, however long units may wait.
     """
 
-    supplies: list[Supply] = field(default_factory=list)
-    demands: list[Demand] = field(default_factory=list)
+    deposits: list[Deposit] = field(default_factory=list)
+    withdrawals: list[Withdrawal] = field(default_factory=list)
     _steps: list[_Step] = field(default_factory=list)
 
     def constrain(self, program: Program) -> None:
         """Add the rows that make the pool's flows matchable."""
-        taken: list[tuple[float, Supply | Demand]] = [(d.time, d) for d in self.demands]
-        paired = any(s.spare for s in self.supplies) or any(d.spare for d in self.demands)
-        ready = [(supply.ready, supply) for supply in self.supplies]
+        taken: list[tuple[float, Deposit | Withdrawal]] = [(d.time, d) for d in self.withdrawals]
+        paired = any(s.spare for s in self.deposits) or any(d.spare for d in self.withdrawals)
+        ready = [(deposit.ready, deposit) for deposit in self.deposits]
         program.row(_stock(program, ready, taken, self._steps if paired else None), 0, 0, "flow")
-        end = max((demand.time for demand in self.demands), default=0)
-        if due := [(supply.expiry, supply) for supply in self.supplies if supply.expiry < end]:
+        end = max((withdrawal.time for withdrawal in self.withdrawals), default=0)
+        if due := [(deposit.expiry, deposit) for deposit in self.deposits if deposit.expiry < end]:
             last = max(time for time, _ in due)
             program.row(_stock(program, [e for e in taken if e[0] <= last], due), 0, inf, "flow")
 
     def cuts(self, values: Sequence[float]) -> Iterator[Terms]:
-        """Expressions that no roster makes negative, and that these LP values do.
+        """Expressions that no solution makes negative, and that these LP values do.
 
         The LP likes to run half a pair, made from one whole unit or handing one on. But one
         arrival gives a pair at most one of its units, so the other was in stock before that
@@ -74,9 +74,9 @@ class Pool:
         for position, (pair, _, _) in enumerate(self._steps):
             if pair.spare is None or evaluate(pair.spare, values) < 1e-3:
                 continue
-            forms, others = isinstance(pair, Demand), scaled(pair.spare, -1)
+            forms, others = isinstance(pair, Withdrawal), scaled(pair.spare, -1)
             for step in reversed(self._steps[:position]) if forms else self._steps[position + 1 :]:
-                if isinstance(step.event, Demand) == forms:
+                if isinstance(step.event, Withdrawal) == forms:
                     continue
                 cut = total(others, step.before if forms else step.after)
                 if step.event.single and evaluate(cut, values) < -1e-3:
@@ -88,17 +88,17 @@ class Pool:
     def match(self, values: Sequence[float]) -> Iterator[tuple[int | None, int | None]]:
         """The legs that each unit, or group, goes between."""
         queue: deque[int | None] = deque()
-        for supply in sorted(self.supplies, key=lambda s: (s.ready, s.expiry)):
-            queue.extend([supply.leg] * round(evaluate(supply.amount, values)))
-        for demand in sorted(self.demands, key=lambda d: d.time):
-            for _ in range(round(evaluate(demand.amount, values))):
-                yield queue.popleft(), demand.leg
+        for deposit in sorted(self.deposits, key=lambda s: (s.ready, s.expiry)):
+            queue.extend([deposit.leg] * round(evaluate(deposit.amount, values)))
+        for withdrawal in sorted(self.withdrawals, key=lambda d: d.time):
+            for _ in range(round(evaluate(withdrawal.amount, values))):
+                yield queue.popleft(), withdrawal.leg
 
 
 def _stock(
     program: Program,
-    gains: Sequence[tuple[float, Supply | Demand]],
-    losses: Sequence[tuple[float, Supply | Demand]],
+    gains: Sequence[tuple[float, Deposit | Withdrawal]],
+    losses: Sequence[tuple[float, Deposit | Withdrawal]],
     steps: list[_Step] | None = None,
 ) -> Terms:
     """Keep a running balance from going negative, and return its final value."""

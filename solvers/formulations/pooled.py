@@ -1,8 +1,8 @@
 """The compact formulation: one binary per leg and composition, and pools in place of arcs.
 
 A turn's cost does not depend on which trains it joins, so it is enough to know that turns can be
-made. Each station's `Site` has the pools for a day's turns, and the `Yard` has the nights and the
-empty runs. docs/model.md works through an example.
+made. Each station's `StationDay` has the pools for a day's turns, and the `TimeSpaceNetwork` has
+the nights and the empty runs. docs/model.md works through an example.
 """
 
 import copy
@@ -13,14 +13,14 @@ from typing import Self
 
 import numpy as np
 
-from circulation.problem import Composition, Night, Problem, Roster, compositions
+from circulation.problem import Composition, Night, Problem, Solution, compositions
 from circulation.problem.chaining import Link, hand_over, link_up
 from circulation.problem.problem import Way
 from circulation.problem.timing import Passage, passages
 from solvers.formulations.formulation import Formulation
-from solvers.formulations.network import Yard
+from solvers.formulations.network import TimeSpaceNetwork
 from solvers.formulations.required_turns import ThroughTrain
-from solvers.formulations.station import Site
+from solvers.formulations.station import StationDay
 from solvers.formulations.visits import ask_for_visits
 from solvers.matrix import Indices
 from solvers.program import Terms, scaled, total
@@ -32,47 +32,47 @@ class Pooled(Formulation):
     def __init__(self, problem: Problem, empty_runs: bool = True) -> None:
         """Without `empty_runs`, the program has their rows, and `with_empty_runs` adds columns."""
         super().__init__(problem)
-        self.yard = Yard(self)
-        self._sites: dict[tuple[int, str], Site] = {}
+        self.network = TimeSpaceNetwork(self)
+        self._station_days: dict[tuple[int, str], StationDay] = {}
         for index, leg in enumerate(problem.legs):
             counts = self._add_compositions(index)
             if leg.is_visit:
                 self._add_visit(index)
                 continue
-            if index in self.yard.in_depot:
+            if index in self.network.in_depot:
                 for (kind,), run in self.runs[index].items():
-                    self.yard.attach("on", leg.destination, 1, kind, None, scaled(run, -1))
+                    self.network.attach("on", leg.destination, 1, kind, None, scaled(run, -1))
                 continue
-            self._site(leg.day, leg.destination).add("off", index, self.runs[index], counts)
+            self._station_day(leg.day, leg.destination).add("off", index, self.runs[index], counts)
             if leg.origin is not None:
-                self._site(leg.day, leg.origin).add("on", index, self.runs[index], counts)
+                self._station_day(leg.day, leg.origin).add("on", index, self.runs[index], counts)
         self._through = [
-            ThroughTrain(self, self._sites[problem.place_after(turn[0])], turn)
+            ThroughTrain(self, self._station_days[problem.place_after(turn[0])], turn)
             for turn in sorted(problem.through)
         ]
         planned = defaultdict(list)
         for first, second in sorted((problem.planned_turns | problem.own_turns) - problem.through):
             if problem.can_turn(first, second):
                 planned[first].append(second)
-        for site in self._sites.values():
-            site.build(planned)
-        self._transfers = self.yard.close()
-        """The column of each of the yard's transfers that the program has."""
+        for station_day in self._station_days.values():
+            station_day.build(planned)
+        self._transfers = self.network.close()
+        """The column of each of the network's transfers that the program has."""
         self._add_cover()
         self._add_limits()
         self.visits_lacking, self._km_rows = ask_for_visits(self)
         if empty_runs:
-            self._add_empty_runs(self.yard.transfers.empty_runs)
+            self._add_empty_runs(self.network.transfers.empty_runs)
 
     def _add_empty_runs(self, chosen: Indices) -> None:
-        self._transfers = self._transfers | self.yard.transfers.add(self.program, chosen)
+        self._transfers = self._transfers | self.network.transfers.add(self.program, chosen)
         for kind, (row, per_km) in self._km_rows.items():
             self.program.rows[row].terms.update(scaled(self.empty_km(kind), per_km))
 
     def empty_km(self, unit_type: str) -> Terms:
         """The kilometres that a type runs empty."""
-        runs, columns = self.yard.transfers, self._transfers
-        own = (n for n in columns if runs.km[n] and runs.lines(n)[0].type == unit_type)
+        runs, columns = self.network.transfers, self._transfers
+        own = (n for n in columns if runs.km[n] and runs.timelines(n)[0].type == unit_type)
         return {columns[transfer]: float(runs.km[transfer]) for transfer in own}
 
     def _add_compositions(self, index: int) -> dict[str, Terms]:
@@ -102,16 +102,16 @@ class Pooled(Formulation):
         return counts
 
     def _add_visit(self, index: int) -> None:
-        """A place in a workshop takes its unit from the yard, and gives it back."""
+        """A place in a workshop takes its unit from the network, and gives it back."""
         day, station = self.problem.place_after(index)
         for (unit_type,), run in self.runs[index].items():
-            self.yard.attach("on", station, day, unit_type, index, run)
-            self.yard.attach("off", station, day, unit_type, index, run)
+            self.network.attach("on", station, day, unit_type, index, run)
+            self.network.attach("off", station, day, unit_type, index, run)
 
-    def _site(self, day: int, station: str) -> Site:
-        if (day, station) not in self._sites:
-            self._sites[day, station] = Site(self.program, self.yard, station, day)
-        return self._sites[day, station]
+    def _station_day(self, day: int, station: str) -> StationDay:
+        if (day, station) not in self._station_days:
+            self._station_days[day, station] = StationDay(self.program, self.network, station, day)
+        return self._station_days[day, station]
 
     def wanting_spare_visits(self) -> Self:
         """A copy that pays a little to have visits to spare. It gives no bound."""
@@ -121,9 +121,9 @@ class Pooled(Formulation):
         return steered
 
     def with_empty_runs(self, chosen: Indices) -> Self:
-        """A copy whose program has columns for some more of the yard's transfers, at its end."""
+        """A copy whose program has columns for some more of the network's transfers, at its end."""
         larger = copy.copy(self)
-        transfers = self.yard.transfers
+        transfers = self.network.transfers
         touched = np.union1d(transfers.sources[chosen], transfers.targets[chosen])
         km_rows = (row for row, _ in self._km_rows.values())
         larger.program = self.program.copy([*touched.tolist(), *km_rows])
@@ -133,18 +133,22 @@ class Pooled(Formulation):
     def ways_in_use(self, values: Sequence[float]) -> set[Way]:
         """Where some values have units run empty."""
         used = [transfer for transfer, column in self._transfers.items() if values[column] > 1e-3]
-        return self.yard.transfers.ways(np.array(used, np.intp))
+        return self.network.transfers.ways(np.array(used, np.intp))
 
     def cuts(self, values: Sequence[float]) -> list[Terms]:
-        """Coupling cuts: expressions that no roster makes negative, and that these values do."""
-        pools = (pool for site in self._sites.values() for pool in site.pools.values())
+        """Coupling cuts: expressions that no solution makes negative, and that these values do."""
+        pools = (
+            pool
+            for station_day in self._station_days.values()
+            for pool in station_day.pools.values()
+        )
         return [cut for pool in pools for cut in pool.cuts(values)]
 
-    def roster(self, values: Sequence[float]) -> Roster:
+    def solution(self, values: Sequence[float]) -> Solution:
         links, legs = list(self._links(values)), self.problem.legs
         at_home = defaultdict(list)
-        for kind, _, leg in links if self.yard.in_depot else ():
-            if isinstance(leg, int) and leg in self.yard.in_depot:
+        for kind, _, leg in links if self.network.in_depot else ():
+            if isinstance(leg, int) and leg in self.network.in_depot:
                 at_home[kind, legs[leg].destination].append(leg)
         for n, (kind, before, leg) in enumerate(links) if at_home else ():
             if before is None and isinstance(leg, int) and at_home[kind, legs[leg].origin or ""]:
@@ -156,47 +160,60 @@ class Pooled(Formulation):
             for train, (column,) in self.runs[index].items() if leg.origin is None else ():
                 yield from ((kind, None, index) for kind in train * round(values[column]))
         yield from (link for train in self._through for link in train.links(values))
-        yield from (link for site in self._sites.values() for link in site.links(values))
+        yield from (
+            link
+            for station_day in self._station_days.values()
+            for link in station_day.links(values)
+        )
         flows = {transfer: round(values[column]) for transfer, column in self._transfers.items()}
-        yield from self.yard.links(values, flows)
+        yield from self.network.links(values, flows)
 
-    def values(self, roster: Roster) -> list[float]:
-        problem, runs = self.problem, compositions(roster)
+    def values(self, solution: Solution) -> list[float]:
+        problem, runs = self.problem, compositions(solution)
         chosen = [column for leg, train in runs.items() for column in self.runs[leg][train]]
         chosen += [column for train in self._through for column in train.chosen(runs)]
         turning: dict[tuple[int, int], list[tuple[str, Passage]]] = defaultdict(list)
-        for duty, ready in zip(roster, hand_over(problem, roster).ready, strict=True):
-            for passage in passages(problem, problem.path(duty), ready):
+        for rotation, ready in zip(solution, hand_over(problem, solution).ready, strict=True):
+            for passage in passages(problem, problem.path(rotation), ready):
                 before, after = passage[:2]
                 if (
                     isinstance(before, Night)
                     or isinstance(after, Night)
                     or not problem.is_turn(before, after)
-                    or before in self.yard.in_depot
+                    or before in self.network.in_depot
                 ):
-                    chosen += self._by_yard(duty.type, passage, runs)
+                    chosen += self._by_network(rotation.type, passage, runs)
                 elif (before, after) not in problem.through:
-                    turning[before, after].append((duty.type, passage))
+                    turning[before, after].append((rotation.type, passage))
         for (first, second), units in turning.items():
-            site, types = self._sites[problem.place_after(first)], sorted(t for t, _ in units)
-            columns = site.turn_columns((first, runs[first]), (second, runs[second]), tuple(types))
+            station_day, types = (
+                self._station_days[problem.place_after(first)],
+                sorted(t for t, _ in units),
+            )
+            columns = station_day.turn_columns(
+                (first, runs[first]), (second, runs[second]), tuple(types)
+            )
             if columns is None:
-                columns = [column for unit in units for column in self._by_yard(*unit, runs)]
+                columns = [column for unit in units for column in self._by_network(*unit, runs)]
             chosen += columns
         return self.program.complete(chosen)
 
-    def _by_yard(self, unit_type: str, passage: Passage, runs: dict[int, Composition]) -> list[int]:
-        """The columns that carry a unit from a step to the next through the yard."""
+    def _by_network(
+        self, unit_type: str, passage: Passage, runs: dict[int, Composition]
+    ) -> list[int]:
+        """The columns that carry a unit from a step to the next through the network."""
         chosen, legs = [], self.problem.legs
         before = passage.before
-        if isinstance(before, int) and not (legs[before].is_visit or before in self.yard.in_depot):
-            site = self._sites[self.problem.place_after(before)]
-            chosen += site.yard_columns("off", before, runs[before], unit_type)
+        if isinstance(before, int) and not (
+            legs[before].is_visit or before in self.network.in_depot
+        ):
+            station_day = self._station_days[self.problem.place_after(before)]
+            chosen += station_day.network_columns("off", before, runs[before], unit_type)
         if isinstance(after := passage.after, int) and not legs[after].is_visit:
-            site = self._sites[self.problem.place_before(after)]
-            chosen += site.yard_columns("on", after, runs[after], unit_type)
-        if not self.yard.is_depot:
-            chosen.append(self._transfers[self.yard.transfer_for(unit_type, passage)])
+            station_day = self._station_days[self.problem.place_before(after)]
+            chosen += station_day.network_columns("on", after, runs[after], unit_type)
+        if not self.network.is_depot:
+            chosen.append(self._transfers[self.network.transfer_for(unit_type, passage)])
         return chosen
 
 

@@ -41,7 +41,7 @@ def sidings(coupling: Coupling, station: str) -> tuple[Siding, ...]:
     return Siding("whole", "whole", "any"), split
 
 
-class Way(NamedTuple):
+class Channel(NamedTuple):
     """Where a port's units go or come from, and the group in which they do."""
 
     kind: Hashable
@@ -62,9 +62,9 @@ class Port:
     """1 if any unit passes."""
     units: dict[str, Terms]
     """How many of each type do."""
-    ways: dict[Way, Terms] = field(default_factory=dict)
+    channels: dict[Channel, Terms] = field(default_factory=dict)
     """How many groups go each way."""
-    columns: dict[Way, int] = field(default_factory=dict)
+    columns: dict[Channel, int] = field(default_factory=dict)
     """The ways that have a column of their own."""
 
     def groups(self, siding: Siding) -> tuple[Composition, ...]:
@@ -75,28 +75,36 @@ class Port:
         """How many times a group can pass."""
         return _room(self.train, group)
 
-    def share(self, program: Program, ways: list[Way]) -> None:
+    def share(self, program: Program, channels: list[Channel]) -> None:
         """Divide its units among these ways and those that it has already."""
-        if len(ways) == len(self.units) == 1 and not self.ways and len(ways[0].group) == 1:
-            self.ways[ways[0]] = self.units[self.train[0]]
+        if (
+            len(channels) == len(self.units) == 1
+            and not self.channels
+            and len(channels[0].group) == 1
+        ):
+            self.channels[channels[0]] = self.units[self.train[0]]
             return
-        for way in ways:
-            self.columns[way] = program.column(upper=self.room(way.group))
-            self.ways[way] = {self.columns[way]: 1}
+        for channel in channels:
+            self.columns[channel] = program.column(upper=self.room(channel.group))
+            self.channels[channel] = {self.columns[channel]: 1}
         for kind, units in self.units.items():
             passing = {
-                column: weight * way.group.count(kind)
-                for way, terms in self.ways.items()
-                for column, weight in (terms.items() if kind in way.group else ())
+                column: weight * channel.group.count(kind)
+                for channel, terms in self.channels.items()
+                for column, weight in (terms.items() if kind in channel.group else ())
             }
             program.row(passing | scaled(units, -1), 0, 0, "flow")
 
-    def flow(self, way: Way) -> tuple[Terms, bool, Terms | None]:
+    def flow(self, channel: Channel) -> tuple[Terms, bool, Terms | None]:
         """What goes one way, as the last three fields of a supply or a demand."""
-        if self.room(way.group) == 1:
-            return self.ways[way], True, None
-        whole = (terms for other, terms in self.ways.items() if other.group == self.train)
-        return self.ways[way], False, total(self.ways[way], *whole, scaled(self.runs, -1))
+        if self.room(channel.group) == 1:
+            return self.channels[channel], True, None
+        whole = (terms for other, terms in self.channels.items() if other.group == self.train)
+        return (
+            self.channels[channel],
+            False,
+            total(self.channels[channel], *whole, scaled(self.runs, -1)),
+        )
 
 
 @cache

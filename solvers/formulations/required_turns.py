@@ -7,8 +7,8 @@ from circulation.problem import Composition
 from circulation.problem.chaining import Link
 from circulation.problem.parts import includes
 from solvers.formulations.formulation import Formulation
-from solvers.formulations.ports import End, Way
-from solvers.formulations.station import Site
+from solvers.formulations.ports import Channel, End
+from solvers.formulations.station import StationDay
 from solvers.program import Terms, scaled, total
 
 _UNRUN: Composition = ()
@@ -17,7 +17,9 @@ _UNRUN: Composition = ()
 class ThroughTrain:
     """Two legs, of which the shorter train runs both."""
 
-    def __init__(self, formulation: Formulation, site: Site, turn: tuple[int, int]) -> None:
+    def __init__(
+        self, formulation: Formulation, station_day: StationDay, turn: tuple[int, int]
+    ) -> None:
         self.turn, problem, program = turn, formulation.problem, formulation.program
         self.columns: dict[tuple[Composition, Composition], int] = {}
         first, second = (
@@ -30,23 +32,30 @@ class ThroughTrain:
             fits = includes(before, aboard) and includes(after, aboard)
             if fits and price < inf and problem.stays_aboard(turn, *lengths) and (before or after):
                 column = self.columns[before, after] = program.column(price)
-                self._connect(site, "off", turn[0], before, aboard, column)
-                self._connect(site, "on", turn[1], after, aboard, column)
+                self._connect(station_day, "off", turn[0], before, aboard, column)
+                self._connect(station_day, "on", turn[1], after, aboard, column)
         if _UNRUN in first and _UNRUN in second:
             # Else each leg could be run by a column in which the other is not.
             program.row(dict.fromkeys(self.columns.values(), 1), 0, 1, "flow")
         for side, leg in enumerate(turn):
             for train, run in formulation.runs[leg].items():
-                ways: Terms = {c: 1 for trains, c in self.columns.items() if trains[side] == train}
-                program.row(total(ways, scaled(run, -1)), 0, 0, "flow")
+                channels: Terms = {
+                    c: 1 for trains, c in self.columns.items() if trains[side] == train
+                }
+                program.row(total(channels, scaled(run, -1)), 0, 0, "flow")
 
     @staticmethod
     def _connect(
-        site: Site, end: End, leg: int, train: Composition, aboard: Composition, column: int
+        station_day: StationDay,
+        end: End,
+        leg: int,
+        train: Composition,
+        aboard: Composition,
+        column: int,
     ) -> None:
         for kind in dict.fromkeys(aboard):
-            way = Way(("through", column), (kind,) * aboard.count(kind))
-            site.port(end, leg, train, kind).ways[way] = {column: 1}
+            channel = Channel(("through", column), (kind,) * aboard.count(kind))
+            station_day.port(end, leg, train, kind).channels[channel] = {column: 1}
 
     def links(self, values: Sequence[float]) -> Iterator[Link]:
         """The units that stay aboard in a solution."""
@@ -55,6 +64,6 @@ class ThroughTrain:
                 yield from ((kind, *self.turn) for kind in min(trains, key=len))
 
     def chosen(self, runs: Mapping[int, Composition]) -> list[int]:
-        """The column that stands for a roster's trains, unless neither leg is run."""
+        """The column that stands for a solution's trains, unless neither leg is run."""
         before, after = (runs.get(leg, _UNRUN) for leg in self.turn)
         return [self.columns[before, after]] if before or after else []

@@ -7,35 +7,35 @@ from math import inf
 
 from circulation.problem import Composition, Problem
 from circulation.problem.chaining import Link
-from solvers.formulations.network import Yard
-from solvers.formulations.pool import Demand, Pool, Supply
-from solvers.formulations.ports import End, Port, Siding, Way, ports_of, sidings
+from solvers.formulations.network import TimeSpaceNetwork
+from solvers.formulations.pool import Deposit, Pool, Withdrawal
+from solvers.formulations.ports import Channel, End, Port, Siding, ports_of, sidings
 from solvers.program import Program, Terms
 
-_YARD = "yard"
+_NETWORK = "network"
 _OWN_UNIT = Siding("own", "units", "units")
 """The way to a leg that is spoken for, of a unit that did not come off a trip."""
 
 
-class Site:
-    """Each departure takes its units from pools or from the yard, and each arrival gives them.
+class StationDay:
+    """Each departure takes its units from pools or from the network, and each arrival gives them.
 
-    Where the yard is no more than a depot, its units join a pool at dawn and leave the pools at
-    night, so that the first and the last trains need no choice between pool and yard.
+    Where the network is no more than a depot, its units join a pool at dawn and leave the pools at
+    night, so that the first and the last trains need no choice between pool and network.
     """
 
-    def __init__(self, program: Program, yard: Yard, station: str, day: int) -> None:
-        self.program, self.yard, self.station, self.day = program, yard, station, day
-        self.problem: Problem = yard.problem
+    def __init__(self, program: Program, network: TimeSpaceNetwork, station: str, day: int) -> None:
+        self.program, self.network, self.station, self.day = program, network, station, day
+        self.problem: Problem = network.problem
         self.shortest_turn, self.longest_turn = self.problem.turns[station]
         self.sidings = sidings(self.problem.coupling, station)
         self._by_type = self.sidings[0].off == "units"
         self._last_departure: dict[str, float] = defaultdict(float)
         self.ports: dict[End, dict[int, list[Port]]] = {"on": {}, "off": {}}
-        self.pools: dict[Way, Pool] = defaultdict(Pool)
+        self.pools: dict[Channel, Pool] = defaultdict(Pool)
         self._planned: list[tuple[int, int, Composition, int]] = []
-        self._dawns: dict[Way, float] = {}
-        self._depot_columns: dict[tuple[End, Way], int] = {}
+        self._dawns: dict[Channel, float] = {}
+        self._depot_columns: dict[tuple[End, Channel], int] = {}
 
     def add(
         self, end: End, leg: int, runs: Mapping[Composition, Terms], counts: Mapping[str, Terms]
@@ -56,9 +56,9 @@ class Site:
     def build(self, planned: Mapping[int, Sequence[int]]) -> None:
         """Add the columns and rows. `planned` gives the turns after each leg that are no change."""
         departures, arrivals = self._all("on"), self._all("off")
-        if self._turns_are_free(departures + arrivals) and not self.yard.is_depot:
+        if self._turns_are_free(departures + arrivals) and not self.network.is_depot:
             self.sidings = ()
-            self.yard.allow_turns(self.station, self.day)
+            self.network.allow_turns(self.station, self.day)
         for port in departures:
             for kind in port.units:
                 self._last_departure[kind] = max(self._last_departure[kind], port.time)
@@ -66,12 +66,12 @@ class Site:
             for leg in planned.get(off.leg, ()):
                 for on in self.ports["on"][leg]:
                     self._add_planned_turn(off, on)
-        self._add_demands(departures, arrivals)
-        self._add_supplies(arrivals)
+        self._add_withdrawals(departures, arrivals)
+        self._add_deposits(arrivals)
         self._close_pools()
 
     def _turns_are_free(self, ports: list[Port]) -> bool:
-        """Whether any unit may take any later train, so that the yard can make the turns too."""
+        """Whether any unit may take any later train, so that the network can make the turns too."""
         alone = all(len(port.train) == 1 and port.is_whole for port in ports)
         return self.longest_turn == inf and not self.problem.turn_cost and (self._by_type or alone)
 
@@ -97,25 +97,25 @@ class Site:
                     room = min(off.room(group), on.room(group))
                     change = is_change * self.problem.change_cost(len(group))
                     column = self.program.column(self._coupling_cost(siding, group) + change, room)
-                    way = Way((siding, off.leg, off.train, on.leg, on.train), group)
+                    channel = Channel((siding, off.leg, off.train, on.leg, on.train), group)
                     for port in (off, on):
-                        port.ways[way], port.columns[way] = {column: 1}, column
+                        port.channels[channel], port.columns[channel] = {column: 1}, column
                     self._planned.append((off.leg, on.leg, group, column))
 
-    def _add_demands(self, departures: list[Port], arrivals: list[Port]) -> None:
-        """Each departure takes its units from the pools that could hold one, or from the yard."""
-        arrived: dict[Way, list[float]] = defaultdict(list)
+    def _add_withdrawals(self, departures: list[Port], arrivals: list[Port]) -> None:
+        """Each departure takes its units from pools that could hold one, or from the network."""
+        arrived: dict[Channel, list[float]] = defaultdict(list)
         for port in sorted(arrivals, key=lambda port: port.time):
             for siding in self._sidings_after(port):
                 for group in port.groups(siding):
-                    arrived[Way(siding, group)].append(port.time)
+                    arrived[Channel(siding, group)].append(port.time)
         starting = [
-            t for t in self._last_departure if self.yard.can_take(self.station, self.day, t)
+            t for t in self._last_departure if self.network.can_take(self.station, self.day, t)
         ]
-        for kind in starting if self.yard.is_depot else ():
+        for kind in starting if self.network.is_depot else ():
             # Until the first arrival could expire, a unit may as well leave the depot and queue.
-            first = min(arrived[way := Way(self.sidings[0], (kind,))], default=inf)
-            self._dawns[way] = min(first + self.longest_turn, self._last_departure[kind])
+            first = min(arrived[channel := Channel(self.sidings[0], (kind,))], default=inf)
+            self._dawns[channel] = min(first + self.longest_turn, self._last_departure[kind])
         for port in departures:
             if self.problem.legs[port.leg].spoken_for:
                 port.share(self.program, [])
@@ -123,121 +123,138 @@ class Site:
             pools, at_dawn = {}, set[str]()
             for siding in self.sidings:
                 earliest, latest = port.time - self.longest_turn, port.time - self._wait(siding)
-                for way in (Way(siding, group) for group in port.groups(siding)):
-                    if early := port.time <= self._dawns.get(way, -inf):
-                        at_dawn.update(way.group)
-                    if early or _any_between(arrived[way], earliest, latest):
-                        pools[way] = siding
-            from_yard = [Way(_YARD, (t,)) for t in port.units if t in starting and t not in at_dawn]
-            port.share(self.program, [*pools, *from_yard])
-            for way, siding in pools.items():
-                self.pools[way].demands.append(Demand(port.time, port.leg, *port.flow(way)))
-                change = self.problem.change_cost(len(way.group))
-                self.program.charge(port.ways[way], change + self._coupling_cost(siding, way.group))
-            for way in from_yard:
-                self._pass_to_yard(port, way)
+                for channel in (Channel(siding, group) for group in port.groups(siding)):
+                    if early := port.time <= self._dawns.get(channel, -inf):
+                        at_dawn.update(channel.group)
+                    if early or _any_between(arrived[channel], earliest, latest):
+                        pools[channel] = siding
+            from_network = [
+                Channel(_NETWORK, (t,)) for t in port.units if t in starting and t not in at_dawn
+            ]
+            port.share(self.program, [*pools, *from_network])
+            for channel, siding in pools.items():
+                self.pools[channel].withdrawals.append(
+                    Withdrawal(port.time, port.leg, *port.flow(channel))
+                )
+                change = self.problem.change_cost(len(channel.group))
+                self.program.charge(
+                    port.channels[channel], change + self._coupling_cost(siding, channel.group)
+                )
+            for channel in from_network:
+                self._pass_to_network(port, channel)
 
-    def _add_supplies(self, arrivals: list[Port]) -> None:
-        """Each arrival gives its units to the pools that one could leave, or to the yard."""
-        wanted = {way: sorted(d.time for d in pool.demands) for way, pool in self.pools.items()}
+    def _add_deposits(self, arrivals: list[Port]) -> None:
+        """Each arrival gives its units to the pools that one could leave, or to the network."""
+        wanted = {
+            channel: sorted(d.time for d in pool.withdrawals)
+            for channel, pool in self.pools.items()
+        }
         for port in arrivals:
-            ending = [t for t in port.units if self.yard.can_give(self.station, self.day, t)]
+            ending = [t for t in port.units if self.network.can_give(self.station, self.day, t)]
             expiry, pools = port.time + self.longest_turn, {}
             # A unit that would outlast the last departure may as well queue until the night.
             waiting = {
-                t for t in ending if self.yard.is_depot and expiry >= self._last_departure[t]
+                t for t in ending if self.network.is_depot and expiry >= self._last_departure[t]
             }
             for siding in self._sidings_after(port):
                 ready = port.time + self._wait(siding)
-                for way in (Way(siding, group) for group in port.groups(siding)):
-                    if len(way.group) == 1 and (kind := way.group[0]) in waiting:
-                        pools[way] = min(ready, self._night(kind)), self._night(kind)
+                for channel in (Channel(siding, group) for group in port.groups(siding)):
+                    if len(channel.group) == 1 and (kind := channel.group[0]) in waiting:
+                        pools[channel] = min(ready, self._night(kind)), self._night(kind)
                         ending = [other for other in ending if other != kind]
-                    elif _any_between(wanted.get(way, []), ready, expiry):
-                        pools[way] = ready, expiry
-            to_yard = [Way(_YARD, (kind,)) for kind in ending]
-            port.share(self.program, [*pools, *to_yard])
-            for way, (ready, until) in pools.items():
-                self.pools[way].supplies.append(Supply(ready, until, port.leg, *port.flow(way)))
-            for way in to_yard:
-                self._pass_to_yard(port, way)
+                    elif _any_between(wanted.get(channel, []), ready, expiry):
+                        pools[channel] = ready, expiry
+            to_network = [Channel(_NETWORK, (kind,)) for kind in ending]
+            port.share(self.program, [*pools, *to_network])
+            for channel, (ready, until) in pools.items():
+                self.pools[channel].deposits.append(
+                    Deposit(ready, until, port.leg, *port.flow(channel))
+                )
+            for channel in to_network:
+                self._pass_to_network(port, channel)
 
     def _night(self, unit_type: str) -> float:
         return self._last_departure[unit_type] + 1
 
-    def _pass_to_yard(self, port: Port, way: Way) -> None:
-        (unit_type,), (units, _, spare) = way.group, port.flow(way)
-        self.yard.attach(port.end, self.station, self.day, unit_type, port.leg, units)
+    def _pass_to_network(self, port: Port, channel: Channel) -> None:
+        (unit_type,), (units, _, spare) = channel.group, port.flow(channel)
+        self.network.attach(port.end, self.station, self.day, unit_type, port.leg, units)
         # A depot with room for one unit cannot supply, or take, both halves of a pair.
         if (
             spare
-            and self.yard.is_depot
-            and self.yard.depot_room(port.end, self.station, unit_type) == 1
+            and self.network.is_depot
+            and self.network.depot_room(port.end, self.station, unit_type) == 1
         ):
             self.program.row(spare, -inf, 0, "flow")
 
     def _close_pools(self) -> None:
         """Fill the pools at dawn, empty them at night, and add their rows."""
-        for way, pool in self.pools.items():
-            kind = way.group[0]
-            can_end = len(way.group) == 1 and self.yard.can_give(self.station, self.day, kind)
-            ends_in_depot = self.yard.is_depot and can_end and bool(pool.supplies)
-            from_legs = list(pool.supplies)
-            if way in self._dawns:
-                units, single = self._depot_column("on", way, pool.demands)
+        for channel, pool in self.pools.items():
+            kind = channel.group[0]
+            can_end = len(channel.group) == 1 and self.network.can_give(
+                self.station, self.day, kind
+            )
+            ends_in_depot = self.network.is_depot and can_end and bool(pool.deposits)
+            from_legs = list(pool.deposits)
+            if channel in self._dawns:
+                units, single = self._depot_column("on", channel, pool.withdrawals)
                 self.program.charge(units, -self.problem.turn_cost)
-                pool.supplies.append(Supply(-inf, self._dawns[way], None, units, single))
+                pool.deposits.append(Deposit(-inf, self._dawns[channel], None, units, single))
             if ends_in_depot:
-                units, single = self._depot_column("off", way, from_legs)
-                pool.demands.append(Demand(self._night(kind), None, units, single))
+                units, single = self._depot_column("off", channel, from_legs)
+                pool.withdrawals.append(Withdrawal(self._night(kind), None, units, single))
             pool.constrain(self.program)
 
     def _depot_column(
-        self, end: End, way: Way, served: Sequence[Supply | Demand]
+        self, end: End, channel: Channel, served: Sequence[Deposit | Withdrawal]
     ) -> tuple[Terms, bool]:
         """The units between the depot and a pool, and whether there is never more than one."""
-        room = self.yard.depot_room(end, self.station, way.group[0])
+        room = self.network.depot_room(end, self.station, channel.group[0])
         most = min(room, sum(self.program.reach(event.amount) for event in served))
-        column = self._depot_columns[end, way] = self.program.column(upper=most)
-        self.yard.attach(end, self.station, self.day, way.group[0], None, {column: 1})
+        column = self._depot_columns[end, channel] = self.program.column(upper=most)
+        self.network.attach(end, self.station, self.day, channel.group[0], None, {column: 1})
         return {column: 1}, room == 1
 
     def links(self, values: Sequence[float]) -> Iterator[Link]:
-        """The hand-overs that a solution makes here, outside the yard."""
+        """The hand-overs that a solution makes here, outside the network."""
         for first, second, group, column in self._planned:
             yield from ((kind, first, second) for kind in group * round(values[column]))
-        for way, pool in self.pools.items():
-            yield from ((kind, *legs) for legs in pool.match(values) for kind in way.group)
+        for channel, pool in self.pools.items():
+            yield from ((kind, *legs) for legs in pool.match(values) for kind in channel.group)
 
     def turn_columns(
         self, first: tuple[int, Composition], second: tuple[int, Composition], units: Composition
     ) -> list[int] | None:
-        """The columns of a turn between two legs in their trains; `None` if it is by the yard."""
+        """The columns of a turn between two legs; `None` if it is made in the network."""
         for siding in self._sidings_between(self.port("off", *first, units[0]), second[0]):
             chosen: list[int] = []
             for group in [(kind,) for kind in units] if siding.off == "units" else [units]:
                 off, on = self.port("off", *first, group[0]), self.port("on", *second, group[0])
-                planned = Way((siding, off.leg, off.train, on.leg, on.train), group)
-                if planned in off.ways:
+                planned = Channel((siding, off.leg, off.train, on.leg, on.train), group)
+                if planned in off.channels:
                     chosen.append(off.columns[planned])
-                elif (way := Way(siding, group)) in off.ways and way in on.ways:
-                    chosen += [port.columns[way] for port in (off, on) if way in port.columns]
+                elif (channel := Channel(siding, group)) in off.channels and channel in on.channels:
+                    chosen += [
+                        port.columns[channel] for port in (off, on) if channel in port.columns
+                    ]
                 else:
                     break
             else:
                 return chosen
         return None
 
-    def yard_columns(self, end: End, leg: int, train: Composition, unit_type: str) -> list[int]:
-        """The columns by which a unit passes between a leg and the yard."""
-        port, way = self.port(end, leg, train, unit_type), Way(_YARD, (unit_type,))
+    def network_columns(self, end: End, leg: int, train: Composition, unit_type: str) -> list[int]:
+        """The columns by which a unit passes between a leg and the network."""
+        port, channel = self.port(end, leg, train, unit_type), Channel(_NETWORK, (unit_type,))
         chosen = []
-        if way not in port.ways:
-            way = next(
-                w for w in port.ways if w.group == way.group and (end, w) in self._depot_columns
+        if channel not in port.channels:
+            channel = next(
+                w
+                for w in port.channels
+                if w.group == channel.group and (end, w) in self._depot_columns
             )
-            chosen.append(self._depot_columns[end, way])
-        return [*chosen, port.columns[way]] if way in port.columns else chosen
+            chosen.append(self._depot_columns[end, channel])
+        return [*chosen, port.columns[channel]] if channel in port.columns else chosen
 
 
 def _any_between(times: Sequence[float], first: float, last: float) -> bool:

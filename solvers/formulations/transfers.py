@@ -1,7 +1,7 @@
-"""The yard's lines, and the transfers between them: staying where one is, or running empty.
+"""The network's timelines, and the transfers between them: staying where one is, or running empty.
 
-Of all transfers between two lines that reach the same time, only the latest is kept, since a unit
-can wait for it. Even so they are most of a week's columns, and so are held as arrays.
+Of all transfers between two timelines that reach the same time, only the latest is kept, since a
+unit can wait for it. Even so they are most of a week's columns, and so are held as arrays.
 """
 
 from bisect import bisect_left
@@ -18,10 +18,10 @@ from circulation.problem.problem import Way
 from solvers.matrix import Floats, Indices
 from solvers.program import Program, Terms
 
-Kind = Literal["off", "ready", "night", "empty", "depot", "home", "workshop", "visited"]
+TimelineKind = Literal["off", "ready", "night", "empty", "depot", "home", "workshop", "visited"]
 
 
-class Event(NamedTuple):
+class TimelineEvent(NamedTuple):
     """Units that come off a leg, or go on to one. With no leg, they do so by way of a pool."""
 
     time: float
@@ -30,7 +30,7 @@ class Event(NamedTuple):
 
 
 @dataclass(eq=False)
-class Line:
+class Timeline:
     """The units of one type at one station, in the course of time.
 
     They are just "off" a trip, "ready" to leave on one, or put away for the "night", whose times
@@ -38,11 +38,11 @@ class Line:
     incident, some have come "empty", or are in their "depot", or at "home" with no need to leave.
     """
 
-    kind: Kind
+    kind: TimelineKind
     day: int
     station: str
     type: str
-    events: list[Event] = field(default_factory=list)
+    events: list[TimelineEvent] = field(default_factory=list)
     times: list[float] = field(default_factory=list)
     """When transfers can begin or end, in order. Each time is a node."""
     first_node: int = 0
@@ -57,13 +57,18 @@ class Transfers:
         self._from: list[int] = []
         self._to: list[int] = []
         self._batches: list[tuple[float, float, float, bool]] = []
-        self.between: dict[tuple[Line, Line], range] = {}
-        self._lines: list[tuple[Line, Line]] = []
+        self.between: dict[tuple[Timeline, Timeline], range] = {}
+        self._timelines: list[tuple[Timeline, Timeline]] = []
 
     def connect(
-        self, source: Line, target: Line, route: Route, shifts: tuple[float, float], cost: float
+        self,
+        source: Timeline,
+        target: Timeline,
+        route: Route,
+        shifts: tuple[float, float],
+        cost: float,
     ) -> None:
-        """Add the useful transfers by a route. `shifts` put each line's times on the clock."""
+        """Add the useful transfers by a route. `shifts` put each timeline's times on the clock."""
         wanted, (leaves, arrives) = target.times, shifts
         earliest, takes = route.earliest - leaves, leaves + route.seconds - arrives
         times = source.times
@@ -87,7 +92,7 @@ class Transfers:
 
     def close(self, rows_out: Indices, rows_in: Indices) -> None:
         """Fix the arrays, given the row that each node takes units from, and brings them to."""
-        self._lines = list(self.between)
+        self._timelines = list(self.between)
         sizes = np.array([len(batch) for batch in self.between.values()], np.intp)
         self.batch: Indices = np.repeat(np.arange(len(sizes)), sizes)
         columns: Floats = np.array(self._batches, float).reshape(-1, 4)[self.batch]
@@ -100,22 +105,22 @@ class Transfers:
         self.sources, self.targets = rows_out[self.from_node], rows_in[self.to_node]
         self._from, self._to = [], []
 
-    def lines(self, transfer: int) -> tuple[Line, Line]:
-        """The lines that a transfer joins."""
-        return self._lines[int(self.batch[transfer])]
+    def timelines(self, transfer: int) -> tuple[Timeline, Timeline]:
+        """The timelines that a transfer joins."""
+        return self._timelines[int(self.batch[transfer])]
 
     def ways(self, chosen: Indices) -> set[Way]:
         """The origins and destinations of some transfers."""
-        pairs = (self._lines[batch] for batch in np.unique(self.batch[chosen]).tolist())
+        pairs = (self._timelines[batch] for batch in np.unique(self.batch[chosen]).tolist())
         return {(source.station, target.station) for source, target in pairs}
 
     def along(self, ways: Collection[Way]) -> Indices:
         """The empty runs that go some ways."""
-        batches = np.array([(a.station, b.station) in ways for a, b in self._lines], bool)
+        batches = np.array([(a.station, b.station) in ways for a, b in self._timelines], bool)
         return np.asarray(self.empty_runs[batches[self.batch[self.empty_runs]]])
 
-    def first_after(self, source: Line, target: Line, time: float) -> int:
-        """The transfer that a unit takes if it is on the source line from some time on."""
+    def first_after(self, source: Timeline, target: Timeline, time: float) -> int:
+        """The transfer that a unit takes if it is on the source timeline from some time on."""
         node = source.first_node + bisect_left(source.times, time)
         batch = self.between[source, target]
         return batch[int(np.searchsorted(self.from_node[batch.start : batch.stop], node))]

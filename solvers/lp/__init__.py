@@ -1,1 +1,1 @@
-"""The LP relaxation: bounds, and reduced costs that guide the search."""
+"""The LP relaxation: bounds, and reduced costs that steer the search."""

@@ -18,7 +18,7 @@ _LEAST_MOVE = 1e-3
 """A smaller move than this is rounding noise, and says nothing about the weight."""
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     """Where the method stands."""
 
     values: Floats
@@ -64,7 +64,7 @@ class Pdhg:
         self._least = rows.packed(matrix.least * rows.scale)
         self._most = rows.packed(matrix.most * rows.scale)
 
-    def run(self, start: Point, steps: int, uppers: Floats, penalties: Floats) -> Point:
+    def run(self, start: Iterate, steps: int, uppers: Floats, penalties: Floats) -> Iterate:
         """Take some steps, all anchored at the start.
 
         A row may be broken at its price in `penalties`, which comes to a cap on its dual.
@@ -97,7 +97,7 @@ class Pdhg:
             _pull(y, y0, 1 / (step + 2))
         x_moved, y_moved = _length(x_next - x0), _length(y_next - y0)
         change = (y_moved / x_moved) ** 0.5 if min(x_moved, y_moved) > _LEAST_MOVE else 1.0
-        return Point(
+        return Iterate(
             columns.unpacked(x_next), rows.unpacked(y_next * weight), start.weight * change
         )
 

@@ -6,74 +6,81 @@ from math import inf, sqrt
 
 import numpy as np
 
-from circulation.problem import Composition, Problem, Roster, compositions
+from circulation.problem import Composition, Problem, Solution, compositions
 from circulation.problem.problem import Way
 from solvers.lp.relaxation import Relaxation
 from solvers.matrix import Floats
 
 _IN_OPTIMUM = 1e-3
 _CLOSE = 0.3
-"""The share of the compositions outside the LP's optimum that have a regret of 1 or less."""
+"""The share of the compositions outside the LP's optimum that have a reduced cost of 1 or less."""
 
 
 @dataclass(frozen=True)
-class Guide:
-    """The regret of each leg's compositions: 0 in the LP's optimum, 1 for a fairly close rival."""
+class ReducedCosts:
+    """The reduced cost of each leg's compositions, scaled: 0 is the LP's choice, and 1 is close."""
 
-    regrets: tuple[dict[Composition, float], ...]
+    by_leg: tuple[dict[Composition, float], ...]
     ways: frozenset[Way] = frozenset()
     """Where the LP runs empty."""
 
     def narrowed(
         self,
         problem: Problem,
-        latitude: float,
-        keep: Roster = (),
+        threshold: float,
+        keep: Solution = (),
         members: Sequence[Sequence[int]] | None = None,
     ) -> Problem:
-        """A problem with only the compositions of small regret, and those that `keep` uses.
+        """A problem with only the compositions of small reduced cost, and those that `keep` uses.
 
         `members` gives the legs of the whole day that each leg of the problem stands for.
         """
         current = compositions(keep)
         members = members or [(index,) for index in range(len(problem.legs))]
         return problem.restricted(
-            [c for c, regret in leg.items() if c == current.get(index) or regret <= latitude]
-            for index, leg in enumerate(self.regrets_in(problem, members))
+            [
+                c
+                for c, reduced_cost in leg.items()
+                if c == current.get(index) or reduced_cost <= threshold
+            ]
+            for index, leg in enumerate(self.in_subproblem(problem, members))
         )
 
-    def regrets_in(
+    def in_subproblem(
         self, problem: Problem, members: Sequence[Sequence[int]]
     ) -> list[dict[Composition, float]]:
-        """The regrets of a subproblem's legs. Those of a leg's members add up as errors do."""
+        """Those of a subproblem's legs. Those of a leg's members add up as errors do."""
         return [
-            {c: sum(self.regrets[n][c] for n in wholes) / sqrt(len(wholes)) for c in leg.costs}
+            {c: sum(self.by_leg[n][c] for n in wholes) / sqrt(len(wholes)) for c in leg.costs}
             for leg, wholes in zip(problem.legs, members, strict=True)
         ]
 
-    def latitude_for(
+    def threshold_for(
         self, number: int, problem: Problem, members: Sequence[Sequence[int]]
     ) -> float:
-        """The latitude that leaves a subproblem about so many compositions in all."""
-        regrets = sorted(r for leg in self.regrets_in(problem, members) for r in leg.values())
-        return regrets[number] if number < len(regrets) else inf
+        """The threshold that leaves a subproblem about so many compositions in all."""
+        by_leg = sorted(r for leg in self.in_subproblem(problem, members) for r in leg.values())
+        return by_leg[number] if number < len(by_leg) else inf
 
 
-def guide_of(relaxation: Relaxation) -> Guide:
+def reduced_costs_of(relaxation: Relaxation) -> ReducedCosts:
     """What a relaxation says, as far as it has been solved."""
     legs = (
-        zip(relaxation.compositions, leg, strict=True) for leg in regrets_of(relaxation).tolist()
+        zip(relaxation.compositions, leg, strict=True)
+        for leg in reduced_cost_grid(relaxation).tolist()
     )
-    regrets = tuple({c: regret for c, regret in leg if regret < inf} for leg in legs)
-    return Guide(regrets, frozenset(relaxation.ways_in_use()))
+    by_leg = tuple(
+        {c: reduced_cost for c, reduced_cost in leg if reduced_cost < inf} for leg in legs
+    )
+    return ReducedCosts(by_leg, frozenset(relaxation.ways_in_use()))
 
 
-def regrets_of(relaxation: Relaxation) -> Floats:
-    """The regret of each leg and composition; infinite where the leg cannot have it."""
+def reduced_cost_grid(relaxation: Relaxation) -> Floats:
+    """The reduced cost of each leg and composition; infinite where the leg cannot have it."""
     values, duals, _ = relaxation.point
     # An inexact solver leaves a little on the columns that are in use, too.
     reduced = np.where(values > _IN_OPTIMUM, 0, relaxation.matrix.reduced_costs(duals).clip(0))
     grid = relaxation.on_grid(reduced, inf)
     above = grid - np.nan_to_num(grid.min(axis=1, keepdims=True, initial=inf), posinf=0)
-    rivals = above[(above > 1e-8 * max(1.0, abs(relaxation.estimate()))) & (above < inf)]
-    return np.asarray(above / (np.quantile(rivals, _CLOSE) if len(rivals) else 1.0))
+    others = above[(above > 1e-8 * max(1.0, abs(relaxation.estimate()))) & (above < inf)]
+    return np.asarray(above / (np.quantile(others, _CLOSE) if len(others) else 1.0))

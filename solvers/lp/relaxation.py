@@ -18,7 +18,7 @@ from circulation.problem.problem import Way
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp import highs
-from solvers.lp.pdhg import Pdhg, Point
+from solvers.lp.pdhg import Iterate, Pdhg
 from solvers.matrix import Floats, Indices, Matrix
 from solvers.program import Row
 
@@ -52,14 +52,14 @@ class Relaxation:
     """A grid of the columns that choose compositions, with -1 where a leg cannot have one."""
     matrix: Matrix
     method: Pdhg
-    point: Point
+    point: Iterate
     penalties: Floats
     """The price at which each row may be broken."""
     least_weight: float = 0.0
     cuts: tuple[Row, ...] = ()
     """The rows of the matrix that follow the formulation's."""
     empty_runs: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
-    """The yard's transfers whose columns follow the formulation's."""
+    """The network's transfers whose columns follow the formulation's."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -70,10 +70,12 @@ class Relaxation:
         columns = np.full((len(problem.legs), len(compositions)), -1)
         for leg, runs in zip(columns, formulation.runs, strict=True):
             leg[:] = [next(iter(runs[c])) if c in runs else -1 for c in compositions]
-        origin = Point(np.zeros_like(matrix.costs), np.zeros_like(matrix.least), _mean_cost(matrix))
+        origin = Iterate(
+            np.zeros_like(matrix.costs), np.zeros_like(matrix.least), _mean_cost(matrix)
+        )
         strict = np.full(len(matrix.least), inf)
         relaxation = cls(formulation, compositions, columns, matrix, Pdhg(matrix), origin, strict)
-        transfers = formulation.yard.transfers
+        transfers = formulation.network.transfers
         if len(transfers.empty_runs) <= _FEW_EMPTY_RUNS:
             return relaxation._with_empty_runs(transfers.empty_runs)
         return relaxation._with_empty_runs(transfers.along(problem.short_ways()))
@@ -81,7 +83,7 @@ class Relaxation:
     def _with_empty_runs(self, chosen: Indices) -> Self:
         if not len(chosen):
             return self
-        runs = self.formulation.yard.transfers
+        runs = self.formulation.network.transfers
         rows = runs.sources[chosen], runs.targets[chosen]
         matrix = self.matrix.with_arcs(runs.costs[chosen], runs.uppers[chosen], *rows)
         point = self.point._replace(values=np.append(self.point.values, np.zeros(len(chosen))))
@@ -90,12 +92,12 @@ class Relaxation:
 
     def _left_out(self) -> Indices:
         """The empty runs that have no column yet."""
-        every = self.formulation.yard.transfers.empty_runs
+        every = self.formulation.network.transfers.empty_runs
         return every[np.isin(every, self.empty_runs, invert=True, kind="table")]
 
     def priced(self) -> Self:
         """The relaxation with the most promising of the empty runs that it lacks, one to a row."""
-        runs, left_out = self.formulation.yard.transfers, self._left_out()
+        runs, left_out = self.formulation.network.transfers, self._left_out()
         reduced = runs.reduced_costs(self.point.duals)[left_out]
         promising = np.flatnonzero(reduced < -_WORTH_PRICING * _mean_cost(self.matrix))
         best_first = left_out[promising[np.argsort(reduced[promising], kind="stable")]]
@@ -108,7 +110,7 @@ class Relaxation:
     def ways_in_use(self) -> set[Way]:
         """Where the solution's units run empty."""
         units = self.point.values[len(self.formulation.program.costs) :]
-        return self.formulation.yard.transfers.ways(self.empty_runs[units > IN_USE])
+        return self.formulation.network.transfers.ways(self.empty_runs[units > IN_USE])
 
     @property
     def problem(self) -> Problem:
@@ -142,7 +144,7 @@ class Relaxation:
     def solved_exactly(self, effort: Effort) -> Self | None:
         """By HiGHS's interior point method; `None` if it finds no optimum in time."""
         answer = highs.relax(self.matrix, effort)
-        point = Point(answer.values, answer.duals, self.point.weight)
+        point = Iterate(answer.values, answer.duals, self.point.weight)
         return replace(self, point=point) if answer.solved else None
 
     def with_cuts(self) -> Self:
@@ -234,7 +236,7 @@ class Relaxation:
         columns, weights = matrix.columns.tolist(), matrix.weights.tolist()
         is_loose = matrix.uppers > np.maximum(1, self.point.values + 0.5)
         passes_on = ((matrix.weights == -1) & is_loose[matrix.columns]).tolist()
-        runs = self.formulation.yard.transfers
+        runs = self.formulation.network.transfers
         for row in reversed(self.formulation.program.balances):
             entries = range(starts[row], starts[row + 1])
             errors = (-reduced[columns[entry]] for entry in entries if passes_on[entry])
@@ -246,25 +248,25 @@ class Relaxation:
 
     def _bound(self, duals: Floats) -> float:
         """What some duals prove, of the empty runs that have no column too."""
-        runs, left_out = self.formulation.yard.transfers, self._left_out()
+        runs, left_out = self.formulation.network.transfers, self._left_out()
         savings = np.minimum(0, runs.reduced_costs(duals)[left_out]) * runs.uppers[left_out]
         return self.matrix.bound(duals) + float(savings.sum())
 
     def bound(self) -> float:
-        """A cost that no roster beats, however rough the solution; infinite if there is none."""
+        """A cost that no solution beats, however rough the solution; infinite if there is none."""
         bound = self._bound(self.sound_duals())
-        runs = self.formulation.yard.transfers
+        runs = self.formulation.network.transfers
         dearest = np.maximum(0, self.matrix.costs) @ self.matrix.uppers + runs.costs @ runs.uppers
         return inf if bound > 2 * dearest + 1 else bound
 
     def up_to(self, cost: float) -> Pooled:
-        """The formulation, with the cuts, and without what no roster this cheap can have.
+        """The formulation, with the cuts, and without what no solution this cheap can have.
 
         Each step of a column adds at least its reduced cost to the bound.
         """
         duals = self.sound_duals()
         room = max(0.0, cost - self._bound(duals)) + 1e-6 * max(1.0, abs(cost))
-        runs, own = self.formulation.yard.transfers, len(self.formulation.program.costs)
+        runs, own = self.formulation.network.transfers, len(self.formulation.program.costs)
         of_runs = runs.reduced_costs(duals)
         kept = runs.empty_runs[of_runs[runs.empty_runs] <= room]
         reduced = np.append(self.matrix.reduced_costs(duals)[:own], of_runs[kept])

@@ -1,8 +1,8 @@
-"""Pairings: which legs are run by a pair, and of which type, with single units on all others.
+"""Coupling patterns: which legs are run by a pair, and of which type.
 
-The LP's gap to the optimum comes mostly from half pairs. Under one pairing it is nearly tight, and
-an integer solver's heuristics do well; but a roster with the wrong pairing is stuck, since changing
-that upsets more units than a neighbourhood holds.
+The LP's gap to the optimum comes mostly from half pairs. Under one coupling pattern it is nearly
+tight, and an integer solver's heuristics do well; but a solution with the wrong coupling pattern is
+stuck, since changing that upsets more units than a neighbourhood holds.
 """
 
 from operator import attrgetter
@@ -26,16 +26,16 @@ class Branch(NamedTuple):
     relaxation: Relaxation
 
 
-class Pairings:
-    """A tree of the pairings, explored roughly the cheapest first."""
+class CouplingPatterns:
+    """A tree of the coupling patterns, explored roughly the cheapest first."""
 
     def __init__(self, root: Relaxation) -> None:
         self._open = [Branch(root.estimate(), root.elastic())]
         self.cheapest: Branch | None = None
-        """Of the whole pairings so far."""
+        """Of the whole coupling patterns so far."""
 
     def next(self, effort: Effort) -> Branch | None:
-        """A new whole pairing: from the cheapest open branch, always take the cheapest step."""
+        """A new whole pattern: from the cheapest open branch, always take the cheapest step."""
         if not self._open:
             return None
         self._open.sort(key=_COST)
@@ -46,7 +46,7 @@ class Pairings:
             best, *others = sorted((_branch(relaxation, shut) for shut in choices), key=_COST)
             relaxation = best.relaxation
             self._open += others
-        settled = _branch(relaxation, _all_other_pairings(relaxation)).relaxation.stepped()
+        settled = _branch(relaxation, _all_other_patterns(relaxation)).relaxation.stepped()
         whole = Branch(settled.estimate(), settled)
         self.cheapest = min(whole, self.cheapest or whole, key=_COST)
         return whole
@@ -66,8 +66,8 @@ def _choices(relaxation: Relaxation) -> list[Mask]:
     return [this_leg & ~compositions for compositions in kept]
 
 
-def _all_other_pairings(relaxation: Relaxation) -> Mask:
-    """Where a pair leads, its rivals; and elsewhere every pair."""
+def _all_other_patterns(relaxation: Relaxation) -> Mask:
+    """Where a pair leads, its others; and elsewhere every pair."""
     shares, is_pair = relaxation.shares, relaxation.is_pair
     leaders = shares.argmax(axis=1)[:, None]
     return np.where(is_pair[leaders], np.arange(len(is_pair)) != leaders, is_pair)

@@ -1,4 +1,4 @@
-"""A first draft of a roster, by rounding the LP a share of the legs at a time."""
+"""A first draft of a solution, by rounding the LP a share of the legs at a time."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from circulation.problem import Problem, Roster, compositions
+from circulation.problem import Problem, Solution, compositions
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.formulations.visits import with_places_allotted
@@ -42,7 +42,7 @@ def dive(relaxation: Relaxation) -> Iterator[Relaxation]:
             relaxation = relaxation.with_cuts()
         relaxation = relaxation.without(shut).priced().stepped(steps)
         yield relaxation
-    # Each row that is still broken would cost the draft a leg, and the mending a unit.
+    # Each row that is still broken would cost the draft a leg, and the repair a unit.
     yield relaxation.stepped()
 
 
@@ -82,33 +82,33 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
     return shut
 
 
-def draft(relaxation: Relaxation, effort: Effort) -> Roster | None:
-    """A roster of the compositions in use. It may leave legs unrun and units astray."""
+def draft(relaxation: Relaxation, effort: Effort) -> Solution | None:
+    """A solution of the compositions in use. It may leave legs unrun and units astray."""
     return draft_of(
         relaxation.narrowed(relaxation.shares > IN_USE, relaxation.problem.elastic()), effort
     )
 
 
-def draft_of(narrow: Problem, effort: Effort) -> Roster | None:
+def draft_of(narrow: Problem, effort: Effort) -> Solution | None:
     """The same, for a problem in which few legs have a choice of compositions."""
-    # Visits would make this several times slower, and `reflowed` brings them back.
+    # Visits would make this several times slower, and `resolved_flow` brings them back.
     trips = narrow.restricted(() if leg.is_visit else leg.costs for leg in narrow.legs)
     rest = Pooled(replace(trips, most_wear={}))
     choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]
     choosing += rest.program.decisive
     if (values := highs.round_down(rest.program, choosing, effort)) is not None:
-        return rest.roster(values)
+        return rest.solution(values)
     # Rounding down has run into a lower limit of a depot or a crew.
     answer = scip.solve(rest.program, replace(effort, emphasis="quick"))
-    return rest.roster(answer.solutions[0]) if answer.solutions else None
+    return rest.solution(answer.solutions[0]) if answer.solutions else None
 
 
-def reflowed(problem: Problem, roster: Roster, effort: Effort) -> Roster | None:
+def resolved_flow(problem: Problem, solution: Solution, effort: Effort) -> Solution | None:
     """The same trains, with the best turns, nights, empty runs and visits for them.
 
     That is nearly a pure flow, so its LP is quick and needs little rounding.
     """
-    trains = compositions(roster)
+    trains = compositions(solution)
     allowed = (
         leg.costs if leg.is_visit else [trains[index]] if index in trains else []
         for index, leg in enumerate(problem.legs)
@@ -116,4 +116,4 @@ def reflowed(problem: Problem, roster: Roster, effort: Effort) -> Roster | None:
     flow = Pooled(problem.restricted(allowed))
     revised = partial(with_places_allotted, flow) if problem.most_wear else None
     values = highs.round_down(flow.wanting_spare_visits().program, [], effort, revised)
-    return None if values is None else flow.roster(values)
+    return None if values is None else flow.solution(values)

@@ -1,11 +1,12 @@
-"""A rival to a valid roster, by rounding the LP. There is no branching and no search."""
+"""A rounded solution to a valid solution, by rounding the LP. There is no branching and no
+search."""
 
 import random
 from dataclasses import replace
 
 import numpy as np
 
-from circulation.problem import Roster
+from circulation.problem import Solution
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp.highs import WarmLp
@@ -15,21 +16,21 @@ from solvers.matrix import Floats, Indices, Matrix
 _TOLERANCE = 1e-6
 _ROUNDS_OF_CUTS = 2
 _LOYALTY = 1e-4
-"""A discount on what the roster does now, as a share of the median cost. It only breaks ties."""
+"""A discount on what the solution does now, as a share of the median cost. It only breaks ties."""
 _BATCH = 0.05
 """The part of the fractional columns that is rounded at once."""
 
 
-def rival_of(formulation: Pooled, roster: Roster, effort: Effort) -> Roster | None:
-    """Another valid roster, better or worse; `None` if rounding finds no other, or not in time."""
-    now = np.array(formulation.values(roster))
+def rounded_solution(formulation: Pooled, solution: Solution, effort: Effort) -> Solution | None:
+    """Another valid solution, better or worse; `None` if rounding finds none in time."""
+    now = np.array(formulation.values(solution))
     rounding = _Rounding(formulation, now, effort)
     if (root := rounding.root()) is None:
         return None
     found = (rounding.whole(root, is_bold) for is_bold in (True, False))
     others = [v for v in found if v is not None and not np.allclose(v, now, atol=_TOLERANCE)]
     costs = np.array(formulation.program.costs)
-    return formulation.roster(min(others, key=costs.dot).tolist()) if others else None
+    return formulation.solution(min(others, key=costs.dot).tolist()) if others else None
 
 
 class _Rounding:
@@ -67,7 +68,7 @@ class _Rounding:
         """A whole vertex. Trains' lengths are settled first, since the rest depends on them.
 
         A bold rounding gives a train the length that the LP leans to, and can reach a dead end.
-        Every other step is towards the present roster, which so stays possible.
+        Every other step is towards the present solution, which so stays possible.
         """
         lowers, uppers = self.lowers.copy(), self.uppers.copy()
         values: Floats | None = root

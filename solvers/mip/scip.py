@@ -13,7 +13,7 @@ from solvers.program import Program
 
 
 @dataclass(frozen=True)
-class Answer:
+class ScipResult:
     """Solutions, best first, and a lower bound that is infinite if there can be none."""
 
     solutions: list[list[float]]
@@ -69,7 +69,7 @@ def load(program: Program) -> tuple[Any, list[Any]]:
 
 
 @dataclass(frozen=True)
-class Exchange:
+class Callbacks:
     """What passes between a running solve and its caller."""
 
     found: Callable[[list[float]], None] = lambda _: None
@@ -94,10 +94,10 @@ def solve(
     effort: Effort,
     start: Sequence[float] | None = None,
     keep: int = 1,
-    exchange: Exchange | None = None,
-) -> Answer:
+    callbacks: Callbacks | None = None,
+) -> ScipResult:
     """Minimise a program, and return up to `keep` solutions."""
-    talk = exchange or Exchange()
+    talk = callbacks or Callbacks()
     model, variables = load(program)
     _tune(model, effort)
 
@@ -121,7 +121,7 @@ def solve(
         # SCIP refuses to be interrupted between presolving and solving.
         if effort.stop.is_set() and model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
             model.interruptSolve()
-        if kind == SCIP_EVENTTYPE.BESTSOLFOUND and exchange:
+        if kind == SCIP_EVENTTYPE.BESTSOLFOUND and callbacks:
             talk.found(read(model.getBestSol()))
         if kind == SCIP_EVENTTYPE.DUALBOUNDIMPROVED:
             # The bound is not read here: a node cut short by a limit is briefly left out of it.
@@ -139,7 +139,7 @@ def solve(
     model.optimizeNogil()
     status = model.getStatus()
     searched = model.getStage() >= pyscipopt.SCIP_STAGE.SOLVING
-    answer = Answer(
+    answer = ScipResult(
         [read(solution) for solution in model.getSols()[:keep]],
         inf if status == "infeasible" else _bound(model),
         status in ("optimal", "infeasible"),

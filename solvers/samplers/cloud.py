@@ -95,7 +95,7 @@ def free_of_charge() -> Iterator[None]:
         raise NotSubmittedError(in_words(error)) from None
 
 
-class Job(ABC):
+class CloudJob(ABC):
     """A service fills in the single requests, and `run` sees the job through."""
 
     def __init__(self) -> None:

@@ -25,7 +25,7 @@ CONNECTION_OPTIONS = dict.fromkeys(("solver", "profile", "config_file", "region"
 _LONGEST_POLL_SECONDS = 10
 
 
-class Connection(NamedTuple):
+class LeapConnection(NamedTuple):
     """A configuration, as given and as the SDK reads it, and its solver. Nothing is held open."""
 
     configuration: dict[str, Any]
@@ -62,15 +62,15 @@ def take_configuration(options: dict[str, Any], client: str, **preferred: str) -
     }
 
 
-def connect(configuration: dict[str, Any], deadline: Deadline) -> Connection:
+def connect(configuration: dict[str, Any], deadline: Deadline) -> LeapConnection:
     """Fetch the solver's description. The log is silenced, since errors come as exceptions."""
     logging.getLogger("dwave.cloud").setLevel(logging.CRITICAL)
     return cloud.patiently(partial(_choose_solver, configuration), deadline)
 
 
-def _choose_solver(configuration: dict[str, Any]) -> Connection:
+def _choose_solver(configuration: dict[str, Any]) -> LeapConnection:
     with Client.from_config(**configuration) as client:
-        return Connection(configuration, client.config, client.get_solver())
+        return LeapConnection(configuration, client.config, client.get_solver())
 
 
 def settle_on_solver(configuration: dict[str, Any], deadline: Deadline) -> Any:
@@ -90,13 +90,13 @@ def settle_on_solver(configuration: dict[str, Any], deadline: Deadline) -> Any:
     return solver
 
 
-class Problem(cloud.Job):
+class LeapProblem(cloud.CloudJob):
     """A job on any of D-Wave's solvers."""
 
     kind: str
     """The service's name for this type of problem."""
 
-    def __init__(self, connection: Connection, parameters: dict[str, Any]) -> None:
+    def __init__(self, connection: LeapConnection, parameters: dict[str, Any]) -> None:
         super().__init__()
         self.configuration, self.settings, self.solver = connection
         self._parameters = parameters

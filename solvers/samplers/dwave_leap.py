@@ -12,16 +12,19 @@ from dwave.cloud.coders import decode_bq, encode_problem_as_ref
 from circulation.errors import InputError
 from solvers.samplers import cloud, dwave_cloud
 from solvers.samplers.backend import Backend, Deadline, DoesNotFitError, in_range, known_options
-from solvers.samplers.dwave_cloud import Connection
+from solvers.samplers.dwave_cloud import LeapConnection
 
 _USUAL_MINIMUM = 3.0
 
 
-class _HybridProblem(dwave_cloud.Problem):
+class _HybridProblem(dwave_cloud.LeapProblem):
     kind = "bqm"
 
     def __init__(
-        self, connection: Connection, parameters: dict[str, Any], bqm: dimod.BinaryQuadraticModel
+        self,
+        connection: LeapConnection,
+        parameters: dict[str, Any],
+        bqm: dimod.BinaryQuadraticModel,
     ) -> None:
         super().__init__(connection, parameters)
         self._bqm, self._upload_id = bqm, ""
@@ -46,7 +49,7 @@ class LeapHybrid(Sampler):
 
     def __init__(self, configuration: dict[str, Any]) -> None:
         self._configuration = configuration
-        self._connection: Connection | None = None
+        self._connection: LeapConnection | None = None
 
     def sample(
         self, bqm: dimod.BinaryQuadraticModel, deadline: Deadline | None = None, **parameters: Any

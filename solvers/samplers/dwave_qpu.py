@@ -12,18 +12,21 @@ from dwave.graphs import chimera_graph, pegasus_graph, zephyr_graph
 from circulation.errors import InputError
 from solvers.samplers import cloud, dwave_cloud, embedding
 from solvers.samplers.backend import Backend, Deadline, in_range, known_options
-from solvers.samplers.dwave_cloud import Connection
+from solvers.samplers.dwave_cloud import LeapConnection
 from solvers.samplers.embedding import Embedder
 
 _DEFAULTS: dict[str, Any] = {"num_reads": 100, "annealing_time": None}
 _GRAPHS = {"chimera": chimera_graph, "pegasus": pegasus_graph, "zephyr": zephyr_graph}
 
 
-class _QpuProblem(dwave_cloud.Problem):
+class _QpuProblem(dwave_cloud.LeapProblem):
     kind = "ising"
 
     def __init__(
-        self, connection: Connection, parameters: dict[str, Any], qubits: dimod.BinaryQuadraticModel
+        self,
+        connection: LeapConnection,
+        parameters: dict[str, Any],
+        qubits: dimod.BinaryQuadraticModel,
     ) -> None:
         super().__init__(connection, parameters)
         self._qubits = qubits
@@ -52,7 +55,7 @@ class Annealer(Sampler):
 
     def __init__(self, configuration: dict[str, Any], **embedding_options: Any) -> None:
         self._configuration, self._embedding_options = configuration, embedding_options
-        self._chip: tuple[Connection, Embedder] | None = None
+        self._chip: tuple[LeapConnection, Embedder] | None = None
 
     def sample(
         self, bqm: dimod.BinaryQuadraticModel, deadline: Deadline | None = None, **parameters: Any
@@ -69,7 +72,7 @@ class Annealer(Sampler):
 
         return embedder.sample(bqm, cloud.last_moment(until, seconds), anneal)
 
-    def _connected(self, deadline: Deadline) -> tuple[Connection, Embedder]:
+    def _connected(self, deadline: Deadline) -> tuple[LeapConnection, Embedder]:
         if self._chip is None:
             connection = dwave_cloud.connect(self._configuration, deadline)
             embedder = Embedder(_working_graph(connection.solver), **self._embedding_options)

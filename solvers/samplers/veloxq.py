@@ -20,7 +20,7 @@ _DEFAULTS: dict[str, Any] = {"num_rep": 256, "num_steps": 5000, "backend": "Velo
 _BACKENDS = ("VeloxQH100_1", "VeloxQH100_2", "PLGridGH200")
 
 
-class _VeloxJob(cloud.Job):
+class _VeloxJob(cloud.CloudJob):
     """The SDK's steps one by one, since its own `sample` has no deadline and leaves files."""
 
     def __init__(self, solver: Any, bqm: dimod.BinaryQuadraticModel) -> None:

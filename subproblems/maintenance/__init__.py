@@ -1,1 +1,1 @@
-"""The maintenance neighbourhood: rewiring a roster until every unit visits a workshop in time."""
+"""The maintenance neighbourhood: changing a solution until every unit visits a workshop in time."""

@@ -1,6 +1,6 @@
 """Choosing exchanges that do not get in each other's way: by SCIP, by a sampler, or greedily.
 
-Each exchange claims the intervals that it rewires, and any place, reserve or room that it takes.
+Each exchange claims the intervals that it changes, and any place, reserve or room that it takes.
 Of those that claim the same thing, at most one may be made.
 """
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import dimod
 
 _MARGIN = 1.2
-"""Two rivals together are penalised by so many times the lesser gain, so that one always goes."""
+"""The penalty on two options that conflict, as a multiple of the lesser gain, so that one goes."""
 
 
 class Option(NamedTuple):
@@ -42,7 +42,7 @@ def greedily(options: Iterable[Option]) -> list[Option]:
     return chosen
 
 
-def _rivals(options: Sequence[Option]) -> list[tuple[int, ...]]:
+def _conflicts(options: Sequence[Option]) -> list[tuple[int, ...]]:
     """The sets of options that claim one thing."""
     claimants: dict[Hashable, list[int]] = defaultdict(list)
     for number, option in enumerate(options):
@@ -53,12 +53,12 @@ def _rivals(options: Sequence[Option]) -> list[tuple[int, ...]]:
 
 def by_scip(options: Sequence[Option], effort: Effort) -> list[Option]:
     """The set that gains most."""
-    if not (rivals := _rivals(options)):
+    if not (conflicts := _conflicts(options)):
         return list(options)
     program, scale = Program(), max(option.gain for option in options)
     for option in options:
         program.column(-option.gain / scale)
-    for numbers in rivals:
+    for numbers in conflicts:
         program.row(dict.fromkeys(numbers, 1), 0, 1, "claim")
     values = next(iter(scip.solve(program, effort).solutions), [])
     return [option for option, value in zip(options, values, strict=False) if value > 0.5]
@@ -98,7 +98,7 @@ def qubo_of(options: Sequence[Option]) -> "dimod.BinaryQuadraticModel":
 
     scale = max(option.gain for option in options)
     gains = [option.gain / scale for option in options]
-    pairs = sorted({pair for numbers in _rivals(options) for pair in combinations(numbers, 2)})
+    pairs = sorted({pair for numbers in _conflicts(options) for pair in combinations(numbers, 2)})
     penalties = {(a, b): _MARGIN * min(gains[a], gains[b]) for a, b in pairs}
     bqm = dimod.BinaryQuadraticModel("BINARY")
     bqm.add_linear_from((bit, -gain) for bit, gain in enumerate(gains))

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from circulation.problem import LEAST_GAIN, Problem, Roster
+from circulation.problem import LEAST_GAIN, Problem, Solution
 from subproblems.maintenance.choosing import Option, greedily
-from subproblems.maintenance.intervals import Gauge
-from subproblems.maintenance.local_search import Course, Walk
+from subproblems.maintenance.intervals import IntervalEvaluator
+from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
 
 _MARGIN = 1 / 3
 """The share of its limits that a unit should have left at the last midnight."""
@@ -13,35 +13,40 @@ _ROUNDS = 30
 
 
 def without_idle_visits(
-    problem: Problem, roster: Roster, is_valid: Callable[[Roster], bool]
-) -> Roster:
+    problem: Problem, solution: Solution, is_valid: Callable[[Solution], bool]
+) -> Solution:
     """A visit costs nothing, so a flow may give one to a type that has no limit."""
-    unlimited = (duty for duty in roster if duty.type not in problem.most_wear)
-    idle = [leg for duty in unlimited for leg in duty.legs if problem.legs[leg].is_visit]
-    cost, batches = problem.cost(roster), [idle] if idle else []
+    unlimited = (rotation for rotation in solution if rotation.type not in problem.most_wear)
+    idle = [leg for rotation in unlimited for leg in rotation.legs if problem.legs[leg].is_visit]
+    cost, batches = problem.cost(solution), [idle] if idle else []
     while batches:
         places = batches.pop()
-        fewer = tuple(d._replace(legs=tuple(n for n in d.legs if n not in places)) for d in roster)
+        fewer = tuple(
+            d._replace(legs=tuple(n for n in d.legs if n not in places)) for d in solution
+        )
         if abs(problem.cost(fewer) - cost) < LEAST_GAIN and is_valid(fewer):
-            roster = fewer
+            solution = fewer
         elif half := len(places) // 2:
             batches += places[:half], places[half:]
-    return roster
+    return solution
 
 
-def freshened(problem: Problem, roster: Roster) -> Roster:
-    """A roster whose units end less worn, so that the next period can be planned."""
+def freshened(problem: Problem, solution: Solution) -> Solution:
+    """A solution whose units end less worn, so that the next period can be planned."""
     if problem.cyclic or not (problem.most_wear and problem.visits):
-        return roster
-    walk, gauge = Walk(problem, roster, Course(1), 0.0, 0, _MARGIN), Gauge(problem, roster)
+        return solution
+    local_search, evaluator = (
+        LocalSearch(problem, solution, PenaltyManager(1), 0.0, 0, _MARGIN),
+        IntervalEvaluator(problem, solution),
+    )
 
     def is_harmless(option: Option) -> bool:
-        added = (gauge.measured(it.type, it.steps, it.unit) for it in option.exchange.added)
+        added = (evaluator.measured(it.type, it.steps, it.unit) for it in option.exchange.added)
         return abs(option.exchange.extra_cost) < LEAST_GAIN and not any(it.excess for it in added)
 
     for _ in range(_ROUNDS):
-        if not walk.fleet.overdue:
+        if not local_search.fleet.overdue:
             break
-        for option in greedily(filter(is_harmless, walk.options())):
-            walk.fleet.make(option.exchange)
-    return walk.fleet.roster()
+        for option in greedily(filter(is_harmless, local_search.options())):
+            local_search.fleet.make(option.exchange)
+    return local_search.fleet.solution()

@@ -48,7 +48,12 @@ class Diversions:
     """Finds diversions in a fleet, as it changes."""
 
     def __init__(self, fleet: Fleet, rng: random.Random) -> None:
-        self.fleet, self.gauge, self.problem, self.rng = fleet, fleet.gauge, fleet.problem, rng
+        self.fleet, self.evaluator, self.problem, self.rng = (
+            fleet,
+            fleet.evaluator,
+            fleet.problem,
+            rng,
+        )
         self._slots: dict[int, dict[object, list[int]]] = defaultdict(lambda: defaultdict(list))
         """The places of each slot of each day."""
         for place in self.problem.visits:
@@ -96,7 +101,7 @@ class Diversions:
             return
         end = [len(steps)] * isinstance(steps[-1], Night)
         for before, after in pairwise(dict.fromkeys([0, *legs, *end])):
-            if steps[before : after + 1] not in self.gauge.tied:
+            if steps[before : after + 1] not in self.evaluator.tied:
                 yield Rest(
                     (interval,), steps[: before + 1], steps[before + 1 : after], steps[after:]
                 )
@@ -113,7 +118,7 @@ class Diversions:
     def _exchange(self, rest: Rest, middle: Path) -> Exchange:
         steps = rest.head + middle + rest.tail
         return Exchange(
-            rest.replaces, self.gauge.cut_at_visits(rest.type, steps, rest.replaces[0].unit)
+            rest.replaces, self.evaluator.cut_at_visits(rest.type, steps, rest.replaces[0].unit)
         )
 
     def _rerouted(self, rest: Rest, periods: int, budget: float) -> Iterator[Exchange]:
@@ -130,7 +135,7 @@ class Diversions:
                     yield self._exchange(rest, middle)
 
     def _with_another_unit(self, rest: Rest, budget: float) -> Iterator[Exchange]:
-        problem, cut = self.problem, self.gauge.cut_at_visits
+        problem, cut = self.problem, self.evaluator.cut_at_visits
         if problem.cyclic:
             more = self.rng.randint(1, max(1, _MOST_EXTRA_DAYS // problem.days))
             yield from self._rerouted(rest, rest.periods + more, budget)
@@ -178,7 +183,7 @@ class Diversions:
         self, unit_type: str, before: Step, after: Path, first: int, last: int
     ) -> Iterator[tuple[int, int]]:
         """A place in each slot between two steps, with its day. Days count on round a cycle."""
-        problem, ready = self.problem, self.gauge.ready_after(before)
+        problem, ready = self.problem, self.evaluator.ready_after(before)
         due = problem.legs[after[0]].departure if after and isinstance(after[0], int) else inf
         for day in range(first, 1 + (last if problem.cyclic else min(last, problem.days))):
             for places in self._slots[(day - 1) % problem.days + 1].values():
@@ -194,7 +199,7 @@ class Diversions:
         """The nights from a step until some day, at the best station that has room for them."""
         first, origin = self.problem.place_after(before)
         if day <= first:
-            joins = day == first and self.gauge.join(before, after[0]).price < inf
+            joins = day == first and self.evaluator.join(before, after[0]).price < inf
             return () if joins else None
         destination = self.problem.place_before(after[0])[1] if after else ""
         for station in self._depots(rest.type, origin, destination):
@@ -215,7 +220,7 @@ class Diversions:
         return night in rest.nights or all(self.fleet.room(limit) > 0 for limit in limits)
 
     def _measure(self, unit_type: str, steps: Path) -> float:
-        return self.gauge.measured(unit_type, steps).cost
+        return self.evaluator.measured(unit_type, steps).cost
 
     def _depots_between(self, unit_type: str, origin: str, destination: str) -> list[str]:
         """Where a type may stand on the way between two stations, with the shortest way first."""

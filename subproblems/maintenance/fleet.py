@@ -1,13 +1,13 @@
-"""A roster as its intervals, which exchanges replace; and the way back to a roster."""
+"""A solution as its intervals, which exchanges replace; and the way back to a solution."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from circulation.problem import Duty, Limit, Night, Path, Problem, Roster
+from circulation.problem import LegRotation, Limit, Night, Path, Problem, Solution
 from circulation.problem.identities import fresh_names
-from subproblems.maintenance.intervals import Gauge, Interval
+from subproblems.maintenance.intervals import Interval, IntervalEvaluator
 
 
 class Exchange(NamedTuple):
@@ -23,23 +23,28 @@ class Exchange(NamedTuple):
 
 
 class Fleet:
-    """The intervals of all units that have a limit, and what the roster leaves unused."""
+    """The intervals of all units that have a limit, and what the solution leaves unused."""
 
-    def __init__(self, problem: Problem, roster: Roster, margin: float = 0.0) -> None:
-        """The roster's duties must have their names."""
-        self.problem, self.gauge = problem, Gauge(problem, roster, margin)
-        self._unlimited = [duty for duty in roster if duty.type not in problem.most_wear]
-        self.used = problem.usage(roster)
+    def __init__(self, problem: Problem, solution: Solution, margin: float = 0.0) -> None:
+        """The solution's rotations must have their names."""
+        self.problem, self.evaluator = problem, IntervalEvaluator(problem, solution, margin)
+        self._unlimited = [
+            rotation for rotation in solution if rotation.type not in problem.most_wear
+        ]
+        self.used = problem.usage(solution)
         self.intervals: dict[Interval, None] = {}
         self.leaving: dict[int, Interval] = {}
         """The interval that begins with each visit."""
         self.taken = {
-            leg for duty in self._unlimited for leg in duty.legs if leg in self.gauge.visits
+            leg
+            for rotation in self._unlimited
+            for leg in rotation.legs
+            if leg in self.evaluator.visits
         }
         """The places in workshops."""
         self.named_in_use: set[str] = set()
-        for kind, steps, unit in _journeys(problem, roster):
-            self._add(self.gauge.cut_at_visits(kind, steps, unit))
+        for kind, steps, unit in _journeys(problem, solution):
+            self._add(self.evaluator.cut_at_visits(kind, steps, unit))
 
     @property
     def overdue(self) -> list[Interval]:
@@ -90,10 +95,10 @@ class Fleet:
         """How many more units a limit allows."""
         return self.problem.range(limit)[1] - self.used[limit]
 
-    def roster(self) -> Roster:
-        """The roster as it is now."""
-        problem, duties = self.problem, list(self._unlimited)
-        names = fresh_names(duties)
+    def solution(self) -> Solution:
+        """The solution as it is now."""
+        problem, rotations = self.problem, list(self._unlimited)
+        names = fresh_names(rotations)
         for first, steps in self._linked([*self.intervals]):
             if problem.cyclic:
                 paths = _periods(steps[:-1])
@@ -102,13 +107,15 @@ class Fleet:
                 paths, units = [steps], [first.unit]
             following = [*units[1:], units[0]] if problem.cyclic else [""]
             for path, unit, onward in zip(paths, units, following, strict=True):
-                duties.append(problem.duty(first.type, path)._replace(unit=unit, next=onward))
-        return tuple(sorted(duties))
+                rotations.append(
+                    problem.rotation(first.type, path)._replace(unit=unit, next=onward)
+                )
+        return tuple(sorted(rotations))
 
     def _linked(self, intervals: Sequence[Interval]) -> Iterator[tuple[Interval, Path]]:
         """Each unit's first interval and all its steps; in a cycle, until it is back."""
-        left = {it.steps[0]: it for it in intervals if it.steps[0] in self.gauge.visits}
-        beginnings = [it for it in intervals if it.steps[0] not in self.gauge.visits]
+        left = {it.steps[0]: it for it in intervals if it.steps[0] in self.evaluator.visits}
+        beginnings = [it for it in intervals if it.steps[0] not in self.evaluator.visits]
         while beginnings or left:
             first = beginnings.pop() if beginnings else left.popitem()[1]
             steps = first.steps
@@ -124,17 +131,19 @@ def _periods(cycle: Path) -> list[Path]:
     return [twice[start:end] for start, end in pairwise([*starts, starts[0] + len(cycle)])]
 
 
-def _journeys(problem: Problem, roster: Roster) -> Iterator[tuple[str, Path, str]]:
+def _journeys(problem: Problem, solution: Solution) -> Iterator[tuple[str, Path, str]]:
     """The type, all steps and the name of each unit that has a limit; or of each cycle."""
-    duties = [duty for duty in roster if duty.type in problem.most_wear]
+    rotations = [rotation for rotation in solution if rotation.type in problem.most_wear]
     if not problem.cyclic:
-        yield from ((duty.type, problem.path(duty), duty.unit) for duty in duties)
+        yield from (
+            (rotation.type, problem.path(rotation), rotation.unit) for rotation in rotations
+        )
         return
-    left: dict[str, Duty] = {duty.unit: duty for duty in duties}
+    left: dict[str, LegRotation] = {rotation.unit: rotation for rotation in rotations}
     while left:
-        _, duty = left.popitem()
-        steps = problem.path(duty)
-        while duty.next in left:
-            duty = left.pop(duty.next)
-            steps += problem.path(duty)
-        yield duty.type, (*steps, steps[0]), ""
+        _, rotation = left.popitem()
+        steps = problem.path(rotation)
+        while rotation.next in left:
+            rotation = left.pop(rotation.next)
+            steps += problem.path(rotation)
+        yield rotation.type, (*steps, steps[0]), ""

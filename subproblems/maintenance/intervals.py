@@ -9,7 +9,7 @@ from math import ceil, inf
 from typing import NamedTuple
 
 from circulation.model.clock import DAY
-from circulation.problem import Night, Path, Problem, Roster, Step, Wear, compositions
+from circulation.problem import Night, Path, Problem, Solution, Step, Wear, compositions
 from circulation.problem.timing import first_missed
 
 _ROUNDING = 5e-7
@@ -61,14 +61,14 @@ class Join(NamedTuple):
     """Whether it leads from the last night of a cycle to night 0."""
 
 
-class Gauge:
+class IntervalEvaluator:
     """Measures intervals. Trains keep their lengths, and units that turn together stay together."""
 
-    def __init__(self, problem: Problem, roster: Roster, margin: float = 0.0) -> None:
+    def __init__(self, problem: Problem, solution: Solution, margin: float = 0.0) -> None:
         """Outside a cycle, each unit is to end with a share `margin` of its limits left."""
         self.problem, self.period, self._margin = problem, problem.days * DAY, margin
-        self._lengths = {leg: len(train) for leg, train in compositions(roster).items()}
-        turns = Counter(turn for duty in roster for turn in problem.turns_of(duty.legs))
+        self._lengths = {leg: len(train) for leg, train in compositions(solution).items()}
+        turns = Counter(turn for rotation in solution for turn in problem.turns_of(rotation.legs))
         self.tied = set(problem.through) | {
             turn
             for turn, units in turns.items()

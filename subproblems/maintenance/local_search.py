@@ -1,4 +1,4 @@
-"""Rounds of exchanges, towards a roster in which no unit is overdue, and then a cheaper one.
+"""Rounds of exchanges, towards a solution in which no unit is overdue, and then a cheaper one.
 
 Each round frees the overdue intervals and some others, lists their exchanges, and has a solver
 choose. Being overdue has a penalty, which starts so low that only exchanges that cost nothing pay.
@@ -13,7 +13,7 @@ from math import inf
 
 import numpy as np
 
-from circulation.problem import LEAST_GAIN, Problem, Roster
+from circulation.problem import LEAST_GAIN, Problem, Solution
 from subproblems.maintenance.choosing import Option, greedily
 from subproblems.maintenance.diversions import Diversions
 from subproblems.maintenance.fleet import Exchange, Fleet
@@ -34,49 +34,53 @@ _MOST_DEAD_ENDS, _LEAST_ROUNDS = 4, 5
 
 
 @dataclass
-class Course:
-    """How a walk stands, so that one job can go on from another."""
+class PenaltyManager:
+    """How a local search stands, so that one job can go on from another."""
 
     patience: int
     """The rounds without progress after which the penalty rises."""
-    urgency: float = 0.0
+    penalty_weight: float = 0.0
     least_excess: float = inf
     stalled: int = 0
     stuck: int = 0
-    """Dead ends since the last valid roster: the penalty is at an end, or has bought too much."""
+    """Dead ends since the last valid solution: the penalty is at an end, or has bought too much."""
     is_too_dear: bool = False
 
     @property
     def is_stuck(self) -> bool:
-        """Whether to give the walk up."""
+        """Whether to give the local search up."""
         return self.stuck >= _MOST_DEAD_ENDS
 
 
-class Walk:
-    """A roster that is being mended. Only one that costs less than `ceiling` is of use."""
+class LocalSearch:
+    """A solution that is being repaired. Only one that costs less than `ceiling` is of use."""
 
     def __init__(
         self,
         problem: Problem,
-        roster: Roster,
-        course: Course,
+        solution: Solution,
+        penalties: PenaltyManager,
         ceiling: float,
         seed: int,
         margin: float = 0.0,
     ) -> None:
-        self.fleet, self.course, self.ceiling = Fleet(problem, roster, margin), course, ceiling
-        self._fixed_cost = problem.cost(roster) - self.fleet.cost
+        self.fleet, self.penalties, self.ceiling = (
+            Fleet(problem, solution, margin),
+            penalties,
+            ceiling,
+        )
+        self._fixed_cost = problem.cost(solution) - self.fleet.cost
         self._rng, self._arrays_rng = random.Random(seed), np.random.default_rng(seed)
         self._swaps, self._diversions = Swaps(self.fleet), Diversions(self.fleet, self._rng)
-        self._least_urgency, self._most_urgency = _urgencies(problem)
-        course.urgency = course.urgency or self._least_urgency
-        self.best: Roster | None = None
-        """The cheapest roster so far in which no unit is overdue."""
+        self._least_penalty_weight, self._most_penalty_weight = _penalty_weights(problem)
+        penalties.penalty_weight = penalties.penalty_weight or self._least_penalty_weight
+        self.best: Solution | None = None
+        """The cheapest solution so far in which no unit is overdue."""
         self._keep_if_best()
 
     @property
     def cost(self) -> float:
-        """Of the roster as it is now."""
+        """Of the solution as it is now."""
         return self._fixed_cost + self.fleet.cost
 
     def options(self) -> list[Option]:
@@ -87,12 +91,12 @@ class Walk:
         rerouted = [
             it for it, p in zip(freed, chances, strict=True) if is_small or rng.random() < p
         ]
-        return self._options(freed, rerouted, self.course.urgency)
+        return self._options(freed, rerouted, self.penalties.penalty_weight)
 
     def thrifty_choice(self, least: float) -> list[Option]:
         """Exchanges of overdue intervals, taken greedily, that keep the cost at `least` or more."""
         overdue, cost = self.fleet.overdue, self.cost
-        options = self._options(overdue, overdue, self.course.urgency)
+        options = self._options(overdue, overdue, self.penalties.penalty_weight)
         chosen = []
         for option in greedily(
             o for o in options if least <= cost + o.exchange.extra_cost < self.ceiling
@@ -103,9 +107,9 @@ class Walk:
         return chosen
 
     def _options(
-        self, freed: list[Interval], rerouted: list[Interval], urgency: float
+        self, freed: list[Interval], rerouted: list[Interval], penalty_weight: float
     ) -> list[Option]:
-        scoring = Scoring(urgency, self._arrays_rng)
+        scoring = Scoring(penalty_weight, self._arrays_rng)
         swaps = self._swaps.best(freed, scoring, _SWAPS_EACH)
         found = [self._option(*swap, scoring) for swap in swaps]
         for interval in rerouted:
@@ -139,7 +143,7 @@ class Walk:
     def _claims(self, exchange: Exchange) -> Iterator[Hashable]:
         yield from exchange.removed
         for interval in exchange.added:
-            if interval.steps[0] in self.fleet.gauge.visits:
+            if interval.steps[0] in self.fleet.evaluator.visits:
                 yield interval.steps[0]
             elif interval.unit:
                 yield interval.unit
@@ -147,7 +151,7 @@ class Walk:
     def _keep_if_best(self) -> None:
         if not self.fleet.overdue and self.cost < self.ceiling - LEAST_GAIN:
             self._drop_needless_visits(except_for=())
-            self.best, self.ceiling, self.course.stuck = self.fleet.roster(), self.cost, 0
+            self.best, self.ceiling, self.penalties.stuck = self.fleet.solution(), self.cost, 0
 
     def _drop_needless_visits(self, except_for: Container[str]) -> None:
         """Outside a cycle, a last visit stays if it keeps half its limit for the next period."""
@@ -158,7 +162,7 @@ class Walk:
             if (interval := waiting.pop()) not in fleet.intervals:
                 continue
             for exchange in self._diversions.without_last_visit(interval):
-                most = 1.0 if exchange.removed[1].steps[-1] in fleet.gauge.visits else 0.5
+                most = 1.0 if exchange.removed[1].steps[-1] in fleet.evaluator.visits else 0.5
                 is_needless = all(it.load <= most for it in exchange.added)
                 is_free = exchange.extra_cost < LEAST_GAIN
                 if is_needless and is_free and fleet.has_room(fleet.extra_usage(exchange)):
@@ -166,23 +170,29 @@ class Walk:
                     waiting += exchange.added
 
     def _steer(self) -> None:
-        """Lower the penalty while the roster is too dear, and raise it when the rounds stall."""
-        course, excess = self.course, sum(interval.excess for interval in self.fleet.overdue)
+        """Lower the penalty while the solution is too dear, and raise it when the rounds stall."""
+        penalties, excess = self.penalties, sum(interval.excess for interval in self.fleet.overdue)
         is_too_dear = self.cost > self.ceiling - LEAST_GAIN
-        if is_too_dear != course.is_too_dear:
-            course.stuck += is_too_dear
-            course.is_too_dear, course.least_excess, course.stalled = is_too_dear, inf, 0
-        makes_progress = excess < 0.99 * course.least_excess and not is_too_dear
-        course.stalled = 0 if makes_progress else course.stalled + 1
-        course.least_excess = min(course.least_excess, excess)
-        if is_too_dear and course.urgency > self._least_urgency:
-            course.urgency, course.stalled = max(self._least_urgency, course.urgency / _FALL), 0
-        elif is_too_dear or course.urgency >= self._most_urgency:
-            if course.stalled >= max(_LEAST_ROUNDS, course.patience):
-                course.stuck, course.stalled = course.stuck + 1, 0
-        elif course.stalled >= course.patience:
-            course.urgency, course.stalled = min(self._most_urgency, course.urgency * _RISE), 0
-            self._free_a_place(worth=course.urgency * excess)
+        if is_too_dear != penalties.is_too_dear:
+            penalties.stuck += is_too_dear
+            penalties.is_too_dear, penalties.least_excess, penalties.stalled = is_too_dear, inf, 0
+        makes_progress = excess < 0.99 * penalties.least_excess and not is_too_dear
+        penalties.stalled = 0 if makes_progress else penalties.stalled + 1
+        penalties.least_excess = min(penalties.least_excess, excess)
+        if is_too_dear and penalties.penalty_weight > self._least_penalty_weight:
+            penalties.penalty_weight, penalties.stalled = (
+                max(self._least_penalty_weight, penalties.penalty_weight / _FALL),
+                0,
+            )
+        elif is_too_dear or penalties.penalty_weight >= self._most_penalty_weight:
+            if penalties.stalled >= max(_LEAST_ROUNDS, penalties.patience):
+                penalties.stuck, penalties.stalled = penalties.stuck + 1, 0
+        elif penalties.stalled >= penalties.patience:
+            penalties.penalty_weight, penalties.stalled = (
+                min(self._most_penalty_weight, penalties.penalty_weight * _RISE),
+                0,
+            )
+            self._free_a_place(worth=penalties.penalty_weight * excess)
 
     def _free_a_place(self, worth: float) -> None:
         """Types cannot swap, so one that is in time may hold a place that a late one lacks."""
@@ -203,7 +213,7 @@ def _best(options: list[Option | None]) -> list[Option]:
     return sorted(filter(None, options), key=lambda option: -option.gain)
 
 
-def _urgencies(problem: Problem) -> tuple[float, float]:
+def _penalty_weights(problem: Problem) -> tuple[float, float]:
     """A penalty at which no empty run pays, and one at which anything does."""
     shortest = min(
         (r.km for day in problem.routes.values() for r in day.values() if r.km), default=0

@@ -1,4 +1,4 @@
-"""The two uses of a walk: as a worker's job, and to keep another neighbourhood's change in time."""
+"""The two uses of the local search: as a worker's job, and to repair a stitched solution."""
 
 import threading
 import time
@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from math import ceil, inf
 from typing import NamedTuple
 
-from circulation.problem import LEAST_GAIN, Problem, Roster
+from circulation.problem import LEAST_GAIN, Problem, Solution
 from solvers.effort import Effort
 from solvers.samplers.backend import Backend, Deadline
 from subproblems.maintenance.choosing import Option, by_sampler, by_scip
 from subproblems.maintenance.fleet import Fleet
-from subproblems.maintenance.local_search import Course, Walk
+from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
 from subproblems.outcome import Outcome
 
 _ROUNDS_WHEN_STITCHING = 20
@@ -34,18 +34,18 @@ def overdue_in(fleet: Fleet) -> dict[str, Overdue]:
     for kind in dict.fromkeys(interval.type for interval in overdue):
         own = [interval for interval in overdue if interval.type == kind]
         worst = max(own, key=lambda interval: interval.excess)
-        trips = [s for s in worst.steps if isinstance(s, int) and s not in fleet.gauge.visits]
+        trips = [s for s in worst.steps if isinstance(s, int) and s not in fleet.evaluator.visits]
         visits = sum(ceil(interval.load) - (not interval.is_ring) for interval in own)
         found[kind] = Overdue(len(own), visits, trips[-1] if trips else None)
     return found
 
 
 @dataclass(frozen=True)
-class Stint:
-    """Some rounds of a walk. With no back end, SCIP chooses the exchanges."""
+class RoundsRequest:
+    """Some rounds of a local search. With no back end, SCIP chooses the exchanges."""
 
-    roster: Roster
-    course: Course
+    solution: Solution
+    penalties: PenaltyManager
     ceiling: float
     backend: Backend | None
     seed: int
@@ -57,61 +57,76 @@ class Stint:
 
 
 @dataclass
-class Walked(Outcome):
-    """Where a stint has led, and the best valid roster on the way."""
+class RoundsOutcome(Outcome):
+    """Where a batch of rounds has led, and the best valid solution on the way."""
 
-    roster: Roster = ()
-    course: Course | None = None
-    best: Roster | None = None
+    solution: Solution = ()
+    penalties: PenaltyManager | None = None
+    best: Solution | None = None
     overdue: dict[str, Overdue] | None = None
 
 
-def walk_on(problem: Problem, stint: Stint, stop: threading.Event) -> Walked:
-    """Do a stint. It ends early with a first valid roster, which somebody is waiting for."""
-    began, walked = time.monotonic(), Walked(roster=stint.roster)
-    deadline, figures = Deadline(began + stint.seconds, stop), walked.figures
+def run_rounds(problem: Problem, request: RoundsRequest, stop: threading.Event) -> RoundsOutcome:
+    """Do some rounds. They end early with a first valid solution, which somebody is waiting for."""
+    began, outcome = time.monotonic(), RoundsOutcome(solution=request.solution)
+    deadline, figures = Deadline(began + request.seconds, stop), outcome.figures
 
     def choose(options: list[Option]) -> list[Option]:
-        if stint.backend is None:
+        if request.backend is None:
             figures["variables"] = len(options)
-            with walked.timing("sample"):
-                return by_scip(options, Effort(deadline.at, stint.seed, stop, "quick"))
-        walked.called = True
-        return by_sampler(options, stint.backend, stint.seed + figures["rounds"], deadline, figures)
+            with outcome.timing("sample"):
+                return by_scip(options, Effort(deadline.at, request.seed, stop, "quick"))
+        outcome.called = True
+        return by_sampler(
+            options, request.backend, request.seed + figures["rounds"], deadline, figures
+        )
 
-    with walked.catching_errors(stint.backend):
-        with walked.timing("carve"):
-            walk = Walk(problem, stint.roster, replace(stint.course), stint.ceiling, stint.seed)
-        figures.update(rounds=0, exchanges=0, overdue_before=len(walk.fleet.overdue))
-        while figures["rounds"] < stint.rounds and deadline.left() and not walk.course.is_stuck:
-            with walked.timing("encode"):
-                options = walk.options()[: stint.variables]
+    with outcome.catching_errors(request.backend):
+        with outcome.timing("carve"):
+            local_search = LocalSearch(
+                problem, request.solution, replace(request.penalties), request.ceiling, request.seed
+            )
+        figures.update(rounds=0, exchanges=0, overdue_before=len(local_search.fleet.overdue))
+        while (
+            figures["rounds"] < request.rounds
+            and deadline.left()
+            and not local_search.penalties.is_stuck
+        ):
+            with outcome.timing("encode"):
+                options = local_search.options()[: request.variables]
             chosen = choose(options) if options else []
-            walk.make(chosen)
+            local_search.make(chosen)
             figures["rounds"] += 1
             figures["exchanges"] += len(chosen)
-            has_first = walk.best is not None and stint.ceiling == inf
-            has_paid = walked.called and stint.backend is not None and stint.backend.paid
-            if has_first or has_paid or time.monotonic() > began + stint.pace:
+            has_first = local_search.best is not None and request.ceiling == inf
+            has_paid = outcome.called and request.backend is not None and request.backend.paid
+            if has_first or has_paid or time.monotonic() > began + request.pace:
                 break
-        walked.roster, walked.course, walked.best = walk.fleet.roster(), walk.course, walk.best
-        walked.overdue, walked.work = overdue_in(walk.fleet), _WORK_PER_ROUND * figures["rounds"]
-        figures["overdue_after"] = len(walk.fleet.overdue)
-    return walked
+        outcome.solution, outcome.penalties, outcome.best = (
+            local_search.fleet.solution(),
+            local_search.penalties,
+            local_search.best,
+        )
+        outcome.overdue, outcome.work = (
+            overdue_in(local_search.fleet),
+            _WORK_PER_ROUND * figures["rounds"],
+        )
+        figures["overdue_after"] = len(local_search.fleet.overdue)
+    return outcome
 
 
-def kept_in_time(problem: Problem, roster: Roster, below: float) -> Roster | None:
-    """A roster with nobody overdue and no needless visit, if a few greedy rounds get there.
+def kept_in_time(problem: Problem, solution: Solution, below: float) -> Solution | None:
+    """A solution with nobody overdue and no needless visit, if a few greedy rounds get there.
 
-    They may spend what the roster saves against `below`. They never save more, so that a gain is
-    always that of whoever found the roster.
+    They may spend what the solution saves against `below`. They never save more, so that a gain is
+    always that of whoever found the solution.
     """
     if not problem.most_wear:
-        return roster
-    walk = Walk(problem, roster, Course(patience=1), below, seed=0)
-    least = walk.cost - LEAST_GAIN
+        return solution
+    local_search = LocalSearch(problem, solution, PenaltyManager(patience=1), below, seed=0)
+    least = local_search.cost - LEAST_GAIN
     for _ in range(_ROUNDS_WHEN_STITCHING):
-        if not walk.fleet.overdue:
+        if not local_search.fleet.overdue:
             break
-        walk.make(walk.thrifty_choice(least))
-    return walk.best
+        local_search.make(local_search.thrifty_choice(least))
+    return local_search.best

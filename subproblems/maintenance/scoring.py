@@ -9,7 +9,7 @@ from solvers.matrix import Floats
 from subproblems.maintenance.fleet import Exchange
 from subproblems.maintenance.intervals import Interval
 
-Number = TypeVar("Number", float, Floats)
+Amounts = TypeVar("Amounts", float, Floats)
 
 _EVENNESS = 0.02
 _LUCK = 0.001
@@ -20,13 +20,13 @@ _LUCK = 0.001
 class Scoring:
     """The weights of one round."""
 
-    urgency: float
+    penalty_weight: float
     """The penalty for running a whole interval too far."""
     rng: np.random.Generator
 
-    def penalty(self, load: Number, excess: Number) -> Number:
+    def penalty(self, load: Amounts, excess: Amounts) -> Amounts:
         """Even loads are a little better than uneven ones, since they leave room everywhere."""
-        return self.urgency * (excess + _EVENNESS * load * load)
+        return self.penalty_weight * (excess + _EVENNESS * load * load)
 
     def penalty_of(self, interval: Interval) -> float:
         """The penalty of one interval."""
@@ -39,4 +39,4 @@ class Scoring:
 
     def luck(self, number: int) -> Floats:
         """Random amounts to add to gains, so that the search does not stick where none is left."""
-        return self.urgency * _LUCK * self.rng.logistic(size=number)
+        return self.penalty_weight * _LUCK * self.rng.logistic(size=number)

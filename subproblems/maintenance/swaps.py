@@ -57,7 +57,7 @@ class Swaps:
     """Finds promising swaps in a fleet, as it changes."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self.fleet, self.gauge, self.problem = fleet, fleet.gauge, fleet.problem
+        self.fleet, self.evaluator, self.problem = fleet, fleet.evaluator, fleet.problem
         self._station = {name: number for number, name in enumerate(self.problem.turns)}
         shape = self.problem.days + 1, len(self._station), len(self._station)
         self._seconds, self._km = np.full(shape, inf), np.zeros(shape)
@@ -89,7 +89,7 @@ class Swaps:
 
     def _swapped(self, a: Interval, i: int, b: Interval, j: int) -> Exchange:
         """A ring has no ends, and so becomes part of the other interval."""
-        cut = self.gauge.cut_at_visits
+        cut = self.evaluator.cut_at_visits
         if a.is_ring:
             a, i, b, j = b, j, a, i
         if b.is_ring:
@@ -110,28 +110,28 @@ class Swaps:
 
     def _table(self, interval: Interval) -> Array:
         """A row for each cut of an interval, with the first fields of `Cuts`."""
-        gauge, problem, steps = self.gauge, self.problem, interval.steps
-        joins = list(map(gauge.join, steps, steps[1:]))
+        evaluator, problem, steps = self.evaluator, self.problem, interval.steps
+        joins = list(map(evaluator.join, steps, steps[1:]))
         tails, due = [], inf
-        km, arrival = gauge.closing(interval.type, steps[-1])
+        km, arrival = evaluator.closing(interval.type, steps[-1])
         for join, step in zip(reversed(joins), reversed(steps), strict=False):
             if isinstance(step, int):
                 due = problem.legs[step].departure
             km += join.km
             arrival = arrival if arrival > -inf or join.arrival is None else join.arrival
             tails.append((km, due, arrival))
-            shift = gauge.period * join.wraps
+            shift = evaluator.period * join.wraps
             km, due, arrival = km + join.empty_km, due - join.seconds + shift, arrival + shift
-        ring = gauge.period * sum(join.wraps for join in joins) * interval.is_ring
-        rows, ready, arrival = [], gauge.ready_after(steps[0]), -inf
-        km, visited = gauge.opening(steps[0], interval.unit)
+        ring = evaluator.period * sum(join.wraps for join in joins) * interval.is_ring
+        rows, ready, arrival = [], evaluator.ready_after(steps[0]), -inf
+        km, visited = evaluator.opening(steps[0], interval.unit)
         for position, join in enumerate(joins, 1):
             before, after = steps[position - 1], steps[position]
             if join.wraps:
-                ready, visited, arrival = (t - gauge.period for t in (ready, visited, arrival))
+                ready, visited, arrival = (t - evaluator.period for t in (ready, visited, arrival))
                 continue
             tail_km, due, tail_arrival = tails[-position]
-            if (before, after) not in gauge.tied:
+            if (before, after) not in evaluator.tied:
                 day, origin = problem.place_after(before)
                 ends = self._station[origin], self._station[problem.place_before(after)[1]]
                 is_trip = not isinstance(before, Night) and not problem.legs[before].is_visit

@@ -1,75 +1,79 @@
-"""All that could be done to a roster, as columns with a cost and an effect on each row."""
+"""All that could be done to a solution, as columns with a cost and an effect on each row."""
 
 import random
 from math import inf
 
 import numpy as np
 
-from circulation.problem import Problem, Roster
+from circulation.problem import Problem, Solution
 from solvers.matrix import Floats, Indices
-from subproblems.moves.components import pieces
+from subproblems.moves.components import components
 from subproblems.moves.cost_table import CostTable
 from subproblems.moves.groups import Group, Groups
 from subproblems.moves.listing import moves_of
-from subproblems.moves.regrouping import ABSENT, Working
-from subproblems.neighbourhoods.move import Rewiring
+from subproblems.moves.regrouping import ABSENT, NewGroup
+from subproblems.neighbourhoods.move import Move
 
 _MOST_MOVES = 6000
 
 
-class Choices:
-    """Every move on a roster, in every type, and the pieces that lead from it to another.
+class MoveColumns:
+    """Every move on a solution, in every type, and the components that lead from it to another.
 
-    A choice is (move, first type, second type). Rows are the roster's groups, then the limits,
+    A choice is (move, first type, second type). Rows are the solution's groups, then the limits,
     then one that stands for no limit.
     """
 
-    def __init__(self, problem: Problem, roster: Roster, other: Roster, rng: random.Random) -> None:
-        self.problem, now = problem, Groups(problem, roster)
+    def __init__(
+        self, problem: Problem, solution: Solution, other: Solution, rng: random.Random
+    ) -> None:
+        self.problem, now = problem, Groups(problem, solution)
         self.groups = groups = now.groups
         self.moves = moves_of(now, rng, _MOST_MOVES)
-        self.pieces = list(pieces(now, roster, other)) if other != roster else []
-        as_they_are = [Working.as_it_is(group) for _, group in groups]
+        self.components = list(components(now, solution, other)) if other != solution else []
+        as_they_are = [NewGroup.as_it_is(group) for _, group in groups]
         every = [ABSENT, *as_they_are, *(new for move in self.moves for new in move.new)]
-        every += [working for piece in self.pieces for _, working in piece.new]
-        in_table = {working: n for n, working in enumerate(dict.fromkeys(every))}
+        every += [new_group for component in self.components for _, new_group in component.new]
+        in_table = {new_group: n for n, new_group in enumerate(dict.fromkeys(every))}
         self.table = table = CostTable(problem, now.runs, list(in_table), len(groups))
-        new = [[in_table[working] for working in move.new] for move in self.moves]
+        new = [[in_table[new_group] for new_group in move.new] for move in self.moves]
         self.new = np.array(new, np.intp).reshape(-1, 2)
-        """The two workings that each move puts in, as lines of the table."""
+        """The two new groups that each move puts in, as lines of the table."""
         old = [(*move.old, len(groups))[:2] for move in self.moves]
         self.old = np.array(old, np.intp).reshape(-1, 2)
-        """The two groups that it takes out, as positions in the roster's; the last is absent."""
+        """The two groups that it takes out, as positions in the solution's; the last is absent."""
         self.extra = np.array([move.extra for move in self.moves])
         locks = np.zeros((len(groups) + 1, len(groups)))
         for group, neighbours in enumerate(now.neighbours):
             locks[group, list(neighbours)] = 1
         self.locks = np.maximum(*locks[self.old.T])
-        """The groups that no other rewiring may touch, if a move is made."""
+        """The groups that no other move may touch, if a move is made."""
 
-        held = np.array([*(in_table[working] for working in as_they_are), 0])
+        held = np.array([*(in_table[new_group] for new_group in as_they_are), 0])
         kinds = self._kinds([*(name for name, _ in groups), None])
         self.held_costs, self.held = table.costs[held, kinds], table.effects(held, kinds)
-        """What each of the roster's groups costs now, and what it adds to each row."""
+        """What each of the solution's groups costs now, and what it adds to each row."""
         used = self.held.sum(axis=0)
         rows = [(0.0, 1.0, inf)] * len(groups) + table.ranges + [(-inf, inf, inf)]
         least, most, self.overrun_costs = np.array(rows).T
         self.least, self.most = least - used, most - used
-        """How far each row may move from where the roster has it."""
+        """How far each row may move from where the solution has it."""
 
-        self.piece_costs = np.array([piece.cost for piece in self.pieces])
-        self.piece_effects = np.zeros((len(self.pieces), len(rows)))
-        for effect, piece in zip(self.piece_effects, self.pieces, strict=True):
-            lines = np.array([in_table[working] for _, working in piece.new])
-            effect += table.effects(lines, self._kinds([name for name, _ in piece.new])).sum(axis=0)
-            effect -= self.held[list(piece.old)].sum(axis=0)
-            effect[list(piece.old)] = 1
+        self.component_costs = np.array([component.cost for component in self.components])
+        self.component_effects = np.zeros((len(self.components), len(rows)))
+        for effect, component in zip(self.component_effects, self.components, strict=True):
+            lines = np.array([in_table[new_group] for _, new_group in component.new])
+            effect += table.effects(lines, self._kinds([name for name, _ in component.new])).sum(
+                axis=0
+            )
+            effect -= self.held[list(component.old)].sum(axis=0)
+            effect[list(component.old)] = 1
 
     def _kinds(self, names: list[str | None]) -> Indices:
         return np.array([self.table.types.index(name) if name else -1 for name in names])
 
     def first_prices(self) -> Floats:
-        """Only a soft limit that the roster misses has a price before any LP is solved."""
+        """Only a soft limit that the solution misses has a price before any LP is solved."""
         missed = (self.most < 0).astype(float) - (self.least > 0)
         return np.asarray(np.where(missed != 0, self.overrun_costs, 0) * missed)
 
@@ -99,15 +103,16 @@ class Choices:
             effects += self.table.effects(groups, kinds)
         return costs, effects
 
-    def rewiring(self, choice: Indices) -> Rewiring:
-        """A choice as duties."""
+    def move(self, choice: Indices) -> Move:
+        """A choice as rotations."""
         move, names = self.moves[choice[0]], [*self.table.types, None]
 
-        def duties(groups: list[tuple[str | None, Group]]) -> Roster:
+        def rotations(groups: list[tuple[str | None, Group]]) -> Solution:
             paths = ((name, path) for name, group in groups if name for path in group)
-            return tuple(sorted(self.problem.duty(name, path) for name, path in paths))
+            return tuple(sorted(self.problem.rotation(name, path) for name, path in paths))
 
         new = [
-            (names[kind], working.paths) for kind, working in zip(choice[1:], move.new, strict=True)
+            (names[kind], new_group.paths)
+            for kind, new_group in zip(choice[1:], move.new, strict=True)
         ]
-        return Rewiring(duties([self.groups[group] for group in move.old]), duties(new))
+        return Move(rotations([self.groups[group] for group in move.old]), rotations(new))

@@ -1,4 +1,4 @@
-"""The connected pieces in which two rosters differ: exchanges among any number of units."""
+"""The connected components in which two solutions differ: exchanges among any number of units."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,52 +6,56 @@ from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
-from circulation.problem import Duty, Roster, compositions
+from circulation.problem import LegRotation, Solution, compositions
 from subproblems.moves.groups import Groups, legs_of
-from subproblems.moves.regrouping import Run, Working
-from subproblems.neighbourhoods.move import Rewiring, replaced
+from subproblems.moves.regrouping import NewGroup, Ride
+from subproblems.neighbourhoods.move import Move, replaced
 from subproblems.neighbourhoods.neighbourhood import partner_groups
 
 _NO_LEG = -1
-"""Stands in for the legs of units that run none, so that those make one piece."""
+"""Stands in for the legs of units that run none, so that those make one component."""
 
 
-class Piece(NamedTuple):
-    """The way from some groups of one roster to the duties that another has for their legs."""
+class Component(NamedTuple):
+    """The way from some groups of one solution to the rotations that another has for their legs."""
 
     old: tuple[int, ...]
     """Positions of the groups taken out."""
-    new: tuple[tuple[str | None, Working], ...]
+    new: tuple[tuple[str | None, NewGroup], ...]
     """What is put in, with its type. The last has no unit, and answers for the legs."""
     cost: float
     """The change in cost, apart from the soft limits."""
-    rewiring: Rewiring
+    move: Move
 
 
-def pieces(now: Groups, roster: Roster, other: Roster) -> Iterator[Piece]:
-    """The pieces that lead from a roster, whose groups are given, to another.
+def components(now: Groups, solution: Solution, other: Solution) -> Iterator[Component]:
+    """The components that lead from a solution, whose groups are given, to another.
 
     Any of them may be made without the rest, as far as the limits allow.
     """
     problem, other_trains = replace(now.problem, stray_cost=inf), compositions(other)
-    cost = problem.cost(roster)
-    for positions, duties in _connected(now, other):
+    cost = problem.cost(solution)
+    for positions, rotations in _connected(now, other):
         groups = [now.groups[position] for position in positions]
-        removed = tuple(problem.duty(kind, p) for kind, paths in groups if kind for p in paths)
-        if Counter(removed) == Counter(duties):
+        removed = tuple(problem.rotation(kind, p) for kind, paths in groups if kind for p in paths)
+        if Counter(removed) == Counter(rotations):
             continue
-        legs = sorted({leg for duty in (*removed, *duties) for leg in duty.legs})
-        trains = Working((), tuple(Run(leg, 0, other_trains.get(leg, ())) for leg in legs))
-        units = [(duty.type, Working.as_it_is((problem.path(duty),))) for duty in duties]
-        change = problem.cost(replaced(roster, removed, duties) or ()) - cost
-        yield Piece(positions, (*units, (None, trains)), change, Rewiring(removed, duties))
+        legs = sorted({leg for rotation in (*removed, *rotations) for leg in rotation.legs})
+        trains = NewGroup((), tuple(Ride(leg, 0, other_trains.get(leg, ())) for leg in legs))
+        units = [
+            (rotation.type, NewGroup.as_it_is((problem.path(rotation),))) for rotation in rotations
+        ]
+        change = problem.cost(replaced(solution, removed, rotations) or ()) - cost
+        yield Component(positions, (*units, (None, trains)), change, Move(removed, rotations))
 
 
-def _connected(now: Groups, other: Roster) -> Iterator[tuple[tuple[int, ...], Roster]]:
-    """The groups and the other roster's duties, in sets that share no leg or through train."""
+def _connected(now: Groups, other: Solution) -> Iterator[tuple[tuple[int, ...], Solution]]:
+    """The groups and the other solution's rotations, in sets that share no leg or through train."""
     own = [tuple(leg for path in paths for leg in legs_of(path)) for _, paths in now.groups]
-    links = [*own, *(duty.legs for duty in other), *now.problem.through]
+    links = [*own, *(rotation.legs for rotation in other), *now.problem.through]
     theirs = range(len(own), len(own) + len(other))
-    for linked in dict.fromkeys(partner_groups([Duty("", x or (_NO_LEG,), ()) for x in links])):
+    for linked in dict.fromkeys(
+        partner_groups([LegRotation("", x or (_NO_LEG,), ()) for x in links])
+    ):
         positions = tuple(n for n in linked if n < len(own))
         yield positions, tuple(other[n - len(own)] for n in linked if n in theirs)

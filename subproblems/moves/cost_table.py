@@ -1,7 +1,7 @@
-"""What each working would cost in each type, and what it would take of each limit.
+"""What each new group would cost in each type, and what it would take of each limit.
 
-A working is a sum of parts, such as a leg or a night, and many workings share each part. The costs
-and the crews of legs are counted as changes from the roster as it stands.
+A new group is a sum of parts, such as a leg or a night, and many new groups share each part. The
+costs and the crews of legs are counted as changes from the solution as it stands.
 """
 
 from collections import Counter, defaultdict
@@ -18,7 +18,7 @@ from circulation.problem.problem import Way
 from circulation.problem.timing import deadline, ready_after
 from solvers.matrix import Floats, Indices
 from subproblems.moves.groups import legs_of
-from subproblems.moves.regrouping import Run, Working
+from subproblems.moves.regrouping import NewGroup, Ride
 
 Range = tuple[float, float, float]
 """The least and the most of a row, and the cost of each step beyond."""
@@ -47,7 +47,7 @@ class _Late(NamedTuple):
 
 
 class _Licensed(NamedTuple):
-    """A resource: what a crew row counts only if the working has one of the row's types."""
+    """A resource: what a crew row counts only if the new group has one of the row's types."""
 
     row: int
 
@@ -59,7 +59,7 @@ class CostTable:
         self,
         problem: Problem,
         runs: Mapping[int, Composition],
-        workings: list[Working],
+        new_groups: list[NewGroup],
         first_row: int,
     ) -> None:
         self.problem, self.runs, self.types = problem, runs, list(problem.unit_costs)
@@ -70,8 +70,8 @@ class CostTable:
         self._of_path = cache(self._parts_of_path)
         parts: dict[tuple[type, Any], int] = {}
         members = [
-            [parts.setdefault((type(part), part), len(parts)) for part in self._parts(working)]
-            for working in workings
+            [parts.setdefault((type(part), part), len(parts)) for part in self._parts(new_group)]
+            for new_group in new_groups
         ]
         self._thresholds = _thresholds(problem, [p for kind, p in parts if kind is _Handover])
         incidence = _sparse([dict(Counter(own)) for own in members], len(parts))
@@ -79,8 +79,8 @@ class CostTable:
             -1, len(self.types) + 1
         )
         self.costs: Floats = incidence @ part_costs
-        """By working and type; infinite where the type cannot do it."""
-        self.costs[:, :-1] += np.array([w.turns if w.paths else inf for w in workings])[:, None]
+        """By new group and type; infinite where the type cannot do it."""
+        self.costs[:, :-1] += np.array([w.turns if w.paths else inf for w in new_groups])[:, None]
 
         resources: dict[tuple[type, Any], int] = {}
         amounts = [
@@ -105,9 +105,9 @@ class CostTable:
                     self._rows[kind, column] = numbers[row[0]]
         self._width = first_row + len(self.ranges) + 1
 
-    def effects(self, workings: Indices, kinds: Indices) -> Floats:
-        """What each of these workings, in its type, adds to each row."""
-        effects, taken = np.zeros((len(workings), self._width)), self._amounts[workings].tocoo()
+    def effects(self, new_groups: Indices, kinds: Indices) -> Floats:
+        """What each of these new groups, in its type, adds to each row."""
+        effects, taken = np.zeros((len(new_groups), self._width)), self._amounts[new_groups].tocoo()
         np.add.at(effects, (taken.row, self._rows[kinds[taken.row], taken.col]), taken.data)
         effects[:, -1] = 0
         return effects
@@ -117,15 +117,17 @@ class CostTable:
         paid: Floats = self._amounts @ prices[self._rows].T
         return self.costs + paid
 
-    def _parts(self, working: Working) -> Iterator[Hashable]:
-        for path in working.paths:
+    def _parts(self, new_group: NewGroup) -> Iterator[Hashable]:
+        for path in new_group.paths:
             yield from self._of_path(path)
-        if working.runs is None:
-            yield from (Run(leg, 1) for leg in legs_of(working.paths[0])) if working.paths else ()
+        if new_group.runs is None:
+            yield from (
+                (Ride(leg, 1) for leg in legs_of(new_group.paths[0])) if new_group.paths else ()
+            )
         else:
-            yield from working.runs
-        if working.only:
-            yield working.only
+            yield from new_group.runs
+        if new_group.only:
+            yield new_group.only
 
     def _parts_of_path(self, path: Path) -> list[Hashable]:
         problem, (first, *later) = self.problem, path
@@ -145,7 +147,7 @@ class CostTable:
         """By type."""
         problem = self.problem
         match part:
-            case Run(index, units, beside):
+            case Ride(index, units, beside):
                 leg = problem.legs[index]
                 now = leg.costs[self.runs[index]] if index in self.runs else leg.skip
                 trains = (tuple(sorted(beside + (kind,) * units)) for kind in self.types)
@@ -165,9 +167,9 @@ class CostTable:
         return [0.0] * (len(self.types) + 1)
 
     def _takes(self, part: Hashable) -> Iterator[tuple[Hashable, float]]:
-        """Each resource, and how much of it. A limit stands for that of the working's own type."""
+        """Each resource, and how much of it. A limit stands for that of the group's own type."""
         match part:
-            case Run(index, units, beside):
+            case Ride(index, units, beside):
                 for row in self.problem.legs[index].crews:
                     rule = self.problem.crews[row]
                     others = rule.weight(beside + ("",) * units)

@@ -1,4 +1,4 @@
-"""A roster as the groups that moves take out and put in.
+"""A solution as the groups that moves take out and put in.
 
 A group is the paths of units that change type together: a few that are linked by coupling, and most
 often just one. Units that may mix with other types, or that are linked with many, each stand alone,
@@ -9,7 +9,7 @@ them on or giving some up is a swap like any other.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from circulation.problem import Night, Path, Problem, Roster, compositions
+from circulation.problem import Night, Path, Problem, Solution, compositions
 from circulation.problem.problem import Turn
 from subproblems.neighbourhoods.neighbourhood import partner_groups
 
@@ -36,20 +36,20 @@ def closed(problem: Problem, head: Path) -> Path:
 
 
 class Groups:
-    """The groups of a roster, and who rides and turns where."""
+    """The groups of a solution, and who rides and turns where."""
 
-    def __init__(self, problem: Problem, roster: Roster) -> None:
-        self.problem, self.runs = problem, compositions(roster)
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        self.problem, self.runs = problem, compositions(solution)
         trains = {train for leg in problem.legs for train in leg.costs}
         self.mixing = {kind for train in trains if train[0] != train[-1] for kind in train}
         """The types that may run in a train with another."""
         self.groups: list[tuple[str | None, Group]] = []
         """Each with its type, which is `None` for a phantom."""
-        for units in dict.fromkeys(partner_groups(roster)):
-            apart = len(units) > _LARGEST_GROUP or roster[units[0]].type in self.mixing
+        for units in dict.fromkeys(partner_groups(solution)):
+            apart = len(units) > _LARGEST_GROUP or solution[units[0]].type in self.mixing
             for members in [(unit,) for unit in units] if apart else [units]:
-                paths = (problem.path(roster[unit]) for unit in members)
-                self.groups.append((roster[members[0]].type, tuple(paths)))
+                paths = (problem.path(solution[unit]) for unit in members)
+                self.groups.append((solution[members[0]].type, tuple(paths)))
         self.groups += [(None, (closed(problem, opened(problem, legs)),)) for legs in self._unrun()]
 
         self.riders: dict[int, list[int]] = defaultdict(list)
@@ -59,7 +59,9 @@ class Groups:
                 self.riders[leg].append(position)
         is_loose = problem.turns_freely_everywhere
         self._all_turns_are_free = is_loose and not (problem.turn_cost or problem.through)
-        self.turns = Counter(turn for duty in roster for turn in self.turns_that_matter(duty.legs))
+        self.turns = Counter(
+            turn for rotation in solution for turn in self.turns_that_matter(rotation.legs)
+        )
         self.turns_at: dict[int, list[Turn]] = defaultdict(list)
         """The turns that are made before and after each leg."""
         self.through_at: dict[int, list[Turn]] = defaultdict(list)

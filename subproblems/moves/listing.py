@@ -6,15 +6,15 @@ from itertools import combinations, product
 
 from circulation.problem import Path
 from subproblems.moves.groups import Groups, legs_of
-from subproblems.moves.regrouping import Move, Regrouping
+from subproblems.moves.regrouping import GroupMove, Regrouping
 from subproblems.moves.splicing import Splicer
 
 _MOST_PER_PAIR = 60
 
 
-def moves_of(now: Groups, rng: random.Random, most: int) -> list[Move]:
+def moves_of(now: Groups, rng: random.Random, most: int) -> list[GroupMove]:
     """Up to about `most` moves; a random part of them if there are more."""
-    lister, moves = _Lister(now), dict[Move, None]()
+    lister, moves = _Lister(now), dict[GroupMove, None]()
     pairs = list(combinations(range(len(now.groups)), 2))
     rng.shuffle(pairs)
     for old in [*((group,) for group in range(len(now.groups))), *pairs]:

@@ -5,47 +5,47 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import inf
 from typing import NamedTuple, Self
 
-from circulation.problem import Composition, Duty, Night, Path
+from circulation.problem import Composition, LegRotation, Night, Path
 from circulation.problem.problem import Turn
 from subproblems.moves.groups import Group, Groups, legs_of
 from subproblems.neighbourhoods.neighbourhood import partner_groups
 
 
-class Run(NamedTuple):
-    """Some units of a working on a leg, and the other units that are on it too."""
+class Ride(NamedTuple):
+    """Some units of a new group on a leg, and the other units that are on it too."""
 
     leg: int
     units: int
     beside: Composition = ()
 
 
-class Working(NamedTuple):
-    """A group as a move puts it in. Of a move's two workings, one answers for each leg."""
+class NewGroup(NamedTuple):
+    """A group as a move puts it in. Of a move's two new groups, one answers for each leg."""
 
     paths: Group
-    runs: tuple[Run, ...] | None = None
+    runs: tuple[Ride, ...] | None = None
     """The legs that it answers for; by default its own, with nobody beside it."""
     turns: float = 0.0
     """What its turns cost, unless it is a phantom."""
     only: str = ""
-    """Its type, if the other working counts on that."""
+    """Its type, if the other new group counts on that."""
 
     @classmethod
     def as_it_is(cls, group: Group) -> Self:
-        """A group of the roster. Legs are priced against the roster, so they come to nothing."""
+        """A group of the solution. Its legs are priced against themselves, and so cost nothing."""
         return cls(group, ())
 
 
-ABSENT = Working(())
+ABSENT = NewGroup(())
 
 
-class Move(NamedTuple):
+class GroupMove(NamedTuple):
     """Positions of the groups taken out, and what is put in."""
 
     old: tuple[int, ...]
-    new: tuple[Working, Working]
+    new: tuple[NewGroup, NewGroup]
     extra: float
-    """The change in the cost of turns, apart from the new workings' own."""
+    """The change in the cost of turns, apart from the new groups' own."""
 
 
 class Regrouping:
@@ -73,7 +73,7 @@ class Regrouping:
         return lengths[leg] if leg in lengths else len(self.now.runs.get(leg, ()))
 
     def _price(self, turns: Mapping[Turn, int], lengths: Mapping[int, int]) -> float:
-        """What turns cost, with these lengths of trains in place of the roster's."""
+        """What turns cost, with these lengths of trains in place of the solution's."""
         return sum(
             self.problem.turn_price(
                 (a, b), units, self._length(a, lengths), self._length(b, lengths)
@@ -81,15 +81,15 @@ class Regrouping:
             for (a, b), units in turns.items()
         )
 
-    def moves(self, paths: Sequence[Path]) -> Iterator[Move]:
+    def moves(self, paths: Sequence[Path]) -> Iterator[GroupMove]:
         """The moves that put in these paths; none if they make over two groups or break a rule."""
         paths = [path for path in paths if path and not self._does_nothing(path)]
         own = [leg for path in paths for leg in legs_of(path)]
         are_apart = len(own) == len(set(own))
         if are_apart and not (self.beside or self.through or self.problem.turn_cost):
             if len(paths) <= 2:
-                first, second, *_ = (*(Working((path,)) for path in paths), ABSENT, ABSENT)
-                yield Move(self.old, (first, second), -self.saved)
+                first, second, *_ = (*(NewGroup((path,)) for path in paths), ABSENT, ABSENT)
+                yield GroupMove(self.old, (first, second), -self.saved)
             return
         lengths = {leg: len(self.beside.get(leg, ())) for leg in self.legs}
         for leg in own:
@@ -102,7 +102,9 @@ class Regrouping:
                 for kind in self.types:
                     yield self._move([(free,), (fixed,)], price, lengths, kind)
             return
-        linked = dict.fromkeys(partner_groups([Duty("", tuple(legs_of(p)), ()) for p in paths]))
+        linked = dict.fromkeys(
+            partner_groups([LegRotation("", tuple(legs_of(p)), ()) for p in paths])
+        )
         if len(linked) <= 2:
             yield self._move([tuple(paths[n] for n in units) for units in linked], price, lengths)
 
@@ -125,27 +127,30 @@ class Regrouping:
 
     def _move(
         self, groups: list[Group], price: float, lengths: Mapping[int, int], only: str = ""
-    ) -> Move:
+    ) -> GroupMove:
         """With `only`, the second group has that type, and the first answers for their legs."""
         first, second, *_ = (*groups, (), ())
         counts = [
             Counter(leg for path in group for leg in legs_of(path)) for group in (first, second)
         ]
-        workings = []
+        new_groups = []
         for group, units in zip((first, second), counts, strict=True):
-            runs = [Run(leg, n, self.beside.get(leg, ())) for leg, n in units.items()]
+            runs = [Ride(leg, n, self.beside.get(leg, ())) for leg, n in units.items()]
             # Only a group that has its legs to itself can be a phantom, and pay for no turns.
             is_apart = not only and not any(run.beside for run in runs)
             turns = self._price(self._turns(group), lengths) if is_apart else 0.0
-            workings.append(Working(group, tuple(runs), turns))
+            new_groups.append(NewGroup(group, tuple(runs), turns))
             price -= turns
         left = [
-            Run(leg, 0, units) for leg, units in self.beside.items() if lengths[leg] == len(units)
+            Ride(leg, 0, units) for leg, units in self.beside.items() if lengths[leg] == len(units)
         ]
         runs = [
             run._replace(beside=tuple(sorted(run.beside + (only,) * counts[1][run.leg])))
-            for run in workings[0].runs or ()
+            for run in new_groups[0].runs or ()
         ]
-        own = tuple(run for run in workings[1].runs or () if run.leg not in counts[0])
-        new = workings[0]._replace(runs=(*runs, *left)), workings[1]._replace(runs=own, only=only)
-        return Move(self.old, new, price - self.saved)
+        own = tuple(run for run in new_groups[1].runs or () if run.leg not in counts[0])
+        new = (
+            new_groups[0]._replace(runs=(*runs, *left)),
+            new_groups[1]._replace(runs=own, only=only),
+        )
+        return GroupMove(self.old, new, price - self.saved)

@@ -1,46 +1,46 @@
-"""Swaps between units of one type, which cost nothing, and change which rewirings are in reach."""
+"""Swaps between units of one type, which cost nothing, and change which moves are in reach."""
 
 import random
 from collections.abc import Callable
 from functools import partial
 from itertools import combinations, pairwise
 
-from circulation.problem import Night, Path, Problem, Roster, Step, compositions
+from circulation.problem import Night, Path, Problem, Solution, Step, compositions
 from subproblems.moves.groups import legs_of
 from subproblems.moves.splicing import Splicer
 from subproblems.neighbourhoods.neighbourhood import partner_groups
 
 
-def reshuffled(problem: Problem, roster: Roster, rng: random.Random) -> Roster:
-    """An equally good roster."""
+def reshuffled(problem: Problem, solution: Solution, rng: random.Random) -> Solution:
+    """An equally good solution."""
     if problem.turn_cost:
-        return roster
+        return solution
     splicer, is_loose = Splicer(problem), problem.turns_freely_everywhere
     units = [
-        unit for unit, group in enumerate(partner_groups(roster)) if is_loose or len(group) == 1
+        unit for unit, group in enumerate(partner_groups(solution)) if is_loose or len(group) == 1
     ]
-    paths, order = [problem.path(duty) for duty in roster], rng.sample(units, len(units))
-    whole = [unit for unit in order if all(roster[unit].nights)]
+    paths, order = [problem.path(rotation) for rotation in solution], rng.sample(units, len(units))
+    whole = [unit for unit in order if all(solution[unit].nights)]
     if problem.days > 1 and len(problem.unit_costs) > 1 and whole:
         # By chance, no unit's work over several days would all suit another type.
         for a in whole:
             order.remove(a)
-            price = _in_another_type(problem, roster, roster[a].type, rng)
-            for b in (b for b in order if roster[b].type == roster[a].type):
+            price = _in_another_type(problem, solution, solution[a].type, rng)
+            for b in (b for b in order if solution[b].type == solution[a].type):
                 paths[a], paths[b] = _gathered(splicer, paths[a], paths[b], price)
     else:
         for a, b in combinations(order, 2):
-            swaps = roster[a].type == roster[b].type and splicer.free_swaps(paths[a], paths[b])
+            swaps = solution[a].type == solution[b].type and splicer.free_swaps(paths[a], paths[b])
             if swaps and rng.random() < 0.5:
                 paths[a], paths[b] = rng.choice(swaps)
-    return tuple(sorted(map(problem.duty, (duty.type for duty in roster), paths)))
+    return tuple(sorted(map(problem.rotation, (rotation.type for rotation in solution), paths)))
 
 
 def _in_another_type(
-    problem: Problem, roster: Roster, unit_type: str, rng: random.Random
+    problem: Problem, solution: Solution, unit_type: str, rng: random.Random
 ) -> Callable[[Step], float]:
     """What each step would cost more in another type: most likely one that would save much."""
-    runs, barred = compositions(roster), problem.elastic_price()
+    runs, barred = compositions(solution), problem.elastic_price()
 
     def price(other: str, step: Step) -> float:
         if isinstance(step, Night):

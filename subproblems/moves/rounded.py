@@ -1,35 +1,36 @@
-"""A second good roster for a subproblem, whose pieces give a QUBO its longer exchanges."""
+"""A second good solution for a subproblem, whose components give a QUBO its longer exchanges."""
 
 import random
 
-from circulation.problem import LEAST_GAIN, Roster
+from circulation.problem import LEAST_GAIN, Solution
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
-from solvers.lp.reduced_costs import Guide
-from solvers.mip.rounding import rival_of
+from solvers.lp.reduced_costs import ReducedCosts
+from solvers.mip.rounding import rounded_solution
 from subproblems.neighbourhoods.neighbourhood import Subproblem
 
 _COMPOSITIONS = 1100
-"""With a guide, the LP keeps about so many, and takes the simplex method tenths of a second. A
-small neighbourhood keeps all that it has, and a whole day little but the whole LP's own."""
+"""With reduced costs, the LP keeps about so many, and takes the simplex method tenths of a second.
+A small neighbourhood keeps all that it has, and a whole day little but the whole LP's own."""
 _MOST_COMPOSITIONS = 4000
-"""Without a guide, a larger LP would take as long as dozens of subproblems, and is not solved."""
+"""Without reduced costs, a larger LP would take as long as dozens of subproblems, and is not
+solved."""
 
 
-def start_and_rival(
-    part: Subproblem, guide: Guide | None, effort: Effort
-) -> tuple[Roster, Roster | None]:
-    """A rival if rounding finds one; and the start, linked up alike so that the two differ less."""
+def start_and_rounded(
+    part: Subproblem, reduced_costs: ReducedCosts | None, effort: Effort
+) -> tuple[Solution, Solution | None]:
+    """The start, linked up like the rounded solution so that they differ less; and that one."""
     problem = part.problem
-    if guide:
+    if reduced_costs:
         number = round(_COMPOSITIONS * random.Random(effort.seed).uniform(0.7, 1.3))
-        latitude = guide.latitude_for(number, problem, part.members)
-        problem = guide.narrowed(problem, latitude, part.start, part.members)
+        threshold = reduced_costs.threshold_for(number, problem, part.members)
+        problem = reduced_costs.narrowed(problem, threshold, part.start, part.members)
     elif sum(len(leg.costs) for leg in problem.legs) > _MOST_COMPOSITIONS:
         return part.start, None
     formulation = Pooled(problem)
-    if (rival := rival_of(formulation, part.start, effort)) is None:
+    if (rounded := rounded_solution(formulation, part.start, effort)) is None:
         return part.start, None
-    relinked = formulation.roster(formulation.values(part.start))
+    relinked = formulation.solution(formulation.values(part.start))
     is_as_good = abs(problem.cost(relinked) - problem.cost(part.start)) < LEAST_GAIN
-    return relinked if is_as_good else part.start, rival
+    return relinked if is_as_good else part.start, rounded

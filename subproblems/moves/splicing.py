@@ -10,7 +10,7 @@ from circulation.problem import Night, Path, Problem, Step
 from circulation.problem.timing import first_missed
 from subproblems.moves.groups import closed, legs_of, opened
 
-Place = tuple[int, str]
+DayAndStation = tuple[int, str]
 """A day and a station."""
 
 
@@ -39,7 +39,9 @@ class Splicer:
         leaves, arrives = problem.place_after(before), problem.place_before(after)
         return leaves[0] == arrives[0] and first_missed(problem, (before, after)) is None
 
-    def _find_cuts(self, path: Path) -> tuple[dict[Place, list[int]], dict[Place, list[int]]]:
+    def _find_cuts(
+        self, path: Path
+    ) -> tuple[dict[DayAndStation, list[int]], dict[DayAndStation, list[int]]]:
         """The cuts by where the unit comes from, and by where it is wanted."""
         coming, going = defaultdict(list), defaultdict(list)
         for cut in range(1, len(path)):

@@ -17,10 +17,10 @@ _DEAD_OF_NIGHT = 2 * 3600
 
 
 def within_size(layout: Layout, units: Iterable[int], size: int) -> frozenset[int]:
-    """The first of these units whose duties together have `size` legs; at least two."""
+    """The first of these units whose rotations together have `size` legs; at least two."""
     chosen: list[int] = []
     for unit in units:
-        size -= len(layout.roster[unit].legs)
+        size -= len(layout.solution[unit].legs)
         if size < 0 and len(chosen) >= 2:
             break
         chosen.append(unit)
@@ -42,12 +42,12 @@ def window(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     """A span of hours, on the whole network or on the corridor that some related units run."""
     index = layout.pick_leg(rng)
     layout = layout.on(_days_near(layout, index, size, rng))
-    legs, roster = layout.problem.legs, layout.roster
+    legs, solution = layout.problem.legs, layout.solution
     around = layout.spread(layout.seeds(index, 3), rng)
     units = list(islice(around, max(2, round(size / rng.uniform(3.5, 6)))))
     # Each unit keeps a head; every turn inside the span then frees one more leg.
     centre = legs[index].departure
-    times = (legs[leg].departure for unit in units for leg in roster[unit].legs[1:])
+    times = (legs[leg].departure for unit in units for leg in solution[unit].legs[1:])
     ranked = sorted(times, key=lambda time: abs(time - centre))
     inside = [centre, legs[index].arrival, *ranked[: max(1, size - 2 * len(units))]]
     span = (-inf, inf) if size >= len(units) + len(ranked) else (min(inside), max(inside))
@@ -72,13 +72,13 @@ def types(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     """
     index = layout.pick_leg(rng)
     by_type: dict[str, list[int]] = defaultdict(list)
-    for unit, duty in enumerate(layout.roster):
-        by_type[duty.type].append(unit)
+    for unit, rotation in enumerate(layout.solution):
+        by_type[rotation.type].append(unit)
     near = layout.units_near(index)
-    order = [layout.roster[unit].type for unit in near[:1]] + rng.sample([*by_type], len(by_type))
+    order = [layout.solution[unit].type for unit in near[:1]] + rng.sample([*by_type], len(by_type))
     among: list[int] = []
     for number, name in enumerate(dict.fromkeys(order)):
-        if number >= 2 and sum(len(layout.roster[unit].legs) for unit in among) >= size:
+        if number >= 2 and sum(len(layout.solution[unit].legs) for unit in among) >= size:
             break
         among += by_type[name]
     units = within_size(layout, layout.spread(near[:1], rng, among), size)
@@ -104,7 +104,7 @@ def night(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     units = list(islice(around, max(2, round(size / rng.uniform(4, 7)))))
     # Times count from the dead of that night, the short way round the cycle.
     centre, period = evening * DAY + _DEAD_OF_NIGHT, problem.days * DAY
-    times = [problem.legs[leg].departure for unit in units for leg in layout.roster[unit].legs]
+    times = [problem.legs[leg].departure for unit in units for leg in layout.solution[unit].legs]
     if problem.cyclic:
         offsets = [(time - centre + period // 2) % period - period // 2 for time in times]
     else:

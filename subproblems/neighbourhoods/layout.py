@@ -1,4 +1,4 @@
-"""A roster as carvers see it: where units meet, and where a change is most wanted."""
+"""A solution as carvers see it: where units meet, and where a change is most wanted."""
 
 import random
 from collections import defaultdict
@@ -10,8 +10,8 @@ from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
 from circulation.model.clock import DAY
-from circulation.problem import Limit, Night, Problem, Roster, compositions
-from solvers.lp.reduced_costs import Guide
+from circulation.problem import Limit, Night, Problem, Solution, compositions
+from solvers.lp.reduced_costs import ReducedCosts
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -20,7 +20,7 @@ _MOST_SPELLS = 4
 _OVERNIGHT = 0.3
 """The weight of a meeting in a depot, beside 1 for a meeting in the course of the day."""
 _ANY_LEG = 0.2
-"""The weight of a leg that the LP has nothing against, beside regrets of 1 and more."""
+"""The weight of a leg that the LP has nothing against, beside reduced costs of 1 and more."""
 
 
 class Stay(NamedTuple):
@@ -31,23 +31,30 @@ class Stay(NamedTuple):
     unit: int
 
 
-def legs_before(problem: Problem, roster: Roster, limit: Limit) -> Iterator[int]:
+def legs_before(problem: Problem, solution: Solution, limit: Limit) -> Iterator[int]:
     """For each unit that spends a night at a limit's station, its last leg before, or its first."""
-    for _, legs, nights, *_ in roster:
+    for _, legs, nights, *_ in solution:
         if legs and nights[limit.night] == limit.where:
             earlier = [leg for leg in legs if problem.legs[leg].day <= limit.night]
             yield earlier[-1] if earlier else legs[0]
 
 
 class Layout:
-    """A roster, and what is worth knowing about it before carving."""
+    """A solution, and what is worth knowing about it before carving."""
 
-    def __init__(self, problem: Problem, roster: Roster, guide: Guide | None = None) -> None:
-        self.problem, self.roster, self.guide = problem, roster, guide
-        self.runs = compositions(roster)
+    def __init__(
+        self, problem: Problem, solution: Solution, reduced_costs: ReducedCosts | None = None
+    ) -> None:
+        self.problem, self.solution, self.reduced_costs = problem, solution, reduced_costs
+        self.runs = compositions(solution)
         self.days: frozenset[int] | None = None
         """The days in view, if not all."""
-        self._whole, self._views = roster, dict[frozenset[int], "Layout"]()
+        self._whole, self._views = solution, dict[frozenset[int], "Layout"]()
+
+    @property
+    def roster(self) -> Solution:
+        """The same as `solution`, under the name that the first release gave to plug-ins."""
+        return self.solution
 
     def on(self, days: frozenset[int] | None) -> "Layout":
         """The same units, with only the legs and the meetings of some days."""
@@ -55,11 +62,11 @@ class Layout:
             return self
         if days not in self._views:
             legs = self.problem.legs
-            roster = tuple(
-                duty._replace(legs=tuple(leg for leg in duty.legs if legs[leg].day in days))
-                for duty in self._whole
+            solution = tuple(
+                rotation._replace(legs=tuple(leg for leg in rotation.legs if legs[leg].day in days))
+                for rotation in self._whole
             )
-            view = self._views[days] = Layout(self.problem, roster, self.guide)
+            view = self._views[days] = Layout(self.problem, solution, self.reduced_costs)
             view.days, view._whole = days, self._whole
         return self._views[days]
 
@@ -68,8 +75,8 @@ class Layout:
         """The stays at each station, in order of time."""
         stays: dict[str, list[Stay]] = defaultdict(list)
         problem, legs = self.problem, self.problem.legs
-        for unit, duty in enumerate(self._whole):
-            for before, after in pairwise(problem.path(duty)):
+        for unit, rotation in enumerate(self._whole):
+            for before, after in pairwise(problem.path(rotation)):
                 day, station = problem.place_after(before)
                 if self.days is not None and day not in self.days:
                     continue
@@ -114,7 +121,7 @@ class Layout:
         import networkx as nx
 
         graph: nx.Graph[int] = nx.Graph()
-        graph.add_nodes_from(units := range(len(self.roster)))
+        graph.add_nodes_from(units := range(len(self.solution)))
         for unit in units:
             graph.add_weighted_edges_from((unit, *met) for met in self.met_by(unit).items())
         return graph
@@ -134,9 +141,9 @@ class Layout:
         if problem.stray_cost < inf:
             missed = problem.misses(problem.usage(self._whole))
             places = dict.fromkeys(limit._replace(type="") for limit in missed)
-            found += [leg for place in places for leg in legs_before(problem, self.roster, place)]
+            found += [leg for place in places for leg in legs_before(problem, self.solution, place)]
         if problem.turn_cost:
-            turns = (turn for duty in self.roster for turn in problem.turns_of(duty.legs))
+            turns = (turn for rotation in self.solution for turn in problem.turns_of(rotation.legs))
             found += [turn[1] for turn in turns if turn not in problem.planned_turns]
         return found + [leg for leg in self.runs if leg in problem.held]
 
@@ -147,10 +154,10 @@ class Layout:
                 self.trouble if rng.random() < 0.7 else self.unsettled or self.trouble
             )
         legs = list(among or self.runs or range(len(self.problem.legs)))
-        if self.guide is None:
+        if self.reduced_costs is None:
             return rng.choice(legs)
-        regrets = self.guide.regrets
-        weights = [_ANY_LEG + (regrets[i][self.runs[i]] if i in self.runs else 0) for i in legs]
+        by_leg = self.reduced_costs.by_leg
+        weights = [_ANY_LEG + (by_leg[i][self.runs[i]] if i in self.runs else 0) for i in legs]
         return rng.choices(legs, weights)[0]
 
     def units_near(self, index: int) -> list[int]:
@@ -158,7 +165,11 @@ class Layout:
         leg = self.problem.legs[index]
         ends = ((leg.origin, leg.departure), (leg.destination, leg.arrival))
         distances = [
-            (index not in self.roster[s.unit].legs, max(0, s.since - time, time - s.until), s.unit)
+            (
+                index not in self.solution[s.unit].legs,
+                max(0, s.since - time, time - s.until),
+                s.unit,
+            )
             for station, time in ends
             for s in self.stays.get(station or "", [])
         ]
@@ -178,7 +189,7 @@ class Layout:
         self, seeds: Iterable[int], rng: random.Random, among: Collection[int] | None = None
     ) -> Iterable[int]:
         """Units outward from the seeds, those that meet the chosen ones most coming first."""
-        pull = dict.fromkeys(range(len(self.roster)) if among is None else among, 0.0)
+        pull = dict.fromkeys(range(len(self.solution)) if among is None else among, 0.0)
         queue = sorted((-rng.random() * 0.01, unit) for unit in pull)
         for rank, unit in enumerate(seeds):
             heappush(queue, (rank - 1e9, unit))

@@ -1,19 +1,19 @@
-"""A change to a roster, which may be made while other changes are."""
+"""A change to a solution, which may be made while other changes are."""
 
 from collections import Counter
 from dataclasses import dataclass
 from functools import reduce
 from itertools import groupby
 
-from circulation.problem import Duty, Problem, Roster
+from circulation.problem import LegRotation, Problem, Solution
 from circulation.problem.chaining import chain, days_of, joined
 from circulation.problem.identities import anonymous, identified, named_like
 from circulation.problem.timing import first_missed
 
 
-def replaced(roster: Roster, removed: Roster, added: Roster) -> Roster | None:
-    """A roster with some duties in place of others, or `None` if it lacks those."""
-    left = Counter(roster)
+def replaced(solution: Solution, removed: Solution, added: Solution) -> Solution | None:
+    """A solution with some rotations in place of others, or `None` if it lacks those."""
+    left = Counter(solution)
     left.subtract(removed)
     if min(left.values(), default=0) < 0:
         return None
@@ -21,40 +21,42 @@ def replaced(roster: Roster, removed: Roster, added: Roster) -> Roster | None:
 
 
 @dataclass(frozen=True)
-class Rewiring:
-    """Duties to take out, and duties to put in their place.
+class Move:
+    """Rotations to take out, and rotations to put in their place.
 
     Each holds a single day, so that changes to different days of one unit do not collide.
     """
 
-    removed: Roster
-    added: Roster
+    removed: Solution
+    added: Solution
 
-    def applied_to(self, problem: Problem, roster: Roster) -> Roster | None:
-        """The roster after the change, or `None` if it no longer has the duties to take out."""
-        if not any(duty.unit for duty in roster):
-            return self._applied(problem, roster)
-        changed = self._applied(problem, tuple(map(anonymous, roster)))
-        return None if changed is None else identified(problem, named_like(changed, roster))
+    def applied_to(self, problem: Problem, solution: Solution) -> Solution | None:
+        """The solution after the move, or `None` if it no longer has the rotations to take out."""
+        if not any(rotation.unit for rotation in solution):
+            return self._applied(problem, solution)
+        changed = self._applied(problem, tuple(map(anonymous, solution)))
+        return None if changed is None else identified(problem, named_like(changed, solution))
 
-    def _applied(self, problem: Problem, roster: Roster) -> Roster | None:
+    def _applied(self, problem: Problem, solution: Solution) -> Solution | None:
         if problem.days == 1:
-            return replaced(roster, self.removed, self.added)
-        wanted, untouched, pieces = Counter(self.removed), list[Duty](), list(self.added)
+            return replaced(solution, self.removed, self.added)
+        wanted, untouched, pieces = Counter(self.removed), list[LegRotation](), list(self.added)
 
-        def take_out(piece: Duty) -> bool:
+        def take_out(piece: LegRotation) -> bool:
             wanted[piece] -= 1
             return wanted[piece] >= 0
 
-        for duty in roster:
-            days = (piece for _, piece in days_of(problem, duty))
+        for rotation in solution:
+            days = (piece for _, piece in days_of(problem, rotation))
             left = [reduce(joined, run) for goes, run in groupby(days, take_out) if not goes]
-            (untouched if left == [duty] else pieces).extend(left)
+            (untouched if left == [rotation] else pieces).extend(left)
         if any(number > 0 for number in wanted.values()):
             return None
         rejoined = chain(problem, pieces)
-        if all(first_missed(problem, problem.path(duty)) is None for duty in rejoined):
+        if all(first_missed(problem, problem.path(rotation)) is None for rotation in rejoined):
             return tuple(sorted([*untouched, *rejoined]))
         # A unit now comes in too late for its morning, which another has to take over.
-        duties = (*untouched, *pieces)
-        return chain(problem, [piece for duty in duties for _, piece in days_of(problem, duty)])
+        rotations = (*untouched, *pieces)
+        return chain(
+            problem, [piece for rotation in rotations for _, piece in days_of(problem, rotation)]
+        )

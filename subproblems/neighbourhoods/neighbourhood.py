@@ -7,10 +7,10 @@ from functools import reduce
 from itertools import pairwise
 from math import inf
 
-from circulation.problem import Composition, Duty, Leg, Problem, Roster
+from circulation.problem import Composition, Leg, LegRotation, Problem, Solution
 from circulation.problem.chaining import days_of, is_idle, joined
 from circulation.problem.problem import Turn, Way
-from subproblems.neighbourhoods.move import Rewiring
+from subproblems.neighbourhoods.move import Move
 from subproblems.neighbourhoods.surroundings import within_surroundings
 
 Stretch = tuple[int, ...]
@@ -19,7 +19,7 @@ Stretch = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """The units that may be rewired, as positions in the roster, and when.
+    """The units that may be changed, as positions in the solution, and when.
 
     Outside `window` a unit keeps its turns, but the type that runs those stretches stays free. A
     window that closes before it opens goes round the end of a cycle. Outside `days`, if they are
@@ -40,43 +40,47 @@ class Neighbourhood:
 
 @dataclass(frozen=True)
 class Subproblem:
-    """The freed legs, with the limits that the rest of the roster leaves."""
+    """The freed legs, with the limits that the rest of the solution leaves."""
 
     problem: Problem
-    start: Roster
+    start: Solution
     members: tuple[Stretch, ...]
     """For each leg of `problem`, the legs of the whole that it stands for."""
 
-    def rewiring(self, roster: Roster) -> Rewiring:
+    def move(self, solution: Solution) -> Move:
         """The change to the whole that a solution makes."""
-        before, after = self._days(self.start), self._days(roster)
-        return Rewiring(
+        before, after = self._days(self.start), self._days(solution)
+        return Move(
             self._lift((before - after).elements()), self._lift((after - before).elements())
         )
 
-    def _days(self, roster: Roster) -> Counter[Duty]:
-        return Counter(piece for duty in roster for _, piece in days_of(self.problem, duty))
+    def _days(self, solution: Solution) -> Counter[LegRotation]:
+        return Counter(
+            piece for rotation in solution for _, piece in days_of(self.problem, rotation)
+        )
 
-    def _lift(self, duties: Iterable[Duty]) -> Roster:
+    def _lift(self, rotations: Iterable[LegRotation]) -> Solution:
         return tuple(
-            duty._replace(legs=tuple(whole for leg in duty.legs for whole in self.members[leg]))
-            for duty in duties
+            rotation._replace(
+                legs=tuple(whole for leg in rotation.legs for whole in self.members[leg])
+            )
+            for rotation in rotations
         )
 
 
-def riders(roster: Sequence[Duty]) -> dict[int, list[int]]:
+def riders(solution: Sequence[LegRotation]) -> dict[int, list[int]]:
     """The units on each leg that is run."""
     on: dict[int, list[int]] = defaultdict(list)
-    for unit, duty in enumerate(roster):
-        for leg in duty.legs:
+    for unit, rotation in enumerate(solution):
+        for leg in rotation.legs:
             on[leg].append(unit)
     return dict(on)
 
 
-def partner_groups(roster: Sequence[Duty]) -> list[tuple[int, ...]]:
+def partner_groups(solution: Sequence[LegRotation]) -> list[tuple[int, ...]]:
     """For each unit, all units that it is linked with by coupling, itself included."""
-    groups: list[tuple[int, ...]] = [(unit,) for unit in range(len(roster))]
-    for first, *others in riders(roster).values():
+    groups: list[tuple[int, ...]] = [(unit,) for unit in range(len(solution))]
+    for first, *others in riders(solution).values():
         if any(groups[unit] is not groups[first] for unit in others):
             merged = tuple(sorted({member for unit in (first, *others) for member in groups[unit]}))
             for member in merged:
@@ -85,14 +89,16 @@ def partner_groups(roster: Sequence[Duty]) -> list[tuple[int, ...]]:
 
 
 def carve(
-    problem: Problem, roster: Roster, neighbourhood: Neighbourhood, ways: Collection[Way] = ()
+    problem: Problem, solution: Solution, neighbourhood: Neighbourhood, ways: Collection[Way] = ()
 ) -> Subproblem:
-    """Cut a neighbourhood out of a roster. `ways` are empty runs that are worth offering it."""
-    duties, frozen = _freed(problem, roster, neighbourhood)
-    on = riders(roster)
-    straight = Counter(turn for duty in duties for turn in pairwise(duty.legs))
+    """Cut a neighbourhood out of a solution. `ways` are empty runs that are worth offering it."""
+    rotations, frozen = _freed(problem, solution, neighbourhood)
+    on = riders(solution)
+    straight = Counter(turn for rotation in rotations for turn in pairwise(rotation.legs))
     together = {(a, b) for (a, b), units in straight.items() if units == len(on[a]) == len(on[b])}
-    stretches = [list(_stretches(problem, duty, together, neighbourhood)) for duty in duties]
+    stretches = [
+        list(_stretches(problem, rotation, together, neighbourhood)) for rotation in rotations
+    ]
     members = list(dict.fromkeys(stretch for own in stretches for stretch in own))
     members += _unrun(problem, on, members, neighbourhood.days)
     position = {stretch: n for n, stretch in enumerate(members)}
@@ -117,8 +123,8 @@ def carve(
         units={},
     )
     start = sorted(
-        Duty(duty.type, tuple(position[stretch] for stretch in own), duty.nights)
-        for duty, own in zip(duties, stretches, strict=True)
+        LegRotation(rotation.type, tuple(position[stretch] for stretch in own), rotation.nights)
+        for rotation, own in zip(rotations, stretches, strict=True)
     )
     every_day = neighbourhood.days is None or len(neighbourhood.days) == problem.days
     smaller = within_surroundings(smaller, start, problem, frozen, ways, every_day)
@@ -126,10 +132,12 @@ def carve(
 
 
 def _freed(
-    problem: Problem, roster: Roster, neighbourhood: Neighbourhood
-) -> tuple[list[Duty], list[Duty]]:
-    """The freed parts of duties, and the frozen days. A freed unit's idle days are all free."""
-    days = [(unit, *cut) for unit, duty in enumerate(roster) for cut in days_of(problem, duty)]
+    problem: Problem, solution: Solution, neighbourhood: Neighbourhood
+) -> tuple[list[LegRotation], list[LegRotation]]:
+    """The freed parts of rotations, and the frozen days. A freed unit's idle days are all free."""
+    days = [
+        (unit, *cut) for unit, rotation in enumerate(solution) for cut in days_of(problem, rotation)
+    ]
     pieces = [piece for _, _, piece in days]
     groups = partner_groups(pieces)
     free = {
@@ -139,7 +147,7 @@ def _freed(
         and (neighbourhood.days is None or day in neighbourhood.days or is_idle(piece))
         for member in groups[number]
     }
-    runs: list[list[Duty]] = []
+    runs: list[list[LegRotation]] = []
     for number in sorted(free):
         if number - 1 not in free or days[number - 1][0] != days[number][0]:
             runs.append([])
@@ -149,11 +157,14 @@ def _freed(
 
 
 def _stretches(
-    problem: Problem, duty: Duty, together: Collection[Turn], neighbourhood: Neighbourhood
+    problem: Problem,
+    rotation: LegRotation,
+    together: Collection[Turn],
+    neighbourhood: Neighbourhood,
 ) -> Iterator[Stretch]:
-    """A duty cut at each night, at each turn that may change, and wherever its companions do."""
-    stretch = list(duty.legs[:1])
-    for first, second in pairwise(duty.legs):
+    """A rotation cut at each night, at each turn that may change, and where its companions do."""
+    stretch = list(rotation.legs[:1])
+    for first, second in pairwise(rotation.legs):
         before, after = problem.legs[first], problem.legs[second]
         apart = before.origin is None or before.day != after.day or (first, second) not in together
         if apart or before.is_visit or after.is_visit or neighbourhood.frees(before, after):

@@ -1,4 +1,4 @@
-"""Turning the first draft, which may leave legs unrun and units astray, into a valid roster."""
+"""Turning the first draft, which may leave legs unrun and units astray, into a valid solution."""
 
 import random
 from collections import Counter
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 
-from circulation.problem import Problem, Roster, compositions
+from circulation.problem import Problem, Solution, compositions
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
@@ -15,14 +15,14 @@ from subproblems.neighbourhoods.layout import Layout, legs_before
 from subproblems.neighbourhoods.neighbourhood import Neighbourhood, carve
 
 _SIZES = (60, 60, 90, 90, 130, 180, 250, 400)
-"""Most flaws yield to the first neighbourhood. One that has resisted them all ends the mending."""
+"""Most flaws yield to the first neighbourhood. One that has resisted them all ends the repair."""
 _MOST_FRUITLESS = 20
 _SEEDS = 4
 _URGENCY = 10
-"""A flaw is priced so high that mending it pays, however many units that takes."""
+"""A flaw is priced so high that repairing it pays, however many units that takes."""
 
 
-def flaws(problem: Problem, draft: Roster) -> list[int]:
+def flaws(problem: Problem, draft: Solution) -> list[int]:
     """Legs that must run and do not, and a leg into each station whose limit is missed."""
     run, legs = compositions(draft), problem.legs
     in_order = sorted(range(len(legs)), key=lambda leg: legs[leg].departure)
@@ -38,18 +38,20 @@ def flaws(problem: Problem, draft: Roster) -> list[int]:
     return unrun + [leg for leg in near if leg is not None]
 
 
-def mend(problem: Problem, draft: Roster, effort: Effort, patient: bool = True) -> Iterator[Roster]:
+def repair(
+    problem: Problem, draft: Solution, effort: Effort, patient: bool = True
+) -> Iterator[Solution]:
     """The draft, and the same after each neighbourhood around a flaw has been solved again.
 
-    Only `patient` mending goes on to the largest, which take longer than a new draft would.
+    Only `patient` repair goes on to the largest, which take longer than a new draft would.
     """
     sizes = _SIZES if patient else _SIZES[:-2]
     elastic, rng = problem.elastic(_URGENCY), random.Random(effort.seed)
     tries: Counter[int] = Counter()
     fruitless = 0
     yield draft
-    while left_to_mend := flaws(problem, draft):
-        leg = min(left_to_mend, key=tries.__getitem__)
+    while left_to_repair := flaws(problem, draft):
+        leg = min(left_to_repair, key=tries.__getitem__)
         if tries[leg] == len(sizes) or fruitless == _MOST_FRUITLESS or effort.is_over:
             return
         days = _days_around(problem, leg, both=leg in compositions(draft) or tries[leg] % 2 == 1)
@@ -58,9 +60,9 @@ def mend(problem: Problem, draft: Roster, effort: Effort, patient: bool = True) 
         units = within_size(layout, around, sizes[tries[leg]])
         part = carve(elastic, draft, Neighbourhood("mending", units, days=days))
         better = _less_flawed(part.problem, part.start, effort)
-        draft = part.rewiring(better).applied_to(problem, draft) or draft
+        draft = part.move(better).applied_to(problem, draft) or draft
         tries[leg] += 1
-        fruitless = 0 if len(flaws(problem, draft)) < len(left_to_mend) else fruitless + 1
+        fruitless = 0 if len(flaws(problem, draft)) < len(left_to_repair) else fruitless + 1
         yield draft
 
 
@@ -71,8 +73,8 @@ def _days_around(problem: Problem, leg: int, both: bool) -> frozenset[int]:
     return frozenset({day, following} if both else {day})
 
 
-def _less_flawed(elastic: Problem, start: Roster, effort: Effort) -> Roster:
-    """SCIP stops at the first roster with a flaw fewer: making it cheap is the search's work.
+def _less_flawed(elastic: Problem, start: Solution, effort: Effort) -> Solution:
+    """SCIP stops at the first solution with a flaw fewer: making it cheap is the search's work.
 
     With several days it goes on, since the search could not give up a needless new unit.
     """
@@ -81,4 +83,4 @@ def _less_flawed(elastic: Problem, start: Roster, effort: Effort) -> Roster:
     if elastic.days > 1:
         quick = replace(effort, emphasis="brief")
     answer = scip.solve(formulation.program, quick, formulation.values(start))
-    return formulation.roster(answer.solutions[0]) if answer.solutions else start
+    return formulation.solution(answer.solutions[0]) if answer.solutions else start

@@ -1,4 +1,4 @@
-"""What the frozen part of a roster leaves to a subproblem: room, units at night, and empty runs."""
+"""What the frozen rotations leave to a subproblem: room, units at night, and empty runs."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -6,16 +6,16 @@ from dataclasses import replace
 from math import inf
 
 from circulation.model.clock import DAY
-from circulation.problem import Duty, Limit, Night, Problem, Stable
+from circulation.problem import LegRotation, Limit, Night, Problem, Stable
 from circulation.problem.problem import Way
 from circulation.problem.timing import deadline, ready_after
 
 
 def within_surroundings(
     part: Problem,
-    start: Sequence[Duty],
+    start: Sequence[LegRotation],
     whole: Problem,
-    frozen: Sequence[Duty],
+    frozen: Sequence[LegRotation],
     ways: Collection[Way],
     every_day: bool,
 ) -> Problem:
@@ -31,7 +31,7 @@ def within_surroundings(
     nights = set(range(whole.days + 1))
     if not every_day and whole.stray_cost == inf:
         # With other days frozen, only the freed units can work on the free ones.
-        part = _with_types(part, {duty.type for duty in start})
+        part = _with_types(part, {rotation.type for rotation in start})
         nights = {night for day in part.routes or _days(part) for night in (day - 1, day)}
     stables = {
         whole.stable(night, station, kind)
@@ -40,9 +40,9 @@ def within_surroundings(
         for kind in part.unit_costs
     }
     stables.update(
-        whole.stable(night, station, duty.type)
-        for duty in start
-        for night, station in enumerate(duty.nights)
+        whole.stable(night, station, rotation.type)
+        for rotation in start
+        for night, station in enumerate(rotation.nights)
         if station
     )
     return _with_stables(part, whole, frozen, stables)
@@ -54,16 +54,16 @@ def _days(part: Problem) -> set[int]:
 
 def _with_nearby_stations(
     part: Problem,
-    start: Sequence[Duty],
+    start: Sequence[LegRotation],
     whole: Problem,
-    frozen: Sequence[Duty],
+    frozen: Sequence[LegRotation],
     ways: Collection[Way],
 ) -> Problem:
-    """Empty runs are those that are short or in use. Only mending lets them lead further afield."""
+    """Empty runs are those that are short or in use. Only repair lets them lead further afield."""
     stations = {end for leg in part.legs for end in (leg.origin, leg.destination) if end}
-    stations.update(station for duty in start for station in duty.nights if station)
-    own = {run for duty in start for run in part.empty_runs(part.path(duty))}
-    others = {way for duty in frozen for _, way in whole.empty_runs(whole.path(duty))}
+    stations.update(station for rotation in start for station in rotation.nights if station)
+    own = {run for rotation in start for run in part.empty_runs(part.path(rotation))}
+    others = {way for rotation in frozen for _, way in whole.empty_runs(whole.path(rotation))}
     ends_needed = 2 if whole.stray_cost == inf else 1
     likely = {*ways, *others, *whole.short_ways(), *(way for _, way in own)}
     kept = {way for way in likely if len(stations.intersection(way)) >= ends_needed}
@@ -85,7 +85,7 @@ def _with_types(part: Problem, types: Collection[str]) -> Problem:
 
 
 def _with_stables(
-    part: Problem, whole: Problem, frozen: Sequence[Duty], stables: Collection[Stable]
+    part: Problem, whole: Problem, frozen: Sequence[LegRotation], stables: Collection[Stable]
 ) -> Problem:
     """Close all other stables, and note the frozen work that comes to these and goes from them."""
     handed_in: dict[Stable, list[float]] = defaultdict(list)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circulation.problem import Problem, Roster
+from circulation.problem import Problem, Solution
 from solvers.formulations.arcs import Arcs, count_arcs
 from solvers.matrix import Matrix
 from solvers.program import Terms
 from solvers.samplers.backend import DoesNotFitError
-from subproblems.qubo.encoding import Bits, Penalty, Qubo, Reading
+from subproblems.qubo.encoding import Bits, Decoded, Penalty, Qubo
 
 MAX_TERMS = 20_000_000
 """About 1 GB in dimod, and several times that while a sampler copies it."""
@@ -71,7 +71,7 @@ class ArcsQubo(Qubo):
         self,
         problem: Problem,
         penalties: Sequence[float] | None = None,
-        start: Roster | None = None,
+        start: Solution | None = None,
         max_terms: int = MAX_TERMS,
         max_variables: float = inf,
     ) -> None:
@@ -100,25 +100,25 @@ class ArcsQubo(Qubo):
             [Penalty(s.terms, s.least, weights[s.rule], [1] * s.slack, s.or_next) for s in squares],
         )
 
-    def _calibrated(self, start: Roster | None) -> float:
-        """More than any plan costs; around a known roster, just more than any one arc saves."""
+    def _calibrated(self, start: Solution | None) -> float:
+        """More than any plan costs; around a known solution, just more than any one arc saves."""
         dearest = float(self._matrix.costs.max(initial=0.0))
         if start is None:
             return 1 + dearest * len(self._rows.formulation.problem.legs)
         return 1 + 1.5 * dearest
 
-    def decode(self, bits: Bits) -> Reading:
+    def decode(self, bits: Bits) -> Decoded:
         formulation, matrix = self._rows.formulation, self._matrix
         values = formulation.program.complete(np.flatnonzero(bits[: len(formulation.arcs)]))
         sums = matrix.times(np.array(values))
         if np.any(sums < matrix.least) or np.any(sums > matrix.most):
-            return Reading("invalid")
+            return Decoded("invalid")
         crowded = any(values[arc] for arc in formulation.overcrowding)
-        return Reading("overcrowded" if crowded else "valid", formulation.roster(values))
+        return Decoded("overcrowded" if crowded else "valid", formulation.solution(values))
 
-    def encode(self, roster: Roster) -> Bits:
-        """The sample of least energy that stands for a roster."""
-        values = self._rows.formulation.values(roster)
+    def encode(self, solution: Solution) -> Bits:
+        """The sample of least energy that stands for a solution."""
+        values = self._rows.formulation.values(solution)
         spread = self._rows.spread.items()
         return self.sample_of(
             bit for column, bits in spread for bit in bits[: round(values[column])]

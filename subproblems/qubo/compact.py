@@ -1,4 +1,4 @@
-"""The compact QUBO: one bit per rewiring, so that all zeros is the roster as it stands.
+"""The compact QUBO: one bit per move, so that all zeros is the solution as it stands.
 
 docs/model.md works through an example.
 """
@@ -8,25 +8,26 @@ from math import inf
 
 import numpy as np
 
-from circulation.problem import Problem, Roster
+from circulation.problem import Problem, Solution
 from solvers.matrix import Floats
 from subproblems.moves.pricing import Shortlist, shortlist
 from subproblems.moves.reshuffling import reshuffled
 from subproblems.neighbourhoods.move import replaced
-from subproblems.qubo.encoding import Bits, Penalty, Qubo, Reading
+from subproblems.qubo.encoding import Bits, Decoded, Penalty, Qubo
 
 _MARGIN = 0.2
 """As a share of the LP's gain. At 1 no invalid state beats the start; less anneals better."""
-_OF_A_RIVALS_GAIN = 0.9
+_OF_THE_ROUNDED_GAIN = 0.9
 
 
 class CompactQubo(Qubo):
-    """Rewirings that share no unit may be combined, as far as the limits allow.
+    """Moves that share no unit may be combined, as far as the limits allow.
 
-    They are moves of one or two units. With a rival, they are the pieces in which it differs from
-    the start, and moves on the rival; each of those needs the pieces that put its units in.
+    They are moves of one or two units. With a rounded solution, they are the components in which it
+    differs from the start, and moves on the rounded solution; each of those needs the components
+    that put its units in.
 
-    A rewiring may break a limit that another makes room in; finding such sets is the sampler's
+    A move may break a limit that another makes room in; finding such sets is the sampler's
     work. Each limit's penalty is its LP price plus one margin. A state that breaks a limit then
     costs at least the LP's optimum plus the margin, with coefficients no wider than the costs.
     """
@@ -34,25 +35,25 @@ class CompactQubo(Qubo):
     def __init__(
         self,
         problem: Problem,
-        start: Roster,
+        start: Solution,
         variables: int = 150,
         seed: int = 0,
         leeway: float = 0.0,
-        rival: Roster | None = None,
+        rounded: Solution | None = None,
     ) -> None:
         rng = random.Random(seed)
-        self.start = reshuffled(problem, start, rng) if rival is None else start
-        rival = self.start if rival is None else rival
-        self._list = listed = shortlist(problem, self.start, rival, variables, rng, leeway)
+        self.start = reshuffled(problem, start, rng) if rounded is None else start
+        rounded = self.start if rounded is None else rounded
+        self._list = listed = shortlist(problem, self.start, rounded, variables, rng, leeway)
         self._chosen = _fitting(listed, variables)
         self._changes, self._effects = listed.costs[self._chosen], listed.effects[self._chosen]
-        # What a rival gains by itself would make the penalties far wider than the moves' costs.
-        at_stake = listed.best_gain - _OF_A_RIVALS_GAIN * max(0.0, listed.rival_gain)
+        # What rounding gains by itself would make the penalties far wider than the moves' costs.
+        at_stake = listed.best_gain - _OF_THE_ROUNDED_GAIN * max(0.0, listed.rounded_gain)
         super().__init__(*self._costs_and_penalties(_MARGIN * (at_stake + leeway)))
         self.bqm.remove_interactions_from([k for k, v in self.bqm.quadratic.items() if not v])
         self.figures = {"lp_gain": listed.best_gain}
-        if listed.pieces:
-            self.figures |= {"pieces": listed.pieces, "rival_gain": listed.rival_gain}
+        if listed.components:
+            self.figures |= {"pieces": listed.components, "rival_gain": listed.rounded_gain}
         nothing = dict(enumerate(self.sample_of([])))
         self.bqm.offset += problem.cost(start) - self.bqm.energy(nothing)
 
@@ -76,7 +77,7 @@ class CompactQubo(Qubo):
                 costs += weight * effect * (1 if least == lowest[row] else -1)
         return costs, penalties
 
-    def decode(self, bits: Bits) -> Reading:
+    def decode(self, bits: Bits) -> Decoded:
         chosen = np.flatnonzero(bits[: self.choices])
         hard = (self._list.overrun_costs == inf) & self._effects.any(axis=0)
         effects, least, most = self._effects[:, hard], self._list.least[hard], self._list.most[hard]
@@ -84,19 +85,19 @@ class CompactQubo(Qubo):
         def excess(sums: Floats) -> Floats:
             return (np.maximum(0, sums - most) + np.maximum(0, least - sums)).sum(axis=-1)  # type: ignore[no-any-return]
 
-        # Repair only ever drops a rewiring, so it cannot bring in one that the sampler left out.
+        # Repair only ever drops a move, so it cannot bring in one that the sampler left out.
         sampled = len(chosen)
         while len(chosen) and excess(sums := effects[chosen].sum(axis=0)):
             worst = np.lexsort((-self._changes[chosen], excess(sums - effects[chosen])))[0]
             chosen = np.delete(chosen, worst)
-        made = [self._list.rewirings[self._chosen[bit]] for bit in chosen]
+        made = [self._list.moves[self._chosen[bit]] for bit in chosen]
         removed, added = sum((r.removed for r in made), ()), sum((r.added for r in made), ())
-        roster = replaced(self.start + added, removed, ())
-        return Reading("valid" if len(chosen) == sampled else "repaired", roster)
+        solution = replaced(self.start + added, removed, ())
+        return Decoded("valid" if len(chosen) == sampled else "repaired", solution)
 
 
 def _reach(effects: Floats, groups: int) -> tuple[Floats, Floats]:
-    """How far each row can move down and up, given that each group is rewired at most once."""
+    """How far each row can move down and up, given that each group is changed at most once."""
     takes = effects[:, :groups] > 0
     left = takes.any(axis=1)
     lowest, highest = effects[~left].clip(max=0).sum(axis=0), effects[~left].clip(0).sum(axis=0)
@@ -118,7 +119,7 @@ def _worths(width: float) -> list[int]:
 
 
 def _fitting(listed: Shortlist, variables: int) -> list[int]:
-    """The best rewirings that can be made and that fit in `variables` with their slack bits."""
+    """The best moves that can be made and that fit in `variables` with their slack bits."""
     chosen, hard = np.arange(len(listed.costs)), listed.overrun_costs == inf
     while True:
         effects = listed.effects[chosen]

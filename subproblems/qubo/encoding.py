@@ -9,7 +9,7 @@ import dimod
 import numpy as np
 from numpy.typing import NDArray
 
-from circulation.problem import Roster
+from circulation.problem import Solution
 from solvers.effort import Effort
 from solvers.matrix import Floats
 from solvers.mip import scip
@@ -18,11 +18,11 @@ from solvers.program import Program
 Bits = NDArray[np.int8]
 
 
-class Reading(NamedTuple):
+class Decoded(NamedTuple):
     """What one sample stands for."""
 
     state: Literal["valid", "repaired", "overcrowded", "invalid"]
-    roster: Roster | None = None
+    solution: Solution | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Qubo(ABC):
                 bqm.add_linear_equality_constraint(terms, penalty.weight, -penalty.least)
 
     @abstractmethod
-    def decode(self, bits: Bits) -> Reading:
+    def decode(self, bits: Bits) -> Decoded:
         """Read a sample. Slack bits are ignored, so a sound plan counts whatever they hold."""
 
     def sample_of(self, chosen: Iterable[int]) -> Bits:

@@ -1,4 +1,4 @@
-"""Calling a sampler without trusting its answer, and reading rosters off the samples."""
+"""Calling a sampler without trusting its answer, and reading solutions off the samples."""
 
 import time
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import dimod
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from circulation.problem import Problem, Roster
+from circulation.problem import Problem, Solution
 from solvers.samplers.backend import Backend, Deadline
 from subproblems.qubo.encoding import Bits, Qubo
 
@@ -35,11 +35,11 @@ class Samples(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """A valid roster that samples stand for."""
+    """A valid solution that samples stand for."""
 
     cost: float
     repaired: bool
-    roster: Roster
+    solution: Solution
     times: int
 
 
@@ -75,19 +75,19 @@ def sampled(
 
 
 def read(qubo: Qubo, problem: Problem, samples: Samples, figures: dict[str, Any]) -> list[Draw]:
-    """The valid rosters among samples, cheapest first, and raw before repaired."""
-    found: dict[tuple[bool, Roster], int] = {}
+    """The valid solutions among samples, cheapest first, and raw before repaired."""
+    found: dict[tuple[bool, Solution], int] = {}
     states = dict.fromkeys(("valid", "repaired", "overcrowded", "invalid"), 0)
     for bits, count in zip(samples.bits[:MOST_DECODED], samples.counts.tolist(), strict=False):
-        state, roster = qubo.decode(bits)
+        state, solution = qubo.decode(bits)
         states[state] += count
-        if roster is not None and state != "overcrowded":
-            key = state == "repaired", roster
+        if solution is not None and state != "overcrowded":
+            key = state == "repaired", solution
             found[key] = found.get(key, 0) + count
     reads = sum(states.values())
     figures.update({f"{state}_share": count / reads for state, count in states.items()})
     figures.update(reads=reads, lowest_energy=float(samples.energies[0]))
     return sorted(
-        Draw(round(problem.cost(roster), 9), repaired, roster, count)
-        for (repaired, roster), count in found.items()
+        Draw(round(problem.cost(solution), 9), repaired, solution, count)
+        for (repaired, solution), count in found.items()
     )

@@ -1,1 +1,1 @@
-"""What is left to plan after an incident, and the way from its rosters back to a plan."""
+"""What is left to plan after an incident, and the way from its solutions back to a plan."""

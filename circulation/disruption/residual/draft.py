@@ -1,4 +1,4 @@
-"""The legs and rows of the remainder while they are put together, and the turns among them."""
+"""The legs and rows of the residual problem, while they are put together."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -72,7 +72,8 @@ class Draft:
         return frozenset(through)
 
     def own_turns(self) -> frozenset[Turn]:
-        """Within the notice, tie each leg to its own units, unless one comes by the yard."""
+        """Within the notice, tie each leg to its own units, unless one comes after a night or an
+        empty run."""
         day, legs, own, by_yard = self.day, self.legs, set[Turn](), set[int]()
         standing = [(unit, leg) for leg, stand in self.stands.items() for unit in stand.units]
         for rotation in day.base.rotations if day.log.policy.notice else ():

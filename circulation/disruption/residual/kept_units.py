@@ -9,11 +9,11 @@ from circulation.checking.nights import nights_of_what_runs
 from circulation.disruption.day import Day
 from circulation.disruption.residual.standing import Stand
 from circulation.model.instance import Trip
-from circulation.problem import Composition, Leg, Problem, Roster, Stable, compositions
+from circulation.problem import Composition, Leg, Problem, Solution, Stable, compositions
 from circulation.problem.parts import includes
 
 
-class Keeping:
+class KeptUnits:
     """The kept units of a day."""
 
     def __init__(self, day: Day, steps: Mapping[str, Trip]) -> None:
@@ -63,10 +63,10 @@ class Keeping:
             for night in range(first_night[unit], days + 1):
                 yield Stable(night, nights[night] or home, rotation.type), self._types[unit]
 
-    def pinned(self, problem: Problem, roster: Roster) -> Problem:
-        """The problem in which they must run what they do in a roster."""
+    def pinned(self, problem: Problem, solution: Solution) -> Problem:
+        """The problem in which they must run what they do in a solution."""
         legs = list(problem.legs)
-        kept_work = compositions(duty for duty in roster if self.is_kept(duty.type))
+        kept_work = compositions(rotation for rotation in solution if self.is_kept(rotation.type))
         for index, kept in kept_work.items():
             if legs[index].origin:
                 costs = {c: cost for c, cost in legs[index].costs.items() if includes(c, kept)}

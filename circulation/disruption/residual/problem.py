@@ -11,7 +11,7 @@ from circulation.checking.ranking import CHANGES_PER_RESERVE, HELD_SECONDS_PER_C
 from circulation.disruption.day import Day
 from circulation.disruption.residual.draft import Draft
 from circulation.disruption.residual.holds import Arrival, Holds
-from circulation.disruption.residual.kept_units import Keeping
+from circulation.disruption.residual.kept_units import KeptUnits
 from circulation.disruption.residual.routes import open_routes
 from circulation.disruption.residual.standing import LONG_AGO, Stand, Standing
 from circulation.disruption.residual.weights import weights_for
@@ -22,8 +22,8 @@ from circulation.model.timetable import through_trains
 from circulation.naming import legs_of_units
 from circulation.problem import (
     Composition,
-    Duty,
     Leg,
+    LegRotation,
     Limit,
     Problem,
     compositions,
@@ -33,7 +33,7 @@ from circulation.problem.building import leg_steps
 from circulation.problem.parts import includes
 
 
-class Remainder:
+class ResidualProblem:
     """Among the legs, first come the steps still to leave, then their holds, then the units."""
 
     def __init__(self, day: Day) -> None:
@@ -45,7 +45,7 @@ class Remainder:
         pairs = through_trains(trips, day.log.held)
         self._onward = {trip.id: onward for trip, onward in pairs if self._is_ahead(onward)}
         self.standing = Standing(day, self.steps, self._onward)
-        self.keeping = Keeping(day, self.steps)
+        self.kept_units = KeptUnits(day, self.steps)
         self._routes = open_routes(day)
 
         holds = Holds(day, steps, self._onward, self._routes)
@@ -58,7 +58,7 @@ class Remainder:
         for leg, name in enumerate(self.trips):
             self.ways_to_run[name].append(leg)
         self._times = [*steps, *(later(trips[name], seconds) for name, seconds in held)]
-        self.is_whole = holds.are_all and not (self._policy.notice and self._has_yard_work)
+        self.is_whole = holds.are_all and not (self._policy.notice and self._has_more_than_turns)
         """Whether the problem has every answer that the policy allows."""
 
         self._whole, legs = self._plain_legs()
@@ -79,7 +79,7 @@ class Remainder:
         return step.id not in self._log.left and step.departure + grace >= self.day.now
 
     @property
-    def _has_yard_work(self) -> bool:
+    def _has_more_than_turns(self) -> bool:
         instance = self.day.instance
         return bool(instance.days > 1 or instance.empty_runs or instance.workshops)
 
@@ -106,7 +106,7 @@ class Remainder:
     def _price_steps(self) -> None:
         base, weights, closures = self.day.base.rotations, self.weights, IncidentRules(self.day)
         own, owners = self.ahead(base), defaultdict(list)
-        planned = compositions(Duty(r.type, own[r.unit], ()) for r in base)
+        planned = compositions(LegRotation(r.type, own[r.unit], ()) for r in base)
         for unit, legs in own.items():
             for index in legs:
                 owners[index].append(unit)
@@ -118,7 +118,7 @@ class Remainder:
                 costs = {}
             loss = weights.of_priority(self.day.priority(step.id)) if leg.skip else 0
             leg = replace(leg, costs=costs, crowded={}, skip=loss + bool(train), adds_up=False)
-            leg = self.keeping.with_kept_units(leg, owners[first], weights.stray)
+            leg = self.kept_units.with_kept_units(leg, owners[first], weights.stray)
             if step.in_service and step.departure < self.day.notice_ends:
                 leg = self._only_for(owners[first], leg)
             if index != first:
@@ -144,7 +144,7 @@ class Remainder:
     def _only_for(self, units: Sequence[str], leg: Leg) -> Leg:
         """A leg within the notice: a train of those of its own units that have not failed."""
         fit = (u for u in units if self.day.back_at.get(u, -inf) <= leg.departure)
-        train = tuple(map(self.keeping.type_of, fit))
+        train = tuple(map(self.kept_units.type_of, fit))
         return replace(leg, costs={c: cost for c, cost in leg.costs.items() if includes(train, c)})
 
     def _add_stand(self, stand: Stand) -> int:
@@ -155,7 +155,7 @@ class Remainder:
             if unit not in self.day.in_force:
                 cost += CHANGES_PER_RESERVE
                 leg = replace(leg, crews=() if self._call_outs is None else (self._call_outs,))
-        train = tuple(sorted(map(self.keeping.type_of, stand.units)))
+        train = tuple(sorted(map(self.kept_units.type_of, stand.units)))
         self._draft.legs.append(
             replace(leg, costs={train: cost}, skip=0.0 if stand.lots else leg.skip)
         )
@@ -168,7 +168,7 @@ class Remainder:
 
     def _limits_left(self) -> dict[Limit, tuple[float, float]]:
         """What the past leaves of each limit. A unit that is lost stays where it is."""
-        day, days, duties = self.day, self._whole.days, []
+        day, days, rotations = self.day, self._whole.days, []
         index = {trip.id: number for number, trip in enumerate(day.instance.trips)}
         stranded: Counter[tuple[str, str]] = Counter()
         for rotation in day.base.rotations:
@@ -180,13 +180,13 @@ class Remainder:
             else:
                 nights = nights[: self.steps[past[-1]].day]
             legs = tuple(index[name] for name in past if name in index)
-            duties.append(Duty(rotation.type, legs, tuple(nights)))
-        limits, used = dict(self._whole.limits), self._whole.usage(duties)
+            rotations.append(LegRotation(rotation.type, legs, tuple(nights)))
+        limits, used = dict(self._whole.limits), self._whole.usage(rotations)
         for place, due in day.due.items():
             least, most = self._whole.range(limit := Limit.stock(days, *place))
             least = max(least, due + stranded[place])
             limits[limit] = least, max(least, most)
-        kept_nights = list(self.keeping.nights(self.standing.stands))
+        kept_nights = list(self.kept_units.nights(self.standing.stands))
         used.update(Limit.stock(*at) for at, _ in kept_nights)
         left: dict[Limit, tuple[float, float]] = {
             limit: (max(0, least - used[limit]) if limit.night else 0, max(0, most - used[limit]))
@@ -197,7 +197,7 @@ class Remainder:
         return left | self.standing.reserve_limits(limits)
 
     def _problem(self) -> Problem:
-        whole, scale, types = self._whole, self.weights.objective, self.keeping.real_types
+        whole, scale, types = self._whole, self.weights.objective, self.kept_units.real_types
         draft = self._draft
         through, own_turns = draft.through_turns(self._onward), draft.own_turns()
         windows = {station: (least, inf) for station, (least, _) in whole.turns.items()}

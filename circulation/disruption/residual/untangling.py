@@ -4,23 +4,26 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from itertools import combinations
 
-from circulation.problem import Duty, Night, Path, Problem
+from circulation.problem import LegRotation, Night, Path, Problem
 from circulation.problem.timing import deadline, ready_after
 
 _TOO_LATE, _BOUND = -1e9, 1e3
 
 
 def untangled(
-    problem: Problem, duties: Mapping[str, Duty], own: Mapping[str, Collection[int]], bound: int
-) -> dict[str, Duty]:
-    """Each unit's duty, after swaps between like units on one train and at one night's station.
+    problem: Problem,
+    rotations: Mapping[str, LegRotation],
+    own: Mapping[str, Collection[int]],
+    bound: int,
+) -> dict[str, LegRotation]:
+    """Each unit's rotation, after swaps between like units on one train and at one night's station.
 
     Before the time `bound`, a unit's own legs count for more than all later ones.
     """
-    paths = {unit: problem.path(duty) for unit, duty in duties.items()}
+    paths = {unit: problem.path(rotation) for unit, rotation in rotations.items()}
     trains: dict[int, list[int]] = defaultdict(list)
     seen: set[int] = set()
-    for leg in (leg for duty in duties.values() for leg in duty.legs):
+    for leg in (leg for rotation in rotations.values() for leg in rotation.legs):
         trains[problem.legs[leg].day] += [leg] * (leg in seen)
         seen.add(leg)
 
@@ -34,21 +37,21 @@ def untangled(
             for a, b in combinations([unit for unit, path in paths.items() if leg in path], 2):
                 (head_a, tail_a), (head_b, tail_b) = (_cut(paths[unit], leg) for unit in (a, b))
                 swapped = kinship(a, tail_b) + kinship(b, tail_a)
-                if duties[a].type == duties[b].type and swapped > kinship(a, tail_a) + kinship(
-                    b, tail_b
-                ):
+                if rotations[a].type == rotations[b].type and swapped > kinship(
+                    a, tail_a
+                ) + kinship(b, tail_b):
                     paths[a], paths[b] = head_a + tail_b, head_b + tail_a
         stables: dict[tuple[Night, str], list[str]] = defaultdict(list)
         for unit, path in paths.items() if day < problem.days else ():
             for night in (step for step in path if isinstance(step, Night) and step.number == day):
-                stables[night, duties[unit].type].append(unit)
+                stables[night, rotations[unit].type].append(unit)
         for (night, _), units in stables.items():
             heads, tails = zip(*(_cut(paths[unit], night) for unit in units), strict=True)
             gains = [[kinship(unit, tail) for tail in tails] for unit in units]
             if any(max(row) > row[n] for n, row in enumerate(gains)):
                 for n, m in _best_match(problem, night, heads, tails, gains):
                     paths[units[n]] = heads[n] + tails[m]
-    return {unit: problem.duty(duties[unit].type, path) for unit, path in paths.items()}
+    return {unit: problem.rotation(rotations[unit].type, path) for unit, path in paths.items()}
 
 
 def _cut(path: Path, step: int | Night) -> tuple[Path, Path]:

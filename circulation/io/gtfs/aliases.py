@@ -7,12 +7,12 @@ from circulation.errors import InputError, bare, suggest
 from circulation.io.files.tables import Columns, Table
 from circulation.io.gtfs.notes import Notes
 from circulation.io.gtfs.stations import distinct_name
-from circulation.io.gtfs.stops import Stop
+from circulation.io.gtfs.stops import StopRecord
 
 ALIAS_COLUMNS: Columns = {"stop": "text", "station": "text"}
 
 
-def _stops_by_name(stops: Mapping[str, Stop]) -> dict[str, list[str]]:
+def _stops_by_name(stops: Mapping[str, StopRecord]) -> dict[str, list[str]]:
     named = defaultdict(list)
     for key, stop in stops.items():
         for name in {stop.name, stop.parent_name, distinct_name(stop)}:
@@ -20,7 +20,9 @@ def _stops_by_name(stops: Mapping[str, Stop]) -> dict[str, list[str]]:
     return named
 
 
-def aliased_stops(table: Table | None, stops: Mapping[str, Stop], notes: Notes) -> dict[str, str]:
+def aliased_stops(
+    table: Table | None, stops: Mapping[str, StopRecord], notes: Notes
+) -> dict[str, str]:
     """The station that the user's table gives to each stop. A row by id beats a row by name."""
     if table is None:
         return {}
@@ -51,7 +53,7 @@ def aliased_stops(table: Table | None, stops: Mapping[str, Stop], notes: Notes) 
     return by_name | by_id
 
 
-def other_names(stops: Mapping[str, Stop], station_of: Mapping[str, str]) -> dict[str, str]:
+def other_names(stops: Mapping[str, StopRecord], station_of: Mapping[str, str]) -> dict[str, str]:
     """The names of stops that are not those of stations, each with the one station it means."""
     current = set(station_of.values())
     meanings = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from circulation.errors import InputError
 from circulation.io.files.day_lists import WEEKDAYS
-from circulation.io.gtfs.feed import Feed, Row
+from circulation.io.gtfs.feed import Feed, FeedRow
 
 _LONGEST_LOOK = 3660
 """Some services run until 2099, or 9999. They are followed for this many days."""
@@ -21,14 +21,14 @@ class _Weeks(NamedTuple):
     weekdays: frozenset[int]
 
 
-def _date(row: Row, column: str) -> date:
+def _date(row: FeedRow, column: str) -> date:
     try:
         return date.fromisoformat(row[column])
     except ValueError:
         raise InputError(f"{row.place}: {column} {row[column]!r} is not YYYYMMDD") from None
 
 
-def _choice(row: Row, column: str, yes: str, no: str) -> bool:
+def _choice(row: FeedRow, column: str, yes: str, no: str) -> bool:
     value = row[column].removesuffix(".0")
     if value not in (yes, no):
         raise InputError(f"{row.place}: {column} {row[column]!r} is neither {yes} nor {no}")
@@ -63,7 +63,7 @@ class Calendar:
                 except InputError as error:
                     self.faults.setdefault(row["service_id"], str(error))
 
-    def _read_weeks(self, row: Row) -> None:
+    def _read_weeks(self, row: FeedRow) -> None:
         asked = {day.weekday() for day in self._days} or range(7)
         weekdays = frozenset(n for n in asked if row[WEEKDAYS[n]] not in ("", "0", "0.0"))
         if weekdays:
@@ -73,7 +73,7 @@ class Calendar:
                     _choice(row, WEEKDAYS[n], "1", "0")
                 self._weeks[row["service_id"]].append(weeks)
 
-    def _read_exception(self, row: Row) -> None:
+    def _read_exception(self, row: FeedRow) -> None:
         day = _date(row, "date")
         if not self._days or day in self._days:
             self._exceptions[row["service_id"]][day] = _choice(row, "exception_type", "1", "2")

@@ -14,7 +14,7 @@ from circulation.errors import InputError, count, listed, suggest
 from circulation.io.gtfs.modes import top_speed
 from circulation.io.gtfs.notes import Notes
 from circulation.io.gtfs.runs import Run
-from circulation.io.gtfs.stops import Stop, crow_km
+from circulation.io.gtfs.stops import StopRecord, crow_km
 
 
 class _Unit(NamedTuple):
@@ -73,7 +73,7 @@ class _Measure(NamedTuple):
 
 
 def distances(
-    runs: Sequence[Run], stops: Mapping[str, Stop], stated_unit: str | None, notes: Notes
+    runs: Sequence[Run], stops: Mapping[str, StopRecord], stated_unit: str | None, notes: Notes
 ) -> list[list[float]]:
     """For each run, the kilometres from its origin to each call."""
     if stated_unit not in (None, "map", *_UNITS):
@@ -118,7 +118,7 @@ def _guess_units(measures: Sequence[_Measure], notes: Notes) -> list[_Unit | Non
     return units
 
 
-def _measure(run: Run, stops: Mapping[str, Stop]) -> _Measure:
+def _measure(run: Run, stops: Mapping[str, StopRecord]) -> _Measure:
     clock = [times.arrival for times in run.all_times(range(len(run.stops)))]
     clock[0] = clock[-1] - run.seconds
     located = [(n, point) for n, stop in enumerate(run.stops) if (point := stops[stop].point)]

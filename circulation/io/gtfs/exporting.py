@@ -27,7 +27,7 @@ from circulation.io.gtfs.frequencies import departure_id, read_departures
 from circulation.io.gtfs.importing import service_date
 from circulation.io.gtfs.notes import Notes
 from circulation.io.gtfs.overlaps import overlapping, read_spans
-from circulation.io.gtfs.rewriting import FeedTrip, Rewriter, except_on, only_on
+from circulation.io.gtfs.rewriting import ExportedTrip, Rewriter, except_on, only_on
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan, trains
 
@@ -144,12 +144,12 @@ class _Export:
         if unrolled:
             self.notes.add(f"Each departure of {listed(unrolled)} is now a trip of its own.")
 
-    def _on_the_day(self, name: str) -> FeedTrip | None:
+    def _on_the_day(self, name: str) -> ExportedTrip | None:
         """A trip of the plan, or the copy of it that an earlier export made for this date."""
         found = (self.trips.get(name), self.trips.get(dated(name, self.day)))
         return next((t for t in found if t and self.calendar.runs(t.service, self.day)), None)
 
-    def _needed_on_other_dates(self, planned: Collection[FeedTrip]) -> set[FeedTrip]:
+    def _needed_on_other_dates(self, planned: Collection[ExportedTrip]) -> set[ExportedTrip]:
         """The planned trips whose present blocks must survive."""
         exported, operators = set(), set()
         for trip in planned:
@@ -165,11 +165,11 @@ class _Export:
         shared = self._other_dates(neighbours) & self._other_dates(operators)
         return exported | operators if shared else exported
 
-    def _other_dates(self, trips: Iterable[FeedTrip]) -> set[datetime.date]:
+    def _other_dates(self, trips: Iterable[ExportedTrip]) -> set[datetime.date]:
         services = {trip.service for trip in trips}
         return {day for service in services for day in self.dates(service)} - {self.day}
 
-    def _split(self, trip: FeedTrip) -> FeedTrip:
+    def _split(self, trip: ExportedTrip) -> ExportedTrip:
         """A copy that runs on the day alone. The trip keeps its id and block on its other dates."""
         copy = replace(trip, id=dated(trip.id, self.day), service=only_on(self.day))
         self.trips[copy.id] = copy
@@ -186,7 +186,7 @@ class _Export:
             taken.add(blocks[unit])
         return blocks
 
-    def _tell(self, planned: Mapping[str, FeedTrip], copies: int) -> None:
+    def _tell(self, planned: Mapping[str, ExportedTrip], copies: int) -> None:
         self.notes.add(
             f"Set block_id on {count(len(planned), 'trip')}, as {dated('UNIT', self.day)}."
         )
@@ -219,11 +219,13 @@ class _Export:
             self.touched.add(trip.source)
 
 
-def _read_trips(feed: Feed, stems: Collection[str]) -> dict[str, FeedTrip]:
+def _read_trips(feed: Feed, stems: Collection[str]) -> dict[str, ExportedTrip]:
     """The trips that have a block, or whose id up to any @ is among `stems`."""
-    trips: dict[str, FeedTrip] = {}
+    trips: dict[str, ExportedTrip] = {}
     for row in feed.rows("trips.txt", "trip_id", "route_id", "service_id"):
         name = row["trip_id"]
         if name not in trips and (row["block_id"] or name.partition("@")[0] in stems):
-            trips[name] = FeedTrip(name, name, row["route_id"], row["service_id"], row["block_id"])
+            trips[name] = ExportedTrip(
+                name, name, row["route_id"], row["service_id"], row["block_id"]
+            )
     return trips

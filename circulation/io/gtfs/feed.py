@@ -20,7 +20,7 @@ _CHUNK = 2**20
 _LINES_PER_REPORT = 50_000
 
 
-class Row(dict[str, str]):
+class FeedRow(dict[str, str]):
     """A row in which an absent column is blank, and which knows its place."""
 
     file = ""
@@ -138,7 +138,7 @@ class Feed:
         *required: str,
         optional: bool = False,
         among: Container[str] | None = None,
-    ) -> Iterator[Row]:
+    ) -> Iterator[FeedRow]:
         """The rows of a file, which must have the `required` columns.
 
         `among` keeps only the rows with one of these values in the first required column.
@@ -155,7 +155,7 @@ class Feed:
         key = columns.index(required[0]) if required else 0
         for line, cells in self._records(name):
             if among is None or (key < len(cells) and cells[key].strip() in among):
-                row = Row(zip(columns, map(str.strip, cells), strict=False))
+                row = FeedRow(zip(columns, map(str.strip, cells), strict=False))
                 row.file, row.line = name, line
                 if any(row.values()):
                     yield row

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from circulation.errors import InputError
-from circulation.io.gtfs.feed import Feed, Row
+from circulation.io.gtfs.feed import Feed, FeedRow
 from circulation.io.gtfs.notes import Notes
 from circulation.model.clock import DAY, format_time
 
@@ -14,7 +14,7 @@ _SHORTEST_HEADWAY = 30
 _DAWN = 5 * 3600
 
 
-class _Period(NamedTuple):
+class _Headway(NamedTuple):
     """From `start` up to but not at `end`. Periods sort by their headway."""
 
     headway: int
@@ -36,7 +36,7 @@ def read_departures(feed: Feed, trips: Container[str], notes: Notes) -> dict[str
     return {trip: _departures(trip, own, notes) for trip, own in rows.items()}
 
 
-def _departures(trip: str, rows: Iterable[Row], notes: Notes) -> list[int]:
+def _departures(trip: str, rows: Iterable[FeedRow], notes: Notes) -> list[int]:
     periods = []
     for row in rows:
         try:
@@ -60,7 +60,7 @@ def _departures(trip: str, rows: Iterable[Row], notes: Notes) -> list[int]:
     )
 
 
-def _period(row: Row, notes: Notes) -> _Period:
+def _period(row: FeedRow, notes: Notes) -> _Headway:
     start, end = row.time("start_time"), row.time("end_time")
     headway = round(row.number("headway_secs") or 0)
     if start is None or end is None or headway < _SHORTEST_HEADWAY:
@@ -78,4 +78,4 @@ def _period(row: Row, notes: Notes) -> _Period:
             raise InputError(f"{row.place}: end_time is before start_time")
         end += DAY
         notes.add(f"{row.place} is read as going on until {format_time(end)}. {overrule}")
-    return _Period(headway, row.line, start, end)
+    return _Headway(headway, row.line, start, end)

@@ -7,7 +7,7 @@ from datetime import date
 
 from circulation.errors import InputError
 from circulation.io.gtfs.feed import Feed
-from circulation.io.gtfs.rewriting import FeedTrip
+from circulation.io.gtfs.rewriting import ExportedTrip
 from circulation.model.clock import DAY, parse_time
 
 Span = tuple[int, int]
@@ -34,10 +34,12 @@ def read_spans(feed: Feed, trips: Collection[str]) -> dict[str, Span]:
 
 
 def overlapping(
-    trips: Sequence[FeedTrip], spans: Mapping[str, Span], dates: Callable[[str], frozenset[date]]
-) -> Iterator[FeedTrip]:
+    trips: Sequence[ExportedTrip],
+    spans: Mapping[str, Span],
+    dates: Callable[[str], frozenset[date]],
+) -> Iterator[ExportedTrip]:
     """The trips to take out of their blocks: each leaves while an earlier one is under way."""
-    blocks: dict[str, list[tuple[Span, FeedTrip]]] = defaultdict(list)
+    blocks: dict[str, list[tuple[Span, ExportedTrip]]] = defaultdict(list)
     for trip in trips:
         if trip.block and trip.source in spans:
             start, end = spans[trip.source]

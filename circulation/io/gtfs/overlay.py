@@ -14,7 +14,7 @@ from circulation.io.files.sheets import read_csv, read_workbook
 from circulation.io.files.tables import Columns, Table, key, read_table
 from circulation.io.gtfs.aliases import ALIAS_COLUMNS
 from circulation.io.gtfs.notes import Notes
-from circulation.io.gtfs.timetable import Timetable
+from circulation.io.gtfs.timetable import FeedTimetable
 from circulation.model.clock import parse_time
 
 _GENERIC = "unit"
@@ -61,7 +61,7 @@ def read_own_table(path: StrPath, name: str, encoding: str, period: Period) -> T
 class Overlay:
     """Makes an instance's tables, with a trip for each train. A user's rows keep their order."""
 
-    def __init__(self, timetable: Timetable, tables: Mapping[str, Table], notes: Notes) -> None:
+    def __init__(self, timetable: FeedTimetable, tables: Mapping[str, Table], notes: Notes) -> None:
         self.trains, self.renamed = timetable.trains, timetable.renamed
         self.tables, self.notes = tables, notes
         self.trips = [train.fields() for train in self.trains]

@@ -11,7 +11,7 @@ from typing import IO
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from circulation.io.gtfs.blocks import dated
-from circulation.io.gtfs.feed import Feed, Row
+from circulation.io.gtfs.feed import Feed, FeedRow
 from circulation.io.gtfs.runs import in_order, times_of
 from circulation.model.clock import format_time
 
@@ -25,7 +25,7 @@ _NEEDED_COLUMNS = {
 
 
 @dataclass(eq=False)
-class FeedTrip:
+class ExportedTrip:
     """A row of the trips.txt to be written. `source` is the id of the row that it is made from."""
 
     id: str
@@ -55,10 +55,14 @@ class Rewriter:
     """
 
     def __init__(
-        self, feed: Feed, changed: Iterable[FeedTrip], shortened: Iterable[str], day: datetime.date
+        self,
+        feed: Feed,
+        changed: Iterable[ExportedTrip],
+        shortened: Iterable[str],
+        day: datetime.date,
     ) -> None:
         self.feed, self.day = feed, day
-        self.versions: dict[str, list[FeedTrip]] = defaultdict(list)
+        self.versions: dict[str, list[ExportedTrip]] = defaultdict(list)
         for trip in changed:
             self.versions[trip.source].append(trip)
         self.new_ids = {
@@ -71,7 +75,7 @@ class Rewriter:
 
     def write(self, file: IO[bytes]) -> None:
         """Write the zip file."""
-        edits: dict[str, Callable[[Iterator[Row]], Rows]] = {"trips.txt": self._trips}
+        edits: dict[str, Callable[[Iterator[FeedRow]], Rows]] = {"trips.txt": self._trips}
         if self.new_ids:
             edits |= {
                 "stop_times.txt": self._stop_times,
@@ -105,7 +109,7 @@ class Rewriter:
         return is_table and (delimiter != "," or not encoding.startswith("utf-8"))
 
     def _write_rows(
-        self, file: IO[bytes], name: str, edit: Callable[[Iterator[Row]], Rows]
+        self, file: IO[bytes], name: str, edit: Callable[[Iterator[FeedRow]], Rows]
     ) -> None:
         own = self.feed.form(name).columns if name in self.feed.files else []
         columns = [c for c in dict.fromkeys([*own, *_NEEDED_COLUMNS.get(name, ())]) if c]
@@ -115,7 +119,7 @@ class Rewriter:
             rows = edit(self.feed.rows(name, optional=True))
             writer.writerows([row.get(column, "") for column in columns] for row in rows)
 
-    def _trips(self, rows: Iterator[Row]) -> Rows:
+    def _trips(self, rows: Iterator[FeedRow]) -> Rows:
         waiting = dict(self.versions)
         for row in rows:
             if row["trip_id"] not in self.versions:
@@ -128,7 +132,7 @@ class Rewriter:
                     "block_id": trip.block,
                 }
 
-    def _stop_times(self, rows: Iterator[Row]) -> Rows:
+    def _stop_times(self, rows: Iterator[FeedRow]) -> Rows:
         """The calls of new trips come last, so that those of each trip stay together."""
         calls = defaultdict(list)
         for row in rows:
@@ -143,13 +147,13 @@ class Rewriter:
                 )
                 yield from ({**call, "trip_id": trip.id} for call in timed)
 
-    def _frequencies(self, rows: Iterator[Row]) -> Rows:
+    def _frequencies(self, rows: Iterator[FeedRow]) -> Rows:
         return (row for row in rows if row["trip_id"] not in self.unrolled)
 
     def _ids(self, trip: str) -> list[str]:
         return self.new_ids.get(trip, [trip])
 
-    def _transfers(self, rows: Iterator[Row]) -> Rows:
+    def _transfers(self, rows: Iterator[FeedRow]) -> Rows:
         for row in rows:
             ends = row["from_trip_id"], row["to_trip_id"]
             # Which departure goes on as which is now said by their blocks.
@@ -158,7 +162,7 @@ class Rewriter:
             for first, second in product(*map(self._ids, ends)):
                 yield {**row, "from_trip_id": first, "to_trip_id": second}
 
-    def _attributions(self, rows: Iterator[Row]) -> Rows:
+    def _attributions(self, rows: Iterator[FeedRow]) -> Rows:
         for row in rows:
             for copy, trip in enumerate(self._ids(row["trip_id"])):
                 yield {
@@ -167,14 +171,14 @@ class Rewriter:
                     "attribution_id": "" if copy else row["attribution_id"],
                 }
 
-    def _translations(self, rows: Iterator[Row]) -> Rows:
+    def _translations(self, rows: Iterator[FeedRow]) -> Rows:
         for row in rows:
             if row["table_name"] in ("trips", "stop_times"):
                 yield from ({**row, "record_id": trip} for trip in self._ids(row["record_id"]))
             else:
                 yield row
 
-    def _with_copied_services(self, rows: Iterator[Row]) -> Rows:
+    def _with_copied_services(self, rows: Iterator[FeedRow]) -> Rows:
         made = {only_on(self.day), *self.services.values()}
         for row in (row for row in rows if row["service_id"] not in made):
             yield row
@@ -182,14 +186,14 @@ class Rewriter:
             if row["service_id"] in self.services and not is_the_day:
                 yield {**row, "service_id": self.services[row["service_id"]]}
 
-    def _exceptions(self, rows: Iterator[Row]) -> Rows:
+    def _exceptions(self, rows: Iterator[FeedRow]) -> Rows:
         yield from self._with_copied_services(rows)
         kinds = {only_on(self.day): "1"} | dict.fromkeys(self.services.values(), "2")
         for service, kind in kinds.items():
             yield {"service_id": service, "date": f"{self.day:%Y%m%d}", "exception_type": kind}
 
 
-def _leaving_at(calls: Sequence[Row], departure: int) -> Rows:
+def _leaving_at(calls: Sequence[FeedRow], departure: int) -> Rows:
     """A trip's calls, with all their times moved so that it leaves at a given time."""
     times = times_of(calls)
     shift = departure - (times[0].departure if times[0] else 0)

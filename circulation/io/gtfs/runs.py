@@ -9,7 +9,7 @@ import numpy as np
 
 from circulation.checking.sanity import ROUNDING
 from circulation.errors import InputError, count, listed
-from circulation.io.gtfs.feed import Feed, Row
+from circulation.io.gtfs.feed import Feed, FeedRow
 from circulation.io.gtfs.notes import Notes
 from circulation.io.gtfs.selection import Listing
 from circulation.model.clock import DAY
@@ -53,21 +53,21 @@ class Run:
         ]
 
 
-def read_calls(feed: Feed, trips: Container[str]) -> dict[str, list[Row]]:
+def read_calls(feed: Feed, trips: Container[str]) -> dict[str, list[FeedRow]]:
     """The rows of stop_times.txt for some trips, and no others: this is a feed's large file."""
-    calls: dict[str, list[Row]] = defaultdict(list)
+    calls: dict[str, list[FeedRow]] = defaultdict(list)
     for row in feed.rows("stop_times.txt", "trip_id", "stop_id", "stop_sequence", among=trips):
         calls[row["trip_id"]].append(row)
     return calls
 
 
-def in_order(calls: Iterable[Row]) -> list[Row]:
+def in_order(calls: Iterable[FeedRow]) -> list[FeedRow]:
     """A trip's calls by their sequence, with a row that is repeated taken once."""
     distinct = {tuple(call.values()): call for call in calls}
     return sorted(distinct.values(), key=lambda call: call.number("stop_sequence") or 0)
 
 
-def times_of(calls: Sequence[Row]) -> list[Times | None]:
+def times_of(calls: Sequence[FeedRow]) -> list[Times | None]:
     """The times of calls that are in order. A clock that starts again at 00:00 goes on."""
     found: list[Times | None] = []
     latest = 0
@@ -88,14 +88,14 @@ def times_of(calls: Sequence[Row]) -> list[Times | None]:
     return found
 
 
-def _mark(call: Row) -> float | None:
+def _mark(call: FeedRow) -> float | None:
     try:
         return call.number("shape_dist_traveled")
     except InputError:
         return None
 
 
-def _run(listing: Listing, calls: Sequence[Row], stops: Container[str]) -> Run:
+def _run(listing: Listing, calls: Sequence[FeedRow], stops: Container[str]) -> Run:
     if len(calls) < 2:
         raise InputError(f"stop_times.txt has {count(len(calls), 'call')} for it, and it needs two")
     for call in calls:
@@ -107,7 +107,10 @@ def _run(listing: Listing, calls: Sequence[Row], stops: Container[str]) -> Run:
 
 
 def sound_runs(
-    listings: Iterable[Listing], calls: Mapping[str, list[Row]], stops: Container[str], notes: Notes
+    listings: Iterable[Listing],
+    calls: Mapping[str, list[FeedRow]],
+    stops: Container[str],
+    notes: Notes,
 ) -> list[Run]:
     """The trips whose calls make sense. The others are left out."""
     runs, restarted = [], []

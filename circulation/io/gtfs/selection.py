@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from circulation.errors import InputError, count, listed, suggest
 from circulation.io.gtfs.calendar import Calendar, in_words
-from circulation.io.gtfs.feed import Feed, Row
+from circulation.io.gtfs.feed import Feed, FeedRow
 from circulation.io.gtfs.modes import RAIL, mode_of
 from circulation.io.gtfs.notes import Notes
 
@@ -20,7 +20,7 @@ class Filters(NamedTuple):
     route_types: Collection[int] = ()
 
 
-class Route(NamedTuple):
+class FeedRoute(NamedTuple):
     """What a trip takes from its route and its agency."""
 
     line: str
@@ -35,7 +35,7 @@ class Listing(NamedTuple):
     id: str
     number: str | None
     block: str
-    route: Route
+    route: FeedRoute
     dates: frozenset[date]
 
 
@@ -45,7 +45,7 @@ class _Routes:
     def __init__(self, feed: Feed, filters: Filters) -> None:
         self.rows = {r["route_id"]: r for r in feed.rows("routes.txt", "route_id", "route_type")}
         agencies = {row["agency_id"]: row for row in feed.rows("agency.txt", optional=True)}
-        sole = next(iter(agencies.values()), Row())
+        sole = next(iter(agencies.values()), FeedRow())
         owners = {key: agencies.get(row["agency_id"], sole) for key, row in self.rows.items()}
         line_names = {key: [_line_of(row), key] for key, row in self.rows.items()}
         agency_names = {
@@ -54,7 +54,7 @@ class _Routes:
         }
         self.named = _matching("line", filters.lines, line_names)
         self.named &= _matching("agency", filters.agencies, agency_names)
-        self.wanted: dict[str, Route] = {}
+        self.wanted: dict[str, FeedRoute] = {}
         self.faults: dict[str, str] = {}
         for key in self.named:
             row, owner = self.rows[key], owners[key]
@@ -62,7 +62,7 @@ class _Routes:
             if not (kind.isascii() and kind.isdigit()):
                 self.faults[key] = f"{row.place}: route_type {kind!r} is not a number"
             elif int(kind) in (filters.route_types or RAIL):
-                self.wanted[key] = Route(
+                self.wanted[key] = FeedRoute(
                     _line_of(row),
                     mode_of(int(kind)),
                     owner["agency_name"],
@@ -70,7 +70,7 @@ class _Routes:
                 )
 
 
-def _line_of(route: Row) -> str:
+def _line_of(route: FeedRow) -> str:
     return route["route_short_name"] or route["route_long_name"] or route["route_id"]
 
 
@@ -135,7 +135,11 @@ def select(feed: Feed, dates: Sequence[date], filters: Filters, notes: Notes) ->
 
 
 def _add(
-    listings: dict[str, Listing], row: Row, route: Route, dates: frozenset[date], notes: Notes
+    listings: dict[str, Listing],
+    row: FeedRow,
+    route: FeedRoute,
+    dates: frozenset[date],
+    notes: Notes,
 ) -> None:
     trip = row["trip_id"]
     # Some railways leave trip_short_name empty, and put the number on the headsign.

@@ -15,7 +15,7 @@ from math import inf
 from circulation.errors import bare, count, listed
 from circulation.io.gtfs.notes import Notes
 from circulation.io.gtfs.runs import Run
-from circulation.io.gtfs.stops import Point, Stop, crow_km
+from circulation.io.gtfs.stops import Coordinates, StopRecord, crow_km
 
 _NAMESAKE_KM = 3.0
 """Stops of one name. Feeds place the platforms of a large station carelessly."""
@@ -44,7 +44,7 @@ class _Place:
     """Stops that are one station beyond doubt."""
 
     name: str
-    point: Point | None
+    point: Coordinates | None
     lost_parent: str
     stops: list[str] = field(default_factory=list)
     arrivals: Counter[str] = field(default_factory=Counter)
@@ -57,7 +57,7 @@ class _Place:
 
 
 def stations(
-    stops: Mapping[str, Stop], runs: Sequence[Run], aliases: Mapping[str, str], notes: Notes
+    stops: Mapping[str, StopRecord], runs: Sequence[Run], aliases: Mapping[str, str], notes: Notes
 ) -> dict[str, str]:
     """Each stop's station. `aliases` gives that of some stops, by their ids."""
     places = _places({key: stop for key, stop in stops.items() if key not in aliases})
@@ -107,7 +107,7 @@ def _note_joins(joined: Mapping[str, Sequence[_Place]], notes: Notes) -> None:
         )
 
 
-def _places(stops: Mapping[str, Stop]) -> list[_Place]:
+def _places(stops: Mapping[str, StopRecord]) -> list[_Place]:
     """Stops are one place if they share a parent, or share a name and lie close together."""
     of_parent: dict[str, _Place] = {}
     namesakes: dict[str, list[_Place]] = defaultdict(list)
@@ -126,16 +126,18 @@ def _places(stops: Mapping[str, Stop]) -> list[_Place]:
     return [place for known in namesakes.values() for place in known]
 
 
-def distinct_name(stop: Stop) -> str:
+def distinct_name(stop: StopRecord) -> str:
     """The name of a station that has a namesake elsewhere."""
     return f"{stop.parent_name} ({stop.parent})"
 
 
-def _km(a: Point | None, b: Point | None, unknown: float) -> float:
+def _km(a: Coordinates | None, b: Coordinates | None, unknown: float) -> float:
     return crow_km(a, b) if a and b else unknown
 
 
-def _note_namesakes(places: Iterable[_Place], stops: Mapping[str, Stop], notes: Notes) -> None:
+def _note_namesakes(
+    places: Iterable[_Place], stops: Mapping[str, StopRecord], notes: Notes
+) -> None:
     joined = [place for place in places if len({stops[s].parent for s in place.stops}) > 1]
     spread = {p: max(_km(p.point, stops[s].point, 0) for s in p.stops) for p in joined}
     if joined:

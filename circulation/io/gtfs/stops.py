@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from circulation.checking.sanity import ROUNDING, is_too_fast
 from circulation.errors import InputError, count, listed
-from circulation.io.gtfs.feed import Feed, Row
+from circulation.io.gtfs.feed import Feed, FeedRow
 from circulation.io.gtfs.modes import top_speed
 from circulation.io.gtfs.notes import Notes
 from circulation.io.gtfs.runs import Run
 
-Point = tuple[float, float]
+Coordinates = tuple[float, float]
 
 _SURE_TRIPS = 3
 """When this many trips agree on a running time, the time is no slip."""
@@ -23,25 +23,25 @@ _MOST_IN_A_ROW = 5
 """Stops next to each other may be misplaced together."""
 
 
-class Stop(NamedTuple):
+class StopRecord(NamedTuple):
     """A stop, with the id and name of its parent station; or its own, if it has no parent."""
 
     name: str
     parent: str
     parent_name: str
-    point: Point | None
+    point: Coordinates | None
     lost_parent: str
     """A parent that it names, but that stops.txt lacks."""
 
 
-def crow_km(a: Point, b: Point) -> float:
+def crow_km(a: Coordinates, b: Coordinates) -> float:
     """The distance along the earth's surface."""
     lat_a, lon_a, lat_b, lon_b = map(radians, (*a, *b))
     chord = sin((lat_b - lat_a) / 2) ** 2 + cos(lat_a) * cos(lat_b) * sin((lon_b - lon_a) / 2) ** 2
     return 12742 * asin(sqrt(min(1.0, abs(chord))))
 
 
-def _point(row: Row) -> Point | None:
+def _point(row: FeedRow) -> Coordinates | None:
     try:
         latitude, longitude = row.number("stop_lat"), row.number("stop_lon")
     except InputError:
@@ -51,13 +51,13 @@ def _point(row: Row) -> Point | None:
     return (latitude, longitude) if abs(latitude) < 90 and abs(longitude) <= 180 else None
 
 
-def _name(row: Row) -> str:
+def _name(row: FeedRow) -> str:
     return " ".join(row["stop_name"].split()) or row["stop_id"]
 
 
-def read_stops(feed: Feed, used: Collection[str], notes: Notes) -> dict[str, Stop]:
+def read_stops(feed: Feed, used: Collection[str], notes: Notes) -> dict[str, StopRecord]:
     """Some stops, in the order of stops.txt. A boarding area has a platform above it."""
-    rows: dict[str, Row] = {}
+    rows: dict[str, FeedRow] = {}
     for row in feed.rows("stops.txt", "stop_id", among=used):
         first = rows.setdefault(row["stop_id"], row)
         if (_name(first), _point(first)) != (_name(row), _point(row)):
@@ -73,11 +73,13 @@ def read_stops(feed: Feed, used: Collection[str], notes: Notes) -> dict[str, Sto
         for _ in ("platform", "station"):
             top = family.get(top["parent_station"], top)
         point, lost_parent = _point(row) or _point(top), top["parent_station"]
-        stops[stop_id] = Stop(_name(row), top["stop_id"], _name(top), point, lost_parent)
+        stops[stop_id] = StopRecord(_name(row), top["stop_id"], _name(top), point, lost_parent)
     return stops
 
 
-def placed(stops: Mapping[str, Stop], runs: Sequence[Run], notes: Notes) -> dict[str, Stop]:
+def placed(
+    stops: Mapping[str, StopRecord], runs: Sequence[Run], notes: Notes
+) -> dict[str, StopRecord]:
     """The stops of some runs, without the coordinates that the running times disprove."""
     used = {stop for run in runs for stop in run.stops}
     points = {key: stop.point for key, stop in stops.items() if key in used and stop.point}
@@ -92,7 +94,7 @@ def placed(stops: Mapping[str, Stop], runs: Sequence[Run], notes: Notes) -> dict
     return found
 
 
-def _misplaced(points: Mapping[str, Point], runs: Iterable[Run]) -> set[str]:
+def _misplaced(points: Mapping[str, Coordinates], runs: Iterable[Run]) -> set[str]:
     """The stops that trains cannot reach in the time that they have.
 
     One impossible hop could as well be a slip in a time, which the sanity check will show. So a
@@ -133,7 +135,7 @@ def _misplaced(points: Mapping[str, Point], runs: Iterable[Run]) -> set[str]:
 
 
 def _hops(
-    points: Mapping[str, Point], runs: Iterable[Run]
+    points: Mapping[str, Coordinates], runs: Iterable[Run]
 ) -> dict[tuple[str, str], list[tuple[int, float]]]:
     """For two stops that follow each other, each trip's seconds between them and its top speed."""
     hops = defaultdict(list)

@@ -14,7 +14,7 @@ from circulation.io.gtfs.trains import Train
 _NEXT_TO_NO_STOP, _LONGEST_STOP = 120, 300
 """Seconds. A longer stop than the first counts only if it is too short for a turn."""
 
-Link = tuple[Train, Train]
+InSeatLink = tuple[Train, Train]
 
 
 class InSeat(NamedTuple):
@@ -68,22 +68,22 @@ def link_through_trains(
         )
 
 
-def _named(link: Link) -> str:
+def _named(link: InSeatLink) -> str:
     return " as ".join(train.number or train.id for train in link)
 
 
-def _stop(link: Link) -> int:
+def _stop(link: InSeatLink) -> int:
     return link[1].halts[0].departure - link[0].halts[-1].arrival
 
 
-def _meet(link: Link) -> bool:
+def _meet(link: InSeatLink) -> bool:
     first, second = link
     in_order = _stop(link) >= 0 and second.halts[0].departure > first.halts[0].departure
     same_mode = first.listing.route.mode == second.listing.route.mode
     return in_order and same_mode and first.halts[-1].station == second.halts[0].station
 
 
-def _by_transfers(trains: Sequence[Train], in_seat: InSeat) -> Iterator[Link]:
+def _by_transfers(trains: Sequence[Train], in_seat: InSeat) -> Iterator[InSeatLink]:
     """A trip with several departures goes on as the first that it can."""
     listed_as = defaultdict(list)
     for train in trains:
@@ -101,7 +101,7 @@ def _by_transfers(trains: Sequence[Train], in_seat: InSeat) -> Iterator[Link]:
                     yield links[0]
 
 
-def _by_blocks(trains: Sequence[Train], in_seat: InSeat, min_turn: float) -> Iterator[Link]:
+def _by_blocks(trains: Sequence[Train], in_seat: InSeat, min_turn: float) -> Iterator[InSeatLink]:
     """A train that goes back the way it came is turning, however quickly."""
     blocks = defaultdict(list)
     for train in sorted(trains, key=lambda train: train.halts[0].departure):

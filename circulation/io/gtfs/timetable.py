@@ -18,7 +18,7 @@ from circulation.io.gtfs.trains import Halt, Train
 from circulation.model.instance import MAX_TRIPS
 
 
-class Timetable(NamedTuple):
+class FeedTimetable(NamedTuple):
     """The trains of all dates, and the station that each other name for one now means."""
 
     trains: list[Train]
@@ -33,7 +33,7 @@ def read_timetable(
     aliases: Table | None,
     distance_unit: str | None,
     notes: Notes,
-) -> Timetable:
+) -> FeedTimetable:
     """Read the calls of the chosen trips, and the stops of those calls, and nothing else."""
     calls = read_calls(feed, listings)
     stops = read_stops(feed, {call["stop_id"] for own in calls.values() for call in own}, notes)
@@ -47,7 +47,7 @@ def read_timetable(
         if len(trains) > MAX_TRIPS:
             raise InputError(f"there are over {MAX_TRIPS:,} trips, which is the limit")
     parents = {stop.parent: station_of[key] for key, stop in stops.items()}
-    return Timetable(trains, other_names(stops, station_of), parents | station_of)
+    return FeedTimetable(trains, other_names(stops, station_of), parents | station_of)
 
 
 def _trains(
