@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +12,10 @@ import railstitch as rs
 from benchmarks.desk import QUIET
 from railstitch.cli.main import run
 from railstitch.experiments.inputs import made_start
-from tests.helpers import EXAMPLES, ROOT
+from tests.support.helpers import EXAMPLES, ROOT
+
+# A shell's background job ignores Ctrl-C, and so would every command that a test starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
