@@ -76,11 +76,14 @@ def _steps(
     for position, (before, after) in enumerate(pairwise(path)):
         (day, origin), (_, destination) = problem.place_after(before), problem.place_before(after)
         if isinstance(before, int):
-            ready = problem.legs[before].arrival + ceil(problem.turns[origin][0])
+            ready = problem.legs[before].arrival + ceil(problem.turns.shortest(origin))
             yield before
         if origin == destination:
             continue
-        route, turn = problem.routes[day][origin, destination], ceil(problem.turns[destination][0])
+        route, turn = (
+            problem.routes.by_day[day][origin, destination],
+            ceil(problem.turns.shortest(destination)),
+        )
         earliest = route.leaves(ready)
         same_way = [
             r for r in planned if (r.day, r.origin, r.destination) == (day, origin, destination)

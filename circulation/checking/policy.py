@@ -18,8 +18,8 @@ class PolicyRules:
         self.planned = {(r.unit, name) for r in day.base.rotations for name in r.trips}
 
     def reserves(self, rotations: Sequence[Rotation]) -> list[Rotation]:
-        """The reserves that an answer calls out."""
-        return [r for r in rotations if r.trips and r.unit not in self.day.in_force]
+        """The reserves that an answer calls out, and those that it keeps on order."""
+        return [r for r in rotations if r.trips and self.day.is_reserve(r.unit)]
 
     def is_new_way(self, run: Trip) -> bool:
         """Whether an empty run goes where none was planned to that day."""
@@ -29,13 +29,16 @@ class PolicyRules:
         self, steps: Mapping[str, Trip], rotations: Sequence[Rotation]
     ) -> Iterator[Finding]:
         """Too many reserves, and units with work that they may not be given."""
-        reserves, most = [r.unit for r in self.reserves(rotations)], self.policy.max_reserves
+        reserves = [r.unit for r in rotations if r.trips and self.day.counts_against_cap(r.unit)]
+        most = self.policy.max_reserves
         if most is not None and len(reserves) > most:
             called = f"{count(len(reserves), 'reserve')} ({listed(reserves)})"
             yield Finding(
                 "policy", f"the plan calls out {called}; max_reserves is {most}", reserves
             )
-        for rotation in rotations if self.policy.keep or self.policy.notice else ():
+        if not (self.policy.keep or self.policy.notice):
+            return
+        for rotation in rotations:
             for step in (steps[name] for name in rotation.trips):
                 if cause := self._why_not(rotation.unit, step):
                     message = f"unit {rotation.unit} was not planned for {step.label()}, {cause}"

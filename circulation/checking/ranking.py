@@ -1,12 +1,13 @@
 """What an answer to an incident costs the passengers and the staff, and how answers rank."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from circulation.checking.checker import Checker
 from circulation.checking.turns import Turns
-from circulation.model.plan import Rotation, trains, types_on
+from circulation.disruption.day import Day
+from circulation.model.plan import Rotation, trains, turns, types_on
 
 CHANGES_PER_RESERVE = 3
 HELD_SECONDS_PER_CHANGE = 300
@@ -21,6 +22,8 @@ class Score(NamedTuple):
     misplaced: int
     """Units by which the depots' night limits are missed."""
     disturbance: float
+    unlike_first_plan: int
+    """Trips that are still to be worked otherwise than before any incident."""
     objective: float
 
 
@@ -47,6 +50,7 @@ def score(checker: Checker, rotations: Sequence[Rotation]) -> Score:
         len(checker.crowded(rotations)),
         checker.misplaced(rotations),
         round(disturbance + held / HELD_SECONDS_PER_CHANGE, 6) if day.disrupted else 0,
+        _unlike_first_plan(checker, rotations) if day.disrupted else 0,
         checker.objective(rotations),
     )
 
@@ -80,24 +84,59 @@ def toll(checker: Checker, rotations: Sequence[Rotation]) -> Toll:
 
 
 def _changes(checker: Checker, rotations: Sequence[Rotation]) -> int:
-    """New turns, other compositions and visits, and empty runs on a way not planned that day."""
-    free = checker.instance.rules.free_coupling
-    before, after = Turns({}, checker.day.base.rotations), Turns(checker.steps, rotations)
+    """Turns, compositions, visits and empty runs that neither of two plans had.
+
+    Those are the plan in force, and the first plan, since going back to that is free.
+    """
+    day, answer = checker.day, Turns(checker.steps, rotations)
+    earlier = [Turns({}, plan) for plan in (day.base.rotations, day.first_rotations)]
     new_turns = sum(
-        units if free else 1
-        for turn, units in after.straight.items()
-        if turn not in before.straight and after.is_between_trips(*turn)
+        units if checker.instance.rules.free_coupling else 1
+        for turn, units in answer.straight.items()
+        if answer.is_between_trips(*turn) and all(turn not in plan.straight for plan in earlier)
     )
     recomposed = sum(
-        types_on(before.on, trip) != types_on(after.on, trip) for trip in checker.trips
+        all(types_on(plan.on, trip) != types_on(answer.on, trip) for plan in earlier)
+        for trip in checker.trips
     )
     new_runs = sum(
-        len(after.on.get(run.id, ()))
+        len(answer.on.get(run.id, ()))
         for run in checker.empty_runs
-        if checker.policy_rules.is_new_way(checker.steps[run.id])
+        if (run.day, run.origin, run.destination) not in day.ways_of_no_change
     )
-    visitors = (
-        [Counter(types_on(turns.on, slot)) for turns in (before, after)] for slot in checker.visits
+    other_visits = sum(
+        min(_other_visitors(plan, answer, slot) for plan in earlier) for slot in checker.visits
     )
-    other_visits = sum(max((was - now).total(), (now - was).total()) for was, now in visitors)
     return new_turns + recomposed + new_runs + other_visits
+
+
+def _other_visitors(plan: Turns, answer: Turns, slot: str) -> int:
+    """How many of a workshop slot's places are used otherwise."""
+    was, now = Counter(types_on(plan.on, slot)), Counter(types_on(answer.on, slot))
+    return max((was - now).total(), (now - was).total())
+
+
+def _unlike_first_plan(checker: Checker, rotations: Sequence[Rotation]) -> int:
+    """The trips that have other types, or whose units turn on to other trips.
+
+    Only what is still to leave is compared, so a trip that has left can differ by its turn alone.
+    """
+    first, left = checker.day.first_rotations, checker.day.log.left
+    on_first, on_now = trains(first), trains(rotations)
+    next_first, next_now = turns_to_come(checker.day, first), turns_to_come(checker.day, rotations)
+    return sum(
+        next_first[trip] != next_now[trip]
+        or (trip not in left and types_on(on_first, trip) != types_on(on_now, trip))
+        for trip in checker.trips
+    )
+
+
+def turns_to_come(day: Day, rotations: Sequence[Rotation]) -> defaultdict[str, set[str]]:
+    """For each trip, the trips that its units turn on to and that have not left."""
+    day_of_trip = {trip.id: trip.day for trip in day.instance.trips}
+    following = defaultdict(set)
+    for first, second in turns(rotations):
+        is_turn = first in day_of_trip and day_of_trip[first] == day_of_trip.get(second)
+        if is_turn and second not in day.log.left:
+            following[first].add(second)
+    return following

@@ -95,6 +95,30 @@ class Day:
         working = (r.unit for r in self.base.rotations if r.trips or r.station)
         return {*self.first_units, *working}
 
+    def is_reserve(self, unit: str) -> bool:
+        """Whether giving a unit work calls it out: the first plan lacks it, and it is not out
+        yet."""
+        return unit not in self.first_units and unit not in self._units_out
+
+    def counts_against_cap(self, unit: str) -> bool:
+        """The same for `max_reserves`. Up to reading 2, a reserve that had been ordered did not."""
+        return self.is_reserve(unit) if self.log.reading > 2 else unit not in self.in_force
+
+    @cached_property
+    def _units_out(self) -> set[str]:
+        return {r.unit for r in self.base.rotations if not self.log.left.isdisjoint(r.trips)}
+
+    @cached_property
+    def first_rotations(self) -> tuple[Rotation, ...]:
+        """Those of the first plan, in which a trip that a closure has cut is its parts."""
+        return _on_todays_parts(self.first_plan.rotations, {}, self.log.parts)
+
+    @cached_property
+    def ways_of_no_change(self) -> set[tuple[int, str, str]]:
+        """`planned_ways`, and the same of the first plan, since going back to that is free."""
+        first = {(run.day, run.origin, run.destination) for run in self.first_plan.empty_runs}
+        return first | self.planned_ways
+
     @cached_property
     def due(self) -> dict[tuple[str, str], int]:
         """By station and type, the units that the next period of a cyclic plan begins with."""

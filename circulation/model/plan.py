@@ -66,8 +66,9 @@ class Workings(NamedTuple):
 class HandledIncident(Incident):
     """An incident, with the plan that was in force when it came."""
 
-    reading: Literal[1, 2] = 1
-    """How its events were read: 1 is the way of the first release, which wrote no such field."""
+    reading: Literal[1, 2, 3] = 1
+    """How it was read. 1 is the way of the first release, which wrote no such field. From 3 on,
+    `max_reserves` also counts a reserve that an earlier answer has ordered, until it is out."""
     base: tuple[Rotation, ...]
     base_empty_runs: tuple[EmptyRun, ...] = ()
     base_holds: tuple[Hold, ...] = ()
@@ -77,7 +78,7 @@ class HandledIncident(Incident):
         """A new incident on a plan."""
         return cls.model_construct(
             **{name: getattr(incident, name) for name in Incident.model_fields},
-            reading=2,
+            reading=3,
             base=base.rotations,
             base_empty_runs=base.empty_runs,
             base_holds=base.holds,

@@ -1,7 +1,7 @@
 """From an instance to the problem of planning it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations_with_replacement
 from math import ceil, comb, inf
 from typing import NamedTuple
@@ -9,18 +9,12 @@ from typing import NamedTuple
 from circulation.errors import InputError
 from circulation.model.clock import DAY
 from circulation.model.instance import Instance, Rules, Trip, UnitType
-from circulation.model.timetable import dated, midnight, through_trains, visits_of
-from circulation.problem.parts import (
-    Composition,
-    Coupling,
-    CrewRule,
-    Leg,
-    Limit,
-    NamedUnit,
-    Route,
-    Wear,
-)
-from circulation.problem.problem import Problem, Way
+from circulation.model.timetable import dated, midnight, visits_of
+from circulation.problem.limits import Counting, Limits, Range
+from circulation.problem.parts import Composition, Leg, Limit, NamedUnit, Wear
+from circulation.problem.problem import Problem
+from circulation.problem.routes import Route, Routes, Way
+from circulation.problem.turns import turns_of_instance
 
 MOST_COMPOSITIONS = 2000
 """For one trip."""
@@ -56,31 +50,17 @@ def problem_of(instance: Instance) -> Problem:
     """The whole period. Leg i is step i of `leg_steps`."""
     instance = dated(instance)
     rules, types = instance.rules, instance.unit_types
-    weight = rules.alpha / instance.days
-    position = {trip.id: index for index, trip in enumerate(instance.trips)}
-    through = through_trains({trip.id: trip for trip in instance.trips})
-    every_type = [unit_type.id for unit_type in types]
     tie_break = 0.0 if rules.alpha else _tie_break(instance)
+    km_costs = {t.id: rules.alpha / instance.days * t.cost_per_km + tie_break for t in types}
+    legs = (*_legs(instance), *(_place(instance, visit) for visit in _places(instance)))
     return Problem(
-        legs=(*_legs(instance), *(_place(instance, visit) for visit in _places(instance))),
+        legs=legs,
         unit_costs={t.id: 1 + rules.alpha * t.cost_per_day for t in types},
-        turns=instance.turn_windows(),
+        turns=turns_of_instance(instance, legs),
+        routes=Routes(routes_of(instance), km_costs),
         limits=_limits(instance),
-        crews=tuple(
-            CrewRule(frozenset(every_type if crew.types is None else crew.types), crew.per_unit)
-            for crew in instance.crew
-        ),
         days=instance.days,
         cyclic=rules.cyclic,
-        coupling=Coupling(
-            rules.free_coupling,
-            round(60 * rules.coupling_time, 6),
-            weight * rules.coupling_cost,
-            frozenset(station.id for station in instance.stations if not station.can_couple),
-        ),
-        through=frozenset((position[trip.id], position[onward.id]) for trip, onward in through),
-        routes=routes_of(instance),
-        km_costs={t.id: weight * t.cost_per_km + tie_break for t in types},
         most_wear={t.id: most_wear(t) for t in types if t.needs_visits},
         units={
             u.id: NamedUnit(u.type, u.station, Wear(u.km_since, _HOUR * u.hours_since))
@@ -129,29 +109,35 @@ def _tie_break(instance: Instance) -> float:
     return TIES / (longest * most_runs) if longest * most_runs else 0.0
 
 
-def _range(least: int, most: int | None) -> tuple[float, float]:
+def _range(least: int, most: int | None) -> Range:
     return least, inf if most is None else most
 
 
-def _limits(instance: Instance) -> dict[Limit, tuple[float, float]]:
-    limits: dict[Limit, tuple[float, float]] = {}
+def _limits(instance: Instance) -> Limits:
+    ranges: dict[Limit, Range] = {}
     for depot in instance.depots:
         morning, evening = _range(depot.min_out, depot.max_out), _range(depot.min_in, depot.max_in)
         both = max(morning[0], evening[0]), min(morning[1], evening[1])
         for night, allowed in enumerate([morning, *[both] * (instance.days - 1), evening]):
-            limits[Limit.stock(night, depot.station, depot.type)] = allowed
+            ranges[Limit.stock(night, depot.station, depot.type)] = allowed
     for station in instance.stations:
-        for night in range(instance.days + 1) if station.stabling is not None else ():
-            limits[Limit.stock(night, station.id)] = _range(0, station.stabling)
+        if station.stabling is not None:
+            for night in range(instance.days + 1):
+                ranges[Limit.stock(night, station.id)] = _range(0, station.stabling)
     for unit_type in instance.unit_types:
-        limits[Limit.fleet(unit_type.id)] = _range(0, unit_type.fleet)
+        ranges[Limit.fleet(unit_type.id)] = _range(0, unit_type.fleet)
+    counting = {}
     for row, crew in enumerate(instance.crew):
-        limits[Limit.crew(row)] = _range(crew.min, crew.max)
-    named = Counter((unit.station, unit.type) for unit in instance.units)
-    for depot in instance.depots if named else ():
-        least, most = limits[first := Limit.stock(0, depot.station, depot.type)]
-        limits[first] = least, min(most, named[depot.station, depot.type])
-    return limits
+        licensed = (kind.id for kind in instance.unit_types) if crew.types is None else crew.types
+        ranges[Limit.crew(row)] = _range(crew.min, crew.max)
+        counting[Limit.crew(row)] = Counting(frozenset(licensed), crew.per_unit)
+    if instance.units:
+        at_hand = Counter((unit.station, unit.type) for unit in instance.units)
+        for depot in instance.depots:
+            first_night = Limit.stock(0, depot.station, depot.type)
+            least, most = ranges[first_night]
+            ranges[first_night] = least, min(most, at_hand[depot.station, depot.type])
+    return Limits(ranges, counting)
 
 
 def routes_of(instance: Instance) -> dict[int, dict[Way, Route]]:
@@ -175,9 +161,9 @@ def running_time(minutes: float) -> int:
 
 
 def _legs(instance: Instance) -> Iterator[Leg]:
-    shifts: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
+    shifts: dict[str | None, list[tuple[Limit, int]]] = defaultdict(list)
     for row, crew in enumerate(instance.crew):
-        shifts[crew.base].append((row, crew.time))
+        shifts[crew.base].append((Limit.crew(row), crew.time))
     period = instance.days * DAY if instance.rules.cyclic else inf
     shortages = instance.rules.seat_shortage, instance.rules.bike_shortage
     adds_up = all(shortage.single <= shortage.coupled for shortage in shortages)
@@ -201,7 +187,8 @@ def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[FormedTra
     allowed = [kind for kind in unit_types if trip.types is None or kind.id in trip.types]
     families: dict[str, list[UnitType]] = defaultdict(list)
     for kind in allowed:
-        families[kind.family or kind.id] += [kind] * kind.can_couple
+        if kind.can_couple:
+            families[kind.family or kind.id].append(kind)
     lengths = range(2, trip.most_units + 1)
     number = sum(comb(len(mates) + n - 1, n) for mates in families.values() for n in lengths)
     if number > MOST_COMPOSITIONS:
@@ -212,18 +199,23 @@ def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[FormedTra
     for first in allowed:
         mates = families[first.family or first.id]
         later = mates[mates.index(first) :] if first.can_couple else []
-        for others in (
-            o for n in range(trip.most_units) for o in combinations_with_replacement(later, n)
-        ):
-            units = first, *others
-            if trip.max_length is None or round(sum(u.length for u in units), 6) <= trip.max_length:
-                yield FormedTrain(
-                    tuple(sorted(unit.id for unit in units)),
-                    sum(unit.seats for unit in units),
-                    sum(unit.bikes for unit in units),
-                    sum(unit.cost_per_km for unit in units),
-                    Wear(*map(min, zip(*map(most_wear, units), strict=True))),
-                )
+        for companions in range(trip.most_units):
+            for others in combinations_with_replacement(later, companions):
+                units = first, *others
+                length = round(sum(unit.length for unit in units), 6)
+                if trip.max_length is None or length <= trip.max_length:
+                    yield _formed(units)
+
+
+def _formed(units: Sequence[UnitType]) -> FormedTrain:
+    limits = [most_wear(unit) for unit in units]
+    return FormedTrain(
+        composition=tuple(sorted(unit.id for unit in units)),
+        seats=sum(unit.seats for unit in units),
+        bikes=sum(unit.bikes for unit in units),
+        cost_per_km=sum(unit.cost_per_km for unit in units),
+        most_wear=Wear(min(most.km for most in limits), min(most.seconds for most in limits)),
+    )
 
 
 def _priced(

@@ -39,7 +39,9 @@ def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
         return Handover({}, ready, fits)
     paths = [problem.path(rotation) for rotation in rotations]
     ending: dict[Stable, list[tuple[int, int]]] = defaultdict(list)
-    wanted = defaultdict(list, {at: _outside(times) for at, times in problem.handed_on.items()})
+    wanted = defaultdict(
+        list, {at: _outside(times) for at, times in problem.boundary.handed_on.items()}
+    )
     for number, (rotation, (first, *_, last)) in enumerate(zip(rotations, paths, strict=True)):
         if isinstance(first, Night) and (first.number or problem.cyclic):
             due = deadline(problem, paths[number]) - DAY * first.number
@@ -52,12 +54,14 @@ def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
         for n, rotation in enumerate(rotations)
         if rotation.next in position
     }
-    stables = sorted({*ending, *wanted, *problem.handed_in}, key=lambda at: (not at.night, at))
+    stables = sorted(
+        {*ending, *wanted, *problem.boundary.handed_in}, key=lambda at: (not at.night, at)
+    )
     # A unit that is late into the next period may be later still, if its rotation there has no leg.
     for _ in range(len(rotations) + 1):
         before, fits = list(ready), True
         for at in stables:
-            units = _outside(problem.handed_in.get(at, ())) + [
+            units = _outside(problem.boundary.handed_in.get(at, ())) + [
                 (ready_after(problem, paths[number], ready[number]) - DAY * night, number)
                 for number, night in ending[at]
             ]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from circulation.model.clock import DAY
-from circulation.problem.parts import Composition, Leg, Limit, Solution, compositions
+from circulation.problem.parts import Composition, Leg, Solution, compositions
 from circulation.problem.problem import Problem
 
 WEEK = 7
@@ -30,23 +30,25 @@ class FirstWeek:
 
     def problem(self) -> Problem:
         """The cycle. It begins and ends with no more units at a station than the whole does."""
-        whole, position = self.whole, {index: n for n, index in enumerate(self._legs)}
-        later_crews = {Limit.crew(row) for leg in whole.legs if leg.day > WEEK for row in leg.crews}
+        whole = self.whole
+        legs = tuple(whole.legs[index] for index in self._legs)
+        heirs = {index: [position] for position, index in enumerate(self._legs)}
+        later_crews = {limit for leg in whole.legs if leg.day > WEEK for limit in leg.limits}
+        ranges = {
+            limit: allowed
+            for limit, allowed in whole.limits.ranges.items()
+            if limit not in later_crews and limit.night <= WEEK
+        }
+        routes = {day: routes for day, routes in whole.routes.by_day.items() if day <= WEEK}
         return replace(
             whole,
+            legs=legs,
+            unit_costs={kind: cost * WEEK / whole.days for kind, cost in whole.unit_costs.items()},
+            turns=whole.turns.carried_to(legs, heirs, heirs),
+            routes=replace(whole.routes, by_day=routes),
+            limits=whole.limits.with_ranges(ranges),
             days=WEEK,
             cyclic=True,
-            legs=tuple(whole.legs[index] for index in self._legs),
-            unit_costs={kind: cost * WEEK / whole.days for kind, cost in whole.unit_costs.items()},
-            limits={
-                limit: ends
-                for limit, ends in whole.limits.items()
-                if limit not in later_crews and (limit.what != "stock" or limit.night <= WEEK)
-            },
-            through=frozenset(
-                (position[a], position[b]) for a, b in whole.through if a in position
-            ),
-            routes={day: routes for day, routes in whole.routes.items() if day <= WEEK},
             units={},
         )
 

@@ -12,6 +12,10 @@ Composition = tuple[str, ...]
 """What runs a leg: the type of each unit, sorted."""
 
 
+Turn = tuple[int, int]
+"""Two legs, of which a unit runs the second straight after the first."""
+
+
 class Night(NamedTuple):
     """A night at a station. Night n follows day n, and night 0 comes before the first day."""
 
@@ -27,7 +31,7 @@ Path = tuple[Step, ...]
 
 
 class LegRotation(NamedTuple):
-    """One unit's work: a rotation without a name, as positions in `Problem.legs`."""
+    """One unit's work as the solvers hold it: positions in `Problem.legs`, and its nights."""
 
     type: str
     legs: tuple[int, ...]
@@ -39,7 +43,7 @@ class LegRotation(NamedTuple):
 
 
 Solution = tuple[LegRotation, ...]
-"""A solution of a problem."""
+"""The rotations of all units, sorted."""
 
 
 class Stable(NamedTuple):
@@ -53,9 +57,9 @@ class Stable(NamedTuple):
 class Limit(NamedTuple):
     """Something that a solution may have only so much of."""
 
-    what: Literal["stock", "fleet", "crew"]
+    what: Literal["stock", "fleet", "crew", "reserves", "hold", "either"]
     where: str = ""
-    """A station, or the number of a crew row."""
+    """A station; or what tells limits of one kind apart."""
     type: str = ""
     """The stock of no type is that of all types together."""
     night: int = 0
@@ -75,6 +79,25 @@ class Limit(NamedTuple):
         """The trains that a crew row counts."""
         return cls("crew", str(row))
 
+    @classmethod
+    def hold(cls, trip: str) -> Self:
+        """The times at which a trip leaves, held or not. There can be only one."""
+        return cls("hold", trip)
+
+    @classmethod
+    def either(cls, reason: str) -> Self:
+        """Legs that exclude each other."""
+        return cls("either", reason)
+
+    @property
+    def counts_trains(self) -> bool:
+        """Whether it counts the legs that list it and are run, and not units at night."""
+        return self.what not in ("stock", "fleet")
+
+
+RESERVES = Limit("reserves")
+"""The reserves that are called out: each unit of night 0, and each leg that lists this limit."""
+
 
 @dataclass(frozen=True, slots=True)
 class Leg:
@@ -90,7 +113,8 @@ class Leg:
     costs: Mapping[Composition, float]
     crowded: Mapping[Composition, float] = field(default_factory=dict)
     """Compositions that break only the capacity rule."""
-    crews: tuple[int, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    """The limits that count its train, such as the crew rows at whose time it is under way."""
     skip: float = inf
     """The cost of leaving the leg unrun."""
     day: int = 1
@@ -101,8 +125,10 @@ class Leg:
     """With no origin: a whole train, part of one, a unit that came empty, or one in its depot."""
     km: float = 0.0
     is_visit: bool = False
-    spoken_for: bool = False
-    """Whether its units can only come by one of the problem's `own_turns`."""
+
+    def cost_of(self, train: Composition) -> float:
+        """What a train costs here, overcrowded or not; infinite if it cannot run the leg."""
+        return self.costs[train] if train in self.costs else self.crowded.get(train, inf)
 
     @property
     def is_at_home(self) -> bool:
@@ -115,42 +141,14 @@ class Leg:
         return self.came_as in ("train", "part") and not self.is_visit
 
 
-class Route(NamedTuple):
-    """An empty run that may be made on some day."""
+class HeldLeg(NamedTuple):
+    """A leg that is another one, leaving later. Only one of a trip's legs may run.
 
+    Its costs are less the other's `skip`, which is paid whenever that one does not run.
+    """
+
+    on_time: int
     seconds: int
-    """From leaving until the unit is ready again."""
-    km: float
-    earliest: float
-    """No unit leaves before this."""
-    extra: float = 0.0
-    """A cost for each unit, beside that of the kilometres."""
-    barred: tuple[tuple[float, float], ...] = ()
-    """In order, the first and the last second of each period in which no unit leaves."""
-
-    def leaves(self, ready: float) -> float:
-        """The first time at which a unit that is ready may leave."""
-        time = max(ready, self.earliest)
-        for first, last in self.barred:
-            time = last + 1 if first <= time <= last else time
-        return time
-
-    def last_start(self, due: float) -> float:
-        """The last time at which a unit may leave to be ready again when it is due."""
-        time = due - self.seconds
-        for first, last in reversed(self.barred):
-            time = first - 1 if first <= time <= last else time
-        return time
-
-
-class Coupling(NamedTuple):
-    """The rules for a turn at which a unit's companions change."""
-
-    free: bool = False
-    """Whether a train may be both split and joined at one turn."""
-    seconds: float = 0.0
-    cost: float = 0.0
-    forbidden: frozenset[str] = frozenset()
 
 
 class Wear(NamedTuple):
@@ -166,19 +164,6 @@ class NamedUnit(NamedTuple):
     type: str
     station: str
     wear: Wear
-
-
-class CrewRule(NamedTuple):
-    """Which trains a crew row counts, and how."""
-
-    types: frozenset[str]
-    per_unit: bool
-
-    def weight(self, composition: Composition) -> int:
-        """What one train adds to the row's count."""
-        if self.types.isdisjoint(composition):
-            return 0
-        return len(composition) if self.per_unit else 1
 
 
 def compositions(rotations: Iterable[LegRotation]) -> dict[int, Composition]:

@@ -5,8 +5,9 @@ from itertools import pairwise
 from math import ceil, inf
 from typing import NamedTuple
 
-from circulation.problem.parts import Night, Path, Route, Step
+from circulation.problem.parts import Night, Path, Step
 from circulation.problem.problem import Problem
+from circulation.problem.routes import Route
 
 NEVER = 10.0**12
 """The deadline of a path that has no leg."""
@@ -29,10 +30,10 @@ def passages(problem: Problem, path: Path, ready: float = -inf) -> Iterator[Pass
     for before, after in pairwise(path):
         (day, origin), (_, destination) = problem.place_after(before), problem.place_before(after)
         if isinstance(before, int):
-            ready = problem.legs[before].arrival + ceil(problem.turns[origin][0])
+            ready = problem.legs[before].arrival + ceil(problem.turns.shortest(origin))
         start, route = ready, None
         if origin != destination:
-            route = problem.routes.get(day, {}).get((origin, destination))
+            route = problem.routes.get(day, (origin, destination))
             came_empty = isinstance(before, int) and problem.legs[before].came_as == "empty"
             ready = route.leaves(ready) + route.seconds if route and not came_empty else inf
         yield Passage(before, after, route, start, ready)
@@ -66,8 +67,8 @@ def first_missed(problem: Problem, path: Path) -> Step | None:
             continue
         leg = problem.legs[after]
         if route or isinstance(before, Night) or leg.is_visit or problem.legs[before].is_visit:
-            if ready > leg.departure or leg.spoken_for:
+            if ready > leg.departure or after in problem.turns.only_sources:
                 return after
-        elif not problem.can_turn(before, after):
+        elif not problem.turns.is_allowed(before, after):
             return after
     return None

@@ -9,6 +9,7 @@ from math import ceil, inf
 from circulation.model.instance import EmptyRoute, Instance
 from circulation.model.timetable import dated
 from circulation.problem import Limit, Problem, problem_of
+from circulation.problem.variants import short_ways
 from circulation.running_times import all_routes
 from orchestrator.diagnosis.at_a_glance import impossible_trips, surpluses, unbalanced_stations
 from orchestrator.diagnosis.witness import Witness, estimate
@@ -92,11 +93,11 @@ def _without_limits(problem: Problem, instance: Instance, offered: list[EmptyRou
     wider = problem_of(instance.model_copy(update={"empty_runs": runs}))
     new = {(route.origin, route.destination) for route in offered}
     if len(runs) > _MOST_ROUTES:
-        wider = wider.with_routes(problem.short_ways() | new)
-    stables = product(range(problem.days + 1), wider.turns, problem.unit_costs)
-    limits = (*problem.limits, *(Limit.stock(*stable) for stable in stables))
+        wider = replace(wider, routes=wider.routes.along(short_ways(problem) | new))
+    stables = product(range(problem.days + 1), wider.turns.windows, problem.unit_costs)
+    limits = (*problem.limits.ranges, *(Limit.stock(*stable) for stable in stables))
     # With units and empty runs to be had everywhere, only a through train can be impossible.
-    through = {leg for turn in problem.through for leg in turn}
+    through = problem.turns.legs_with_required_turns
     legs = (
         replace(
             leg,
@@ -109,22 +110,22 @@ def _without_limits(problem: Problem, instance: Instance, offered: list[EmptyRou
         day: {
             way: route._replace(km=0, extra=_NEW_ROUTE * (way in new)) for way, route in own.items()
         }
-        for day, own in wider.routes.items()
+        for day, own in wider.routes.by_day.items()
     }
     free = Pooled(
         replace(
             wider,
             legs=tuple(legs),
-            limits=dict.fromkeys(limits, (0, inf)),
+            limits=wider.limits.with_ranges(dict.fromkeys(limits, (0, inf))),
             unit_costs=dict.fromkeys(problem.unit_costs, 0.0),
-            coupling=problem.coupling._replace(cost=0.0),
-            routes=routes,
+            turns=wider.turns.scaled(0.0),
+            routes=replace(wider.routes, by_day=routes),
             most_wear={},
         )
     )
-    for limit in free.problem.limits:
-        (least, most), terms = problem.range(limit), free.usage.get(limit, {})
-        weight = 1.0 if limit in problem.limits else _NEW_DEPOT
+    for limit in free.problem.limits.ranges:
+        (least, most), terms = problem.limits.range(limit), free.usage.get(limit, {})
+        weight = 1.0 if limit in problem.limits.ranges else _NEW_DEPOT
         free.program.overflow(terms, most, weight, "limit")
         free.program.overflow(scaled(terms, -1), -least, weight, "limit")
     return free

@@ -6,9 +6,8 @@ from math import ceil
 
 from circulation.errors import count, listed
 from circulation.model.instance import EmptyRoute, Instance
-from circulation.problem import Limit, Problem, Solution, compositions
+from circulation.problem import Limit, Problem, Solution, Way, compositions
 from circulation.problem.building import leg_steps
-from circulation.problem.problem import Way
 from orchestrator.diagnosis.at_a_glance import period
 
 
@@ -39,7 +38,7 @@ class Witness:
 
     def lines(self) -> Iterator[str]:
         """A line for each remedy."""
-        misses = {limit: int(by) for limit, by in self.problem.misses(self.used).items()}
+        misses = {limit: int(by) for limit, by in self.problem.limits.misses(self.used).items()}
         if fleet := {limit.type: by for limit, by in misses.items() if limit.what == "fleet"}:
             needs = ", ".join(f"{by} more of type {name}" for name, by in fleet.items())
             yield f"{_fleet_total(self.instance, sum(fleet.values()), True)} It would take {needs}."
@@ -110,7 +109,9 @@ class Witness:
     def _lacks_named_units(self, limit: Limit) -> bool:
         there = sum((u.station, u.type) == (limit.where, limit.type) for u in self.instance.units)
         has_depot = (limit.where, limit.type) in self.depots
-        return bool(self.instance.units) and has_depot and there == self.problem.range(limit)[1]
+        return (
+            bool(self.instance.units) and has_depot and there == self.problem.limits.range(limit)[1]
+        )
 
     def _stand(self, night: int, nights: Sequence[int]) -> str:
         """When units stand at a station: on its worst night, and on which others too."""
@@ -146,8 +147,8 @@ def estimate(
 ) -> Iterator[str]:
     """What the LP shows, where no whole solution was found in time to name exact limits."""
     short: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    for limit in {**problem.limits, **used}:
-        least, most = problem.range(limit)
+    for limit in {**problem.limits.ranges, **used}:
+        least, most = problem.limits.range(limit)
         if (by := max(used.get(limit, 0) - most, least - used.get(limit, 0))) > 1e-5:
             what, place = _heading(instance, limit)
             short[what][place] += by

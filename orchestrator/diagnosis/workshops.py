@@ -59,7 +59,7 @@ def _head_start(problem: Problem, unit_type: str) -> float:
     if problem.cyclic:
         return 0.0
     if not problem.units:
-        return problem.range(Limit.fleet(unit_type))[1]
+        return problem.limits.range(Limit.fleet(unit_type))[1]
     worn = (unit.wear.km for unit in problem.units.values() if unit.type == unit_type)
     return sum(max(0.0, 1 - km / problem.most_wear[unit_type].km) for km in worn)
 

@@ -8,10 +8,12 @@ from statistics import fmean
 from circulation.errors import count
 from circulation.problem import Composition, Leg, Problem, Solution
 from circulation.problem.first_week import WEEK, FirstWeek
+from circulation.problem.variants import elastic, with_max_turn
 from orchestrator.jobs.master import MasterKind
 from orchestrator.search import thresholds
 from orchestrator.search.state import Bounded, Doing, Found, State
 from solvers.effort import Effort
+from solvers.formulations.counted_legs import has_counted_legs
 from solvers.formulations.pooled import Pooled
 from solvers.formulations.registry import formulate
 from solvers.lp import highs
@@ -67,7 +69,7 @@ class FirstPlan(MasterKind):
         if (minutes := self.options.first_max_turn) is not None:
             # The paper's quick mode. Its bounds say nothing of the whole, and are not passed on.
             shorter, its_steering = (
-                p.with_max_turn(60 * minutes) for p in (self.problem, steering)
+                with_max_turn(p, 60 * minutes) for p in (self.problem, steering)
             )
             part = effort.at_most(min(effort.left, self.options.time_limit) / 2)
             if self._plan(shorter, its_steering, "master, restricted Δ", part) is not None:
@@ -101,7 +103,7 @@ class FirstPlan(MasterKind):
     ) -> Solution | None:
         small, whole = thresholds.size(problem) <= thresholds.SMALL, problem is self.problem
         # The dive picks among compositions, and SCIP does better with numbers of units.
-        by_numbers = problem.has_counted_legs and thresholds.size(problem) <= thresholds.MODEST
+        by_numbers = has_counted_legs(problem) and thresholds.size(problem) <= thresholds.MODEST
         if small or by_numbers or self.options.formulation == "arcs":
             self.tell(Doing("branch and bound by SCIP"))
             if whole and not (small or self.options.master_only):
@@ -133,7 +135,7 @@ class FirstPlan(MasterKind):
         if (solution := self._by_diving(self._relax(week.problem(), effort), effort)) is None:
             return None
         self.tell(Doing("repeating the first week's trains"))
-        narrow = problem.elastic().restricted(week.trains(solution))
+        narrow = elastic(problem).restricted(week.trains(solution))
         return self._repaired(problem, draft_of(narrow, effort), effort, patient=True)
 
     def _relax(self, steering: Problem, effort: Effort) -> Relaxation:

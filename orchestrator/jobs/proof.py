@@ -9,6 +9,7 @@ from orchestrator.jobs.master import MasterKind
 from orchestrator.jobs.rins import Rins
 from orchestrator.search.state import Bounded, Found, State
 from solvers.effort import Effort, Emphasis
+from solvers.formulations.counted_legs import has_counted_legs
 from solvers.formulations.formulation import Formulation
 from solvers.formulations.registry import formulate
 from solvers.lp import highs
@@ -58,7 +59,7 @@ class BranchAndBound(MasterKind):
             formulation: Formulation = relaxation.up_to(self.problem.cost(known or ()))
             # The program brings its own cuts, and more of SCIP's would only slow it down.
             # Numbers of units, though, are best rounded by the heuristics of its defaults.
-            emphasis: Emphasis = "default" if self.problem.has_counted_legs else "branching"
+            emphasis: Emphasis = "default" if has_counted_legs(self.problem) else "branching"
         else:
             built = self._after.formulation if self._after else None
             formulation = built or formulate(self.problem, options.formulation)

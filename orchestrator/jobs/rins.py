@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from circulation.problem import Composition, Solution, compositions
+from circulation.problem.variants import without_holds
 from orchestrator.jobs.master import MasterKind
 from orchestrator.search.state import Bounded, State
 from solvers.effort import Effort
@@ -37,8 +38,8 @@ class Rins(MasterKind):
     def run(self, effort: Effort) -> None:
         problem, solution = self.problem, self.state.incumbent.solution
         # Holds make the LP up to ten times slower, and most trains can be saved without them.
-        if problem.held and solution is not None and problem.unrun(run := compositions(solution)):
-            self._search(Pooled(problem.without_holds(but=run)), effort, start=solution)
+        if problem.holds and solution is not None and problem.unrun(run := compositions(solution)):
+            self._search(Pooled(without_holds(problem, but=run)), effort, start=solution)
         self.formulation = Pooled(problem)
         self._search(self.formulation, effort)
 

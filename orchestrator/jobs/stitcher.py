@@ -48,7 +48,7 @@ class Stitcher:
     def leg_cost(self) -> float:
         """What one leg typically costs, or one change where changes are what count."""
         problem = self.state.problem
-        return problem.turn_cost or self.incumbent.cost / max(1, len(problem.legs))
+        return 1.0 if problem.is_after_incident else self.incumbent.cost / max(1, len(problem.legs))
 
     @property
     def layout(self) -> Layout:

@@ -56,9 +56,9 @@ class _WhatIf:
     def hint(self, seconds: float) -> str:
         """What the leeway would save, if that is found in so long."""
         scenario, problem = self.scenario, self.scenario.problem
-        weight = scenario.residual.weights.crowded
+        weight = scenario.residual.scale.weights.crowded
         may_crowd = any(cost >= weight for leg in problem.legs for cost in leg.costs.values())
-        if not (problem.held if self.leeway.max_hold else may_crowd):
+        if not (problem.holds if self.leeway.max_hold else may_crowd):
             return ""
         as_answered = scenario.solution(self.plan.rotations, self.plan.empty_runs)
         start = min(as_answered, scenario.salvage, key=problem.cost)

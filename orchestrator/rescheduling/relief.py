@@ -58,8 +58,8 @@ def _reliefs(
 ) -> Iterator[LegRotation]:
     """A reserve's rotations, from the first lost leg of a path that one can reach to the last."""
     used = problem.usage(solution)
-    limits = (Limit.stock(0, station, kind) for station in problem.turns)
-    depots = [limit.where for limit in limits if used[limit] < problem.range(limit)[1]]
+    limits = (Limit.stock(0, station, kind) for station in problem.turns.windows)
+    depots = [limit.where for limit in limits if used[limit] < problem.limits.range(limit)[1]]
 
     def is_free(step: int | Night) -> bool:
         return isinstance(step, Night) or (step in lost and bool(problem.legs[step].costs))
@@ -71,7 +71,7 @@ def _reliefs(
         work = tuple(takewhile(is_free, path[position:]))
         heads = {depot: tuple(Night(n, depot) for n in range(day)) for depot in depots}
         in_reach = [d for d in depots if first_missed(problem, (*heads[d], leg)) is None]
-        in_reach.sort(key=lambda d: d != origin and problem.empty_cost(day, (d, origin), kind))
+        in_reach.sort(key=lambda d: d != origin and problem.routes.cost(day, (d, origin), kind))
         for depot in in_reach[:_NEAREST_DEPOTS]:
             for whole in _endings(problem, heads[depot] + work, depot):
                 if first_missed(problem, whole) is None:

@@ -70,7 +70,7 @@ class IncidentScenario(Scenario):
 
     def tolerance(self, cost: float) -> float:
         # A held leg's cost cancels that of leaving its trip uncovered, but for rounding.
-        cancelled = self.residual.weights.uncovered * bool(self.problem.held)
+        cancelled = self.residual.scale.weights.uncovered * bool(self.problem.holds)
         return 1e-7 + 1e-12 * (cost + 10 * cancelled)
 
     def solution(
@@ -106,7 +106,9 @@ class IncidentScenario(Scenario):
         That takes a while, so it is done only for a solution that covers more.
         """
         gain = below - self.problem.cost(solution)
-        if gain < self.residual.weights.uncovered / 2 or not (overdue := self._overdue(solution)):
+        if gain < self.residual.scale.weights.uncovered / 2 or not (
+            overdue := self._overdue(solution)
+        ):
             return None
         for _ in range(_MOST_VISITS_ADDED):
             legs = self.residual.ways_to_run.get(next(iter(overdue.values())).id, ())
@@ -124,7 +126,7 @@ class IncidentScenario(Scenario):
     def check(self, solution: Solution) -> list[Fault]:
         """Two moves that were made side by side may take one reserve, or one trip, twice."""
         problem = self.problem
-        if any(not problem.is_soft(limit) for limit in problem.misses(problem.usage(solution))):
+        if any(not problem.limits.is_soft(limit) for limit in problem.misses(solution)):
             return [
                 Fault("limits", "the roster takes more reserves, crews or trips than there are")
             ]
@@ -176,7 +178,7 @@ class IncidentScenario(Scenario):
     def _is_proven(self, solution: Solution, bound: float) -> bool:
         """The problem counts a kept unit's night rightly only where that was planned."""
         problem, cost = self.problem, self.problem.cost(solution)
-        missed = problem.misses(problem.usage(solution))
+        missed = problem.misses(solution)
         is_astray = any(self.residual.kept_units.is_kept(limit.type) for limit in missed)
         return self.is_whole and not is_astray and cost - bound <= self.tolerance(cost)
 
@@ -184,4 +186,8 @@ class IncidentScenario(Scenario):
         residual, run = self.residual, compositions(solution)
         unrun = (residual.trips[leg] for leg in self.problem.unrun(run))
         lost = sum(self.day.priority(name) for name in unrun if not residual.steps[name].optional)
-        return not lost or (self.is_whole and residual.weights.proves(lost, bound))
+        return not lost or (
+            self.is_whole
+            and lost
+            <= bound / residual.scale.weights.uncovered + 0.8 * residual.scale.steps.uncovered
+        )

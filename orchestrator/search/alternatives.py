@@ -24,7 +24,7 @@ _SIZE = 110
 def _trains(problem: Problem, solution: Solution) -> dict[int, Composition]:
     """What runs each step, whether or not it is held."""
     run = compositions(solution).items()
-    return {problem.held.get(leg, leg): train for leg, train in run if problem.legs[leg].origin}
+    return {problem.on_time(leg): train for leg, train in run if problem.legs[leg].origin}
 
 
 def _reliance(problem: Problem, solution: Solution) -> Traits:
@@ -33,7 +33,7 @@ def _reliance(problem: Problem, solution: Solution) -> Traits:
     depots = (limit for limit in used if limit.what == "stock" and limit.type and not limit.night)
     starts = ((limit, n) for limit in depots for n in range(used[limit]))
     pairs = (("pair", leg) for leg, c in run.items() if len(c) > 1)
-    steps = (i for i, leg in enumerate(problem.legs) if leg.origin and i not in problem.held)
+    steps = (i for i, leg in enumerate(problem.legs) if leg.origin and i not in problem.holds)
     unrun = (("unrun", leg) for leg in steps if leg not in run)
     return choices(problem, solution).union(starts, pairs, unrun)
 
@@ -107,7 +107,7 @@ def next_best(problem: Problem, known: Sequence[Solution], effort: Effort) -> So
     for solution in known:
         run, same = _trains(problem, solution), []
         for leg, runs in enumerate(formulation.runs):
-            if train := run.get(problem.held.get(leg, leg)):
+            if train := run.get(problem.on_time(leg)):
                 same.append(runs.get(train, {}))
             elif problem.legs[leg].origin:
                 same.append(scaled(total(*runs.values()), -1))
@@ -152,7 +152,7 @@ def _ban(
     problem, run = part.problem, compositions(part.start)
     if isinstance(subject, int):
         own = position.get(subject)
-        ways = (runs for n, runs in enumerate(formulation.runs) if problem.held.get(n, n) == own)
+        ways = (runs for n, runs in enumerate(formulation.runs) if problem.on_time(n) == own)
         return scaled(total(*(terms for runs in ways for terms in runs.values())), -1), -1
     if what == "pair":
         legs = (position[leg] for leg in subject.legs)

@@ -7,6 +7,8 @@ from functools import reduce
 
 from circulation.problem import Problem, Solution, compositions
 from circulation.problem.timing import first_missed
+from circulation.problem.turns import FREE, TurnPrice
+from circulation.problem.variants import without_holds
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
@@ -22,13 +24,13 @@ _DEAR_SWAP = 20.0
 
 def choices(problem: Problem, solution: Solution) -> frozenset[Hashable]:
     """The means that a solution uses after an incident, and the trips that it gives up."""
-    if not problem.turn_cost:
+    if not problem.is_after_incident:
         return frozenset()
     run, legs = compositions(solution), problem.legs
     turns = (turn for rotation in solution for turn in problem.turns_of(rotation.legs))
     means = {
-        "hold": any(leg in problem.held for leg in run),
-        "swap": any(t not in problem.planned_turns and legs[t[0]].is_off_a_trip for t in turns),
+        "hold": any(leg in problem.holds for leg in run),
+        "swap": any(t not in problem.turns.planned and legs[t[0]].is_off_a_trip for t in turns),
         "reserve": any(rotation.nights[0] for rotation in solution),
     }
     given_up = (leg for leg in problem.unrun(run) if not legs[leg].is_visit)
@@ -37,8 +39,8 @@ def choices(problem: Problem, solution: Solution) -> frozenset[Hashable]:
 
 def holds_for_nothing(problem: Problem, solution: Solution) -> bool:
     """Whether some held trip could as well leave on time."""
-    run = compositions(solution) if problem.held else {}
-    for held, on_time in ((leg, problem.held[leg]) for leg in run if leg in problem.held):
+    run = compositions(solution) if problem.holds else {}
+    for held, on_time in ((leg, problem.on_time(leg)) for leg in run if leg in problem.holds):
         paths = (problem.path(rotation) for rotation in solution if held in rotation.legs)
         unheld = (tuple(on_time if step == held else step for step in path) for path in paths)
         is_allowed = run[held] in problem.legs[on_time].costs
@@ -48,16 +50,24 @@ def holds_for_nothing(problem: Problem, solution: Solution) -> bool:
 
 
 def _without_reserves(problem: Problem) -> Problem:
-    first_night = (x for x in problem.limits if x.what == "stock" and not x.night)
-    return replace(problem, limits={**problem.limits, **dict.fromkeys(first_night, (0, 0))})
+    first_night = (x for x in problem.limits.ranges if x.what == "stock" and not x.night)
+    return replace(
+        problem,
+        limits=problem.limits.with_ranges(
+            {**problem.limits.ranges, **dict.fromkeys(first_night, (0, 0))}
+        ),
+    )
 
 
 def _with_dear_swaps(problem: Problem) -> Problem:
-    return replace(problem, turn_cost=min(_DEAR_SWAP, problem.stray_cost / 2))
+    dear = TurnPrice(min(_DEAR_SWAP, problem.limits.stray_cost / 2) - 1)
+    return replace(
+        problem, turns=problem.turns.surcharged(dear, dict.fromkeys(problem.turns.planned, FREE))
+    )
 
 
 _DOING_WITHOUT: dict[Hashable, Callable[[Problem], Problem]] = {
-    "hold": Problem.without_holds,
+    "hold": without_holds,
     "reserve": _without_reserves,
     "swap": _with_dear_swaps,
 }

@@ -1,12 +1,13 @@
 """The sizes and times at which the search changes its ways, each with its reason."""
 
 from circulation.problem import Problem
+from solvers.formulations.counted_legs import is_counted
 
 
 def size(problem: Problem) -> int:
     """The number of choices, which the sizes below count: each leg's compositions, or types."""
     return sum(
-        len(set().union(*leg.costs) if problem.is_counted(index) else leg.costs)
+        len(set().union(*leg.costs) if is_counted(problem, index) else leg.costs)
         for index, leg in enumerate(problem.legs)
     )
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from circulation.errors import InputError
 from circulation.problem import Composition, Problem, Solution, Stable, compositions
 from circulation.problem.chaining import link_up, links
-from solvers.formulations.formulation import Formulation
+from solvers.formulations.formulation import Charge, Formulation
+from solvers.program import Terms
 
 
 class Arc(NamedTuple):
@@ -36,6 +37,8 @@ class Arcs(Formulation):
         super().__init__(problem)
         self.arcs = list(_arcs(problem, crowded))
         self.overcrowding: list[int] = []
+        self._turns: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
+        """After each leg: the next leg, the column, and the units that so turn."""
         balance: dict[tuple[int, str], dict[int, float]] = defaultdict(dict)
         exits: dict[int, dict[int, float]] = defaultdict(dict)
         for arc in self.arcs:
@@ -51,28 +54,34 @@ class Arcs(Formulation):
                 if source is not None:
                     balance[source, arc.type][column] = -units
                     exits[source][column] = 1
-            self._price(column, arc)
+            self._note_turns_and_nights(column, arc)
         self._add_cover()
         for terms in balance.values():
             self.program.row(terms, 0, 0, "flow")
         for terms in exits.values():
             self.program.row(terms, -inf, 1, "flow")
         self._add_limits()
+        self.program.costs = self.costs_in(problem)
 
-    def _price(self, column: int, arc: Arc) -> None:
-        problem = self.problem
+    def _note_turns_and_nights(self, column: int, arc: Arc) -> None:
+        legs = self.problem.legs
         for (source, target), units in Counter(zip(arc.sources, arc.targets, strict=True)).items():
-            if source is not None and target is None:
-                self.count_stay(
-                    column, Stable(1, problem.legs[source].destination, arc.type), units
-                )
-            elif source is None and target is not None:
-                if origin := problem.legs[target].origin:
-                    self.count_stay(column, Stable(0, origin, arc.type), units)
-            elif (source, target) not in problem.planned_turns and problem.legs[
-                source or 0
-            ].is_off_a_trip:
-                self.program.costs[column] += problem.turn_cost
+            if source is not None and target is not None:
+                self._turns[source].append((target, column, units))
+            elif source is not None:
+                self.count_stay(column, Stable(1, legs[source].destination, arc.type), units)
+            elif target is not None and (origin := legs[target].origin):
+                self.count_stay(column, Stable(0, origin, arc.type), units)
+
+    def _charges(self, problem: Problem) -> Iterator[Charge]:
+        yield from super()._charges(problem)
+        for source, turns in self._turns.items():
+            for target, column, units in turns:
+                yield {column: 1}, problem.turns.price((source, target), units)
+
+    def turns_after(self, leg: int) -> Iterator[tuple[int | None, Terms]]:
+        for target, column, units in self._turns.get(leg, ()):
+            yield target, {column: units}
 
     def solution(self, values: Sequence[float]) -> Solution:
         handovers = [
@@ -101,11 +110,13 @@ class Arcs(Formulation):
 def refuse_beyond_paper(problem: Problem) -> None:
     """Fail with the names of the rules that a problem uses and the paper's model lacks."""
     trains = {train for leg in problem.legs for train in (*leg.costs, *leg.crowded)}
-    couples, coupling = any(len(train) > 1 for train in trains), problem.coupling
+    couples, coupling = any(len(train) > 1 for train in trains), problem.turns.coupling
     uses = {
         "several days": problem.days > 1,
         "cyclic plans": problem.cyclic,
-        "stabling": any(limit.what == "stock" and not limit.type for limit in problem.limits),
+        "stabling": any(
+            limit.what == "stock" and not limit.type for limit in problem.limits.ranges
+        ),
         "empty_runs": bool(problem.routes),
         "max_units above 2": any(len(train) > 2 for train in trains),
         "trains mixed from a family": any(len(set(train)) > 1 for train in trains),
@@ -113,7 +124,7 @@ def refuse_beyond_paper(problem: Problem) -> None:
         "coupling_time": couples and coupling.seconds > 0,
         "coupling_cost": couples and coupling.cost > 0,
         "stations without can_couple": couples and bool(coupling.forbidden),
-        "through trains (continues)": bool(problem.through),
+        "through trains (continues)": bool(problem.turns.required),
         "workshops": bool(problem.visits),
         "max_km and max_hours": bool(problem.most_wear),
     }
@@ -138,7 +149,7 @@ def _runs(problem: Problem, crowded: bool) -> Iterator[tuple[int, Composition, _
     for index, leg in enumerate(problem.legs):
         leaving[leg.origin].append(index)
     after = [
-        [other for other in leaving[leg.destination] if problem.can_turn(index, other)]
+        [other for other in leaving[leg.destination] if problem.turns.is_allowed(index, other)]
         for index, leg in enumerate(problem.legs)
     ]
     before: list[list[int]] = [[] for _ in after]
@@ -164,11 +175,13 @@ def _arcs(problem: Problem, crowded: bool) -> Iterator[Arc]:
     for index, composition, near in _runs(problem, crowded):
         unit_type, units = composition[0], len(composition)
         leg, own = problem.legs[index], (index,) * units
-        starts = leg.origin is None or problem.can_stand(0, leg.origin, unit_type)
-        starts &= not leg.spoken_for
-        ends = problem.can_stand(1, leg.destination, unit_type) and not leg.is_at_home
-        sources: list[int | None] = [*([None] * starts), *near.singles_before]
-        targets: list[int | None] = [*([None] * ends), *near.singles_after]
+        starts = leg.origin is None or problem.limits.can_stand(0, leg.origin, unit_type)
+        starts &= index not in problem.turns.only_sources
+        ends = problem.limits.can_stand(1, leg.destination, unit_type) and not leg.is_at_home
+        sources: list[int | None] = [None] if starts else []
+        sources += near.singles_before
+        targets: list[int | None] = [None] if ends else []
+        targets += near.singles_after
         yield from (Arc(unit_type, group, own) for group in combinations(sources, units))
         if ends:
             yield Arc(unit_type, own, (None,) * units)

@@ -1,12 +1,15 @@
-"""What every formulation shares: the cover rows, and the depot, fleet and crew limits."""
+"""What every formulation shares: the cover rows, the limits, and the way that costs are set."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import inf
 
-from circulation.problem import Composition, Limit, Problem, Solution, Stable
+from circulation.problem import RESERVES, Composition, Limit, Problem, Solution, Stable
 from solvers.program import Program, Terms, scaled, total
+
+Charge = tuple[Terms, float]
+"""An expression, and what each unit of it costs."""
 
 
 class Formulation(ABC):
@@ -18,46 +21,77 @@ class Formulation(ABC):
         self.runs: list[dict[Composition, Terms]] = [{} for _ in problem.legs]
         """For each leg and composition, an expression that is 1 when that runs the leg."""
         self.usage: dict[Limit, Terms] = defaultdict(dict)
+        self._unrun: dict[int, Terms] = {}
+        """For each leg that may stay unrun at a price, an expression that is 1 when it does."""
+        self._astray: Terms = {}
+        """The units by which soft limits are missed."""
 
     @abstractmethod
     def solution(self, values: Sequence[float]) -> Solution:
-        """The solution that a solution of the program stands for."""
+        """The solution that some values of the program stand for."""
 
     @abstractmethod
     def values(self, solution: Solution) -> list[float]:
-        """The solution of the program that stands for a solution."""
+        """The values of the program that stand for a solution."""
+
+    @abstractmethod
+    def turns_after(self, leg: int) -> Iterator[tuple[int | None, Terms]]:
+        """The units that turn from a leg on to each other leg. `None` stands for any other."""
+
+    def costs_in(self, problem: Problem) -> list[float]:
+        """The columns' costs in a problem that differs from this one in nothing but its prices."""
+        costs = [0.0] * len(self.program.costs)
+        for terms, price in self._charges(problem):
+            for column, weight in terms.items():
+                costs[column] += price * weight
+        return costs
+
+    def _charges(self, problem: Problem) -> Iterator[Charge]:
+        """All that costs something. Each formulation adds what it charges for turns."""
+        for leg, runs in zip(problem.legs, self.runs, strict=True):
+            for train, terms in runs.items():
+                yield terms, leg.cost_of(train)
+        for index, terms in self._unrun.items():
+            yield terms, problem.legs[index].skip
+        for unit_type, cost in problem.unit_costs.items():
+            yield self.usage.get(Limit.fleet(unit_type), {}), cost
+        yield self._astray, problem.limits.stray_cost
 
     def count_stay(self, column: int, at: Stable, units: int = 1) -> None:
-        """Let each step of a column stand for some units at a stable; on night 0, at a cost."""
+        """Let each step of a column stand for some units at a stable."""
+        ranges = self.problem.limits.ranges
         self.usage[Limit.stock(*at)][column] = units
-        if (together := Limit.stock(at.night, at.station)) in self.problem.limits:
-            self.usage[together][column] = units
+        if (all_types := Limit.stock(at.night, at.station)) in ranges:
+            self.usage[all_types][column] = units
         if at.night == 0:
-            self.program.costs[column] += units * self.problem.unit_costs[at.type]
             self.usage[Limit.fleet(at.type)][column] = units
-            if (row := self.problem.call_outs) is not None:
-                self.usage[Limit.crew(row)][column] = units
+            if RESERVES in ranges:
+                self.usage[RESERVES][column] = units
 
     def _add_cover(self) -> None:
-        for leg, runs in zip(self.problem.legs, self.runs, strict=True):
+        counting = self.problem.limits.counting
+        for index, (leg, runs) in enumerate(zip(self.problem.legs, self.runs, strict=True)):
             covered = total(*runs.values())
             self.program.row(covered, 1 if leg.skip == inf else 0, 1, "cover")
             if 0 < leg.skip < inf:
-                self.program.overflow(scaled(covered, -1), -1, leg.skip, "skip")
-            for composition, terms in runs.items():
-                prices = leg.costs if composition in leg.costs else leg.crowded
-                self.program.charge(terms, prices[composition])
-                for row in leg.crews:
-                    if weight := self.problem.crews[row].weight(composition):
-                        self.usage[Limit.crew(row)].update(scaled(terms, weight))
+                self._unrun[index] = self._overflow(scaled(covered, -1), -1, "skip")
+            for train, terms in runs.items():
+                for limit in leg.limits:
+                    if weight := counting[limit].weight(train):
+                        self.usage[limit].update(scaled(terms, weight))
 
     def _add_limits(self) -> None:
-        for limit in {**self.problem.limits, **self.usage}:
-            least, most = self.problem.range(limit)
+        limits = self.problem.limits
+        for limit in {**limits.ranges, **self.usage}:
+            least, most = limits.range(limit)
             terms = self.usage.get(limit, {})
-            rule = "crew" if limit.what == "crew" else "depot"
-            if self.problem.is_soft(limit):
-                self.program.overflow(terms, most, self.problem.stray_cost, rule)
-                self.program.overflow(scaled(terms, -1), -least, self.problem.stray_cost, rule)
+            rule = "crew" if limit.counts_trains else "depot"
+            if limits.is_soft(limit):
+                self._astray |= self._overflow(terms, most, rule)
+                self._astray |= self._overflow(scaled(terms, -1), -least, rule)
             elif least > 0 or most < self.program.reach(terms):
                 self.program.row(terms, least if least > 0 else -inf, most, rule)
+
+    def _overflow(self, terms: Terms, most: float, rule: str) -> Terms:
+        """How far an expression passes a limit."""
+        return dict.fromkeys(self.program.overflow(terms, most, 0.0, rule), 1)

@@ -39,7 +39,7 @@ class TimeSpaceNetwork:
             ("ready", "workshop") if problem.visits else ("ready",)
         )
         all_ready = all(leg.is_at_home and leg.arrival < 0 for leg in in_network.values())
-        is_tied = any(first in in_network for first, _ in problem.own_turns)
+        is_tied = any(firsts & in_network.keys() for firsts in problem.turns.only_sources.values())
         self.is_depot = all_ready and not (problem.has_mornings_after or problem.routes or is_tied)
         """Whether units only leave a depot and enter one, so that nights are the only timelines."""
         self.in_depot = in_network if self.is_depot else {}
@@ -53,10 +53,9 @@ class TimeSpaceNetwork:
         self._routes_from: dict[tuple[int, str], list[tuple[str, Route]]] = defaultdict(list)
         at_hand = () if self.is_depot else in_network.values()
         self._reached = {(leg.day, leg.destination) for leg in at_hand}
-        for day, routes in problem.routes.items():
-            for (origin, destination), route in routes.items():
-                self._routes_from[day, origin].append((destination, route))
-                self._reached.add((day, destination))
+        for day, (origin, destination), route in problem.routes:
+            self._routes_from[day, origin].append((destination, route))
+            self._reached.add((day, destination))
         self._counts: dict[Timeline, Terms] = {}
 
     def allow_turns(self, station: str, day: int) -> None:
@@ -66,10 +65,10 @@ class TimeSpaceNetwork:
 
     def _has_night(self, night: int, station: str, unit_type: str) -> bool:
         problem = self.problem
-        if problem.can_stand(night, station, unit_type):
+        if problem.limits.can_stand(night, station, unit_type):
             return True
         at = problem.stable(night, station, unit_type)
-        return at in problem.handed_in or at in problem.handed_on
+        return at in problem.boundary.handed_in or at in problem.boundary.handed_on
 
     def can_take(self, station: str, day: int, unit_type: str) -> bool:
         """Whether the network could have a unit for a departure."""
@@ -79,10 +78,10 @@ class TimeSpaceNetwork:
     def depot_room(self, end: End, station: str, unit_type: str) -> float:
         """The most units that can leave a depot, or enter it."""
         problem, limit = self.problem, Limit.stock(int(end == "off"), station, unit_type)
-        room = inf if problem.is_soft(limit) else problem.range(limit)[1]
+        room = problem.limits.room(limit)
         if end == "off":
             return room
-        fleet = problem.range(Limit.fleet(unit_type))[1]
+        fleet = problem.limits.range(Limit.fleet(unit_type))[1]
         return min(room, fleet) + self._at_home[station, unit_type]
 
     def can_give(self, station: str, day: int, unit_type: str) -> bool:
@@ -101,7 +100,7 @@ class TimeSpaceNetwork:
             time = self.problem.legs[leg].departure
         else:
             timeline = self._timeline(self._kind_after(leg), day, station, unit_type)
-            time = self.problem.legs[leg].arrival + ceil(self.problem.turns[station][0])
+            time = self.problem.legs[leg].arrival + ceil(self.problem.turns.shortest(station))
         timeline.events.append(TimelineEvent(time, leg, units))
 
     def _kind_before(self, leg: int) -> TimelineKind:
@@ -129,13 +128,8 @@ class TimeSpaceNetwork:
         if not self.is_depot:
             self._open_nights()
         nodes = self._set_times_and_room()
-        for source, target, route, day in () if self.is_depot else self._connections():
-            leaves = midnight(day) * (source.kind == "night")
-            arrives = midnight(day + 1) * (target.kind == "night")
-            cost = (
-                route.km * self.problem.km_costs[source.type] + route.extra if route.seconds else 0
-            )
-            self.transfers.connect(source, target, route, (leaves, arrives), cost)
+        if not self.is_depot:
+            self._add_transfers()
         in_use = self.transfers.nodes_in_use()
         rows_out, rows_in = np.zeros(nodes, np.intp), np.zeros(nodes, np.intp)
         for timeline in sorted(
@@ -151,10 +145,20 @@ class TimeSpaceNetwork:
         self._forbid_idle_units(stays)
         return stays
 
+    def _add_transfers(self) -> None:
+        routes = self.problem.routes
+        for source, target, route, day in self._connections():
+            # A night's times count from its own midnight.
+            leaves = midnight(day) if source.kind == "night" else 0
+            arrives = midnight(day + 1) if target.kind == "night" else 0
+            way = source.station, target.station
+            cost = 0.0 if route is _STAY else routes.cost(day, way, source.type)
+            self.transfers.connect(source, target, route, (leaves, arrives), cost)
+
     def _open_nights(self) -> None:
         """A timeline for each stable."""
         problem, nights = self.problem, range(self.problem.days + 1)
-        for night, station, kind in product(nights, problem.turns, problem.unit_costs):
+        for night, station, kind in product(nights, problem.turns.windows, problem.unit_costs):
             if self._has_night(night, station, kind):
                 self._timeline("night", *problem.stable(night, station, kind))
 
@@ -169,7 +173,7 @@ class TimeSpaceNetwork:
             most = self._most_units()
             for timeline in nights:
                 handed = len(
-                    self.problem.handed_in.get(
+                    self.problem.boundary.handed_in.get(
                         Stable(timeline.day, timeline.station, timeline.type), ()
                     )
                 )
@@ -186,11 +190,15 @@ class TimeSpaceNetwork:
         """More units than any solution has use for."""
         problem = self.problem
         places = sum(max(map(len, leg.costs), default=0) for leg in problem.legs)
-        places += sum(int(least) for limit, (least, _) in problem.limits.items() if limit.type)
-        places += sum(map(len, (*problem.handed_in.values(), *problem.handed_on.values())))
+        places += sum(
+            int(least) for limit, (least, _) in problem.limits.ranges.items() if limit.type
+        )
+        places += sum(
+            map(len, (*problem.boundary.handed_in.values(), *problem.boundary.handed_on.values()))
+        )
         # Between two legs of a cycle, a unit may idle, and run empty from station to station.
         last_day = max((leg.arrival for leg in problem.legs), default=0) // DAY
-        periods = (3 + last_day + len(problem.turns) * bool(problem.routes)) / problem.days
+        periods = (3 + last_day + len(problem.turns.windows) * bool(problem.routes)) / problem.days
         return places * (1 + ceil(periods) * problem.cyclic)
 
     def _most_standing(self, night: int, timeline: Timeline) -> float:
@@ -198,13 +206,13 @@ class TimeSpaceNetwork:
             Limit.stock(night, timeline.station, timeline.type),
             Limit.stock(night, timeline.station),
         )
-        return min(inf if self.problem.is_soft(x) else self.problem.range(x)[1] for x in limits)
+        return min(map(self.problem.limits.room, limits))
 
     def _connections(self) -> Iterator[TimelineLink]:
         problem = self.problem
         for source in self._timelines.values():
             station, kind = source.station, source.type
-            day = source.day + (source.kind == "night")
+            day = source.next_day
             if source.kind in self._wanting or day > problem.days:
                 continue
             routes = [] if source.kind == "empty" else self._routes_from.get((day, station), [])
@@ -266,9 +274,9 @@ class TimeSpaceNetwork:
         if timeline.day == problem.days:
             return rows_in, rows_in
         handed = [0] * len(timeline.times)
-        for time in problem.handed_in.get(at, ()):
+        for time in problem.boundary.handed_in.get(at, ()):
             handed[bisect_left(timeline.times, time)] += 1
-        for time in problem.handed_on.get(at, ()):
+        for time in problem.boundary.handed_on.get(at, ()):
             handed[bisect_right(timeline.times, time) - 1] -= 1
         if timeline.day == 0:
             starting = program.define(self._counts[timeline], timeline.room, True, sum(handed))
@@ -279,7 +287,9 @@ class TimeSpaceNetwork:
         """Outside a cycle, a unit that never moves does not count towards a depot's minimum."""
         problem = self.problem
         nights = range(problem.days + 1) if problem.days > 1 and not problem.cyclic else ()
-        wanting = (x for x, (least, _) in problem.limits.items() if least and x.what == "stock")
+        wanting = (
+            x for x, (least, _) in problem.limits.ranges.items() if least and x.what == "stock"
+        )
         for station, kind in dict.fromkeys((x.where, x.type) for x in wanting if nights):
             timelines = [self._night(night, station, kind) for night in nights]
             if not all(timelines):
@@ -289,7 +299,9 @@ class TimeSpaceNetwork:
             for first, second in pairwise(timelines):
                 for transfer in self.transfers.between[first, second] if first and second else ():
                     leaving[stays[transfer]] = -1
-            handed = sum(len(problem.handed_in.get(Stable(n, station, kind), ())) for n in nights)
+            handed = sum(
+                len(problem.boundary.handed_in.get(Stable(n, station, kind), ())) for n in nights
+            )
             self.program.row(leaving, -handed, inf, "flow")
 
     def links(self, values: Sequence[float], flows: Mapping[int, int]) -> Iterator[Link]:

@@ -25,8 +25,12 @@ def set_night_times(
     stables = {
         timeline: Stable(timeline.day, timeline.station, timeline.type) for timeline in nights
     }
-    arriving = {timeline: {0.0, *problem.handed_in.get(at, ())} for timeline, at in stables.items()}
-    due = {timeline: set(problem.handed_on.get(at, ())) for timeline, at in stables.items()}
+    arriving = {
+        timeline: {0.0, *problem.boundary.handed_in.get(at, ())} for timeline, at in stables.items()
+    }
+    due = {
+        timeline: set(problem.boundary.handed_on.get(at, ())) for timeline, at in stables.items()
+    }
     onward: dict[Timeline, list[TimelineLink]] = defaultdict(list)
     leaving, longest = list[TimelineLink](), 0
     for connection in connections():

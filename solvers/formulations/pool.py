@@ -33,7 +33,7 @@ class Withdrawal(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """A supply or a demand, and the stock before and after it."""
+    """A deposit or a withdrawal, and the stock before and after it."""
 
     event: Deposit | Withdrawal
     before: Terms
@@ -44,7 +44,7 @@ class _Step(NamedTuple):
 class Pool:
     """A queue in which whoever is ready first also expires first.
 
-    Then supplies and demands can be matched exactly when stock never runs short with units
+    Then deposits and withdrawals can be matched exactly when stock never runs short with units
     counted from `ready`, and none is left over with units counted from `expiry`. That takes a
     number of rows linear in the legs, however long units may wait.
     """

@@ -1,25 +1,25 @@
 """The compact formulation: one binary per leg and composition, and pools in place of arcs.
 
-A turn's cost does not depend on which trains it joins, so it is enough to know that turns can be
-made. Each station's `StationDay` has the pools for a day's turns, and the `TimeSpaceNetwork` has
-the nights and the empty runs. docs/model.md works through an example.
+Most turns cost the same whichever trains they join, so it is enough to know that they can be made.
+Each `StationDay` has the pools for a day's turns, and the `TimeSpaceNetwork` has the nights and the
+empty runs. docs/method.md works through an example.
 """
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from math import inf
 from typing import Self
 
 import numpy as np
 
-from circulation.problem import Composition, Night, Problem, Solution, compositions
+from circulation.problem import Composition, Night, Problem, Solution, Way, compositions
 from circulation.problem.chaining import Link, hand_over, link_up
-from circulation.problem.problem import Way
 from circulation.problem.timing import Passage, passages
-from solvers.formulations.formulation import Formulation
+from solvers.formulations.counted_legs import is_counted
+from solvers.formulations.formulation import Charge, Formulation
 from solvers.formulations.network import TimeSpaceNetwork
-from solvers.formulations.required_turns import ThroughTrain
+from solvers.formulations.required_turns import RequiredTurn
 from solvers.formulations.station import StationDay
 from solvers.formulations.visits import ask_for_visits
 from solvers.matrix import Indices
@@ -29,8 +29,14 @@ from solvers.program import Terms, scaled, total
 class Pooled(Formulation):
     """Same optimum as `Arcs`, at a size that does not grow with the longest turn."""
 
-    def __init__(self, problem: Problem, empty_runs: bool = True) -> None:
-        """Without `empty_runs`, the program has their rows, and `with_empty_runs` adds columns."""
+    def __init__(
+        self, problem: Problem, empty_runs: bool = True, watched: Container[int] = ()
+    ) -> None:
+        """Without `empty_runs`, the program has their rows, and `with_empty_runs` adds columns.
+
+        `turns_after` is exact for the `watched` legs. For others, it may count units whose day
+        ends.
+        """
         super().__init__(problem)
         self.network = TimeSpaceNetwork(self)
         self._station_days: dict[tuple[int, str], StationDay] = {}
@@ -46,23 +52,38 @@ class Pooled(Formulation):
             self._station_day(leg.day, leg.destination).add("off", index, self.runs[index], counts)
             if leg.origin is not None:
                 self._station_day(leg.day, leg.origin).add("on", index, self.runs[index], counts)
-        self._through = [
-            ThroughTrain(self, self._station_days[problem.place_after(turn[0])], turn)
-            for turn in sorted(problem.through)
+        self._required = [
+            RequiredTurn(self, self._station_days[problem.place_after(turn[0])], turn)
+            for turn in sorted(problem.turns.required)
         ]
-        planned = defaultdict(list)
-        for first, second in sorted((problem.planned_turns | problem.own_turns) - problem.through):
-            if problem.can_turn(first, second):
-                planned[first].append(second)
         for station_day in self._station_days.values():
-            station_day.build(planned)
+            station_day.build(watched)
         self._transfers = self.network.close()
         """The column of each of the network's transfers that the program has."""
         self._add_cover()
         self._add_limits()
+        self.program.costs = self.costs_in(problem)
         self.visits_lacking, self._km_rows = ask_for_visits(self)
         if empty_runs:
             self._add_empty_runs(self.network.transfers.empty_runs)
+
+    def _charges(self, problem: Problem) -> Iterator[Charge]:
+        yield from super()._charges(problem)
+        for station_day in self._station_days.values():
+            yield from station_day.charges(problem.turns)
+        for required in self._required:
+            yield from required.charges(problem.turns)
+        for transfer, column in self._transfers.items():
+            source, target = self.network.transfers.timelines(transfer)
+            if source.station != target.station:
+                way = source.station, target.station
+                yield {column: 1}, problem.routes.cost(source.next_day, way, source.type)
+
+    def turns_after(self, leg: int) -> Iterator[tuple[int | None, Terms]]:
+        yield from self._station_days[self.problem.place_after(leg)].turns_after(leg)
+        for required in self._required:
+            if required.turn[0] == leg:
+                yield required.turn[1], required.units()
 
     def _add_empty_runs(self, chosen: Indices) -> None:
         self._transfers = self._transfers | self.network.transfers.add(self.program, chosen)
@@ -81,24 +102,28 @@ class Pooled(Formulation):
         Where only those numbers matter, they alone are integers. Branching on one of many
         compositions that lie between each other would hardly move the LP.
         """
-        program, runs, is_counted = self.program, self.runs[index], self.problem.is_counted(index)
-        for train in self.problem.legs[index].costs:
-            runs[train] = {(column := program.column(integer=not is_counted)): 1}
-            program.decisive += [column] * (len(train) > 1 and not is_counted)
-        if not self.problem.coupling.free:
+        program, runs, leg = self.program, self.runs[index], self.problem.legs[index]
+        by_numbers = is_counted(self.problem, index)
+        for train in leg.costs:
+            column = program.column(integer=not by_numbers)
+            runs[train] = {column: 1}
+            if len(train) > 1 and not by_numbers:
+                program.decisive.append(column)
+        if not self.problem.turns.coupling.free:
             return {}
 
         def adding_up(weights: Mapping[Composition, int]) -> Terms:
             terms = total(*(scaled(runs[train], n) for train, n in weights.items() if n))
-            return {program.define(terms, max(weights.values()), True): 1} if is_counted else terms
+            return {program.define(terms, max(weights.values()), True): 1} if by_numbers else terms
 
         types = dict.fromkeys(kind for train in runs for kind in train)
         counts = {kind: adding_up({train: train.count(kind) for train in runs}) for kind in types}
-        if is_counted:
+        if by_numbers:
             program.decisive += adding_up({train: len(train) for train in runs})
-        families = _families(runs) if is_counted else []
-        for family in families[self.problem.legs[index].skip == inf :]:
-            adding_up({train: train[0] in family for train in runs})
+            # No train blends two families. If the leg must run, the others settle the first.
+            families = _families(runs)
+            for family in families[1:] if leg.skip == inf else families:
+                adding_up({train: train[0] in family for train in runs})
         return counts
 
     def _add_visit(self, index: int) -> None:
@@ -145,21 +170,31 @@ class Pooled(Formulation):
         return [cut for pool in pools for cut in pool.cuts(values)]
 
     def solution(self, values: Sequence[float]) -> Solution:
-        links, legs = list(self._links(values)), self.problem.legs
-        at_home = defaultdict(list)
-        for kind, _, leg in links if self.network.in_depot else ():
+        links = list(self._links(values))
+        if self.network.in_depot:
+            links = self._from_units_at_home(links)
+        return link_up(self.problem, links)
+
+    def _from_units_at_home(self, links: list[Link]) -> list[Link]:
+        """The same links, but that a unit which stands in a depot leaves before any of night 0."""
+        legs, at_home = self.problem.legs, defaultdict(list)
+        for kind, _, leg in links:
             if isinstance(leg, int) and leg in self.network.in_depot:
                 at_home[kind, legs[leg].destination].append(leg)
-        for n, (kind, before, leg) in enumerate(links) if at_home else ():
-            if before is None and isinstance(leg, int) and at_home[kind, legs[leg].origin or ""]:
-                links[n] = kind, at_home[kind, legs[leg].origin or ""].pop(), leg
-        return link_up(self.problem, links)
+        relinked: list[Link] = []
+        for kind, before, leg in links:
+            if before is None and isinstance(leg, int):
+                there = at_home[kind, legs[leg].origin or ""]
+                before = there.pop() if there else None
+            relinked.append((kind, before, leg))
+        return relinked
 
     def _links(self, values: Sequence[float]) -> Iterator[Link]:
         for index, leg in enumerate(self.problem.legs):
-            for train, (column,) in self.runs[index].items() if leg.origin is None else ():
-                yield from ((kind, None, index) for kind in train * round(values[column]))
-        yield from (link for train in self._through for link in train.links(values))
+            if leg.origin is None:
+                for train, (column,) in self.runs[index].items():
+                    yield from ((kind, None, index) for kind in train * round(values[column]))
+        yield from (link for train in self._required for link in train.links(values))
         yield from (
             link
             for station_day in self._station_days.values()
@@ -171,7 +206,7 @@ class Pooled(Formulation):
     def values(self, solution: Solution) -> list[float]:
         problem, runs = self.problem, compositions(solution)
         chosen = [column for leg, train in runs.items() for column in self.runs[leg][train]]
-        chosen += [column for train in self._through for column in train.chosen(runs)]
+        chosen += [column for train in self._required for column in train.chosen(runs)]
         turning: dict[tuple[int, int], list[tuple[str, Passage]]] = defaultdict(list)
         for rotation, ready in zip(solution, hand_over(problem, solution).ready, strict=True):
             for passage in passages(problem, problem.path(rotation), ready):
@@ -179,11 +214,11 @@ class Pooled(Formulation):
                 if (
                     isinstance(before, Night)
                     or isinstance(after, Night)
-                    or not problem.is_turn(before, after)
+                    or not problem.turns.is_turn(before, after)
                     or before in self.network.in_depot
                 ):
                     chosen += self._by_network(rotation.type, passage, runs)
-                elif (before, after) not in problem.through:
+                elif (before, after) not in problem.turns.required:
                     turning[before, after].append((rotation.type, passage))
         for (first, second), units in turning.items():
             station_day, types = (

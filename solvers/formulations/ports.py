@@ -6,7 +6,8 @@ from functools import cache
 from itertools import combinations
 from typing import Literal, NamedTuple
 
-from circulation.problem import Composition, Coupling, Leg
+from circulation.problem import Composition, Leg
+from circulation.problem.turns import Coupling
 from solvers.program import Program, Terms, scaled, total
 
 End = Literal["on", "off"]
@@ -63,9 +64,9 @@ class Port:
     units: dict[str, Terms]
     """How many of each type do."""
     channels: dict[Channel, Terms] = field(default_factory=dict)
-    """How many groups go each way."""
+    """How many groups go by each channel."""
     columns: dict[Channel, int] = field(default_factory=dict)
-    """The ways that have a column of their own."""
+    """The channels that have a column of their own."""
 
     def groups(self, siding: Siding) -> tuple[Composition, ...]:
         """The groups that it can pass to a kind of pool, or take from it."""
@@ -76,7 +77,7 @@ class Port:
         return _room(self.train, group)
 
     def share(self, program: Program, channels: list[Channel]) -> None:
-        """Divide its units among these ways and those that it has already."""
+        """Divide its units among these channels and those that it has already."""
         if (
             len(channels) == len(self.units) == 1
             and not self.channels
@@ -91,12 +92,13 @@ class Port:
             passing = {
                 column: weight * channel.group.count(kind)
                 for channel, terms in self.channels.items()
-                for column, weight in (terms.items() if kind in channel.group else ())
+                if kind in channel.group
+                for column, weight in terms.items()
             }
             program.row(passing | scaled(units, -1), 0, 0, "flow")
 
     def flow(self, channel: Channel) -> tuple[Terms, bool, Terms | None]:
-        """What goes one way, as the last three fields of a supply or a demand."""
+        """What takes one channel, as the last three fields of a deposit or a withdrawal."""
         if self.room(channel.group) == 1:
             return self.channels[channel], True, None
         whole = (terms for other, terms in self.channels.items() if other.group == self.train)

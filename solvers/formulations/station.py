@@ -1,20 +1,38 @@
-"""One station on one day, in the pooled formulation: the turns that can be made there."""
+"""One station on one day, in the pooled formulation: the turns that can be made there.
+
+Most turns are alike, and are made through pools. A pool cannot tell which arrival feeds which
+departure, so a turn with a price of its own gets a column of its own. If that price is the higher
+one, the pool must not offer a way round it: units then enter the pools only once the longest such
+turn is over, and every shorter turn gets a column too.
+"""
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from math import inf
+from typing import NamedTuple
 
-from circulation.problem import Composition, Problem
+from circulation.problem import Composition, Problem, Turn
 from circulation.problem.chaining import Link
+from circulation.problem.turns import TurnEvaluator
+from solvers.formulations.formulation import Charge
 from solvers.formulations.network import TimeSpaceNetwork
 from solvers.formulations.pool import Deposit, Pool, Withdrawal
 from solvers.formulations.ports import Channel, End, Port, Siding, ports_of, sidings
-from solvers.program import Program, Terms
+from solvers.program import Program, Terms, scaled
 
 _NETWORK = "network"
 _OWN_UNIT = Siding("own", "units", "units")
-"""The way to a leg that is spoken for, of a unit that did not come off a trip."""
+"""For a unit that did not come off a trip, on to a leg that may take no other unit."""
+
+
+class _OwnColumn(NamedTuple):
+    """A group of units that makes one certain turn."""
+
+    turn: Turn
+    siding: Siding
+    group: Composition
+    column: int
 
 
 class StationDay:
@@ -27,14 +45,18 @@ class StationDay:
     def __init__(self, program: Program, network: TimeSpaceNetwork, station: str, day: int) -> None:
         self.program, self.network, self.station, self.day = program, network, station, day
         self.problem: Problem = network.problem
-        self.shortest_turn, self.longest_turn = self.problem.turns[station]
-        self.sidings = sidings(self.problem.coupling, station)
+        self.turns = self.problem.turns
+        self.shortest_turn, self.longest_turn = self.turns.windows[station]
+        self._shortest_pooled_turn = self.turns.longest_dear_turn(day, station) + 1
+        self.sidings = sidings(self.turns.coupling, station)
         self._by_type = self.sidings[0].off == "units"
         self._last_departure: dict[str, float] = defaultdict(float)
         self.ports: dict[End, dict[int, list[Port]]] = {"on": {}, "off": {}}
         self.pools: dict[Channel, Pool] = defaultdict(Pool)
-        self._planned: list[tuple[int, int, Composition, int]] = []
+        self._own_columns: dict[int, list[_OwnColumn]] = defaultdict(list)
+        """By the leg that the units come off."""
         self._dawns: dict[Channel, float] = {}
+        """For each pool that the depot fills, until when its units may leave."""
         self._depot_columns: dict[tuple[End, Channel], int] = {}
 
     def add(
@@ -53,8 +75,8 @@ class StationDay:
     def _all(self, end: End) -> list[Port]:
         return [port for ports in self.ports[end].values() for port in ports]
 
-    def build(self, planned: Mapping[int, Sequence[int]]) -> None:
-        """Add the columns and rows. `planned` gives the turns after each leg that are no change."""
+    def build(self, watched: Container[int]) -> None:
+        """Add the columns and rows. The units of `watched` legs enter a pool only to turn."""
         departures, arrivals = self._all("on"), self._all("off")
         if self._turns_are_free(departures + arrivals) and not self.network.is_depot:
             self.sidings = ()
@@ -62,104 +84,126 @@ class StationDay:
         for port in departures:
             for kind in port.units:
                 self._last_departure[kind] = max(self._last_departure[kind], port.time)
-        for off in arrivals if planned else ():
-            for leg in planned.get(off.leg, ()):
-                for on in self.ports["on"][leg]:
-                    self._add_planned_turn(off, on)
+        for leg, ports in self.ports["off"].items():
+            followers = self._followers_with_own_columns(leg)
+            for off in ports:
+                for follower in followers:
+                    for on in self.ports["on"][follower]:
+                        self._add_own_columns(off, on)
         self._add_withdrawals(departures, arrivals)
-        self._add_deposits(arrivals)
+        self._add_deposits(arrivals, watched)
         self._close_pools()
 
     def _turns_are_free(self, ports: list[Port]) -> bool:
         """Whether any unit may take any later train, so that the network can make the turns too."""
-        alone = all(len(port.train) == 1 and port.is_whole for port in ports)
-        return self.longest_turn == inf and not self.problem.turn_cost and (self._by_type or alone)
+        if self.longest_turn < inf or self.turns.has_prices:
+            return False
+        return self._by_type or all(len(port.train) == 1 and port.is_whole for port in ports)
 
     def _sidings_after(self, port: Port) -> tuple[Siding, ...]:
         return self.sidings if self.problem.legs[port.leg].is_off_a_trip else ()
 
     def _sidings_between(self, off: Port, leg: int) -> tuple[Siding, ...]:
-        return self._sidings_after(off) or (_OWN_UNIT,) * self.problem.legs[leg].spoken_for
+        if usual := self._sidings_after(off):
+            return usual
+        return (_OWN_UNIT,) if leg in self.turns.only_sources else ()
 
     def _wait(self, siding: Siding) -> float:
-        return self.shortest_turn + siding.recouples * self.problem.coupling.seconds
+        """The seconds that a turn takes by a siding."""
+        return self.shortest_turn + (self.turns.coupling.seconds if siding.recouples else 0)
 
-    def _coupling_cost(self, siding: Siding, group: Composition) -> float:
-        return siding.recouples * self.problem.coupling.cost * len(group)
+    def _wait_in_pool(self, siding: Siding) -> float:
+        return max(self._wait(siding), self._shortest_pooled_turn)
 
-    def _add_planned_turn(self, off: Port, on: Port) -> None:
-        """Columns of its own, free of the cost of a change unless the unit skips a trip."""
-        is_planned = (off.leg, on.leg) in self.problem.planned_turns
-        is_change = self.problem.legs[off.leg].is_off_a_trip and not is_planned
+    def _followers_with_own_columns(self, leg: int) -> list[int]:
+        turns, legs = self.turns, self.problem.legs
+        followers = turns.singled_out(leg)
+        if self._shortest_pooled_turn > -inf:
+            pooled_from = legs[leg].arrival + self._shortest_pooled_turn
+            followers = followers | {n for n in self.ports["on"] if legs[n].departure < pooled_from}
+        return [
+            follower
+            for follower in sorted(followers)
+            if turns.is_allowed(leg, follower) and (leg, follower) not in turns.required
+        ]
+
+    def _add_own_columns(self, off: Port, on: Port) -> None:
+        """A column for each group of units that could go from the one port to the other."""
         for siding in self._sidings_between(off, on.leg):
-            for group in off.groups(siding) if on.time - off.time >= self._wait(siding) else ():
+            if on.time - off.time < self._wait(siding):
+                continue
+            for group in off.groups(siding):
                 if group in on.groups(siding):
-                    room = min(off.room(group), on.room(group))
-                    change = is_change * self.problem.change_cost(len(group))
-                    column = self.program.column(self._coupling_cost(siding, group) + change, room)
-                    channel = Channel((siding, off.leg, off.train, on.leg, on.train), group)
+                    column = self.program.column(upper=min(off.room(group), on.room(group)))
+                    channel = _own_channel(siding, off, on, group)
                     for port in (off, on):
                         port.channels[channel], port.columns[channel] = {column: 1}, column
-                    self._planned.append((off.leg, on.leg, group, column))
+                    own = _OwnColumn((off.leg, on.leg), siding, group, column)
+                    self._own_columns[off.leg].append(own)
 
     def _add_withdrawals(self, departures: list[Port], arrivals: list[Port]) -> None:
         """Each departure takes its units from pools that could hold one, or from the network."""
-        arrived: dict[Channel, list[float]] = defaultdict(list)
+        network, arrived = self.network, defaultdict[Channel, list[float]](list)
         for port in sorted(arrivals, key=lambda port: port.time):
             for siding in self._sidings_after(port):
                 for group in port.groups(siding):
                     arrived[Channel(siding, group)].append(port.time)
-        starting = [
-            t for t in self._last_departure if self.network.can_take(self.station, self.day, t)
-        ]
-        for kind in starting if self.network.is_depot else ():
+        starting = [t for t in self._last_departure if network.can_take(self.station, self.day, t)]
+        if network.is_depot:
             # Until the first arrival could expire, a unit may as well leave the depot and queue.
-            first = min(arrived[channel := Channel(self.sidings[0], (kind,))], default=inf)
-            self._dawns[channel] = min(first + self.longest_turn, self._last_departure[kind])
+            for kind in starting:
+                channel = Channel(self.sidings[0], (kind,))
+                first_expiry = min(arrived[channel], default=inf) + self.longest_turn
+                self._dawns[channel] = min(first_expiry, self._last_departure[kind])
         for port in departures:
-            if self.problem.legs[port.leg].spoken_for:
+            if port.leg in self.turns.only_sources:
                 port.share(self.program, [])
                 continue
-            pools, at_dawn = {}, set[str]()
-            for siding in self.sidings:
-                earliest, latest = port.time - self.longest_turn, port.time - self._wait(siding)
-                for channel in (Channel(siding, group) for group in port.groups(siding)):
-                    if early := port.time <= self._dawns.get(channel, -inf):
-                        at_dawn.update(channel.group)
-                    if early or _any_between(arrived[channel], earliest, latest):
-                        pools[channel] = siding
-            from_network = [
-                Channel(_NETWORK, (t,)) for t in port.units if t in starting and t not in at_dawn
-            ]
+            pools = list(self._pools_before(port, arrived))
+            at_dawn = {pool.group[0] for pool in pools if self._is_at_dawn(port, pool)}
+            fresh = (kind for kind in port.units if kind in starting and kind not in at_dawn)
+            from_network = [Channel(_NETWORK, (kind,)) for kind in fresh]
             port.share(self.program, [*pools, *from_network])
-            for channel, siding in pools.items():
-                self.pools[channel].withdrawals.append(
-                    Withdrawal(port.time, port.leg, *port.flow(channel))
-                )
-                change = self.problem.change_cost(len(channel.group))
-                self.program.charge(
-                    port.channels[channel], change + self._coupling_cost(siding, channel.group)
-                )
+            for channel in pools:
+                withdrawal = Withdrawal(port.time, port.leg, *port.flow(channel))
+                self.pools[channel].withdrawals.append(withdrawal)
             for channel in from_network:
                 self._pass_to_network(port, channel)
 
-    def _add_deposits(self, arrivals: list[Port]) -> None:
+    def _is_at_dawn(self, departure: Port, pool: Channel) -> bool:
+        return departure.time <= self._dawns.get(pool, -inf)
+
+    def _pools_before(
+        self, departure: Port, arrived: Mapping[Channel, Sequence[float]]
+    ) -> Iterator[Channel]:
+        """The pools that could have units for a departure, given when units enter each."""
+        for siding in self.sidings:
+            earliest = departure.time - self.longest_turn
+            latest = departure.time - self._wait_in_pool(siding)
+            for group in departure.groups(siding):
+                pool = Channel(siding, group)
+                is_fed = _any_between(arrived.get(pool, ()), earliest, latest)
+                if is_fed or self._is_at_dawn(departure, pool):
+                    yield pool
+
+    def _add_deposits(self, arrivals: list[Port], watched: Container[int]) -> None:
         """Each arrival gives its units to the pools that one could leave, or to the network."""
+        network = self.network
         wanted = {
-            channel: sorted(d.time for d in pool.withdrawals)
+            channel: sorted(withdrawal.time for withdrawal in pool.withdrawals)
             for channel, pool in self.pools.items()
         }
         for port in arrivals:
-            ending = [t for t in port.units if self.network.can_give(self.station, self.day, t)]
+            ending = [t for t in port.units if network.can_give(self.station, self.day, t)]
             expiry, pools = port.time + self.longest_turn, {}
             # A unit that would outlast the last departure may as well queue until the night.
-            waiting = {
-                t for t in ending if self.network.is_depot and expiry >= self._last_departure[t]
-            }
+            may_queue = network.is_depot and port.leg not in watched
+            queuing = {t for t in ending if may_queue and expiry >= self._last_departure[t]}
             for siding in self._sidings_after(port):
-                ready = port.time + self._wait(siding)
-                for channel in (Channel(siding, group) for group in port.groups(siding)):
-                    if len(channel.group) == 1 and (kind := channel.group[0]) in waiting:
+                ready = port.time + self._wait_in_pool(siding)
+                for group in port.groups(siding):
+                    channel = Channel(siding, group)
+                    if len(group) == 1 and (kind := group[0]) in queuing:
                         pools[channel] = min(ready, self._night(kind)), self._night(kind)
                         ending = [other for other in ending if other != kind]
                     elif _any_between(wanted.get(channel, []), ready, expiry):
@@ -167,9 +211,8 @@ class StationDay:
             to_network = [Channel(_NETWORK, (kind,)) for kind in ending]
             port.share(self.program, [*pools, *to_network])
             for channel, (ready, until) in pools.items():
-                self.pools[channel].deposits.append(
-                    Deposit(ready, until, port.leg, *port.flow(channel))
-                )
+                deposit = Deposit(ready, until, port.leg, *port.flow(channel))
+                self.pools[channel].deposits.append(deposit)
             for channel in to_network:
                 self._pass_to_network(port, channel)
 
@@ -177,30 +220,28 @@ class StationDay:
         return self._last_departure[unit_type] + 1
 
     def _pass_to_network(self, port: Port, channel: Channel) -> None:
-        (unit_type,), (units, _, spare) = channel.group, port.flow(channel)
-        self.network.attach(port.end, self.station, self.day, unit_type, port.leg, units)
+        network, (unit_type,) = self.network, channel.group
+        units, _, spare = port.flow(channel)
+        network.attach(port.end, self.station, self.day, unit_type, port.leg, units)
         # A depot with room for one unit cannot supply, or take, both halves of a pair.
         if (
             spare
-            and self.network.is_depot
-            and self.network.depot_room(port.end, self.station, unit_type) == 1
+            and network.is_depot
+            and network.depot_room(port.end, self.station, unit_type) == 1
         ):
             self.program.row(spare, -inf, 0, "flow")
 
     def _close_pools(self) -> None:
         """Fill the pools at dawn, empty them at night, and add their rows."""
         for channel, pool in self.pools.items():
-            kind = channel.group[0]
+            kind, from_legs = channel.group[0], list(pool.deposits)
             can_end = len(channel.group) == 1 and self.network.can_give(
                 self.station, self.day, kind
             )
-            ends_in_depot = self.network.is_depot and can_end and bool(pool.deposits)
-            from_legs = list(pool.deposits)
             if channel in self._dawns:
                 units, single = self._depot_column("on", channel, pool.withdrawals)
-                self.program.charge(units, -self.problem.turn_cost)
                 pool.deposits.append(Deposit(-inf, self._dawns[channel], None, units, single))
-            if ends_in_depot:
+            if self.network.is_depot and can_end and from_legs:
                 units, single = self._depot_column("off", channel, from_legs)
                 pool.withdrawals.append(Withdrawal(self._night(kind), None, units, single))
             pool.constrain(self.program)
@@ -215,10 +256,37 @@ class StationDay:
         self.network.attach(end, self.station, self.day, channel.group[0], None, {column: 1})
         return {column: 1}, room == 1
 
+    def charges(self, turns: TurnEvaluator) -> Iterator[Charge]:
+        """What the turns cost. One through a pool is paid for as its units leave."""
+
+        def coupling(siding: object, group: Composition) -> float:
+            recouples = isinstance(siding, Siding) and siding.recouples
+            return turns.coupling.cost * len(group) if recouples else 0.0
+
+        for columns in self._own_columns.values():
+            for turn, siding, group, column in columns:
+                yield {column: 1}, turns.price(turn, len(group)) + coupling(siding, group)
+        for channel, pool in self.pools.items():
+            if cost := turns.unlisted_price(len(channel.group)) + coupling(*channel):
+                yield from ((w.amount, cost) for w in pool.withdrawals if w.leg is not None)
+            if channel in self._dawns:
+                # A unit that comes from the depot makes no turn, and gets its money back.
+                yield {self._depot_columns["on", channel]: 1}, -turns.unlisted_price(1)
+
+    def turns_after(self, leg: int) -> Iterator[tuple[int | None, Terms]]:
+        """The units that turn from a leg by a column of their own, and with `None` by a pool."""
+        for (_, follower), _, group, column in self._own_columns.get(leg, ()):
+            yield follower, {column: len(group)}
+        for port in self.ports["off"][leg]:
+            for channel, groups in port.channels.items():
+                if channel in self.pools:
+                    yield None, scaled(groups, len(channel.group))
+
     def links(self, values: Sequence[float]) -> Iterator[Link]:
-        """The hand-overs that a solution makes here, outside the network."""
-        for first, second, group, column in self._planned:
-            yield from ((kind, first, second) for kind in group * round(values[column]))
+        """The hand-overs that the program's values make here, outside the network."""
+        for columns in self._own_columns.values():
+            for turn, _, group, column in columns:
+                yield from ((kind, *turn) for kind in group * round(values[column]))
         for channel, pool in self.pools.items():
             yield from ((kind, *legs) for legs in pool.match(values) for kind in channel.group)
 
@@ -228,15 +296,14 @@ class StationDay:
         """The columns of a turn between two legs; `None` if it is made in the network."""
         for siding in self._sidings_between(self.port("off", *first, units[0]), second[0]):
             chosen: list[int] = []
-            for group in [(kind,) for kind in units] if siding.off == "units" else [units]:
+            groups = [(kind,) for kind in units] if siding.off == "units" else [units]
+            for group in groups:
                 off, on = self.port("off", *first, group[0]), self.port("on", *second, group[0])
-                planned = Channel((siding, off.leg, off.train, on.leg, on.train), group)
-                if planned in off.channels:
-                    chosen.append(off.columns[planned])
-                elif (channel := Channel(siding, group)) in off.channels and channel in on.channels:
-                    chosen += [
-                        port.columns[channel] for port in (off, on) if channel in port.columns
-                    ]
+                own, pool = _own_channel(siding, off, on, group), Channel(siding, group)
+                if own in off.channels:
+                    chosen.append(off.columns[own])
+                elif pool in off.channels and pool in on.channels:
+                    chosen += [port.columns[pool] for port in (off, on) if pool in port.columns]
                 else:
                     break
             else:
@@ -248,13 +315,14 @@ class StationDay:
         port, channel = self.port(end, leg, train, unit_type), Channel(_NETWORK, (unit_type,))
         chosen = []
         if channel not in port.channels:
-            channel = next(
-                w
-                for w in port.channels
-                if w.group == channel.group and (end, w) in self._depot_columns
-            )
+            by_depot = (pool for pool in port.channels if (end, pool) in self._depot_columns)
+            channel = next(pool for pool in by_depot if pool.group == (unit_type,))
             chosen.append(self._depot_columns[end, channel])
         return [*chosen, port.columns[channel]] if channel in port.columns else chosen
+
+
+def _own_channel(siding: Siding, off: Port, on: Port, group: Composition) -> Channel:
+    return Channel((siding, off.leg, off.train, on.leg, on.train), group)
 
 
 def _any_between(times: Sequence[float], first: float, last: float) -> bool:

@@ -13,8 +13,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from circulation.problem import Route
-from circulation.problem.problem import Way
+from circulation.problem import Route, Way
 from solvers.matrix import Floats, Indices
 from solvers.program import Program, Terms
 
@@ -48,6 +47,11 @@ class Timeline:
     first_node: int = 0
     room: float = 0.0
     """The most units that it can hold."""
+
+    @property
+    def next_day(self) -> int:
+        """The day on which its units take their next step."""
+        return self.day + 1 if self.kind == "night" else self.day
 
 
 class Transfers:

@@ -54,7 +54,10 @@ class VisitRows(NamedTuple):
 def ask_for_visits(formulation: Formulation) -> VisitRows:
     """Add the rows. They count empty kilometres only once those have their columns."""
     problem, program, rows = formulation.problem, formulation.program, VisitRows({}, {})
-    stray_cost, trip_cost = problem.stray_cost, _trip_cost(problem) if problem.most_wear else 0.0
+    stray_cost, trip_cost = (
+        problem.limits.stray_cost,
+        _trip_cost(problem) if problem.most_wear else 0.0,
+    )
     legs = zip(problem.legs, formulation.runs, strict=True)
     only = (
         terms for leg, runs in legs if leg.skip == inf and len(runs) == 1 for terms in runs.values()
@@ -94,7 +97,7 @@ def _trip_cost(problem: Problem) -> float:
     """What a trip costs on average; or where trips cost nothing, an empty run as long."""
     costs = [min(leg.costs.values()) for leg in problem.legs if leg.costs and not leg.is_visit]
     km = fmean([leg.km for leg in problem.legs if not leg.is_visit] or [0.0])
-    return fmean(costs or [0.0]) or km * min(problem.km_costs.values())
+    return fmean(costs or [0.0]) or km * min(problem.routes.km_costs.values())
 
 
 def needs(formulation: Formulation, problem: Problem) -> Iterator[Need]:

@@ -6,8 +6,7 @@ from math import inf, sqrt
 
 import numpy as np
 
-from circulation.problem import Composition, Problem, Solution, compositions
-from circulation.problem.problem import Way
+from circulation.problem import Composition, Problem, Solution, Way, compositions
 from solvers.lp.relaxation import Relaxation
 from solvers.matrix import Floats
 

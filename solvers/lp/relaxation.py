@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from circulation.problem import Composition, Problem
-from circulation.problem.problem import Way
+from circulation.problem import Composition, Problem, Way
+from circulation.problem.variants import elastic_price, short_ways, with_likely_routes
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp import highs
@@ -78,7 +78,7 @@ class Relaxation:
         transfers = formulation.network.transfers
         if len(transfers.empty_runs) <= _FEW_EMPTY_RUNS:
             return relaxation._with_empty_runs(transfers.empty_runs)
-        return relaxation._with_empty_runs(transfers.along(problem.short_ways()))
+        return relaxation._with_empty_runs(transfers.along(short_ways(problem)))
 
     def _with_empty_runs(self, chosen: Indices) -> Self:
         if not len(chosen):
@@ -173,7 +173,7 @@ class Relaxation:
         """
         rows, penalties = self.formulation.program.rows, self.penalties.copy()
         breakable = [number for number, row in enumerate(rows) if row.rule != "flow"]
-        penalties[breakable] = self.problem.elastic_price()
+        penalties[breakable] = elastic_price(self.problem)
         # The weight falls as the duals settle, and they will now have to move again.
         return replace(self, penalties=penalties, least_weight=_mean_cost(self.matrix))
 
@@ -279,7 +279,7 @@ class Relaxation:
     def narrowed(self, chosen: Mask, problem: Problem) -> Problem:
         """A problem with some compositions, and with the empty runs that are short or in use."""
         problem = problem.restricted(compress(self.compositions, leg) for leg in chosen.tolist())
-        return problem.with_routes(self.ways_in_use() | problem.short_ways())
+        return with_likely_routes(problem, self.ways_in_use())
 
 
 def _mean_cost(matrix: Matrix) -> float:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from circulation.problem import Problem, Solution, compositions
+from circulation.problem.variants import elastic
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.formulations.visits import with_places_allotted
@@ -85,7 +86,7 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
 def draft(relaxation: Relaxation, effort: Effort) -> Solution | None:
     """A solution of the compositions in use. It may leave legs unrun and units astray."""
     return draft_of(
-        relaxation.narrowed(relaxation.shares > IN_USE, relaxation.problem.elastic()), effort
+        relaxation.narrowed(relaxation.shares > IN_USE, elastic(relaxation.problem)), effort
     )
 
 

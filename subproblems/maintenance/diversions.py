@@ -224,7 +224,7 @@ class Diversions:
 
     def _depots_between(self, unit_type: str, origin: str, destination: str) -> list[str]:
         """Where a type may stand on the way between two stations, with the shortest way first."""
-        routes = self.problem.routes.get(1, {})
+        routes = self.problem.routes.by_day.get(1, {})
 
         def km(*way: str) -> float:
             if way[0] == way[1] or not way[1]:
@@ -233,7 +233,7 @@ class Diversions:
 
         diversions = {
             station: km(origin, station) + km(station, destination)
-            for station in self.problem.turns
-            if self.problem.can_stand(1, station, unit_type)
+            for station in self.problem.turns.windows
+            if self.problem.limits.can_stand(1, station, unit_type)
         }
         return sorted((at for at in diversions if diversions[at] < inf), key=diversions.__getitem__)

@@ -82,18 +82,22 @@ class Fleet:
         for sign, nights in ((1, after), (-1, before)) if before != after else ():
             for night in nights:
                 extra[Limit.stock(*night, kind)] += sign
-                extra[Limit.stock(*night)] += sign * (Limit.stock(*night) in self.problem.limits)
+                extra[Limit.stock(*night)] += sign * (
+                    Limit.stock(*night) in self.problem.limits.ranges
+                )
                 extra[Limit.fleet(kind)] += sign * (night.number == 0)
         return {limit: units for limit, units in extra.items() if units}
 
     def has_room(self, extra: Mapping[Limit, int]) -> bool:
         """Whether the limits allow some more usage."""
-        ranges = ((self.problem.range(limit), self.used[limit] + n) for limit, n in extra.items())
+        ranges = (
+            (self.problem.limits.range(limit), self.used[limit] + n) for limit, n in extra.items()
+        )
         return all(least <= used <= most for (least, most), used in ranges)
 
     def room(self, limit: Limit) -> float:
         """How many more units a limit allows."""
-        return self.problem.range(limit)[1] - self.used[limit]
+        return self.problem.limits.range(limit)[1] - self.used[limit]
 
     def solution(self) -> Solution:
         """The solution as it is now."""

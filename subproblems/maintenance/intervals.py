@@ -69,10 +69,10 @@ class IntervalEvaluator:
         self.problem, self.period, self._margin = problem, problem.days * DAY, margin
         self._lengths = {leg: len(train) for leg, train in compositions(solution).items()}
         turns = Counter(turn for rotation in solution for turn in problem.turns_of(rotation.legs))
-        self.tied = set(problem.through) | {
+        self.tied = set(problem.turns.required) | {
             turn
             for turn, units in turns.items()
-            if units > 1 and not problem.turns_freely(problem.legs[turn[0]].destination)
+            if units > 1 and not problem.turns.ignores_companions(problem.legs[turn[0]].destination)
         }
         """The turns that no exchange may cut."""
         self.join, self.visits = cache(self._join), frozenset(problem.visits)
@@ -83,7 +83,7 @@ class IntervalEvaluator:
             return Join(wraps=True)
         (day, origin), (_, destination) = problem.place_after(before), problem.place_before(after)
         join = Join(price=self._price(before, after))
-        if route := problem.routes.get(day, {}).get((origin, destination)):
+        if route := problem.routes.get(day, (origin, destination)):
             join = Join(route.km, route.seconds, route.earliest, join.price)
         if isinstance(after, Night):
             return join
@@ -100,8 +100,12 @@ class IntervalEvaluator:
         problem = self.problem
         if (before, after) in self.tied:
             return 0.0
-        if isinstance(before, int) and isinstance(after, int) and problem.can_turn(before, after):
-            return problem.turn_price(
+        if (
+            isinstance(before, int)
+            and isinstance(after, int)
+            and problem.turns.is_allowed(before, after)
+        ):
+            return problem.turns.cost(
                 (before, after), 1, self._lengths[before], self._lengths[after]
             )
         return 0.0 if first_missed(problem, (before, after)) is None else inf
@@ -111,7 +115,7 @@ class IntervalEvaluator:
         if isinstance(step, Night):
             return -inf
         leg = self.problem.legs[step]
-        return leg.arrival + ceil(self.problem.turns[leg.destination][0])
+        return leg.arrival + ceil(self.problem.turns.shortest(leg.destination))
 
     def opening(self, first: Step, unit: str) -> tuple[float, float]:
         """The kilometres with which an interval begins, and when the visit before it ended."""
@@ -150,7 +154,9 @@ class IntervalEvaluator:
         km, last_arrival = km + margin_km, max(last_arrival, margin_arrival)
         units = periods if problem.cyclic else isinstance(first, Night)
         cost = (
-            price + empty_km * problem.km_costs[unit_type] + units * problem.unit_costs[unit_type]
+            price
+            + empty_km * problem.routes.km_costs[unit_type]
+            + units * problem.unit_costs[unit_type]
         )
         most = problem.most_wear[unit_type]
         has_moved = km + empty_km > 0 or last_arrival > -inf

@@ -14,6 +14,7 @@ from math import inf
 import numpy as np
 
 from circulation.problem import LEAST_GAIN, Problem, Solution
+from circulation.problem.variants import elastic_price
 from subproblems.maintenance.choosing import Option, greedily
 from subproblems.maintenance.diversions import Diversions
 from subproblems.maintenance.fleet import Exchange, Fleet
@@ -215,10 +216,10 @@ def _best(options: list[Option | None]) -> list[Option]:
 
 def _penalty_weights(problem: Problem) -> tuple[float, float]:
     """A penalty at which no empty run pays, and one at which anything does."""
-    shortest = min(
-        (r.km for day in problem.routes.values() for r in day.values() if r.km), default=0
-    )
+    shortest = min((route.km for _, _, route in problem.routes if route.km), default=0)
     types = problem.most_wear
-    costs = [problem.unit_costs[t] for t in types] + [shortest * problem.km_costs[t] for t in types]
-    dearest = problem.elastic_price()
+    costs = [problem.unit_costs[t] for t in types] + [
+        shortest * problem.routes.km_costs[t] for t in types
+    ]
+    dearest = elastic_price(problem)
     return min(cost for cost in costs if cost > 0), dearest / _LEAST_EXCESS

@@ -58,15 +58,14 @@ class Swaps:
 
     def __init__(self, fleet: Fleet) -> None:
         self.fleet, self.evaluator, self.problem = fleet, fleet.evaluator, fleet.problem
-        self._station = {name: number for number, name in enumerate(self.problem.turns)}
+        self._station = {name: number for number, name in enumerate(self.problem.turns.windows)}
         shape = self.problem.days + 1, len(self._station), len(self._station)
         self._seconds, self._km = np.full(shape, inf), np.zeros(shape)
         """Of the empty run on each day from each station to each."""
         self._seconds[:, range(shape[1]), range(shape[1])] = 0
-        for day, routes in self.problem.routes.items():
-            for (origin, destination), route in routes.items():
-                at = day, self._station[origin], self._station[destination]
-                self._seconds[at], self._km[at] = route.seconds, route.km
+        for day, (origin, destination), route in self.problem.routes:
+            at = day, self._station[origin], self._station[destination]
+            self._seconds[at], self._km[at] = route.seconds, route.km
         self._tables: dict[Interval, Array] = {}
 
     def best(
@@ -135,7 +134,7 @@ class Swaps:
                 day, origin = problem.place_after(before)
                 ends = self._station[origin], self._station[problem.place_before(after)[1]]
                 is_trip = not isinstance(before, Night) and not problem.legs[before].is_visit
-                expiry = arrival + problem.turns[origin][1] if is_trip else inf
+                expiry = arrival + problem.turns.windows[origin][1] if is_trip else inf
                 times = ready, due, expiry, -inf if join.arrival is None else due
                 wear = join.empty_km, km, tail_km, visited, arrival, tail_arrival
                 rows.append((position, day, *ends, *times, *wear, ring))
@@ -192,7 +191,7 @@ class Swaps:
             # Two rings make one, which is as overdue as both were.
             merged = np.where((a.ring > 0) & (b.ring > 0), a.penalty + b.penalty, merged)
             after = np.where(has_ring, merged, after)
-        extra_cost = (there + back - a.empty_km - b.empty_km) * self.problem.km_costs[kind]
+        extra_cost = (there + back - a.empty_km - b.empty_km) * self.problem.routes.km_costs[kind]
         return np.asarray(a.penalty + b.penalty - after - extra_cost)
 
 

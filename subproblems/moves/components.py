@@ -33,7 +33,8 @@ def components(now: Groups, solution: Solution, other: Solution) -> Iterator[Com
 
     Any of them may be made without the rest, as far as the limits allow.
     """
-    problem, other_trains = replace(now.problem, stray_cost=inf), compositions(other)
+    problem = replace(now.problem, limits=replace(now.problem.limits, stray_cost=inf))
+    other_trains = compositions(other)
     cost = problem.cost(solution)
     for positions, rotations in _connected(now, other):
         groups = [now.groups[position] for position in positions]
@@ -52,7 +53,7 @@ def components(now: Groups, solution: Solution, other: Solution) -> Iterator[Com
 def _connected(now: Groups, other: Solution) -> Iterator[tuple[tuple[int, ...], Solution]]:
     """The groups and the other solution's rotations, in sets that share no leg or through train."""
     own = [tuple(leg for path in paths for leg in legs_of(path)) for _, paths in now.groups]
-    links = [*own, *(rotation.legs for rotation in other), *now.problem.through]
+    links = [*own, *(rotation.legs for rotation in other), *now.problem.turns.required]
     theirs = range(len(own), len(own) + len(other))
     for linked in dict.fromkeys(
         partner_groups([LegRotation("", x or (_NO_LEG,), ()) for x in links])

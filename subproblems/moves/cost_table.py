@@ -13,14 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circulation.model.clock import DAY
-from circulation.problem import Composition, Limit, Night, Path, Problem, Stable
-from circulation.problem.problem import Way
+from circulation.problem import RESERVES, Composition, Limit, Night, Path, Problem, Stable, Way
 from circulation.problem.timing import deadline, ready_after
 from solvers.matrix import Floats, Indices
 from subproblems.moves.groups import legs_of
 from subproblems.moves.regrouping import NewGroup, Ride
 
-Range = tuple[float, float, float]
+RowRange = tuple[float, float, float]
 """The least and the most of a row, and the cost of each step beyond."""
 
 
@@ -47,9 +46,9 @@ class _Late(NamedTuple):
 
 
 class _Licensed(NamedTuple):
-    """A resource: what a crew row counts only if the new group has one of the row's types."""
+    """A resource: what a limit counts only if the new group has one of the limit's types."""
 
-    row: int
+    limit: Limit
 
 
 class CostTable:
@@ -63,10 +62,10 @@ class CostTable:
         first_row: int,
     ) -> None:
         self.problem, self.runs, self.types = problem, runs, list(problem.unit_costs)
-        self._crews: Counter[Limit] = Counter()
+        self._on_trains: Counter[Limit] = Counter()
         for leg, train in runs.items():
-            for row_number in problem.legs[leg].crews:
-                self._crews[Limit.crew(row_number)] += problem.crews[row_number].weight(train)
+            for limit in problem.legs[leg].limits:
+                self._on_trains[limit] += problem.limits.counting[limit].weight(train)
         self._of_path = cache(self._parts_of_path)
         parts: dict[tuple[type, Any], int] = {}
         members = [
@@ -91,7 +90,7 @@ class CostTable:
             for _, part in parts
         ]
         self._amounts = incidence @ _sparse(amounts, len(resources))
-        self.ranges: list[Range] = []
+        self.ranges: list[RowRange] = []
         """The rows that have a limit, from `first_row` on."""
         self._rows = np.full((len(self.types) + 1, len(resources)), -1)
         """By type and resource, the row that it counts in; -1 is a last row with no limit."""
@@ -157,11 +156,14 @@ class CostTable:
             case Night(number, station):
                 paid = problem.unit_costs if number == 0 else dict.fromkeys(self.types, 0.0)
                 return [
-                    *(paid[t] if problem.can_stand(number, station, t) else inf for t in paid),
+                    *(
+                        paid[t] if problem.limits.can_stand(number, station, t) else inf
+                        for t in paid
+                    ),
                     0,
                 ]
             case _Empty(day, way):
-                return [*(problem.empty_cost(day, way, kind) for kind in self.types), 0]
+                return [*(problem.routes.cost(day, way, kind) for kind in self.types), 0]
             case str(only):
                 return [*(0 if kind == only else inf for kind in self.types), inf]
         return [0.0] * (len(self.types) + 1)
@@ -170,32 +172,33 @@ class CostTable:
         """Each resource, and how much of it. A limit stands for that of the group's own type."""
         match part:
             case Ride(index, units, beside):
-                for row in self.problem.legs[index].crews:
-                    rule = self.problem.crews[row]
-                    others = rule.weight(beside + ("",) * units)
-                    yield Limit.crew(row), others - rule.weight(self.runs.get(index, ()))
+                for limit in self.problem.legs[index].limits:
+                    counting = self.problem.limits.counting[limit]
+                    unlicensed = counting.weight(beside + ("",) * units)
+                    yield limit, unlicensed - counting.weight(self.runs.get(index, ()))
                     if units:
-                        yield _Licensed(row), (len(beside) + units if rule.per_unit else 1) - others
+                        licensed = len(beside) + units if counting.per_unit else 1
+                        yield _Licensed(limit), licensed - unlicensed
             case Night(number, station):
                 yield Limit.stock(number, station), 1
                 yield part, 1
                 if number == 0:
                     yield Limit.fleet(""), 1
-                    if self.problem.call_outs is not None:
-                        yield _Licensed(self.problem.call_outs), 1
+                    if RESERVES in self.problem.limits.ranges:
+                        yield _Licensed(RESERVES), 1
             case _Handover(night, station, sign, time):
                 for threshold in self._thresholds[night, station]:
                     if time >= threshold:
                         yield _Late(night, station, threshold), sign
 
-    def _row(self, resource: Hashable, unit_type: str) -> tuple[Hashable, Range] | None:
+    def _row(self, resource: Hashable, unit_type: str) -> tuple[Hashable, RowRange] | None:
         """The row in which a type's use of a resource counts, if any, and that row's range."""
         problem, limit = self.problem, None
         match resource:
-            case Limit(what="crew"):
+            case Limit(counts_trains=True):
                 limit = resource
-            case _Licensed(row) if unit_type in problem.crews[row].types:
-                limit = Limit.crew(row)
+            case _Licensed(counted) if unit_type in problem.limits.counting[counted].types:
+                limit = counted
             case Limit(what="fleet") if unit_type:
                 limit = Limit.fleet(unit_type)
             case Limit() if unit_type:
@@ -204,13 +207,13 @@ class CostTable:
                 limit = Limit.stock(number, station, unit_type)
             case _Late(night, station, time) if unit_type:
                 at = Stable(night, station, unit_type)
-                room = sum(due >= time for due in problem.handed_on.get(at, ()))
-                room -= sum(ready >= time for ready in problem.handed_in.get(at, ()))
+                room = sum(due >= time for due in problem.boundary.handed_on.get(at, ()))
+                room -= sum(ready >= time for ready in problem.boundary.handed_in.get(at, ()))
                 return (at, time), (-inf if time else room, room, inf)
-        if limit is None or problem.range(limit) == (0, inf):
+        if limit is None or problem.limits.range(limit) == (0, inf):
             return None
-        (least, most), used = problem.range(limit), self._crews[limit]
-        return limit, (least - used, most - used, problem.stray_cost if limit.night else inf)
+        (least, most), used = problem.limits.range(limit), self._on_trains[limit]
+        return limit, (least - used, most - used, problem.limits.stray_cost if limit.night else inf)
 
 
 def _thresholds(problem: Problem, parts: list[_Handover]) -> dict[tuple[int, str], list[float]]:
@@ -219,7 +222,7 @@ def _thresholds(problem: Problem, parts: list[_Handover]) -> dict[tuple[int, str
     due: dict[tuple[int, str], set[float]] = defaultdict(set)
     for night, station, sign, time in parts:
         (ready if sign > 0 else due)[night, station].add(time)
-    for handed, found in ((problem.handed_in, ready), (problem.handed_on, due)):
+    for handed, found in ((problem.boundary.handed_in, ready), (problem.boundary.handed_on, due)):
         for (night, station, _), times in handed.items():
             found[night, station].update(times)
     first_due = {place: min(due[place], default=inf) for place in {*ready, *due}}

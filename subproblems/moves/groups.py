@@ -9,8 +9,7 @@ them on or giving some up is a swap like any other.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from circulation.problem import Night, Path, Problem, Solution, compositions
-from circulation.problem.problem import Turn
+from circulation.problem import Night, Path, Problem, Solution, Turn, compositions
 from subproblems.neighbourhoods.neighbourhood import partner_groups
 
 Group = tuple[Path, ...]
@@ -57,22 +56,24 @@ class Groups:
         for position, (_, group) in enumerate(self.groups):
             for leg in (leg for path in group for leg in legs_of(path)):
                 self.riders[leg].append(position)
-        is_loose = problem.turns_freely_everywhere
-        self._all_turns_are_free = is_loose and not (problem.turn_cost or problem.through)
+        is_loose = problem.turns.ignores_companions_everywhere
+        self._all_turns_are_free = is_loose and not (
+            problem.turns.has_prices or problem.turns.required
+        )
         self.turns = Counter(
             turn for rotation in solution for turn in self.turns_that_matter(rotation.legs)
         )
         self.turns_at: dict[int, list[Turn]] = defaultdict(list)
         """The turns that are made before and after each leg."""
-        self.through_at: dict[int, list[Turn]] = defaultdict(list)
-        for at, turns in ((self.turns_at, self.turns), (self.through_at, problem.through)):
+        self.required_at: dict[int, list[Turn]] = defaultdict(list)
+        for at, turns in ((self.turns_at, self.turns), (self.required_at, problem.turns.required)):
             for turn in turns:
                 at[turn[0]].append(turn)
                 at[turn[1]].append(turn)
 
         self.neighbours = [{position} for position in range(len(self.groups))]
-        """For each group, itself and all that it shares a leg or a through train with."""
-        shared = [self.riders[a] + self.riders[b] for a, b in problem.through]
+        """For each group, itself and all that it shares a leg or a required turn with."""
+        shared = [self.riders[a] + self.riders[b] for a, b in problem.turns.required]
         for positions in (*self.riders.values(), *shared):
             for position in positions if len(positions) > 1 else ():
                 self.neighbours[position].update(positions)
@@ -83,11 +84,11 @@ class Groups:
 
     def _unrun(self) -> list[tuple[int, ...]]:
         problem, strings = self.problem, list[list[int]]()
-        follows = problem.planned_turns | problem.through
+        follows = problem.turns.planned | problem.turns.required
         for leg in sorted(range(len(problem.legs)), key=lambda leg: problem.legs[leg].departure):
             if leg not in self.runs:
                 string = next((legs for legs in strings if (legs[-1], leg) in follows), None)
-                if string and problem.can_turn(string[-1], leg):
+                if string and problem.turns.is_allowed(string[-1], leg):
                     string.append(leg)
                 else:
                     strings.append([leg])

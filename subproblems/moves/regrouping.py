@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import inf
 from typing import NamedTuple, Self
 
-from circulation.problem import Composition, LegRotation, Night, Path
-from circulation.problem.problem import Turn
+from circulation.problem import Composition, LegRotation, Night, Path, Turn
 from subproblems.moves.groups import Group, Groups, legs_of
 from subproblems.neighbourhoods.neighbourhood import partner_groups
 
@@ -60,7 +59,7 @@ class Regrouping:
         for leg in self.legs:
             if others := [now.groups[n][0] or "" for n in now.riders[leg] if n not in old]:
                 self.beside[leg] = tuple(sorted(others))
-        self.through = {turn for leg in self.legs for turn in now.through_at.get(leg, ())}
+        self.required = {turn for leg in self.legs for turn in now.required_at.get(leg, ())}
         touched = {turn: now.turns[turn] for leg in self.legs for turn in now.turns_at[leg]}
         own = self._turns(path for n in old if now.groups[n][0] for path in now.groups[n][1])
         self.others_turns = Counter(touched) - own
@@ -75,7 +74,7 @@ class Regrouping:
     def _price(self, turns: Mapping[Turn, int], lengths: Mapping[int, int]) -> float:
         """What turns cost, with these lengths of trains in place of the solution's."""
         return sum(
-            self.problem.turn_price(
+            self.problem.turns.cost(
                 (a, b), units, self._length(a, lengths), self._length(b, lengths)
             )
             for (a, b), units in turns.items()
@@ -86,7 +85,7 @@ class Regrouping:
         paths = [path for path in paths if path and not self._does_nothing(path)]
         own = [leg for path in paths for leg in legs_of(path)]
         are_apart = len(own) == len(set(own))
-        if are_apart and not (self.beside or self.through or self.problem.turn_cost):
+        if are_apart and not (self.beside or self.required or self.problem.turns.has_prices):
             if len(paths) <= 2:
                 first, second, *_ = (*(NewGroup((path,)) for path in paths), ABSENT, ABSENT)
                 yield GroupMove(self.old, (first, second), -self.saved)
@@ -95,7 +94,9 @@ class Regrouping:
         for leg in own:
             lengths[leg] += 1
         turns = self._turns(paths) + self.others_turns
-        if (price := self._price(turns, lengths)) == inf or not self._stay_aboard(turns, lengths):
+        if (price := self._price(turns, lengths)) == inf or not self._meet_requirements(
+            turns, lengths
+        ):
             return
         if len(paths) == 2 and not are_apart and self.now.mixing.intersection(self.types):
             for free, fixed in (paths, paths[::-1]):
@@ -117,12 +118,12 @@ class Regrouping:
         nights = [step.station for step in path if isinstance(step, Night)]
         return len(nights) == len(path) and len(set(nights)) == 1
 
-    def _stay_aboard(self, turns: Mapping[Turn, int], lengths: Mapping[int, int]) -> bool:
+    def _meet_requirements(self, turns: Mapping[Turn, int], lengths: Mapping[int, int]) -> bool:
         return all(
-            self.problem.stays_aboard(
+            self.problem.turns.meets_requirement(
                 turn, turns[turn], *(self._length(leg, lengths) for leg in turn)
             )
-            for turn in self.through
+            for turn in self.required
         )
 
     def _move(

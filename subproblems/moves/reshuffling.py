@@ -6,6 +6,7 @@ from functools import partial
 from itertools import combinations, pairwise
 
 from circulation.problem import Night, Path, Problem, Solution, Step, compositions
+from circulation.problem.variants import elastic_price
 from subproblems.moves.groups import legs_of
 from subproblems.moves.splicing import Splicer
 from subproblems.neighbourhoods.neighbourhood import partner_groups
@@ -13,9 +14,9 @@ from subproblems.neighbourhoods.neighbourhood import partner_groups
 
 def reshuffled(problem: Problem, solution: Solution, rng: random.Random) -> Solution:
     """An equally good solution."""
-    if problem.turn_cost:
+    if problem.turns.has_prices:
         return solution
-    splicer, is_loose = Splicer(problem), problem.turns_freely_everywhere
+    splicer, is_loose = Splicer(problem), problem.turns.ignores_companions_everywhere
     units = [
         unit for unit, group in enumerate(partner_groups(solution)) if is_loose or len(group) == 1
     ]
@@ -40,11 +41,11 @@ def _in_another_type(
     problem: Problem, solution: Solution, unit_type: str, rng: random.Random
 ) -> Callable[[Step], float]:
     """What each step would cost more in another type: most likely one that would save much."""
-    runs, barred = compositions(solution), problem.elastic_price()
+    runs, barred = compositions(solution), elastic_price(problem)
 
     def price(other: str, step: Step) -> float:
         if isinstance(step, Night):
-            return 0.0 if problem.can_stand(*step, other) else barred
+            return 0.0 if problem.limits.can_stand(*step, other) else barred
         train, costs = [*runs[step], other], problem.legs[step].costs
         train.remove(unit_type)
         return costs.get(tuple(sorted(train)), barred) - costs[runs[step]]

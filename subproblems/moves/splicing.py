@@ -34,8 +34,12 @@ class Splicer:
 
     def _can_follow(self, before: Step, after: Step) -> bool:
         problem = self.problem
-        if isinstance(before, int) and isinstance(after, int) and problem.is_turn(before, after):
-            return problem.can_turn(before, after)
+        if (
+            isinstance(before, int)
+            and isinstance(after, int)
+            and problem.turns.is_turn(before, after)
+        ):
+            return problem.turns.is_allowed(before, after)
         leaves, arrives = problem.place_after(before), problem.place_before(after)
         return leaves[0] == arrives[0] and first_missed(problem, (before, after)) is None
 
@@ -45,7 +49,7 @@ class Splicer:
         """The cuts by where the unit comes from, and by where it is wanted."""
         coming, going = defaultdict(list), defaultdict(list)
         for cut in range(1, len(path)):
-            if (path[cut - 1], path[cut]) not in self.problem.through:
+            if (path[cut - 1], path[cut]) not in self.problem.turns.required:
                 coming[self.problem.place_after(path[cut - 1])].append(cut)
                 going[self.problem.place_before(path[cut])].append(cut)
         return coming, going
@@ -110,7 +114,7 @@ class Splicer:
     def other_nights(self, path: Path) -> Iterator[Path]:
         """A path with one of its nights at another station."""
         for n, night in enumerate(path) if self.problem.routes else ():
-            for station in self.problem.turns if isinstance(night, Night) else ():
+            for station in self.problem.turns.windows if isinstance(night, Night) else ():
                 assert isinstance(night, Night)
                 head, tail = (*path[:n], Night(night.number, station)), path[n + 1 :]
                 reached = n == 0 or self.joins(path[:n], head[-1:])

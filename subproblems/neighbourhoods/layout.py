@@ -83,7 +83,7 @@ class Layout:
                 if isinstance(before, Night):
                     since = DAY * before.number if before.number else -inf
                 else:
-                    since = legs[before].arrival + problem.turns[station][0]
+                    since = legs[before].arrival + problem.turns.shortest(station)
                 if isinstance(after, Night):
                     until = max(since, DAY * day) if day < problem.days else inf
                 else:
@@ -138,14 +138,14 @@ class Layout:
     def unsettled(self) -> list[int]:
         """Last legs that end where a depot limit is missed, and legs that are held or retaken."""
         problem, found = self.problem, []
-        if problem.stray_cost < inf:
-            missed = problem.misses(problem.usage(self._whole))
+        if problem.limits.are_elastic:
+            missed = problem.misses(self._whole)
             places = dict.fromkeys(limit._replace(type="") for limit in missed)
             found += [leg for place in places for leg in legs_before(problem, self.solution, place)]
-        if problem.turn_cost:
+        if problem.is_after_incident:
             turns = (turn for rotation in self.solution for turn in problem.turns_of(rotation.legs))
-            found += [turn[1] for turn in turns if turn not in problem.planned_turns]
-        return found + [leg for leg in self.runs if leg in problem.held]
+            found += [turn[1] for turn in turns if turn not in problem.turns.planned]
+        return found + [leg for leg in self.runs if leg in problem.holds]
 
     def pick_leg(self, rng: random.Random, among: Collection[int] = ()) -> int:
         """A leg to carve around: one in trouble if any is, else by how much the LP dislikes it."""
@@ -178,7 +178,7 @@ class Layout:
     def seeds(self, index: int, number: int) -> list[int]:
         """Units to begin from: the nearest to a leg, and to where each spell of trouble begins."""
         troubled = set(self.trouble)
-        turns = self.problem.planned_turns if troubled else ()
+        turns = self.problem.turns.planned if troubled else ()
         followers = {second for first, second in turns if first in troubled}
         spells = [leg for leg in self.trouble if leg not in followers][:_MOST_SPELLS]
         near = [self.units_near(leg) for leg in (index, *spells)]

@@ -7,9 +7,8 @@ from functools import reduce
 from itertools import pairwise
 from math import inf
 
-from circulation.problem import Composition, Leg, LegRotation, Problem, Solution
+from circulation.problem import Composition, Leg, LegRotation, Problem, Solution, Turn, Way
 from circulation.problem.chaining import days_of, is_idle, joined
-from circulation.problem.problem import Turn, Way
 from subproblems.neighbourhoods.move import Move
 from subproblems.neighbourhoods.surroundings import within_surroundings
 
@@ -102,22 +101,17 @@ def carve(
     members = list(dict.fromkeys(stretch for own in stretches for stretch in own))
     members += _unrun(problem, on, members, neighbourhood.days)
     position = {stretch: n for n, stretch in enumerate(members)}
-    heads = {stretch[0]: n for stretch, n in position.items()}
-    tails = {stretch[-1]: n for stretch, n in position.items()}
-
-    def between_stretches(turns: Iterable[Turn]) -> frozenset[Turn]:
-        return frozenset((tails[a], heads[b]) for a, b in turns if a in tails and b in heads)
-
+    legs = tuple(_joined(problem, stretch) for stretch in members)
+    arriving = {stretch[-1]: [n] for stretch, n in position.items()}
+    leaving = {stretch[0]: [n] for stretch, n in position.items()}
     smaller = replace(
         problem,
-        legs=tuple(_joined(problem, stretch) for stretch in members),
-        planned_turns=between_stretches(problem.planned_turns),
-        through=between_stretches(problem.through),
-        own_turns=between_stretches(problem.own_turns),
-        held={
-            position[leg,]: position[other,]
-            for leg, other in problem.held.items()
-            if (leg,) in position and (other,) in position
+        legs=legs,
+        turns=problem.turns.carried_to(legs, arriving, leaving),
+        holds={
+            position[leg,]: held._replace(on_time=position[held.on_time,])
+            for leg, held in problem.holds.items()
+            if (leg,) in position and (held.on_time,) in position
         },
         most_wear={},
         units={},
@@ -178,26 +172,28 @@ def _stretches(
 def _unrun(
     problem: Problem, on: Mapping[int, object], freed: list[Stretch], days: frozenset[int] | None
 ) -> list[Stretch]:
-    """The unrun legs that may be taken on: not those of a through train that cannot change.
+    """The unrun legs that may be taken on: not those whose required turn cannot change.
 
     A draft offers those of all days, so that one new unit may run them all. After an incident there
     are too many, and the answer is wanted at once.
     """
     free = {leg for stretch in freed for leg in stretch}
-    settled = {problem.held.get(leg, leg) for leg in on if leg not in free} if problem.held else ()
+    frozen = {problem.on_time(leg) for leg in on if leg not in free} if problem.holds else ()
+
+    def is_on_offer(leg: Leg) -> bool:
+        if leg.is_visit and not leg.skip:
+            return False
+        is_wanted_on_any_day = leg.is_at_home or (leg.skip and not problem.is_after_incident)
+        return bool(is_wanted_on_any_day or days is None or leg.day in days)
+
     legs = [
         index
         for index, leg in enumerate(problem.legs)
-        if index not in on
-        and problem.held.get(index, index) not in settled
-        and (leg.skip or not leg.is_visit)
-        and (
-            (leg.skip and not problem.turn_cost) or leg.is_at_home or leg.day in (days or [leg.day])
-        )
+        if index not in on and problem.on_time(index) not in frozen and is_on_offer(leg)
     ]
     heads, tails = {stretch[0] for stretch in freed}, {stretch[-1] for stretch in freed}
-    barred = {a for a, b in problem.through if b in on and b not in heads}
-    barred |= {b for a, b in problem.through if a in on and a not in tails}
+    barred = {a for a, b in problem.turns.required if b in on and b not in heads}
+    barred |= {b for a, b in problem.turns.required if a in on and a not in tails}
     return [(leg,) for leg in legs if leg not in barred]
 
 
@@ -209,19 +205,18 @@ def _joined(problem: Problem, members: Stretch) -> Leg:
     costs: dict[Composition, float] = dict.fromkeys(legs[0].costs, 0.0)
     for leg in legs:
         costs = {c: cost + leg.costs[c] for c, cost in costs.items() if c in leg.costs}
-    changes = (
-        len(set(problem.turns_of(members)) - problem.planned_turns) if problem.turn_cost else 0
-    )
+    turns = list(problem.turns_of(members)) if problem.turns.has_prices else []
     empty_runs = list(problem.empty_runs(members))
-    for train in costs if changes or empty_runs else ():
-        costs[train] += changes * problem.change_cost(len(train))
-        costs[train] += sum(problem.empty_cost(*run, kind) for run in empty_runs for kind in train)
+    if turns or empty_runs:
+        for train in costs:
+            costs[train] += sum(problem.turns.price(turn, len(train)) for turn in turns)
+            costs[train] += sum(problem.routes.cost(*run, t) for run in empty_runs for t in train)
     return replace(
         legs[0],
         destination=legs[-1].destination,
         arrival=legs[-1].arrival,
         costs=costs,
         crowded={},
-        crews=tuple(row for leg in legs for row in leg.crews),
+        limits=tuple(limit for leg in legs for limit in leg.limits),
         skip=sum(leg.skip for leg in legs),
     )

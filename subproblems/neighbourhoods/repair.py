@@ -7,6 +7,7 @@ from dataclasses import replace
 from math import inf
 
 from circulation.problem import Problem, Solution, compositions
+from circulation.problem.variants import elastic
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
@@ -27,7 +28,7 @@ def flaws(problem: Problem, draft: Solution) -> list[int]:
     run, legs = compositions(draft), problem.legs
     in_order = sorted(range(len(legs)), key=lambda leg: legs[leg].departure)
     last_into = {(legs[leg].day, legs[leg].destination): leg for leg in in_order}
-    missed = problem.misses(problem.usage(draft))
+    missed = problem.misses(draft)
     unrun = [leg for leg in in_order if legs[leg].skip == inf and leg not in run]
     near = (
         last_into.get(
@@ -46,7 +47,7 @@ def repair(
     Only `patient` repair goes on to the largest, which take longer than a new draft would.
     """
     sizes = _SIZES if patient else _SIZES[:-2]
-    elastic, rng = problem.elastic(_URGENCY), random.Random(effort.seed)
+    loose, rng = elastic(problem, _URGENCY), random.Random(effort.seed)
     tries: Counter[int] = Counter()
     fruitless = 0
     yield draft
@@ -55,10 +56,10 @@ def repair(
         if tries[leg] == len(sizes) or fruitless == _MOST_FRUITLESS or effort.is_over:
             return
         days = _days_around(problem, leg, both=leg in compositions(draft) or tries[leg] % 2 == 1)
-        layout = Layout(elastic, draft).on(days)
+        layout = Layout(loose, draft).on(days)
         around = layout.spread(layout.units_near(leg)[: _SEEDS + tries[leg]], rng)
         units = within_size(layout, around, sizes[tries[leg]])
-        part = carve(elastic, draft, Neighbourhood("mending", units, days=days))
+        part = carve(loose, draft, Neighbourhood("mending", units, days=days))
         better = _less_flawed(part.problem, part.start, effort)
         draft = part.move(better).applied_to(problem, draft) or draft
         tries[leg] += 1
@@ -73,14 +74,14 @@ def _days_around(problem: Problem, leg: int, both: bool) -> frozenset[int]:
     return frozenset({day, following} if both else {day})
 
 
-def _less_flawed(elastic: Problem, start: Solution, effort: Effort) -> Solution:
+def _less_flawed(loose: Problem, start: Solution, effort: Effort) -> Solution:
     """SCIP stops at the first solution with a flaw fewer: making it cheap is the search's work.
 
     With several days it goes on, since the search could not give up a needless new unit.
     """
-    formulation, target = Pooled(elastic), elastic.cost(start) - elastic.stray_cost / 2
+    formulation, target = Pooled(loose), loose.cost(start) - loose.limits.stray_cost / 2
     quick = replace(effort, emphasis="quick", target=target)
-    if elastic.days > 1:
+    if loose.days > 1:
         quick = replace(effort, emphasis="brief")
     answer = scip.solve(formulation.program, quick, formulation.values(start))
     return formulation.solution(answer.solutions[0]) if answer.solutions else start

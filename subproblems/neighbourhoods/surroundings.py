@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from math import inf
 
 from circulation.model.clock import DAY
-from circulation.problem import LegRotation, Limit, Night, Problem, Stable
-from circulation.problem.problem import Way
+from circulation.problem import LegRotation, Limit, Night, Problem, Stable, Way
+from circulation.problem.problem import Boundary
 from circulation.problem.timing import deadline, ready_after
+from circulation.problem.variants import short_ways
 
 
 def within_surroundings(
@@ -20,23 +20,23 @@ def within_surroundings(
     every_day: bool,
 ) -> Problem:
     """A part's legs, with only the stations, nights, types and empty runs that they could use."""
-    limits = dict(whole.limits)
+    limits = dict(whole.limits.ranges)
     for limit, used in whole.usage(frozen).items():
-        least, most = whole.range(limit)
+        least, most = whole.limits.range(limit)
         limits[limit] = max(0, least - used), max(0, most - used)
-    part = replace(part, limits=limits)
+    part = replace(part, limits=whole.limits.with_ranges(limits))
     if not (whole.has_mornings_after or whole.routes):
         return part
     part = _with_nearby_stations(part, start, whole, frozen, ways)
     nights = set(range(whole.days + 1))
-    if not every_day and whole.stray_cost == inf:
+    if not every_day and not whole.limits.are_elastic:
         # With other days frozen, only the freed units can work on the free ones.
         part = _with_types(part, {rotation.type for rotation in start})
-        nights = {night for day in part.routes or _days(part) for night in (day - 1, day)}
+        nights = {night for day in part.routes.by_day or _days(part) for night in (day - 1, day)}
     stables = {
         whole.stable(night, station, kind)
         for night in nights
-        for station in part.turns
+        for station in part.turns.windows
         for kind in part.unit_costs
     }
     stables.update(
@@ -64,18 +64,14 @@ def _with_nearby_stations(
     stations.update(station for rotation in start for station in rotation.nights if station)
     own = {run for rotation in start for run in part.empty_runs(part.path(rotation))}
     others = {way for rotation in frozen for _, way in whole.empty_runs(whole.path(rotation))}
-    ends_needed = 2 if whole.stray_cost == inf else 1
-    likely = {*ways, *others, *whole.short_ways(), *(way for _, way in own)}
+    ends_needed = 1 if whole.limits.are_elastic else 2
+    likely = {*ways, *others, *short_ways(whole), *(way for _, way in own)}
     kept = {way for way in likely if len(stations.intersection(way)) >= ends_needed}
     stations.update(station for way in kept for station in way)
     days = _days(part) | {day for day, _ in own}
-    return replace(
-        part,
-        turns={station: turn for station, turn in whole.turns.items() if station in stations},
-        routes={
-            day: routes for day, routes in part.with_routes(kept).routes.items() if day in days
-        },
-    )
+    windows = {at: window for at, window in whole.turns.windows.items() if at in stations}
+    turns = replace(part.turns, windows=windows)
+    return replace(part, turns=turns, routes=part.routes.along(kept, days))
 
 
 def _with_types(part: Problem, types: Collection[str]) -> Problem:
@@ -103,12 +99,12 @@ def _with_stables(
         if limit.what != "stock":
             return True
         if not limit.type:
-            return limit.where in part.turns
+            return limit.where in part.turns.windows
         return whole.stable(limit.night, limit.where, limit.type) in stables
 
-    return replace(
-        part,
-        limits={limit: allowed for limit, allowed in part.limits.items() if is_open(limit)},
+    ranges = {limit: allowed for limit, allowed in part.limits.ranges.items() if is_open(limit)}
+    boundary = Boundary(
         handed_in={at: times for at, times in handed_in.items() if at in stables},
         handed_on={at: times for at, times in handed_on.items() if at in stables},
     )
+    return replace(part, limits=part.limits.with_ranges(ranges), boundary=boundary)

@@ -50,7 +50,7 @@ class _Rows:
             self.spread.setdefault(column, []).append(bit)
 
     def _bits(self, column: int) -> int:
-        lows = (least for least, _ in self.formulation.problem.limits.values())
+        lows = (least for least, _ in self.formulation.problem.limits.ranges.values())
         upper = self.formulation.program.uppers[column]
         return 1 if upper == 1 else int(min(upper, max(self.most, *lows)))
 

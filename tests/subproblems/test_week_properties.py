@@ -52,13 +52,13 @@ def test_the_master_agrees_with_exhaustive_search():
             seen["long cycle"] += any(r.next not in (None, r.unit) for r in plan.rotations)
             seen["three units"] += any(len(train) == 3 for train in on)
             seen["mixed"] += any(len({unit.type for unit in train}) > 1 for train in on)
-            seen["through"] += bool(scenario.problem.through)
+            seen["through"] += bool(scenario.problem.turns.required)
     assert min(seen.values()) >= 2, seen
 
 
 def test_the_bound_holds_however_few_empty_runs_are_priced_in(monkeypatch):
     monkeypatch.setattr(relaxation, "_FEW_EMPTY_RUNS", 0)
-    monkeypatch.setattr("circulation.problem.Problem.short_ways", lambda _: set())
+    monkeypatch.setattr("circulation.problem.routes.Routes.short_ways", lambda *_: set())
     for seed, instance, plans, _ in weeks(range(150)):
         if instance.empty_runs:
             scenario = Scenario(instance)

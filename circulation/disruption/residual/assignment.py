@@ -65,7 +65,7 @@ class UnitAssignment:
                 station=None if trips else leg_rotations[unit].nights[-1],
             )
             for unit, (kind, trips) in whole.items()
-            if trips or (cyclic and unit in leg_rotations and unit in day.in_force)
+            if trips or (cyclic and unit in leg_rotations and not day.is_reserve(unit))
         )
         made = (*(run for run in day.base.empty_runs if run.id in day.log.left), *empty_runs)
         rotations = self._with_next(rotations, leg_rotations) if cyclic else rotations
@@ -73,17 +73,15 @@ class UnitAssignment:
 
     def _holds(self, solution: Solution) -> tuple[Hold, ...]:
         residual, legs = self.residual, self.problem.legs
-        held = {
-            leg for rotation in solution for leg in rotation.legs if leg in residual.seconds_held
-        }
+        held = {leg for rotation in solution for leg in rotation.legs if leg in residual.holds}
         in_order = sorted(held, key=lambda leg: (legs[leg].departure, leg))
-        ahead = {residual.trips[leg]: residual.seconds_held[leg] for leg in in_order}
+        ahead = {residual.trips[leg]: residual.holds[leg].seconds for leg in in_order}
         holds = (self.day.log.held | ahead).items()
         return tuple(Hold(trip=name, minutes=round(seconds / 60, 4)) for name, seconds in holds)
 
     def _named(self, solution: Solution) -> Iterator[tuple[str, LegRotation]]:
         """Each rotation's unit: one that stands where it begins, or a reserve."""
-        residual, legs = self.residual, self.problem.legs
+        residual = self.residual
         by_head: dict[int | None, list[LegRotation]] = defaultdict(list)
         for rotation in solution:
             by_head[None if rotation.nights[0] else rotation.legs[0]].append(rotation)
@@ -92,7 +90,9 @@ class UnitAssignment:
         settled: set[str] = set()
         for head, rotations in by_head.items():
             stand = residual.stands[head or 0]
-            is_spoken_for = any(legs[leg].spoken_for for leg in rotations[0].legs[1:2])
+            is_spoken_for = any(
+                leg in self.problem.turns.only_sources for leg in rotations[0].legs[1:2]
+            )
             if stand.leg.is_off_a_trip or is_spoken_for:
                 settled.update(stand.units)
                 units = sorted(stand.units, key=residual.kept_units.type_of)

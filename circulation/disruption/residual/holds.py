@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from circulation.disruption.day import Day
 from circulation.model.instance import Trip
-from circulation.problem import Route
-from circulation.problem.problem import Way
+from circulation.problem import Route, Way
 
 MOST_HOLDS = 1200
 """Beside those that keep a unit on its own rotation. More would slow every answer."""

@@ -1,16 +1,26 @@
-"""Units that keep their work. To the solvers each is a type of its own, that only its legs take."""
+"""Units that the dispatcher wants to keep their work."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from math import inf
+from typing import NamedTuple
 
 from circulation.checking.nights import nights_of_what_runs
 from circulation.disruption.day import Day
 from circulation.disruption.residual.standing import Stand
 from circulation.model.instance import Trip
-from circulation.problem import Composition, Leg, Problem, Solution, Stable, compositions
+from circulation.model.plan import Rotation
+from circulation.problem import Composition, Problem, Solution, Stable, compositions
 from circulation.problem.parts import includes
+
+
+class KeptUnit(NamedTuple):
+    """Solvers tell units apart by type alone, so it has a type of its own that only its legs
+    take."""
+
+    rotation: Rotation
+    own_type: str
 
 
 class KeptUnits:
@@ -18,12 +28,16 @@ class KeptUnits:
 
     def __init__(self, day: Day, steps: Mapping[str, Trip]) -> None:
         self.day, self._steps = day, steps
-        keep = set(day.log.policy.keep) - day.lost
-        self._rotations = {r.unit: r for r in day.base.rotations if r.unit in keep}
-        self._types = {unit: f"{r.type}\0{unit}" for unit, r in self._rotations.items()}
         self.real_types = {kind.id: kind.id for kind in day.instance.unit_types}
         """Each of the problem's types, and the instance's type that it is."""
-        self.real_types |= {self._types[unit]: r.type for unit, r in self._rotations.items()}
+        self._kept: dict[str, KeptUnit] = {}
+        wanted = set(day.log.policy.keep) - day.lost
+        for rotation in (r for r in day.base.rotations if r.unit in wanted):
+            own_type = f"{rotation.type}, unit {rotation.unit}"
+            while own_type in self.real_types:
+                own_type += "'"
+            self._kept[rotation.unit] = KeptUnit(rotation, own_type)
+            self.real_types[own_type] = rotation.type
 
     def is_kept(self, unit_type: str) -> bool:
         """Whether one of the problem's types is a kept unit."""
@@ -31,37 +45,38 @@ class KeptUnits:
 
     def type_of(self, unit: str) -> str:
         """A known unit's type in the problem."""
-        return self._types.get(unit) or self.day.log.units[unit].type
+        return self._kept[unit].own_type if unit in self._kept else self.day.log.units[unit].type
 
-    def with_kept_units(self, leg: Leg, planned: Sequence[str], price: float) -> Leg:
-        """A leg that the kept ones among its planned units may run, and pay a price not to."""
-        kept = [self._types[unit] for unit in planned if unit in self._types]
-        if not kept:
-            return leg
-        costs = {
-            self._replacing(train, aboard): cost + price * (len(kept) - len(aboard))
-            for train, cost in leg.costs.items()
-            for size in range(len(kept) + 1)
-            for aboard in combinations(kept, size)
-            if includes(train, tuple(self.real_types[kind] for kind in aboard))
-        }
-        return replace(leg, costs=costs, skip=leg.skip + price * len(kept))
+    def among(self, units: Iterable[str]) -> list[str]:
+        """The own types of those of some units that are kept."""
+        return [self._kept[unit].own_type for unit in units if unit in self._kept]
 
-    def _replacing(self, train: Composition, kept: Iterable[str]) -> Composition:
-        units = list(train)
-        for kind in kept:
-            units[units.index(self.real_types[kind])] = kind
-        return tuple(sorted(units))
+    def as_real(self, train: Composition) -> Composition:
+        """A train in the instance's types."""
+        return tuple(sorted(map(self.real_types.__getitem__, train))) if self._kept else train
+
+    def ways_to_form(
+        self, train: Composition, kept: Sequence[str]
+    ) -> Iterator[tuple[Composition, int]]:
+        """A train with any of some kept units in place of its own, and how many are left out."""
+        for size in range(len(kept) + 1):
+            for aboard in combinations(kept, size):
+                if includes(train, self.as_real(aboard)):
+                    units = list(train)
+                    for own_type in aboard:
+                        units[units.index(self.real_types[own_type])] = own_type
+                    yield tuple(sorted(units)), len(kept) - size
 
     def nights(self, stands: Iterable[Stand]) -> Iterator[tuple[Stable, str]]:
-        """Where each is planned to spend the nights to come, with its type in the problem."""
+        """Where each is planned to spend the nights to come, with its own type."""
         days = self.day.instance.days
         first_night = {unit: stand.leg.day for stand in stands for unit in stand.units}
-        for unit in (unit for unit in self._rotations if unit in first_night):
-            rotation, home = self._rotations[unit], self.day.log.units[unit].home
-            nights = nights_of_what_runs(rotation, self._steps, days)
-            for night in range(first_night[unit], days + 1):
-                yield Stable(night, nights[night] or home, rotation.type), self._types[unit]
+        for unit, (rotation, own_type) in self._kept.items():
+            if unit in first_night:
+                home = self.day.log.units[unit].home
+                nights = nights_of_what_runs(rotation, self._steps, days)
+                for night in range(first_night[unit], days + 1):
+                    yield Stable(night, nights[night] or home, rotation.type), own_type
 
     def pinned(self, problem: Problem, solution: Solution) -> Problem:
         """The problem in which they must run what they do in a solution."""

@@ -10,7 +10,7 @@ from circulation.checking.nights import nights_of_what_runs
 from circulation.disruption.residual.problem import ResidualProblem
 from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
-from circulation.problem import LegRotation, Night, Problem, Solution, Step, compositions
+from circulation.problem import RESERVES, LegRotation, Night, Problem, Solution, Step, compositions
 from circulation.problem.chaining import is_idle
 from circulation.problem.timing import first_missed
 
@@ -38,7 +38,17 @@ def salvaged(
         # A unit of a cycle has to stand somewhere, though it had failed and has no rotation.
         nights = ["", *[problem.legs[head].destination] * problem.days]
         leg_rotations.append(LegRotation(residual.kept_units.type_of(unit), (head,), tuple(nights)))
-    return _Salvage(residual).repair(leg_rotations)
+    return _Salvage(residual).repair(_within_the_cap(residual, leg_rotations))
+
+
+def _within_the_cap(residual: ResidualProblem, rotations: list[LegRotation]) -> list[LegRotation]:
+    """Without the reserves on order that `max_reserves` has no room for: those with least work."""
+    legs, most = residual.problem.legs, residual.day.log.policy.max_reserves
+    if most is None:
+        return rotations
+    on_order = [r for r in rotations if r.legs and RESERVES in legs[r.legs[0]].limits]
+    on_order.sort(key=lambda r: (residual.kept_units.is_kept(r.type), len(r.legs)), reverse=True)
+    return [rotation for rotation in rotations if rotation not in on_order[most:]]
 
 
 def without_overdue_work(
@@ -93,7 +103,9 @@ def _standing_legs(residual: ResidualProblem, rotations: Sequence[Rotation]) -> 
     ahead = {unit: legs[:1] for unit, legs in residual.ahead(rotations).items()}
     for leg, stand in residual.stands.items():
         following = {ahead.get(unit, ()) for unit in stand.units}
-        stays = len(following) == 1 and all(problem.can_turn(leg, n) for n in min(following))
+        stays = len(following) == 1 and all(
+            problem.turns.is_allowed(leg, n) for n in min(following)
+        )
         if len(stand.lots) < 2 or stays:
             heads |= {unit: leg for unit in stand.units if unit not in heads}
     return heads
@@ -145,7 +157,7 @@ class _Salvage:
         """The rotations with the least longer hold of a leg that all its units are in time for."""
         problem, aboard = self.problem, [rotation for rotation in rotations if leg in rotation.legs]
         for held in self.residual.ways_to_run[self.residual.trips[leg]]:
-            if held <= leg or held not in problem.held:
+            if held <= leg or held not in problem.holds:
                 continue
             changed = {
                 rotation: rotation._replace(
@@ -187,20 +199,24 @@ class _Salvage:
 
         broken = {leg for leg in map(self._missed, rotations) if isinstance(leg, int)}
         broken.update(leg for leg, train in run.items() if train not in legs[leg].costs)
-        broken.update(turn[1] for turn in turns if problem.turn_price(turn, *lengths(turn)) == inf)
-        broken.update(t[1] for t in problem.through if not problem.stays_aboard(t, *lengths(t)))
+        broken.update(turn[1] for turn in turns if problem.turns.cost(turn, *lengths(turn)) == inf)
+        broken.update(
+            t[1]
+            for t in problem.turns.required
+            if not problem.turns.meets_requirement(t, *lengths(t))
+        )
         return min(broken, key=lambda leg: (legs[leg].departure, leg), default=None)
 
     def _last_too_many(self, rotations: list[LegRotation]) -> int | None:
         """The last leg that breaks a limit of crews or reserves; a kept unit's if need be."""
         problem, run, broken = self.problem, compositions(rotations), set[int]()
         legs, is_kept = problem.legs, self.residual.kept_units.is_kept
-        for limit, by in problem.misses(problem.usage(rotations)).items():
-            if limit.what == "crew" and by > 0:
-                row = int(limit.where)
-                counted = (leg for leg, train in run.items() if problem.crews[row].weight(train))
-                broken.update(leg for leg in counted if row in legs[leg].crews and legs[leg].origin)
-            elif limit.what != "crew" and not limit.night:
+        for limit, by in problem.misses(rotations).items():
+            if limit.counts_trains and by > 0:
+                counting = problem.limits.counting[limit]
+                counted = (leg for leg, train in run.items() if counting.weight(train))
+                broken.update(n for n in counted if limit in legs[n].limits and legs[n].origin)
+            elif not (limit.counts_trains or limit.night):
                 starts = (d for d in rotations if d.nights[0] and limit.where in (d.nights[0], ""))
                 broken.update(d.legs[0] for d in starts if d.legs and limit.type in (d.type, ""))
 

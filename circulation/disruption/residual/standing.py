@@ -83,7 +83,7 @@ class Standing:
         """One that never leaves counts nowhere, unless it is part of a cycle."""
         day, working = self.day, {r.unit for r in self.day.base.rotations if r.trips}
         for name, unit in self.log.units.items():
-            must_stand = day.instance.rules.cyclic and name in day.in_force
+            must_stand = day.instance.rules.cyclic and not day.is_reserve(name)
             is_kept_idle = name in self.log.policy.keep and name not in working and not must_stand
             if unit.home and not (self.past.get(name) or name in day.lost or is_kept_idle):
                 skip = inf if must_stand else 0.0
@@ -98,7 +98,7 @@ class Standing:
 
     def reserve_limits(self, limits: Mapping[Limit, object]) -> dict[Limit, tuple[float, float]]:
         """The limits of night 0 and of the fleet, for the reserves that are not standing legs."""
-        first = [limit for limit in limits if limit.what != "crew" and not limit.night]
+        first = [limit for limit in limits if not (limit.counts_trains or limit.night)]
         if not self.day.instance.units:
             room = Room(self.day.instance, self.log.units.values())
             return {limit: (0, room.left(limit.where, limit.type)) for limit in first}

@@ -39,19 +39,23 @@ def plan_of_blocks(instance: Instance, blocks: Mapping[str, str], notes: Notes) 
         return {kind for train in problem.legs[leg].costs for kind in train}
 
     pieces: dict[str, list[list[int]]] = defaultdict(list)
-    onward = dict(problem.through)
+    onward = dict(problem.turns.required)
     for leg in sorted(set(range(len(problem.legs))).difference(onward.values())):
         trip, train = instance.trips[leg], [leg]
         while train[-1] in onward:
             train.append(onward[train[-1]])
         days = pieces[blocks[trip.id] or f"trip {trip.id}"]
         last = days[-1][-1] if days else None
-        if last is not None and problem.can_turn(last, leg) and types_of(last) & types_of(leg):
+        if (
+            last is not None
+            and problem.turns.is_allowed(last, leg)
+            and types_of(last) & types_of(leg)
+        ):
             days[-1] += train
         else:
             cuts += bool(days)
             days.append(train)
-    left = {name: problem.range(Limit.fleet(name))[1] for name in problem.unit_costs}
+    left = {name: problem.limits.range(Limit.fleet(name))[1] for name in problem.unit_costs}
     rotations = []
     for block, days in pieces.items():
         unit_name = block.rpartition("@")[0]
@@ -65,8 +69,8 @@ def plan_of_blocks(instance: Instance, blocks: Mapping[str, str], notes: Notes) 
                     left, key=lambda name: (left[name] <= 0, problem.unit_costs[name])
                 )
                 if all((name,) in leg.costs for leg in legs)
-                and problem.can_stand(0, legs[0].origin or "", name)
-                and problem.can_stand(1, legs[-1].destination, name)
+                and problem.limits.can_stand(0, legs[0].origin or "", name)
+                and problem.limits.can_stand(1, legs[-1].destination, name)
             )
             unit_type = next(able, instance.unit_types[0].id)
             left[unit_type] -= 1

@@ -1,0 +1,43 @@
+"""Looser and narrower versions of a problem."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from math import inf
+
+from circulation.problem.problem import Problem
+from circulation.problem.routes import Way
+
+
+def elastic_price(problem: Problem) -> float:
+    """A price for breaking a rule that is well above what keeping it should cost."""
+    dearest = max((cost for leg in problem.legs for cost in leg.costs.values()), default=0.0)
+    return 4 * (max(problem.unit_costs.values()) + dearest)
+
+
+def elastic(problem: Problem, factor: float = 1.0) -> Problem:
+    """The problem in which legs may go unrun and units stray, at `factor` times that price."""
+    price = factor * elastic_price(problem)
+    legs = (leg if leg.skip < inf else replace(leg, skip=price) for leg in problem.legs)
+    limits = replace(problem.limits, stray_cost=min(price, problem.limits.stray_cost))
+    return replace(problem, legs=tuple(legs), limits=limits)
+
+
+def without_holds(problem: Problem, but: Collection[int] = ()) -> Problem:
+    """The problem in which no held leg can run but these."""
+    shut = problem.holds.keys() - but
+    return problem.restricted(() if n in shut else leg.costs for n, leg in enumerate(problem.legs))
+
+
+def short_ways(problem: Problem) -> set[Way]:
+    """The empty runs that are worth offering before anything else is known."""
+    return problem.routes.short_ways(problem.limits.depots())
+
+
+def with_likely_routes(problem: Problem, in_use: Collection[Way]) -> Problem:
+    """The problem with only the short empty runs, and those that go some other ways."""
+    return replace(problem, routes=problem.routes.along({*in_use, *short_ways(problem)}))
+
+
+def with_max_turn(problem: Problem, seconds: float) -> Problem:
+    """The problem with no turn longer than this."""
+    return replace(problem, turns=problem.turns.with_longest_turn(seconds))
