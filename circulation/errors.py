@@ -13,6 +13,10 @@ class InputError(RailstitchError, ValueError):
     """A file, an option or the set-up is wrong."""
 
 
+class SolverError(RailstitchError):
+    """A solver library has failed, through no fault of the input that we know of."""
+
+
 class NoPlanError(RailstitchError):
     """There is no valid plan to give: `infeasible` says whether that is proven."""
 

@@ -18,8 +18,8 @@ class Effort:
     seed: int = 0
     stop: threading.Event = field(default_factory=threading.Event)
     emphasis: Emphasis = "default"
-    patience: float = inf
-    """Seconds that may pass without a better bound."""
+    gap: float = 0.0
+    """A distance between a cost and its bound that is near enough."""
     target: float = -inf
     """A cost that is good enough."""
 

@@ -140,6 +140,12 @@ class StationDay:
                         port.channels[channel], port.columns[channel] = {column: 1}, column
                     own = _OwnColumn((off.leg, on.leg), siding, group, column)
                     self._own_columns[off.leg].append(own)
+                    # Otherwise half a pair could be made of one whole unit, or hand one on.
+                    for port in (off, on):
+                        if port.room(group) > (room := self.program.uppers[column]):
+                            self.program.row(
+                                {column: 1} | scaled(port.runs, -room), -inf, 0, "flow"
+                            )
 
     def _add_withdrawals(self, departures: list[Port], arrivals: list[Port]) -> None:
         """Each departure takes its units from pools that could hold one, or from the network."""

@@ -1,6 +1,5 @@
-"""HiGHS: exact LPs, rounding by the simplex method, and its own branch and bound."""
+"""HiGHS as an LP solver."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
@@ -8,13 +7,12 @@ from typing import Any
 import highspy
 import numpy as np
 
+from circulation.errors import SolverError
 from solvers.effort import Effort
 from solvers.matrix import Floats, Matrix
-from solvers.program import Program, Terms
+from solvers.program import Row
 
-Values = Sequence[float]
-_BATCH = 0.03
-"""The part of the fractional columns that is rounded at once."""
+_WIDE_COSTS = 1e4
 _ITERATIONS_PER_LOOK = 3000
 """A warm LP looks whether to stop after so many. A callback at each would take the interpreter."""
 
@@ -31,10 +29,17 @@ class LpAnswer:
     reduced_costs: Floats
 
 
-def _load(matrix: Matrix, effort: Effort, **options: Any) -> Any:
+def load(matrix: Matrix, effort: Effort, **options: Any) -> Any:
+    """A HiGHS that holds an LP, and heeds an effort."""
     highs: Any = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
+    # The simplex method perturbs each cost in proportion to its size. After an incident, that would
+    # drown the small costs, and taking it out again would take a hundred times as long as the LP.
+    if (largest := np.abs(matrix.costs).max(initial=0.0)) > _WIDE_COSTS:
+        highs.setOptionValue(
+            "dual_simplex_cost_perturbation_multiplier", _WIDE_COSTS / largest / 10
+        )
     highs.setOptionValue("time_limit", max(0.01, effort.left))
     lp = highspy.HighsLp()
     lp.num_col_, lp.num_row_ = len(matrix.costs), len(matrix.least)
@@ -44,10 +49,24 @@ def _load(matrix: Matrix, effort: Effort, **options: Any) -> Any:
     lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
     lp.a_matrix_.start_ = np.searchsorted(matrix.rows, np.arange(len(matrix.least) + 1))
     lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.columns, matrix.weights
-    highs.passModel(lp)
+    if highs.passModel(lp) == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refuses the model; some cost or limit may be too large")
     for callback in (highs.cbIpmInterrupt, highs.cbMipInterrupt):
         callback.subscribe(lambda event: event.interrupt(effort.is_over))
     return highs
+
+
+def run(highs: Any) -> Any:
+    """Solve, and return the model's status. An error of HiGHS's own is a `SolverError`."""
+    outcome = highs.run()
+    if outcome == highspy.HighsStatus.kError:
+        # HiGHS will not change its number of threads if the host program has used it before.
+        highs.setOptionValue("threads", 0)
+        outcome = highs.run()
+    status = highs.getModelStatus()
+    if outcome == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS failed ({highs.modelStatusToString(status)})")
+    return status
 
 
 def relax(matrix: Matrix, effort: Effort, centre: bool = True) -> LpAnswer:
@@ -57,9 +76,12 @@ def relax(matrix: Matrix, effort: Effort, centre: bool = True) -> LpAnswer:
     reached without presolve or crossover, they rank the columns.
     """
     options = {"solver": "ipx", "run_crossover": "off"} if centre else {"solver": "simplex"}
-    highs = _load(matrix, effort, presolve="off", **options)
-    highs.run()
-    status, solution = highs.getModelStatus(), highs.getSolution()
+    highs = load(matrix, effort, presolve="off", **options)
+    return _answer(highs, run(highs), matrix)
+
+
+def _answer(highs: Any, status: Any, matrix: Matrix) -> LpAnswer:
+    solution = highs.getSolution()
     duals = np.nan_to_num(solution.row_dual) if solution.row_dual else np.zeros(len(matrix.least))
     duals = matrix.usable(duals)
     return LpAnswer(
@@ -74,117 +96,60 @@ def relax(matrix: Matrix, effort: Effort, centre: bool = True) -> LpAnswer:
 class WarmLp:
     """An LP that the simplex method solves again and again, each time from the last basis."""
 
-    def __init__(self, matrix: Matrix, effort: Effort) -> None:
-        options = {"solver": "simplex", "simplex_iteration_limit": _ITERATIONS_PER_LOOK}
-        self._highs, self._effort = _load(matrix, effort, presolve="off", **options), effort
-        self._columns = np.arange(len(matrix.costs), dtype=np.int32)
+    def __init__(self, matrix: Matrix, effort: Effort, presolve: bool = False) -> None:
+        """With `presolve`, a solve cannot be resumed, and so ends early only at the time limit."""
+        resumable = {"presolve": "off", "simplex_iteration_limit": _ITERATIONS_PER_LOOK}
+        self._highs = load(matrix, effort, solver="simplex", **({} if presolve else resumable))
+        self.matrix, self._effort = matrix, effort
+        self._lowers = np.zeros(len(matrix.costs))
 
-    def add_cut(self, terms: Terms) -> None:
-        """Keep an expression from being negative."""
-        columns, weights = np.array(list(terms), np.int32), np.array(list(terms.values()), float)
-        self._highs.addRow(0, inf, len(terms), columns, weights)
+    def add_columns(self, uppers: Floats) -> None:
+        """Add some columns that cost nothing, and are in no row yet."""
+        zeros = np.zeros(len(uppers))
+        costs, every_upper = (
+            np.append(self.matrix.costs, zeros),
+            np.append(self.matrix.uppers, uppers),
+        )
+        self.matrix = replace(self.matrix, costs=costs, uppers=every_upper)
+        self._lowers = np.append(self._lowers, zeros)
+        self._highs.addVars(len(uppers), zeros, uppers)
 
-    def solve(self, lowers: Floats, uppers: Floats) -> Floats | None:
-        """An optimal vertex within these bounds; `None` if there is none, or no time."""
-        self._highs.changeColsBounds(len(self._columns), self._columns, lowers, uppers)
+    def add_rows(self, rows: list[Row]) -> None:
+        """Add some rows."""
+        self.matrix = self.matrix.with_rows(rows)
+        for terms, least, most, _ in rows:
+            columns, weights = np.array(list(terms), np.int32), np.array([*terms.values()], float)
+            self._highs.addRow(least, most, len(terms), columns, weights)
+
+    def set_costs(self, costs: Floats) -> None:
+        """Give the columns other costs."""
+        self.matrix = replace(self.matrix, costs=costs)
+        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+
+    def set_bounds(self, uppers: Floats, lowers: Floats | None = None) -> None:
+        """Give the columns other bounds. `answer` knows only of the upper ones."""
+        lowers = np.zeros(len(uppers)) if lowers is None else lowers.copy()
+        changed = np.flatnonzero((uppers != self.matrix.uppers) | (lowers != self._lowers))
+        self.matrix, self._lowers = replace(self.matrix, uppers=uppers.copy()), lowers
+        columns = changed.astype(np.int32)
+        self._highs.changeColsBounds(len(columns), columns, lowers[changed], uppers[changed])
+
+    def set_sides(self, least: Floats, most: Floats) -> None:
+        """Give the rows other ranges."""
+        self.matrix = replace(self.matrix, least=least, most=most)
+        self._highs.changeRowsBounds(len(least), np.arange(len(least), dtype=np.int32), least, most)
+
+    def _solve(self) -> Any:
         status = highspy.HighsModelStatus.kIterationLimit
         while status == highspy.HighsModelStatus.kIterationLimit and not self._effort.is_over:
-            self._highs.run()
-            status = self._highs.getModelStatus()
-        is_solved = status == highspy.HighsModelStatus.kOptimal
+            status = run(self._highs)
+        return status
+
+    def vertex(self) -> Floats | None:
+        """An optimal vertex; `None` if there is none, or no time."""
+        is_solved = self._solve() == highspy.HighsModelStatus.kOptimal
         return np.array(self._highs.getSolution().col_value) if is_solved else None
 
-
-def flow(program: Program, effort: Effort) -> tuple[Values | None, float]:
-    """The optimum and a bound, for a program whose LP is likely to have a whole optimum.
-
-    Presolve, which branch and bound would begin with, takes ten times as long as such an LP.
-    """
-    matrix = Matrix.of(program)
-    scale = _above_the_tolerance(matrix.costs)
-    lp = relax(replace(matrix, costs=scale * matrix.costs), effort, centre=False)
-    lp = replace(lp, bound=lp.bound / scale)
-    if lp.bound == inf or effort.is_over:
-        return None, lp.bound
-    if lp.solved and (np.abs(lp.values - lp.values.round())[program.integer] < 1e-6).all():
-        return lp.values.tolist(), lp.bound
-    solutions: list[Values] = []
-    bound = search(program, effort, solutions.append, interior=False)
-    return solutions[-1] if solutions else None, max(bound, lp.bound)
-
-
-def _above_the_tolerance(costs: Floats) -> float:
-    """A factor for the costs, with which the simplex method heeds those that only break ties."""
-    least = costs[costs > 0].min(initial=1.0)
-    return float(np.clip(1e-3 / least, 1.0, 1e6))
-
-
-def round_down(
-    program: Program,
-    first: Sequence[int],
-    effort: Effort,
-    revised: Callable[[Values], Program] | None = None,
-) -> list[float] | None:
-    """A solution, by rounding down the least fractions of the LP's vertex until there are none.
-
-    The columns in `first` are rounded before any other. `None` means a dead end, or no time.
-    Given the first vertex, `revised` may change costs and limits before any rounding.
-    """
-    highs = _load(Matrix.of(program), effort, solver="simplex")
-    integer, is_first = np.array(program.integer), np.zeros(len(program.costs), bool)
-    is_first[list(first)] = True
-    while True:
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return None
-        values = np.array(highs.getSolution().col_value)
-        fractional = integer & (np.abs(values - values.round()) > 1e-6)
-        if not fractional.any():
-            return list(values.tolist())
-        if revised is not None:
-            _revise(highs, Matrix.of(revised(values.tolist())))
-            revised = None
-            continue
-        due = np.flatnonzero(fractional & is_first if fractional[is_first].any() else fractional)
-        batch = due[np.argsort(values[due] % 1, kind="stable")][: 1 + int(_BATCH * len(due))]
-        zeros, floors = np.zeros(len(batch)), np.floor(values[batch])
-        highs.changeColsBounds(len(batch), batch.astype(np.int32), zeros, floors)
-
-
-def _revise(highs: Any, matrix: Matrix) -> None:
-    """Take new costs and limits, and keep the basis."""
-    columns, rows = (np.arange(len(side), dtype=np.int32) for side in (matrix.costs, matrix.least))
-    highs.changeColsCost(len(columns), columns, matrix.costs)
-    highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), matrix.uppers)
-    highs.changeRowsBounds(len(rows), rows, matrix.least, matrix.most)
-
-
-def search(
-    program: Program,
-    effort: Effort,
-    found: Callable[[Values], None],
-    first_only: bool = False,
-    interior: bool = True,
-    cutoff: float = inf,
-    most_nodes: int = 2**31 - 1,
-) -> float:
-    """HiGHS's branch and bound, with interior point LPs or not, and return its lower bound.
-
-    Only solutions that cost less than `cutoff` are sought, though others may be met on the way.
-    """
-    options = {"mip_rel_gap": 0.0, "random_seed": effort.seed % 2**31, "objective_bound": cutoff}
-    highs = _load(Matrix.of(program), effort, **options)
-    if interior:
-        highs.setOptionValue("mip_lp_solver", "ipx")
-    highs.setOptionValue("mip_max_nodes", most_nodes)
-    if first_only:
-        highs.setOptionValue("mip_max_improving_sols", 1)
-    whole = np.flatnonzero(program.integer).astype(np.int32)
-    highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
-    highs.cbMipImprovingSolution.subscribe(lambda event: found(list(event.data_out.mip_solution)))
-    highs.run()
-    if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-        return cutoff
-    if highs.getSolution().value_valid:
-        found(highs.getSolution().col_value)
-    return min(cutoff, float(highs.getInfo().mip_dual_bound))
+    def answer(self) -> LpAnswer:
+        """The same, with its bound and its reduced costs."""
+        return _answer(self._highs, self._solve(), self.matrix)

@@ -11,10 +11,10 @@ from circulation.problem.variants import elastic
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.formulations.visits import with_places_allotted
-from solvers.lp import highs
 from solvers.lp.relaxation import DECIDED, IN_USE, Mask, Relaxation
 from solvers.matrix import Floats, Indices
 from solvers.mip import scip
+from solvers.mip.rounding import rounded_down
 
 _SHARE = 0.3
 """The part of the undecided legs that each round settles. At a half, choices contradict."""
@@ -97,7 +97,7 @@ def draft_of(narrow: Problem, effort: Effort) -> Solution | None:
     rest = Pooled(replace(trips, most_wear={}))
     choosing = [column for runs in rest.runs for terms in runs.values() for column in terms]
     choosing += rest.program.decisive
-    if (values := highs.round_down(rest.program, choosing, effort)) is not None:
+    if (values := rounded_down(rest.program, choosing, effort)) is not None:
         return rest.solution(values)
     # Rounding down has run into a lower limit of a depot or a crew.
     answer = scip.solve(rest.program, replace(effort, emphasis="quick"))
@@ -116,5 +116,5 @@ def resolved_flow(problem: Problem, solution: Solution, effort: Effort) -> Solut
     )
     flow = Pooled(problem.restricted(allowed))
     revised = partial(with_places_allotted, flow) if problem.most_wear else None
-    values = highs.round_down(flow.wanting_spare_visits().program, [], effort, revised)
+    values = rounded_down(flow.wanting_spare_visits().program, [], effort, revised)
     return None if values is None else flow.solution(values)

@@ -45,26 +45,28 @@ _PARAMETERS: dict[Emphasis, dict[str, int]] = {
 }
 
 
-def load(program: Program) -> tuple[Any, list[Any]]:
-    """A SCIP model of a program, and its variables."""
+def load(program: Program) -> tuple[Any, dict[int, Any]]:
+    """A SCIP model of a program, and the variable of each column that is not held at 0."""
     model: Any = pyscipopt.Model()
     model.hideOutput()
-    variables = [
-        model.addVar(
-            ub=None if upper == inf else upper,
-            obj=cost,
-            vtype="C" if not integer else "B" if upper == 1 else "I",
-        )
-        for cost, upper, integer in zip(program.costs, program.uppers, program.integer, strict=True)
-    ]
+    variables = {}
+    for column, upper in enumerate(program.uppers):
+        if upper:
+            kind = "C" if not program.integer[column] else "B" if upper == 1 else "I"
+            most = None if upper == inf else upper
+            variables[column] = model.addVar(ub=most, obj=program.costs[column], vtype=kind)
     for column in program.decisive:
-        model.chgVarBranchPriority(variables[column], 1)
+        if column in variables:
+            model.chgVarBranchPriority(variables[column], 1)
     nothing = pyscipopt.Expr()
     for number, row in enumerate(program.rows):
+        terms = [(variables[c], weight) for c, weight in row.terms.items() if c in variables]
+        if not terms and row.least <= 0 <= row.most:
+            continue
         least, most = (None if abs(side) == inf else side for side in (row.least, row.most))
         constraint = model.addCons(pyscipopt.ExprCons(nothing, least, most), f"{row.rule}{number}")
-        for column, weight in row.terms.items():
-            model.addCoefLinear(constraint, variables[column], weight)
+        for variable, weight in terms:
+            model.addCoefLinear(constraint, variable, weight)
     return model, variables
 
 
@@ -102,19 +104,20 @@ def solve(
     _tune(model, effort)
 
     def read(solution: Any) -> list[float]:
-        return [model.getSolVal(solution, variable) for variable in variables]
+        values = [0.0] * len(program.costs)
+        for column, variable in variables.items():
+            values[column] = model.getSolVal(solution, variable)
+        return values
 
     def offer(values: Sequence[float] | None) -> None:
-        if values is not None:
-            solution = model.createOrigSol()
-            for variable, value in zip(variables, values, strict=True):
-                model.setSolVal(solution, variable, value)
-            model.addSol(solution)
-
-    def allow_time(used: float) -> None:
-        # SCIP cannot be interrupted inside an LP, but its LP solver does heed the time limit.
-        left = min(effort.patience, effort.left)
-        model.setParam("limits/time", min(used + left, model.infinity()))
+        if values is None or any(
+            value and not most for value, most in zip(values, program.uppers, strict=True)
+        ):
+            return
+        solution = model.createOrigSol()
+        for column, variable in variables.items():
+            model.setSolVal(solution, variable, values[column])
+        model.addSol(solution)
 
     def on_event(_: Any, event: Any) -> None:
         kind = event.getType()
@@ -123,19 +126,17 @@ def solve(
             model.interruptSolve()
         if kind == SCIP_EVENTTYPE.BESTSOLFOUND and callbacks:
             talk.found(read(model.getBestSol()))
-        if kind == SCIP_EVENTTYPE.DUALBOUNDIMPROVED:
-            # The bound is not read here: a node cut short by a limit is briefly left out of it.
-            allow_time(model.getSolvingTime())
         if kind == SCIP_EVENTTYPE.NODEFOCUSED:
             talk.bounded(_bound(model))
 
     offer(start)
-    events = ("BESTSOLFOUND", "DUALBOUNDIMPROVED", "LPSOLVED", "NODEFOCUSED", "PRESOLVEROUND")
+    events = ("BESTSOLFOUND", "LPSOLVED", "NODEFOCUSED", "PRESOLVEROUND")
     model.attachEventHandlerCallback(on_event, [getattr(SCIP_EVENTTYPE, name) for name in events])
     if (better := talk.better) is not None:
         when = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
         model.includeHeur(_Importer(lambda: offer(better())), "search", "", "Y", timingmask=when)
-    allow_time(0.0)
+    # SCIP cannot be interrupted inside an LP, but its LP solver does heed the time limit.
+    model.setParam("limits/time", min(effort.left, model.infinity()))
     model.optimizeNogil()
     status = model.getStatus()
     searched = model.getStage() >= pyscipopt.SCIP_STAGE.SOLVING
@@ -143,7 +144,7 @@ def solve(
         [read(solution) for solution in model.getSols()[:keep]],
         inf if status == "infeasible" else _bound(model),
         status in ("optimal", "infeasible"),
-        len(variables) / 10_000 + (model.getNLPIterations() / 8000 if searched else 0),
+        len(program.costs) / 10_000 + (model.getNLPIterations() / 8000 if searched else 0),
     )
     model.free()
     return answer
@@ -164,5 +165,7 @@ def _tune(model: Any, effort: Effort) -> None:
     model.setParams(_PARAMETERS[effort.emphasis])
     if effort.target > -inf:
         model.setParam("limits/primal", effort.target)
+    if effort.gap:
+        model.setParam("limits/absgap", effort.gap)
     model.setParam("misc/catchctrlc", False)
     model.setParam("randomization/randomseedshift", effort.seed % 2**30)
