@@ -24,7 +24,7 @@ from benchmarks.tables import Table
 from circulation.model.incident import Incident, Policy
 from orchestrator import planning
 from orchestrator.options import Options
-from orchestrator.search.state import Hooks
+from orchestrator.search.hooks import Hooks
 
 QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
 _INCIDENTS, _READERS = 500, 10

@@ -12,21 +12,22 @@ import numpy as np
 from circulation.io.files.documents import write_json
 from circulation.io.files.instances import read_instance
 from orchestrator.search.incumbent import Incumbent
+from orchestrator.search.rank import LowerBound
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
-from solvers.lp import highs
+from solvers.mip import highs_mip
 
 
 def run_highs(incumbent: Incumbent, seconds: float, seed: int) -> None:
     """HiGHS's branch and bound on the pooled formulation, with interior point LPs."""
     pooled = Pooled(incumbent.scenario.problem)
 
-    def found(values: highs.Values) -> None:
+    def found(values: highs_mip.Values) -> None:
         incumbent.offer(pooled.solution(values), "highs", "peer")
 
     effort = Effort(incumbent.started + seconds, seed)
-    incumbent.raise_bound(highs.search(pooled.program, effort, found))
+    incumbent.raise_bound(LowerBound(highs_mip.search(pooled.program, effort, found)))
 
 
 def run_hybrid(incumbent: Incumbent, seconds: float, seed: int) -> None:

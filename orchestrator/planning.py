@@ -15,10 +15,12 @@ from orchestrator.diagnosis import evident_causes, explain, is_unbalanced
 from orchestrator.options import Options, SearchOptions
 from orchestrator.rescheduling.relief import call_out_reserves
 from orchestrator.rescheduling.scenario import IncidentScenario
+from orchestrator.rescheduling.strategies import rescheduling
 from orchestrator.result import Result
-from orchestrator.search.loop import search
+from orchestrator.search.hooks import Hooks
+from orchestrator.search.loop import interruptible, search
 from orchestrator.search.scenario import Scenario
-from orchestrator.search.state import Hooks, State
+from orchestrator.search.state import State
 
 RESCHEDULING_SECONDS = 10.0
 
@@ -40,7 +42,7 @@ def run_plan(instance: Instance, options: Options, hooks: Hooks) -> Result:
             if is_unbalanced(instance, scenario.problem):
                 state.close()
             else:
-                return search(state, strategies.planning(state))
+                return search(state, strategies.planning(state), strategies.afterwards(state))
         except NoPlanError as error:
             if not error.infeasible:
                 raise
@@ -64,8 +66,8 @@ def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks)
         if causes := evident_causes(instance, scenario.problem):
             raise _infeasible(causes)
     state = State(scenario, options, hooks, scenario.solution(start.rotations, start.empty_runs))
-    strategy = strategies.rescheduling if start.incidents else strategies.improving
-    return search(state, strategy(state))
+    strategy = rescheduling if start.incidents else strategies.improving
+    return search(state, strategy(state), strategies.afterwards(state))
 
 
 def incident_scenario(
@@ -78,10 +80,11 @@ def incident_scenario(
 
 def run_reschedule(scenario: IncidentScenario, options: Options, hooks: Hooks) -> Result:
     """Search outward from what is left of the base plan."""
-    state = State(scenario, options, hooks, scenario.salvage)
+    state = State(scenario, options, hooks, scenario.start)
     if scenario.problem.days > 1 and options.solver == "auto" and not options.master_only:
-        call_out_reserves(scenario, state)
-    return search(state, strategies.rescheduling(state))
+        with interruptible(state):
+            call_out_reserves(scenario, state)
+    return search(state, rescheduling(state), strategies.afterwards(state))
 
 
 def plan(instance: Instance, **options: Unpack[SearchOptions]) -> Result:

@@ -18,6 +18,7 @@ from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp import highs
 from solvers.matrix import Matrix
+from solvers.mip import highs_mip
 from solvers.program import evaluate, scaled
 
 _NEW_ROUTE, _NEW_DEPOT, _UNRUN = 2.0, 3.0, 50.0
@@ -52,7 +53,7 @@ def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[s
     program = free.program
     relaxed = highs.relax(Matrix.of(program), effort)
     found: list[Sequence[float]] = []
-    bound = highs.search(program, effort.at_most(_SEARCH_SECONDS), found.append)
+    bound = highs_mip.search(program, effort.at_most(_SEARCH_SECONDS), found.append)
     least = ceil(max(bound, relaxed.bound, 1) - 1e-4) if bound < inf else 1
     if found and (
         not relaxed.solved

@@ -14,6 +14,7 @@ from solvers.formulations.pooled import Pooled
 from solvers.formulations.visits import needs
 from solvers.lp import highs
 from solvers.matrix import Matrix
+from solvers.mip import highs_mip
 from solvers.program import scaled, total
 from subproblems.maintenance.repair import Overdue
 
@@ -76,9 +77,11 @@ def visits_out_of_reach(instance: Instance, problem: Problem, effort: Effort) ->
         terms, most = need.row()
         empty = scaled(free.empty_km(need.type), need.per_km) if need.per_km else {}
         program.row(total(terms, empty, {lacking[need.type]: -1}), -inf, most, "visits")
-    values: highs.Values | None = (lp := highs.relax(Matrix.of(program), effort)).values.tolist()
+    values: highs_mip.Values | None = (
+        lp := highs.relax(Matrix.of(program), effort)
+    ).values.tolist()
     if lp.solved and lp.bound < 1e-4:
-        values, _ = highs.flow(program, effort)
+        values, _ = highs_mip.flow(program, effort)
     short = {kind: ceil(values[n] - 1e-4) for kind, n in lacking.items() if values and lp.solved}
     return [
         f"Type {kind} is about {count(visits, 'workshop visit')} short {period(instance)}, of "

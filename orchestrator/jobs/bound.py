@@ -1,25 +1,16 @@
 """The LP bound, which follows the first plan, beside the search."""
 
+from circulation.errors import SolverError
 from circulation.problem import Problem
 from orchestrator.jobs.first_plan import FirstPlan
 from orchestrator.jobs.master import MasterKind
-from orchestrator.search import thresholds
-from orchestrator.search.state import Bounded, State
+from orchestrator.search.parameters import size_of
+from orchestrator.search.rank import LowerBound
+from orchestrator.search.reports import Failed
+from orchestrator.search.state import State
 from solvers.effort import Effort
-from solvers.formulations.pooled import Pooled
-from solvers.lp import highs
 from solvers.lp.reduced_costs import reduced_costs_of
 from solvers.lp.relaxation import Relaxation
-from solvers.matrix import Matrix
-
-_STEERING = 0.1
-"""Just enough to break the ties, so that the reduced costs still leads to the fewest units."""
-_EXACT_ROUNDS, _MOST_ROUNDS = 2, 8
-"""A modest problem's rounds are exact. A third adds next to nothing, and delays the proof."""
-_OF_THE_COST, _OF_THE_GAP = 2e-5, 0.01
-"""Rounds end once one moves the LP, and leaves its bound short, by less than either share."""
-_OF_A_WEEKS_GAP = 0.05
-"""Several large days are never proven, and neighbourhoods make better use of the core."""
 
 
 class LpBound(MasterKind):
@@ -28,11 +19,8 @@ class LpBound(MasterKind):
     def __init__(self, state: State, first_plan: FirstPlan | None) -> None:
         super().__init__(state)
         self._first_plan = first_plan
-        self._steering = state.scenario.steering(_STEERING)
-        self._modest = thresholds.size(self.problem) <= thresholds.MODEST
-        self._of_the_gap = (
-            _OF_A_WEEKS_GAP if thresholds.is_large_week(self.problem) else _OF_THE_GAP
-        )
+        self._steering = state.scenario.steering(self.params.bound.steering)
+        self._modest = self.params.sizes.is_modest(self.problem)
         self.steering: Relaxation | None = None
         """The steering problem's LP, once the job has finished."""
         self.relaxation: Relaxation | None = None
@@ -45,8 +33,8 @@ class LpBound(MasterKind):
         return bool(planned and not self.finished and self.state.incumbent.solution is not None)
 
     def needs_interpreter(self) -> bool:
-        expected = thresholds.BOUND_SECONDS_EACH * thresholds.size(self.problem)
-        return not self._modest and expected < self.state.seconds_left() / 4
+        expected = self.params.bound.seconds_per_choice * size_of(self.problem)
+        return not self._modest and expected < self.patience()
 
     def run(self, effort: Effort) -> None:
         rough = self._first_plan.rough if self._first_plan else None
@@ -58,26 +46,31 @@ class LpBound(MasterKind):
 
     def _settled(self, relaxation: Relaxation, effort: Effort) -> Relaxation:
         self._pass_on(relaxation)
-        for _ in range(_EXACT_ROUNDS if self._modest else _MOST_ROUNDS):
+        params, is_week = self.params.bound, self.params.sizes.is_large_week(self.problem)
+        share_of_gap = params.share_of_a_weeks_gap if is_week else params.share_of_gap
+        for _ in range(params.exact_rounds if self._modest else params.most_rounds):
             if effort.is_over:
                 break
             before, relaxation = relaxation.estimate(), self._next_round(relaxation, effort)
             self._pass_on(relaxation)
             cost = relaxation.estimate()
             gap = relaxation.problem.cost(self.state.incumbent.solution or ()) - cost
-            little = max(_OF_THE_COST * cost, self._of_the_gap * gap)
+            little = max(params.share_of_cost * cost, share_of_gap * gap)
             if max(cost - before, cost - relaxation.bound()) <= little:
                 break
         return relaxation
 
     def _next_round(self, relaxation: Relaxation, effort: Effort) -> Relaxation:
-        if self._modest:
-            return relaxation.with_cuts().solved_exactly(effort) or relaxation.tightened()
-        return relaxation.tightened()
+        try:
+            exact = relaxation.with_cuts().solved_exactly(effort) if self._modest else None
+        except SolverError as error:
+            exact = None
+            self.tell(Failed(str(error)))
+        return exact or relaxation.tightened()
 
     def _pass_on(self, relaxation: Relaxation) -> None:
         if relaxation.problem is self.problem:
-            self.tell(Bounded(relaxation.bound()))
+            self.tell(LowerBound(relaxation.bound()))
         if relaxation.problem is self._steering:
             self.tell(reduced_costs_of(relaxation))
 
@@ -87,14 +80,3 @@ def _rough(problem: Problem, effort: Effort) -> Relaxation:
         if effort.is_over:
             return relaxation
     return relaxation
-
-
-class SimplexBound(MasterKind):
-    """The LP bound alone, for a problem whose costs differ too widely for any other method."""
-
-    def has_work(self) -> bool:
-        return not self.finished
-
-    def run(self, effort: Effort) -> None:
-        matrix = Matrix.of(Pooled(self.problem).program)
-        self.tell(Bounded(highs.relax(matrix, effort, centre=False).bound))

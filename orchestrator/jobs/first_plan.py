@@ -5,29 +5,24 @@ from dataclasses import replace
 from math import inf
 from statistics import fmean
 
-from circulation.errors import count
+from circulation.errors import SolverError, count
 from circulation.problem import Composition, Leg, Problem, Solution
 from circulation.problem.first_week import WEEK, FirstWeek
 from circulation.problem.variants import elastic, with_max_turn
 from orchestrator.jobs.master import MasterKind
-from orchestrator.search import thresholds
-from orchestrator.search.state import Bounded, Doing, Found, State
+from orchestrator.search.parameters import size_of
+from orchestrator.search.rank import LowerBound
+from orchestrator.search.reports import Doing, Failed, Found
+from orchestrator.search.state import State
 from solvers.effort import Effort
 from solvers.formulations.counted_legs import has_counted_legs
 from solvers.formulations.pooled import Pooled
 from solvers.formulations.registry import formulate
-from solvers.lp import highs
 from solvers.lp.reduced_costs import reduced_costs_of
 from solvers.lp.relaxation import Relaxation
+from solvers.mip import highs_mip
 from solvers.mip.dive import dive, draft, draft_of, resolved_flow
 from subproblems.neighbourhoods.repair import flaws, repair
-
-_STEERING = 4.0
-"""With less, a rough LP spreads each leg over all types, and the dive rounds at random."""
-_DIVES = 3
-"""Each begins from a more exact LP than the last."""
-_FLOWS = {thresholds.SMALL: 20, thresholds.LARGE: 8, inf: 3}
-"""How many are tried up to each size, if maintenance cannot repair them."""
 
 
 class FirstPlan(MasterKind):
@@ -39,9 +34,11 @@ class FirstPlan(MasterKind):
         self._in_reserve = in_reserve
         self.rough: Relaxation | None = None
         """The problem's own LP, if that is what was rounded, for the bound to go on from."""
-        size = thresholds.size(self.problem)
-        self._is_small = size <= thresholds.SMALL
-        self._most_flows = next(flows for most, flows in _FLOWS.items() if size <= most)
+        params, sizes = self.params.first_plan, self.params.sizes
+        self._is_small = sizes.is_small(self.problem)
+        self._most_flows = params.flows_if_small if self._is_small else params.flows
+        if size_of(self.problem) > sizes.large:
+            self._most_flows = params.flows_if_large
 
     def has_work(self) -> bool:
         is_first = not (self.finished or self._in_reserve)
@@ -50,18 +47,20 @@ class FirstPlan(MasterKind):
     def _wants_another_flow(self) -> bool:
         """For a first plan; or for a better one, where flows take no time to find."""
         state = self.state
-        cheaper = [flow for flow in state.flows if flow.cost < state.incumbent.cost]
-        may_gain = self._is_small and self.options.solver == "auto" and not state.iterations_used
-        has_failed = bool(state.flows) and all(flow.has_failed for flow in cheaper)
+        cheaper = [flow for flow in state.flows.kept if flow.cost < state.incumbent.cost]
+        may_gain = self._is_small and self.options.solver == "auto" and not state.calls.are_used_up
+        has_failed = bool(state.flows.kept) and all(flow.has_failed for flow in cheaper)
         return has_failed and (state.incumbent.solution is None or may_gain)
 
     def is_needless(self) -> bool:
         return False
 
     def run(self, effort: Effort) -> None:
-        steering = self.state.scenario.steering(_STEERING)
+        steering = self.state.scenario.steering(self.params.first_plan.steering)
         if self._in_reserve and not self.finished:
-            self.state.news.append("the plan that was given resists mending, so a new one is made")
+            self.state.monitor.news.append(
+                "the plan that was given resists mending, so a new one is made"
+            )
         if self.finished:
             other = self._shaken(steering)
             self._plan(other, other, "master start", effort)
@@ -74,7 +73,12 @@ class FirstPlan(MasterKind):
             part = effort.at_most(min(effort.left, self.options.time_limit) / 2)
             if self._plan(shorter, its_steering, "master, restricted Δ", part) is not None:
                 return
-        self._plan(self.problem, steering, "master start", effort)
+        try:
+            self._plan(self.problem, steering, "master start", effort)
+        except SolverError as error:
+            self.tell(Failed(str(error)))
+            self.tell(Doing("branch and bound by SCIP"))
+            self.branch(Pooled(self.problem), replace(effort, emphasis="default_first"))
 
     def _shaken(self, problem: Problem) -> Problem:
         """Costs that lead to another flow: with more visits, and less work for overdue types.
@@ -82,12 +86,12 @@ class FirstPlan(MasterKind):
         Each try shakes them harder, until costs hardly matter.
         """
         rng = random.Random(self.options.seed + self.finished)
-        unit_cost, strength = max(problem.unit_costs.values()), 0.2 * 1.7 ** min(self.finished, 8)
-        scale = strength * unit_cost * min(1.0, 8 * problem.days / len(problem.legs)) / problem.days
-        scale = max(
-            scale, strength * fmean(min(leg.costs.values(), default=0) for leg in problem.legs)
-        )
-        overdue = self.state.least_overdue
+        strength = 0.2 * 1.7 ** min(self.finished, 8)
+        units_per_leg = min(1.0, 8 * problem.days / len(problem.legs)) / problem.days
+        cost_of_units = units_per_leg * max(problem.unit_costs.values())
+        cost_of_running = fmean(min(leg.costs.values(), default=0) for leg in problem.legs)
+        scale = strength * max(cost_of_units, cost_of_running)
+        overdue = self.state.flows.least_overdue
 
         def shaken(leg: Leg, train: Composition) -> float:
             if leg.is_visit:
@@ -101,9 +105,9 @@ class FirstPlan(MasterKind):
     def _plan(
         self, problem: Problem, steering: Problem, how: str, effort: Effort
     ) -> Solution | None:
-        small, whole = thresholds.size(problem) <= thresholds.SMALL, problem is self.problem
+        small, whole = self.params.sizes.is_small(problem), problem is self.problem
         # The dive picks among compositions, and SCIP does better with numbers of units.
-        by_numbers = has_counted_legs(problem) and thresholds.size(problem) <= thresholds.MODEST
+        by_numbers = has_counted_legs(problem) and self.params.sizes.is_modest(problem)
         if small or by_numbers or self.options.formulation == "arcs":
             self.tell(Doing("branch and bound by SCIP"))
             if whole and not (small or self.options.master_only):
@@ -118,7 +122,7 @@ class FirstPlan(MasterKind):
             if whole:
                 self.rough = relaxation if steering is problem else None
                 if (bound := relaxation.bound()) == inf or self.rough:
-                    self.tell(Bounded(bound))
+                    self.tell(LowerBound(bound))
                 self.tell(reduced_costs_of(relaxation))
             solution = self._by_diving(relaxation, effort)
         if solution is None:
@@ -152,7 +156,7 @@ class FirstPlan(MasterKind):
         problem = relaxation.problem
         if not relaxation.roughly_solved:
             return None
-        for number in range(_DIVES):
+        for number in range(self.params.first_plan.dives):
             rounded = relaxation
             for rounded in dive(relaxation):
                 self.tell(Doing(f"rounding, {count(rounded.undecided.sum(), 'trip')} to go"))
@@ -167,9 +171,9 @@ class FirstPlan(MasterKind):
     def _repaired(
         self, problem: Problem, first_draft: Solution | None, effort: Effort, patient: bool
     ) -> Solution | None:
-        for solution in (
-            () if first_draft is None else repair(problem, first_draft, effort, patient)
-        ):
+        if first_draft is None:
+            return None
+        for solution in repair(problem, first_draft, effort, patient):
             if problem.admits(solution):
                 return solution
             self.tell(Doing(f"mending {count(len(flaws(problem, solution)), 'flaw')}"))
@@ -189,26 +193,26 @@ class FirstPlan(MasterKind):
         self.tell(Doing("solving the flow by HiGHS"))
         formulation = Pooled(problem)
         if formulation.visits_lacking:
-            values, _ = highs.flow(formulation.wanting_spare_visits().program, effort)
+            values, _ = highs_mip.flow(formulation.wanting_spare_visits().program, effort)
             if values is not None:
                 self.tell(Found(formulation.solution(values), "highs", how))
-        return self._pass_on(formulation, *highs.flow(formulation.program, effort), how)
+        return self._pass_on(formulation, *highs_mip.flow(formulation.program, effort), how)
 
     def _by_highs(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
         """Slow but sure: this finds a solution or proves that there is none."""
         if effort.is_over:
             return None
         self.tell(Doing("branch and bound by HiGHS"))
-        formulation, solutions = Pooled(problem), list[highs.Values]()
-        bound = highs.search(formulation.program, effort, solutions.append, first_only=True)
+        formulation, solutions = Pooled(problem), list[highs_mip.Values]()
+        bound = highs_mip.search(formulation.program, effort, solutions.append, first_only=True)
         return self._pass_on(formulation, solutions[-1] if solutions else None, bound, how)
 
     def _pass_on(
-        self, formulation: Pooled, values: highs.Values | None, bound: float, how: str
+        self, formulation: Pooled, values: highs_mip.Values | None, bound: float, how: str
     ) -> Solution | None:
         solution = None if values is None else formulation.solution(values)
         if solution is not None:
             self.tell(Found(solution, "highs", how))
         if formulation.problem is self.problem:
-            self.tell(Bounded(bound))
+            self.tell(LowerBound(bound))
         return solution

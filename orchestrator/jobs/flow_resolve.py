@@ -3,12 +3,10 @@
 from math import inf
 
 from orchestrator.jobs.master import MasterKind
-from orchestrator.search.state import Found, State
+from orchestrator.search.reports import Found
+from orchestrator.search.state import State
 from solvers.effort import Effort
 from solvers.mip.dive import resolved_flow
-
-_WORTH_A_TRY = 0.003
-"""The share of its cost that the incumbent must have lost since the last try."""
 
 
 class FlowResolve(MasterKind):
@@ -27,8 +25,10 @@ class FlowResolve(MasterKind):
         ):
             # A first plan has just had this done.
             self._last_cost = incumbent.cost
-        has_changed = incumbent.cost < (1 - _WORTH_A_TRY) * self._last_cost
-        return has_changed and not self.state.iterations_used
+        has_changed = (
+            incumbent.cost < (1 - self.params.restart.gain_before_new_flow) * self._last_cost
+        )
+        return has_changed and not self.state.calls.are_used_up
 
     def run(self, effort: Effort) -> None:
         self._last_cost, best = self.state.incumbent.cost, self.state.incumbent.solution

@@ -7,22 +7,14 @@ from math import ceil, inf
 
 from circulation.problem import LEAST_GAIN, Solution
 from orchestrator.jobs.stitcher import why_rejected
-from orchestrator.search.budget import price_of
+from orchestrator.search.flows import Flow
 from orchestrator.search.scheduler import Job, JobKind, Lesson
-from orchestrator.search.state import Flow, State
+from orchestrator.search.state import State
 from orchestrator.workers.executor import Answer, Task
 from solvers.samplers.backend import ANNEALER_VARIABLES
 from subproblems.maintenance.local_search import PenaltyManager
 from subproblems.maintenance.repair import RoundsOutcome, RoundsRequest, run_rounds
 from subproblems.neighbourhoods.carvers import MAINTENANCE
-
-_ROUNDS, _PACE, _OVERRUN = 100, 3.0, 4.0
-_LEGS_PER_PATIENCE = 400
-"""A solution with more legs has more exchanges to try, before a dearer kind is called for."""
-_MOST_TRIES, _LEGS_PER_TRY = 4, 20
-"""Local searches from one flow. Each is twice as patient as the last."""
-_WHILE_A_FLOW_IS_CHEAPER, _OTHERWISE = 3.0, 0.15
-_SHRINKAGE = 0.7
 
 
 @dataclass
@@ -40,42 +32,43 @@ class Maintenance(JobKind):
     """Repairs the master's flows, and then looks for cheaper ways to keep the incumbent in time."""
 
     def __init__(self, state: State) -> None:
-        self.state, self.incumbent, self.backend = state, state.incumbent, state.backend
+        self.state, self.incumbent, self.backend = state, state.incumbent, state.calls.backend
+        self.params = params = state.params.maintenance
         self._rng, self._running = random.Random(state.options.seed), False
-        self._tries = min(_MOST_TRIES, ceil(len(state.problem.legs) / _LEGS_PER_TRY))
+        self._tries = min(params.most_tries, ceil(len(state.problem.legs) / params.legs_per_try))
         suitable = self.backend.variables if self.backend else ANNEALER_VARIABLES
         self._variables = state.options.variables or suitable
-        self._local_search: _Attempt | None = None
-        self._local_searches = 0
+        self._attempt: _Attempt | None = None
+        self._attempts = 0
         self._tried_from: Solution | None = None
 
     @property
-    def weight(self) -> float:  # type: ignore[override]
-        return _WHILE_A_FLOW_IS_CHEAPER if any(self._hopeful_flows()) else _OTHERWISE
+    def weight(self) -> float:
+        if any(self._hopeful_flows()):
+            return self.params.weight_while_a_flow_is_cheaper
+        return self.params.weight_otherwise
 
     def _hopeful_flows(self) -> Iterator[Flow]:
-        flows = (flow for flow in self.state.flows if flow.tries < self._tries)
+        flows = (flow for flow in self.state.flows.kept if flow.tries < self._tries)
         return (flow for flow in flows if flow.cost < self.incumbent.cost - LEAST_GAIN)
 
     def _may_send(self) -> bool:
         """A first plan has to be repaired, whatever else the options rule out."""
         state, options = self.state, self.state.options
-        improves = options.improves_maintenance and not state.iterations_used
+        improves = options.improves_maintenance and not state.calls.are_used_up
         return state.can_pay() and (self.incumbent.solution is None or improves)
 
     def is_waiting(self) -> bool:
-        return self.state.backoff.resting and self._may_send()
+        return self.state.calls.backoff.resting and self._may_send()
 
-    def _next_local_search(self) -> _Attempt | None:
+    def _next_attempt(self) -> _Attempt | None:
         """The search in hand; or one from a flow; or one from the incumbent if that is new."""
-        local_search, best = self._local_search, self.incumbent.solution
-        if local_search and not local_search.penalties.is_stuck:
-            is_overtaken = local_search.incumbent is not best
-            if not is_overtaken or (
-                local_search.flow and local_search.flow.cost < self.incumbent.cost
-            ):
-                return local_search
-        patience = ceil(len(self.state.problem.legs) / _LEGS_PER_PATIENCE)
+        attempt, best = self._attempt, self.incumbent.solution
+        if attempt and not attempt.penalties.is_stuck:
+            is_overtaken = attempt.incumbent is not best
+            if not is_overtaken or (attempt.flow and attempt.flow.cost < self.incumbent.cost):
+                return attempt
+        patience = ceil(len(self.state.problem.legs) / self.params.legs_per_patience)
         if flow := min(self._hopeful_flows(), key=lambda flow: flow.tries, default=None):
             flow.tries += 1
             return _Attempt(
@@ -90,32 +83,38 @@ class Maintenance(JobKind):
         state, options, backend = self.state, self.state.options, self.backend
         if self._running or not self._may_send() or self.is_waiting():
             return None
-        if (local_search := self._next_local_search()) is None:
+        if (attempt := self._next_attempt()) is None:
             return None
-        self._local_searches += local_search is not self._local_search
-        self._local_search, self._running = local_search, True
-        state.sent += self.incumbent.solution is not None
-        state.budget.reserve(price_of(backend))
-        pace = inf if options.repeatable else _PACE
+        self._attempts += attempt is not self._attempt
+        self._attempt, self._running = attempt, True
+        state.calls.sent += self.incumbent.solution is not None
+        state.calls.reserve(backend)
+        pace = inf if options.repeatable else self.params.pace
         request = RoundsRequest(
-            local_search.solution,
-            local_search.penalties,
+            attempt.solution,
+            attempt.penalties,
             self.incumbent.cost,
             backend,
             seed=self._rng.getrandbits(30),
             variables=self._variables,
-            rounds=_ROUNDS,
+            rounds=self.params.rounds_per_job,
             pace=min(pace, max(state.seconds_left() - 0.5, state.seconds_left() / 2)),
             seconds=min(pace + options.sampler_timeout, state.seconds_left() + 1),
         )
         return Job(
-            self, Task(run_rounds, request, {"problem": state.problem}, request.seconds + _OVERRUN)
+            self,
+            Task(
+                run_rounds,
+                request,
+                {"problem": state.problem},
+                request.seconds + state.params.scheduler.overrun,
+            ),
         )
 
     def finish(self, job: Job, answer: Answer) -> Lesson:
-        state, incumbent, local_search = self.state, self.incumbent, self._local_search
+        state, incumbent, attempt = self.state, self.incumbent, self._attempt
         outcome: RoundsOutcome = answer.result or RoundsOutcome(called=True, error=answer.lost)
-        assert local_search is not None
+        assert attempt is not None
         self._running, solver = False, self.backend.name if self.backend else "scip"
         state.settle(self.backend, outcome, answer.seconds)
         before, reason = (
@@ -130,28 +129,28 @@ class Maintenance(JobKind):
                 ).reason
         accepted = incumbent.cost < before
         if accepted:
-            local_search.incumbent = self._tried_from = incumbent.solution
+            attempt.incumbent = self._tried_from = incumbent.solution
         if outcome.penalties is not None:
-            local_search.solution, local_search.penalties = outcome.solution, outcome.penalties
+            attempt.solution, attempt.penalties = outcome.solution, outcome.penalties
             state.note_overdue(outcome.overdue or {})
         if outcome.too_large:
-            self._shrink(local_search, outcome.figures.get("variables", self._variables))
-        if local_search.flow and local_search.penalties.is_stuck:
-            local_search.flow.has_failed = True
+            self._shrink(attempt, outcome.figures.get("variables", self._variables))
+        if attempt.flow and attempt.penalties.is_stuck:
+            attempt.flow.has_failed = True
         gain = before - incumbent.cost if before < inf else 0.0
-        state.add_row(
-            {"solver": solver, "kind": MAINTENANCE, "job_seed": job.call.argument.seed},
+        state.monitor.add_row(
+            {"solver": solver, "kind": MAINTENANCE, "job_seed": job.task.argument.seed},
             answer,
             accepted=accepted,
             gain=gain,
             rejected=None if accepted else why_rejected(outcome, [reason]),
-            walk=self._local_searches,
-            flow_by=local_search.flow.solver if local_search.flow else None,
+            walk=self._attempts,
+            flow_by=attempt.flow.solver if attempt.flow else None,
             **outcome.figures,
         )
         return Lesson(gain, outcome.work if state.options.repeatable else answer.seconds)
 
-    def _shrink(self, local_search: _Attempt, refused: int) -> None:
+    def _shrink(self, attempt: _Attempt, refused: int) -> None:
         """Offer the sampler fewer exchanges. If one is too many, the search gets no further."""
-        self._variables = max(1, int(_SHRINKAGE * refused))
-        local_search.penalties.stuck += refused == 1
+        self._variables = max(1, int(self.params.shrinkage * refused))
+        attempt.penalties.stuck += refused == 1

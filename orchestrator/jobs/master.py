@@ -6,9 +6,13 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from math import inf
 
+from circulation.checking.assessment import is_proven
+from circulation.errors import SolverError
 from circulation.problem import Solution
+from orchestrator.search.rank import LowerBound
+from orchestrator.search.reports import Failed, Found, Report
 from orchestrator.search.scheduler import Job, JobKind, Lesson
-from orchestrator.search.state import Bounded, Found, Report, State
+from orchestrator.search.state import State
 from orchestrator.workers.executor import Answer, Message, Task
 from solvers.effort import Effort
 from solvers.formulations.formulation import Formulation
@@ -18,12 +22,15 @@ from solvers.mip import scip
 class MasterKind(JobKind):
     """A kind that runs one job at a time, which tells the search of its findings as it goes."""
 
-    weight = 3.0
-    """Three times that of all the neighbourhoods together."""
-
     def __init__(self, state: State) -> None:
         self.state, self.problem, self.options = state, state.problem, state.options
+        self.params = state.params
         self.running, self.finished = False, 0
+        self._executor = state.executor
+
+    @property
+    def weight(self) -> float:
+        return self.params.scheduler.master_weight
 
     @abstractmethod
     def has_work(self) -> bool:
@@ -35,28 +42,44 @@ class MasterKind(JobKind):
 
     def is_needless(self) -> bool:
         """Whether only maintenance stands between the incumbent and the bound."""
-        return self.state.incumbent.solution is not None and self.state.has_best_flow
+        incumbent, cheapest_flow = self.state.incumbent, self.state.flows.least_cost
+        has_best_flow = cheapest_flow < inf and is_proven(cheapest_flow, incumbent.bound)
+        return has_best_flow and incumbent.solution is not None
 
     def needs_interpreter(self) -> bool:
         """Whether the next job spends its time in NumPy and Python, and not inside a solver."""
         return False
 
+    def seconds(self) -> float:
+        """The time that the next job may take."""
+        return self.state.seconds_left()
+
+    def patience(self) -> float:
+        """How long it may keep all other jobs waiting."""
+        return self.params.scheduler.patience_share * self.seconds()
+
     def next_job(self) -> Job | None:
         if self.running or self.is_needless() or not self.has_work():
             return None
-        self.running, until = True, time.monotonic() + self.state.seconds_left()
-        return Job(self, Task(self._run, until, here=True, alone=self.needs_interpreter()))
+        self.running, self._executor = True, self.state.executor
+        until = time.monotonic() + self.seconds()
+        patience = inf if self.options.repeatable else self.patience()
+        alone = self.needs_interpreter()
+        return Job(self, Task(self._run, until, here=True, alone=alone, patience=patience))
 
     def _run(self, until: float, stop: threading.Event) -> None:
-        self.run(Effort(until, self.options.seed, stop))
+        try:
+            self.run(Effort(until, self.options.seed, stop))
+        except SolverError as error:
+            self.tell(Failed(str(error)))
 
     def finish(self, job: Job, answer: Answer) -> Lesson:
         self.running, self.finished = False, self.finished + 1
         return Lesson(0.0, 0.0 if self.options.repeatable else answer.seconds)
 
-    def tell(self, finding: Report) -> None:
-        """Pass a finding to the main thread."""
-        self.state.executor.send(Message(self, finding))
+    def tell(self, report: Report) -> None:
+        """Pass a report to the main thread."""
+        self._executor.send(Message(self, report))
 
     def branch(
         self,
@@ -73,7 +96,7 @@ class MasterKind(JobKind):
 
         def bounded(bound: float) -> None:
             if formulation.problem is self.problem and (bound < inf or start is None):
-                self.tell(Bounded(bound))
+                self.tell(LowerBound(bound))
 
         # With a solver named, gains are that solver's alone: only SCIP's last word is the start.
         may_gain = self.options.solver == "auto" or self.options.master_only

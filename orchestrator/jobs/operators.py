@@ -2,12 +2,11 @@
 
 import random
 from abc import abstractmethod
-from dataclasses import dataclass
 from math import inf
 
 from circulation.problem import compositions
 from orchestrator.jobs.stitcher import Stitcher
-from orchestrator.search.budget import price_of
+from orchestrator.search.parameters import Opening
 from orchestrator.search.scheduler import Job, JobKind, Lesson
 from orchestrator.search.state import State
 from orchestrator.workers.executor import Answer, Task
@@ -19,62 +18,32 @@ from subproblems.neighbourhoods.carvers import Carver
 from subproblems.outcome import Outcome
 from subproblems.solving import Request
 
-_SAMPLER_BESIDE_SCIP = 0.2
-"""The weight of a sampler's operator under `auto`, beside 1 for one of SCIP's."""
-_ARCS_SIZE = 14
-_LEAST_SIZE, _WORTH_ROUNDING, _LARGEST_QUBO_SIZE = 4, 150, 700
-_SLOWEST_PACE = 10.0
-_CARVING_TRIES = 6
-_NOISE = {"moves": 0.25, "compact": 0.02, "arcs": 0.0}
-"""The most that a perturbation shakes costs, as a share of the mean cost of a leg. An LP makes far
-more of a little noise than moves do."""
-_OVERRUN = 4.0
-"""Seconds past its own deadline after which a job counts as hung."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How neighbourhoods begin. Sizes are in legs."""
-
-    pace: float
-    """The seconds that a subproblem should take at first."""
-    scip_size: int
-    qubo_size: int
-    thresholds: tuple[float, ...] = (inf,)
-    """SCIP has an operator for each of these limits on reduced cost."""
-    only_through_ray: bool = False
-    first_alone: bool = False
-    """Whether the first subproblem runs by itself, so that it answers as soon as can be."""
-    scip_first: int = 0
-    """How many subproblems answer before a sampler gets one."""
-
 
 class _Common:
     """What the operators of one search share."""
 
-    def __init__(self, state: State, settings: Settings) -> None:
-        self.state, self.settings = state, settings
+    def __init__(self, state: State, opening: Opening) -> None:
+        self.state, self.opening = state, opening
         self.stitcher, self.rng = Stitcher(state), random.Random(state.options.seed)
-        self.pace = settings.pace
+        self.pace = opening.pace
         """It grows as the search stalls."""
+        self.total_weight = 1.0
         self.solved: set[int] = set()
         self.variables = state.options.variables
         """The size of QUBO, if not the sampler's own. It falls when one is refused as too large."""
 
 
-def operators(state: State, settings: Settings) -> list[JobKind]:
+def operators(state: State, opening: Opening) -> list[JobKind]:
     """An operator for each carver and solver. Their weights add up to 1."""
-    options, common, found = state.options, _Common(state, settings), list[_Operator]()
+    options, common, found = state.options, _Common(state, opening), list[_Operator]()
     anneals_too = options.solver == "auto" and not options.without_qubos
-    sampler = built_in("sa", {}) if anneals_too else state.backend
+    sampler = built_in("sa", {}) if anneals_too else state.calls.backend
+    thresholds = opening.thresholds if state.calls.backend is None else ()
     for name, carver in options.carvers_for(state.problem).items():
-        for threshold in settings.thresholds if state.backend is None else ():
-            found.append(_ByScip(common, name, carver, threshold))
+        found += (_ByScip(common, name, carver, threshold) for threshold in thresholds)
         if sampler:
             found.append(_ByQubo(common, name, carver, sampler))
-    weights = sum(operator.weight for operator in found)
-    for operator in found:
-        operator.weight /= weights
+    common.total_weight = sum(operator.own_weight for operator in found)
     return list(found)
 
 
@@ -84,42 +53,52 @@ class _Operator(JobKind):
     backend: Backend | None = None
     threshold = inf
     perturbs = False
+    own_weight = 1.0
 
     def __init__(self, common: _Common, name: str, carver: Carver, size: float) -> None:
         self.common, self.state, self.options = common, common.state, common.state.options
+        self.params = common.state.params.neighbourhoods
         self.name, self.carver, self.size = name, carver, self.options.size or size
         self.largest = self.options.size or 2 * len(self.state.problem.legs) + 2
         self._spent_on: object = None
         """The layout on which it has run out of neighbourhoods."""
 
+    @property
+    def weight(self) -> float:
+        return self.own_weight / self.common.total_weight
+
     def _may_send(self) -> bool:
         state = self.state
         if state.incumbent.solution is None or not state.problem.legs:
             return False
-        return state.can_pay() and not (state.iterations_used or self.common.stitcher.hopeless)
+        return state.can_pay() and not (state.calls.are_used_up or self.common.stitcher.hopeless)
 
     def is_waiting(self) -> bool:
-        state, settings = self.state, self.common.settings
-        for_ray = settings.only_through_ray and state.executor.starting
-        return (for_ray or state.backoff.resting) and self._may_send()
+        state, opening = self.state, self.common.opening
+        for_ray = opening.only_through_ray and state.executor.starting
+        return (for_ray or state.calls.backoff.resting) and self._may_send()
 
     def next_job(self) -> Job | None:
         state = self.state
         if not self._may_send() or self.is_waiting() or not (request := self._next_request()):
             return None
-        state.sent += 1
-        state.budget.reserve(price_of(self.backend))
+        state.calls.sent += 1
+        state.calls.reserve(self.backend)
         shared = {"problem": state.problem, "guide": state.reduced_costs}
-        alone = self.common.settings.first_alone and state.sent == 1
-        call = Task(solving.solve, request, shared, request.seconds + _OVERRUN, alone=alone)
-        return Job(self, call, self.common.pace / 4)
+        alone = self.common.opening.first_alone and state.calls.sent == 1
+        seconds = request.seconds + state.params.scheduler.overrun
+        patience = inf
+        if alone and not self.options.repeatable and self.state.executor.most_at_once > 1:
+            patience = state.params.incident.patience
+        task = Task(solving.solve, request, shared, seconds, alone=alone, patience=patience)
+        return Job(self, task, self.common.pace / 4)
 
     def _next_request(self) -> Request | None:
         stitcher = self.common.stitcher
         if stitcher.layout is self._spent_on:
             return None
         for perturbation in (stitcher.stalled, True) if self.perturbs else (False,):
-            for _ in range(_CARVING_TRIES):
+            for _ in range(self.params.carving_tries):
                 if request := self._carve(perturbation):
                     return request
                 self.widen()
@@ -151,8 +130,8 @@ class _Operator(JobKind):
             encoding=self.encoding,
             penalties=options.penalties,
             variables=common.variables,
-            noise=perturbation * common.rng.random() * _NOISE[self.encoding] * leg_cost,
-            leeway=(options.alternatives > 1) * 6 * leg_cost,
+            noise=perturbation * common.rng.random() * self.params.noise[self.encoding] * leg_cost,
+            leeway=6 * leg_cost if options.alternatives > 1 else 0.0,
         )
 
     @property
@@ -171,10 +150,10 @@ class _Operator(JobKind):
         outcome: Outcome = answer.result or Outcome(called=True, error=answer.lost)
         state.settle(self.backend, outcome, answer.seconds)
         labels = {"solver": self.solver, "kind": self.name, "budget": round(self.size)}
-        gain = common.stitcher.take(job.call.argument, outcome, answer, labels)
+        gain = common.stitcher.take(job.task.argument, outcome, answer, labels)
         lesson = Lesson(gain, outcome.work if self.options.repeatable else answer.seconds)
         pace = common.pace * (0.75 if gain else 1.05)
-        common.pace = min(_SLOWEST_PACE, max(common.settings.pace, pace))
+        common.pace = min(self.params.slowest_pace, max(common.opening.pace, pace))
         self.resize(outcome, lesson)
         return lesson
 
@@ -184,7 +163,7 @@ class _Operator(JobKind):
 
     def shrink(self) -> None:
         """Free fewer legs."""
-        self.size = max(_LEAST_SIZE, 0.87 * self.size)
+        self.size = max(self.params.least_size, 0.87 * self.size)
 
     def widen(self) -> None:
         """Free more legs; and once most are free, more compositions."""
@@ -195,7 +174,7 @@ class _Operator(JobKind):
 
 class _ByScip(_Operator):
     def __init__(self, common: _Common, name: str, carver: Carver, threshold: float) -> None:
-        super().__init__(common, name, carver, common.settings.scip_size)
+        super().__init__(common, name, carver, common.opening.scip_size)
         self.threshold = threshold
 
     def resize(self, outcome: Outcome, lesson: Lesson) -> None:
@@ -207,30 +186,33 @@ class _ByScip(_Operator):
 
 class _ByQubo(_Operator):
     def __init__(self, common: _Common, name: str, carver: Carver, backend: Backend) -> None:
-        options, named = common.state.options, common.state.backend is not None
-        compact = options.encoding != "arcs"
+        options, named = common.state.options, common.state.calls.backend is not None
+        params, compact = common.state.params.neighbourhoods, options.encoding != "arcs"
         local_jobs = 0 if options.ray_address else options.workers or 0
         self._jobs_per_core = max(1.0, local_jobs / cores())
         self._is_kept_small = self._jobs_per_core > 1 and not options.size
-        size = common.settings.qubo_size / self._jobs_per_core if compact else _ARCS_SIZE
-        super().__init__(common, name, carver, max(_LEAST_SIZE, size))
+        size = common.opening.qubo_size / self._jobs_per_core if compact else params.arcs_size
+        super().__init__(common, name, carver, max(params.least_size, size))
         self.backend = backend
-        self.weight = 1.0 if named else _SAMPLER_BESIDE_SCIP
+        self.own_weight = 1.0 if named else params.sampler_weight
         self.perturbs = named and compact
 
     @property
     def encoding(self) -> str:
         """Where sharing cores keeps neighbourhoods small, rounding would starve the sampler."""
-        usual, is_small = super().encoding, self._is_kept_small and self.size < _WORTH_ROUNDING
+        usual, is_small = (
+            super().encoding,
+            self._is_kept_small and self.size < self.params.size_worth_rounding,
+        )
         return "moves" if usual == "compact" and is_small else usual
 
     def is_due(self) -> bool:
-        return len(self.state.subproblems) >= self.common.settings.scip_first
+        return len(self.state.monitor.subproblems) >= self.common.opening.scip_first
 
     def resize(self, outcome: Outcome, lesson: Lesson) -> None:
         figures = outcome.figures
         if outcome.too_large:
-            self.size = max(_LEAST_SIZE, 0.7 * min(self.size, figures.get("legs", inf)))
+            self.size = max(self.params.least_size, 0.7 * min(self.size, figures.get("legs", inf)))
             if self.options.encoding != "arcs":
                 self.common.variables = max(1, int(0.7 * figures["variables"]))
         elif figures.get("valid_share", 1) < 0.1 or self._starves_sampler(outcome):
@@ -240,7 +222,7 @@ class _ByQubo(_Operator):
             # Jobs that share a core answer together, and share one step of growth.
             growth = (1.15 if self.encoding == "arcs" else 1.5) ** (1 / self._jobs_per_core)
             self.size = min(
-                growth * self.size, self.largest, self.options.size or _LARGEST_QUBO_SIZE
+                growth * self.size, self.largest, self.options.size or self.params.largest_qubo_size
             )
 
     def _starves_sampler(self, outcome: Outcome) -> bool:

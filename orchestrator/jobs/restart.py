@@ -7,18 +7,14 @@ import numpy as np
 from circulation.problem import LEAST_GAIN
 from orchestrator.jobs.bound import LpBound
 from orchestrator.jobs.master import MasterKind
-from orchestrator.search.state import Found, State
+from orchestrator.search.reports import Found
+from orchestrator.search.state import State
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
-from solvers.lp import highs
 from solvers.lp.reduced_costs import reduced_cost_grid
 from solvers.lp.relaxation import Relaxation
+from solvers.mip import highs_mip
 from solvers.mip.coupling_patterns import CouplingPatterns
-
-_THRESHOLDS = (1.0, 1.5, 0.7)
-_MOST_NODES, _MOST_SECONDS = 10, 15.0
-"""HiGHS's heuristics at the root are what pays, and little follows them."""
-_MOST_FRUITLESS = 6
 
 
 class Restart(MasterKind):
@@ -32,8 +28,8 @@ class Restart(MasterKind):
         self._number = self._last_gain = 0
 
     def has_work(self) -> bool:
-        fruitful = self._number - self._last_gain < _MOST_FRUITLESS
-        return bool(self._bound.finished and fruitful and not self.state.iterations_used)
+        fruitful = self._number - self._last_gain < self.params.restart.most_fruitless
+        return bool(self._bound.finished and fruitful and not self.state.calls.are_used_up)
 
     def needs_interpreter(self) -> bool:
         return self._narrow is None
@@ -45,7 +41,8 @@ class Restart(MasterKind):
             self._number += 1
         elif root := self._bound.steering:
             paired = self._pattern(root, effort) or root
-            threshold = _THRESHOLDS[self._number % len(_THRESHOLDS)]
+            thresholds = self.params.restart.thresholds
+            threshold = thresholds[self._number % len(thresholds)]
             close = np.minimum(reduced_cost_grid(root), reduced_cost_grid(paired)) <= threshold
             self._narrow = Pooled(paired.narrowed(close & paired.open, self.problem))
 
@@ -63,13 +60,18 @@ class Restart(MasterKind):
     def _search(self, narrow: Pooled, effort: Effort) -> None:
         cutoff = self.state.incumbent.cost
 
-        def found(values: highs.Values) -> None:
+        def found(values: highs_mip.Values) -> None:
             solution = narrow.solution(values)
             if self.problem.cost(solution) < cutoff - LEAST_GAIN:
                 self._last_gain = self._number
             self.tell(Found(solution, "highs", "master restart"))
 
-        effort = effort.at_most(_MOST_SECONDS)
-        highs.search(
-            narrow.program, effort, found, interior=False, cutoff=cutoff, most_nodes=_MOST_NODES
+        effort = effort.at_most(self.params.restart.most_seconds)
+        highs_mip.search(
+            narrow.program,
+            effort,
+            found,
+            interior=False,
+            cutoff=cutoff,
+            most_nodes=self.params.restart.most_nodes,
         )

@@ -13,11 +13,6 @@ from subproblems.outcome import Outcome
 from subproblems.solving import Request
 from subproblems.stitching import MAKES_OVERDUE, Stitch, stitch
 
-_STALL_BEFORE_PERTURBATION = 3
-_FURTHEST = 2.0
-"""How far above the incumbent a perturbation may stand before it is abandoned, in mean leg
-costs."""
-
 
 class Stitcher:
     """Holds the solution to carve from: the incumbent, except while a perturbation leads uphill."""
@@ -25,6 +20,7 @@ class Stitcher:
     def __init__(self, state: State) -> None:
         self.state, self.incumbent = state, state.incumbent
         self._perturbation: tuple[Solution, float] | None = None
+        self._params = state.params.neighbourhoods
         self._layout: Layout | None = None
         self._since_change = self._since_gain = 0
         self._latest_gains = deque([inf], maxlen=2)
@@ -32,7 +28,7 @@ class Stitcher:
     @property
     def stalled(self) -> bool:
         """Whether the solution has stopped changing."""
-        return self._since_change >= _STALL_BEFORE_PERTURBATION
+        return self._since_change >= self._params.stall_before_perturbing
 
     @property
     def is_gaining(self) -> bool:
@@ -63,7 +59,7 @@ class Stitcher:
         return known
 
     def _current(self) -> tuple[Solution, float]:
-        furthest = self.incumbent.cost + _FURTHEST * self.leg_cost
+        furthest = self.incumbent.cost + self._params.furthest_uphill * self.leg_cost
         if self._perturbation and self.stalled and self._perturbation[1] > furthest:
             self._perturbation = None
         return self._perturbation or (self.incumbent.solution or (), self.incumbent.cost)
@@ -82,8 +78,10 @@ class Stitcher:
                 stitched = self._stitch(request, move, inf if collecting or is_perturbed else cost)
                 if stitched.refused is not None and not reasons:
                     stitched, mended = incumbent.mended(stitched), True
-                wanted = stitched.cost < cost - LEAST_GAIN or (is_perturbed and move.added)
-                gain += incumbent.enter(stitched, solver, kind, mended, has_rounded)
+                own_gain = incumbent.enter(stitched, solver, kind, mended, has_rounded)
+                gain += own_gain
+                leads_down = self._perturbation and stitched.cost < cost - LEAST_GAIN
+                wanted = own_gain or leads_down or (is_perturbed and move.added)
                 if stitched.solution is not None and wanted and not accepted:
                     accepted, repaired = True, mended
                     uphill = stitched.solution != incumbent.solution
@@ -101,7 +99,7 @@ class Stitcher:
         self._latest_gains.append(gain)
         self._since_gain = 0 if gain else self._since_gain + 1
         self._since_change = 0 if accepted else self._since_change + 1
-        self.state.add_row(
+        self.state.monitor.add_row(
             {**labels, "job_seed": request.seed},
             answer,
             detour=is_perturbed,

@@ -4,13 +4,12 @@ import time
 
 from subproblems.outcome import Outcome
 
-_MOST_FAILURES = 5
-
 
 class Backoff:
     """Counts the failures in a row."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_failures: int) -> None:
+        self._most_failures = most_failures
         self.failures, self.cause = 0, ""
         self._has_answered = False
         self._counted_at = self._resume_at = 0.0
@@ -34,7 +33,7 @@ class Backoff:
     @property
     def given_up(self) -> bool:
         """Whether the search should end."""
-        return self.failures >= _MOST_FAILURES
+        return self.failures >= self._most_failures
 
     @property
     def failing(self) -> bool:

@@ -7,6 +7,7 @@ from math import inf
 from circulation.model.plan import Gain, Plan
 from circulation.problem import LEAST_GAIN, Solution
 from orchestrator.search.alternatives import Alternatives
+from orchestrator.search.rank import LowerBound, Rank, is_better, proves
 from orchestrator.search.scenario import Scenario
 from subproblems.maintenance.closing import freshened, without_idle_visits
 from subproblems.stitching import Stitch, judged, judged_in_time
@@ -24,7 +25,9 @@ class Incumbent:
     ) -> None:
         self.scenario, self.started, self.on_plan = scenario, started, on_plan
         self.solution: Solution | None = None
-        self.cost, self.bound = inf, -inf
+        self.cost, self.lower_bound = inf, LowerBound()
+        self.best: tuple[Rank, Solution] = (), ()
+        """The solution with its rank, in one piece so that other threads may read it."""
         self.history: list[Gain] = []
         self.alternatives = Alternatives(scenario, wanted)
 
@@ -40,7 +43,8 @@ class Incumbent:
 
         Unless it is to stay `as_it_is`, its units may swap to keep within their limits.
         """
-        below = inf if self.alternatives.wanted > 1 else self.cost
+        is_cost_enough = self.alternatives.wanted == 1 and not self.scenario.has_tiers
+        below = self.cost if is_cost_enough else inf
         judge = judged if as_it_is else judged_in_time
         stitched = judge(self.scenario.problem, solution, self.scenario.check, below)
         if stitched.refused is not None and not as_it_is:
@@ -67,10 +71,17 @@ class Incumbent:
         if stitched.solution is None:
             return 0.0
         self.alternatives.add(stitched.solution, stitched.cost)
-        if stitched.cost > self.cost - LEAST_GAIN:
+        if stitched.cost == inf:
             return 0.0
-        gain = 0.0 if self.solution is None else self.cost - stitched.cost
+        rank = self.scenario.rank(stitched.solution, stitched.cost)
+        if self.solution is None:
+            gain = 0.0
+        elif is_better(rank, self.best[0]):
+            gain = max(LEAST_GAIN, self.cost - stitched.cost)
+        else:
+            return 0.0
         self.solution, self.cost = stitched.solution, stitched.cost
+        self.best = rank, self.solution
         objective = self.scenario.objective(self.solution, self.cost)
         self.history.append(
             Gain(
@@ -86,24 +97,31 @@ class Incumbent:
             )
         )
         if self.on_plan:
-            self.on_plan(self.scenario.plan(self.solution, self.bound, self.history))
+            self.on_plan(self.scenario.plan(self.solution, self.lower_bound, self.history))
         return gain
 
-    def raise_bound(self, bound: float) -> None:
+    @property
+    def bound(self) -> float:
+        """The lower bound on the tier that is being proven, which in planning is the cost."""
+        return self.lower_bound.bound
+
+    def raise_bound(self, found: LowerBound) -> None:
         """Take in a lower bound for the whole problem."""
-        self.bound = max(self.bound, self.scenario.tightened(bound)) if bound >= 0 else self.bound
+        if found.bound >= 0:
+            found = found._replace(bound=self.scenario.tightened(found.bound))
+            self.lower_bound = max(self.lower_bound, found, key=lambda bound: bound.tiers)
 
     def within(self, gap: float) -> bool:
         """Whether the best solution is proven to be within a share of the optimum."""
-        slack = max(gap * self.cost, self.scenario.tolerance(self.cost))
-        return self.solution is not None and self.cost - self.bound <= slack
+        return self.solution is not None and proves(self.lower_bound, self.best[0], gap)
 
     def plan(self, best: Solution) -> Plan:
         """The best plan, with its alternatives."""
         others = (
-            self.scenario.plan(solution, self.bound) for solution in self.alternatives.others(best)
+            self.scenario.plan(solution, self.lower_bound)
+            for solution in self.alternatives.others(best)
         )
-        plan = self.scenario.plan(self._tidied(best), self.bound, self.history)
+        plan = self.scenario.plan(self._tidied(best), self.lower_bound, self.history)
         return plan.model_copy(update={"alternatives": tuple(others)})
 
     def _tidied(self, best: Solution) -> Solution:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import ceil, inf
 from statistics import fmean
 
-from circulation.checking.assessment import PROOF_TOLERANCE, fingerprint, seal
+from circulation.checking.assessment import fingerprint, is_proven, seal
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Fault
 from circulation.disruption.day import day_of
@@ -17,6 +17,7 @@ from circulation.problem import LegRotation, Problem, Solution, problem_of
 from circulation.problem.building import TIES, leg_steps
 from circulation.problem.chaining import hand_over
 from circulation.problem.identities import identified
+from orchestrator.search.rank import LowerBound, Rank
 
 _TRIPS_PER_UNIT = 8
 
@@ -26,6 +27,8 @@ class Scenario:
 
     is_whole = True
     """Whether the problem has every valid plan, so that its optimum is theirs."""
+    has_tiers = False
+    """Whether solutions are ranked by more than their cost."""
 
     def __init__(self, instance: Instance, earlier: Sequence[Rotation] = ()) -> None:
         self.instance, self.earlier = instance, earlier
@@ -58,11 +61,11 @@ class Scenario:
         """What a bound proves at α = 0, where costs hold a little more than units to break ties."""
         return float(ceil(bound - TIES))
 
-    def tolerance(self, cost: float) -> float:
-        """How near a bound must come to a cost to prove it."""
-        return PROOF_TOLERANCE * max(1.0, cost)
+    def rank(self, solution: Solution, cost: float) -> Rank:
+        """How good a solution is, given its cost in the problem."""
+        return (cost,)
 
-    def covers_most(self, solution: Solution, bound: float) -> bool:
+    def covers_most(self, solution: Solution, lower_bound: LowerBound) -> bool:
         """Whether no solution leaves less uncovered. Without an incident, each covers all."""
         return True
 
@@ -128,17 +131,19 @@ class Scenario:
             return None
         if not self.instance.rules.alpha:
             return self._fewest_units(min(bound, cost))
-        return round(cost if cost < inf and bound >= cost - self.tolerance(cost) else bound, 9)
+        return round(cost if cost < inf and is_proven(cost, bound) else bound, 9)
 
     def describe(self, solution: Solution) -> str:
         """A solution in a few words, for progress lines."""
         return f"{len(solution)} units"
 
-    def plan(self, solution: Solution, bound: float, history: Sequence[Gain] = ()) -> Plan:
+    def plan(
+        self, solution: Solution, lower_bound: LowerBound, history: Sequence[Gain] = ()
+    ) -> Plan:
         """A solution that has passed the checker, as a plan."""
         rotations, empty_runs, _ = self.workings(solution)
         objective = self.checker.including(empty_runs).objective(rotations)
-        proven = self.shown_bound(bound, objective)
+        proven = self.shown_bound(lower_bound.bound, objective)
         return Plan(
             format=FORMAT,
             instance=self.instance.name,

@@ -6,20 +6,15 @@ from dataclasses import dataclass
 from math import exp
 from typing import NamedTuple
 
+from orchestrator.search.parameters import SchedulerParams
 from orchestrator.workers.executor import Answer, Task
-
-_MEMORY = 10.0
-"""The seconds of work over which a gain is forgotten."""
-_SHORT_JOB = 0.5
-_LEAST_SHARE_IN_QUEUE = 0.1
-"""With less, a kind would wait minutes for its first job, and never show what it can gain."""
 
 
 class Job(NamedTuple):
     """Work for one core, and the kind that asked for it."""
 
     kind: "JobKind"
-    call: Task
+    task: Task
     expected_seconds: float = 0.0
 
 
@@ -31,10 +26,12 @@ class Lesson(NamedTuple):
 
 
 class JobKind(ABC):
-    """A source of jobs. To add one, write such a class and list it in `strategies`."""
+    """A source of jobs. To add one, write such a class and list it in `orchestrator.strategies`."""
 
-    weight = 1.0
-    """Its share of the time, beside the other kinds' weights, when nobody is gaining."""
+    @property
+    def weight(self) -> float:
+        """Its share of the time, beside the other kinds' weights, when nobody is gaining."""
+        return 1.0
 
     def is_due(self) -> bool:
         """Whether this is a good moment. If not, it is asked only when nothing else can run."""
@@ -62,10 +59,6 @@ class _Account:
     recent_gain: float = 0.0
     recent_seconds: float = 0.0
 
-    @property
-    def rate(self) -> float:
-        return self.recent_gain / (self.recent_seconds + _SHORT_JOB)
-
 
 class Scheduler:
     """A free core goes to the kind that has had least of its share of the time.
@@ -74,7 +67,8 @@ class Scheduler:
     gain per second. Ties go to the kind that is listed first.
     """
 
-    def __init__(self, kinds: Sequence[JobKind]) -> None:
+    def __init__(self, kinds: Sequence[JobKind], params: SchedulerParams) -> None:
+        self._params = params
         self._accounts = {kind: _Account(kind) for kind in kinds}
 
     @property
@@ -95,7 +89,8 @@ class Scheduler:
 
     def _turn(self, account: _Account) -> float:
         """What the kind would have used after one more short job."""
-        return account.used + _SHORT_JOB / max(self._share(account), _LEAST_SHARE_IN_QUEUE)
+        share = max(self._share(account), self._params.least_share_in_queue)
+        return account.used + self._params.short_job / share
 
     def _begin(self, account: _Account, job: Job, passed_over: list[_Account]) -> None:
         # A kind that had no job to offer saves up no time.
@@ -112,7 +107,7 @@ class Scheduler:
 
     def learn(self, job: Job, lesson: Lesson) -> None:
         """Note that a job is over."""
-        kept = exp(-lesson.seconds / _MEMORY)
+        kept = exp(-lesson.seconds / self._params.memory)
         for other in self._accounts.values():
             other.recent_gain *= kept
             other.recent_seconds *= kept
@@ -122,6 +117,9 @@ class Scheduler:
         account.recent_seconds += lesson.seconds
         account.used += max(0.0, lesson.seconds - job.expected_seconds) / self._share(account)
 
+    def _rate(self, account: _Account) -> float:
+        return account.recent_gain / (account.recent_seconds + self._params.short_job)
+
     def _share(self, account: _Account) -> float:
-        all_rates = sum(other.rate for other in self._accounts.values())
-        return account.kind.weight + (account.rate / all_rates if all_rates else 0.0)
+        all_rates = sum(self._rate(other) for other in self._accounts.values())
+        return account.kind.weight + (self._rate(account) / all_rates if all_rates else 0.0)

@@ -63,6 +63,9 @@ class Task(NamedTuple):
     alone: bool = False
     """Whether no other thread may start beside it. Work that takes the interpreter lock thousands
     of times a second, as PDHG does, runs at a third of its speed beside a thread that holds it."""
+    patience: float = inf
+    """After so many seconds it keeps no other job waiting, whether it is alone or has the last
+    core."""
 
 
 class Message(NamedTuple):
@@ -84,6 +87,7 @@ class _Running:
     deadline: float
     remote: bool
     alone: bool
+    patience: float
     began: float = field(default_factory=time.monotonic)
     stop: threading.Event = field(default_factory=threading.Event)
 
@@ -140,28 +144,34 @@ class Executor:
     @property
     def has_room(self) -> bool:
         """Whether one more job may start. A Ray that is starting takes a core."""
-        if not self.ready and any(job.alone for job in self._running.values()):
+        now = time.monotonic()
+        pressing = [job for job in self._running.values() if now < job.began + job.patience]
+        if not pressing:
+            return True
+        if not self.ready and any(job.alone for job in pressing):
             return False
         threads = max(1, cores() - (self._link is not None)) if self.starting else inf
         return self.busy < min(self.most_at_once, threads)
 
-    def submit(self, tag: Any, call: Task) -> None:
+    def submit(self, tag: Any, task: Task) -> None:
         """Start a job. Its answer will carry the tag."""
-        ticket, link = next(self._tickets), self._link if self.ready and not call.here else None
-        deadline = time.monotonic() + call.seconds
-        job = self._running[ticket] = _Running(tag, deadline, link is not None, call.alone)
+        ticket, link = next(self._tickets), self._link if self.ready and not task.here else None
+        deadline = time.monotonic() + task.seconds
+        job = self._running[ticket] = _Running(
+            tag, deadline, link is not None, task.alone, task.patience
+        )
         if link is None:
-            arguments = (*call.shared.values(), call.argument, job.stop)
-            thread = threading.Thread(target=self._run, args=(ticket, call.function, arguments))
+            arguments = (*task.shared.values(), task.argument, job.stop)
+            thread = threading.Thread(target=self._run, args=(ticket, task.function, arguments))
             thread.name, thread.daemon = _JOB, True
             thread.start()
             return
-        for name, value in call.shared.items():
+        for name, value in task.shared.items():
             if name not in self._shipped or self._shipped[name] is not value:
                 link.send("share", name, cloudpickle.dumps(value))
                 self._shipped[name] = value
-        payload = cloudpickle.dumps((call.function, call.argument))
-        link.send("submit", ticket, payload, list(call.shared))
+        payload = cloudpickle.dumps((task.function, task.argument))
+        link.send("submit", ticket, payload, list(task.shared))
 
     def _run(self, ticket: int, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         try:

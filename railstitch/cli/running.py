@@ -15,7 +15,7 @@ from circulation.io.files.documents import ensure_plan_file, write_json
 from circulation.model.plan import Plan
 from orchestrator.options import Options
 from orchestrator.result import Result
-from orchestrator.search.state import Hooks
+from orchestrator.search.hooks import Hooks
 from railstitch.cli import flags as shared
 from railstitch.cli.inputs import read_day
 from railstitch.cli.summary import show_result

@@ -11,7 +11,7 @@ from circulation.io.files.disk import blaming
 from circulation.model.instance import Instance
 from orchestrator import planning
 from orchestrator.options import Options
-from orchestrator.search.state import Hooks
+from orchestrator.search.hooks import Hooks
 from railstitch.cli import flags as shared
 from railstitch.cli.flags import Alpha, InstanceFile, Output, PlanFile, with_search_flags
 from railstitch.cli.inputs import (

@@ -14,7 +14,7 @@ from orchestrator import planning
 from orchestrator.options import Options
 from orchestrator.rescheduling.hints import hints
 from orchestrator.rescheduling.scenario import IncidentScenario
-from orchestrator.search.state import Hooks
+from orchestrator.search.hooks import Hooks
 from railstitch.desk.errors import ConflictError
 from railstitch.desk.trouble import in_brief
 

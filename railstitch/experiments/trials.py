@@ -13,8 +13,8 @@ from circulation.problem import Problem, Solution, problem_of
 from orchestrator.jobs.stitcher import why_rejected
 from orchestrator.options import Options
 from orchestrator.planning import run_improve, run_plan
+from orchestrator.search.hooks import Hooks
 from orchestrator.search.scenario import Scenario
-from orchestrator.search.state import Hooks
 from railstitch.experiments.records import run_row
 from railstitch.experiments.spec import ARCS_MASTER, GROUND, Cell
 from solvers.formulations.registry import formulate

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp
 
 from circulation.errors import InputError
 from circulation.io.files.disk import blaming
-from orchestrator.search.loop import interpreter_tuned
+from orchestrator.search.interpreter import interpreter_tuned
 from railstitch.web.guard import Access, is_loopback
 from railstitch.web.memory import return_large_blocks
 
@@ -65,6 +65,5 @@ class Server(uvicorn.Server):
         gc.collect()
         gc.freeze()
         return_large_blocks()
-        # Searches overlap here, so none of them can be the one to put the settings back.
         with interpreter_tuned():
             self.run([bound])

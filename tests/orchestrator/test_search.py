@@ -5,6 +5,8 @@ import pytest
 
 import railstitch as rs
 from circulation.problem import LegRotation
+from orchestrator.search import parameters
+from orchestrator.search.parameters import AlternativeParams, SearchParams
 from orchestrator.search.scenario import Scenario
 from solvers.mip import scip
 from subproblems.neighbourhoods.carvers import CARVERS
@@ -95,7 +97,9 @@ def test_the_worked_example_has_exactly_three_plans(toy):
 
 
 @pytest.mark.parametrize("solver", ["scip", "sa"])
-def test_alternatives_are_valid_and_differ_in_substance(small, solver):
+def test_alternatives_are_valid_and_differ_in_substance(small, solver, monkeypatch):
+    few = AlternativeParams(nearby_size=40, found_per_wanted=3)
+    monkeypatch.setattr(parameters, "DEFAULT", SearchParams(alternatives=few))
     options = {"solver": solver, "alternatives": 4, "workers": 0, "iterations": 4, "size": 40}
     best = rs.improve(small.instance, small.plan, **options).plan
     plans = [best, *best.alternatives]

@@ -77,4 +77,3 @@ def running(instance=SHUTTLE, plan=PLAN, now="08:10", feed=None, access=None, **
                 desk.stop_searches()
                 server.should_exit = server.force_exit = True
                 thread.join()
-                gc.unfreeze()

@@ -38,7 +38,7 @@ def best_answer(day, found):
                 there[f"{trip.id}/{n}"] = reserve, ()
         latest = trip.departure + 60 * policy.max_hold
         for name, (unit, run) in units.items():
-            likeness = name if run or name in back or policy.notice else name in day.in_force
+            likeness = name if run or name in back or policy.notice else day.is_reserve(name)
             if unit.type == kind and ready(name, units, holds, trip) <= latest:
                 seen.append(likeness)
                 there |= {name: (unit, run)} if seen.count(likeness) <= 2 else {}
@@ -52,9 +52,9 @@ def best_answer(day, found):
     def is_worth_trying(units, holds, ahead, uncovered):
         """Like units are interchangeable, and only a gain above them pays for more reserves."""
         told_apart = {name: name if policy.notice or name in back else "" for name in log.units}
-        work = sorted((told_apart.get(n, ""), n in day.in_force, *own) for n, own in units.items())
+        work = sorted((told_apart.get(n, ""), day.is_reserve(n), *own) for n, own in units.items())
         key = len(ahead), *work, *holds.items()
-        reserves = sum(bool(run) and n not in day.in_force for n, (_, run) in units.items())
+        reserves = sum(bool(run) and day.is_reserve(n) for n, (_, run) in units.items())
         may_gain = uncovered < found.uncovered or found.crowded or found.misplaced
         is_dear = not may_gain and 3 * reserves > found.disturbance
         is_new = key not in tried
