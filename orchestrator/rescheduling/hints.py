@@ -9,12 +9,13 @@ from typing import NamedTuple
 from circulation.errors import count, listed
 from circulation.model.incident import Policy
 from circulation.model.plan import Plan, trains
-from orchestrator import strategies
 from orchestrator.options import Options
 from orchestrator.rescheduling.scenario import IncidentScenario
-from orchestrator.search import thresholds
+from orchestrator.rescheduling.strategies import at_a_glance
+from orchestrator.search import parameters
+from orchestrator.search.hooks import Hooks
 from orchestrator.search.loop import search
-from orchestrator.search.state import Hooks, State
+from orchestrator.search.state import State
 
 SHORT_HOLD, BEARABLE_LOAD = 10, 150
 """In minutes, and in per cent of the seats."""
@@ -61,11 +62,11 @@ class _WhatIf:
         if not (problem.holds if self.leeway.max_hold else may_crowd):
             return ""
         as_answered = scenario.solution(self.plan.rotations, self.plan.empty_runs)
-        start = min(as_answered, scenario.salvage, key=problem.cost)
+        start = min(as_answered, scenario.start, key=problem.cost)
         options = Options.model_validate({"time_limit": seconds, **_BRIEFLY})
         hooks = Hooks(self._weigh, None, self._stop, self._started)
         state = State(scenario, options, hooks, start)
-        search(state, strategies.at_a_glance(state))
+        search(state, at_a_glance(state))
         return self._hint
 
     def _weigh(self, other: Plan) -> None:
@@ -78,7 +79,7 @@ class _WhatIf:
             self._hint = (
                 f"{needs.means} would save {listed(map(day.name_of, saved))}: add {needs.flag}."
             )
-            if thresholds.size(self.scenario.problem) > thresholds.SMALL:
+            if not parameters.DEFAULT.sizes.is_small(self.scenario.problem):
                 self._stop.set()
 
     def _hold_in(self, other: Plan) -> _Need | None:

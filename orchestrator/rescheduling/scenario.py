@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import islice
+from math import inf
 
 from circulation.checking.assessment import fingerprint, seal_of_proofs
 from circulation.checking.checker import Checker
@@ -18,11 +19,14 @@ from circulation.disruption.residual.salvage import (
     with_a_visit_before,
     without_overdue_work,
 )
+from circulation.disruption.residual.tiers import Ranking
+from circulation.disruption.residual.weights import Tiers
 from circulation.errors import count
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Gain, HandledIncident, Plan, Rotation, Workings
 from circulation.model.record import FORMAT
-from circulation.problem import LegRotation, Solution, compositions
+from circulation.problem import LegRotation, Solution
+from orchestrator.search.rank import LowerBound, Rank, proves
 from orchestrator.search.scenario import Scenario
 
 _MOST_VISITS_ADDED, _MOST_VISITS_TRIED = 4, 3
@@ -39,9 +43,11 @@ def _is_later(overdue: Mapping[str, Trip], before: Mapping[str, Trip]) -> bool:
 class IncidentScenario(Scenario):
     """The rest of the period after the last of some incidents.
 
-    The search's costs and bounds weigh the whole ranking at once, and mean nothing to a user;
-    what is shown is recomputed from the rotations.
+    The problem's costs blend the whole ranking, and mean nothing to a user. Solutions are compared
+    tier by tier, and what is shown is recomputed from the rotations.
     """
+
+    has_tiers = True
 
     def __init__(
         self, instance: Instance, incidents: Sequence[HandledIncident], before: Day | None = None
@@ -59,6 +65,19 @@ class IncidentScenario(Scenario):
         self.salvage = self.solution(self.day.base.rotations, self.day.base.empty_runs)
         """What is left of the plan that the incident met."""
         self.problem = residual.kept_units.pinned(self.problem, self.salvage)
+        self.ranking = Ranking(residual)
+
+    @cached_property
+    def start(self) -> Solution:
+        """What is left of the plan in force; or of the first plan, if going back to that is
+        better."""
+        day = self.day
+        if day.first_rotations == day.base.rotations:
+            return self.salvage
+        back = self.solution(day.first_rotations, day.first_plan.empty_runs)
+        if self.problem.cost(back) == inf or self.check(back):
+            return self.salvage
+        return min(self.salvage, back, key=self.ranking.rank)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -68,10 +87,8 @@ class IncidentScenario(Scenario):
     def tightened(self, bound: float) -> float:
         return bound
 
-    def tolerance(self, cost: float) -> float:
-        # A held leg's cost cancels that of leaving its trip uncovered, but for rounding.
-        cancelled = self.residual.scale.weights.uncovered * bool(self.problem.holds)
-        return 1e-7 + 1e-12 * (cost + 10 * cancelled)
+    def rank(self, solution: Solution, cost: float) -> Rank:
+        return self.ranking.rank(solution)
 
     def solution(
         self,
@@ -106,9 +123,9 @@ class IncidentScenario(Scenario):
         That takes a while, so it is done only for a solution that covers more.
         """
         gain = below - self.problem.cost(solution)
-        if gain < self.residual.scale.weights.uncovered / 2 or not (
-            overdue := self._overdue(solution)
-        ):
+        scale = self.residual.scale
+        covers_more = gain >= scale.weights.uncovered * scale.steps.uncovered / 2
+        if not covers_more or not (overdue := self._overdue(solution)):
             return None
         for _ in range(_MOST_VISITS_ADDED):
             legs = self.residual.ways_to_run.get(next(iter(overdue.values())).id, ())
@@ -147,13 +164,18 @@ class IncidentScenario(Scenario):
             f"{len(checker.uncovered(rotations))} uncovered",
             f"{checker.misplaced(rotations)} misplaced",
             count(cost.changes, "change"),
-            *[f"{crowded} crowded"] * bool(crowded),
-            *[count(cost.reserves, "reserve")] * bool(cost.reserves),
-            *[f"{cost.minutes_held:.3g} min held"] * bool(cost.minutes_held),
         ]
+        if crowded:
+            words.append(f"{crowded} crowded")
+        if cost.reserves:
+            words.append(count(cost.reserves, "reserve"))
+        if cost.minutes_held:
+            words.append(f"{cost.minutes_held:.3g} min held")
         return ", ".join(words)
 
-    def plan(self, solution: Solution, bound: float, history: Sequence[Gain] = ()) -> Plan:
+    def plan(
+        self, solution: Solution, lower_bound: LowerBound, history: Sequence[Gain] = ()
+    ) -> Plan:
         workings = self.workings(solution)
         checker, rotations = self.checker.of(workings), workings.rotations
         plan = Plan(
@@ -161,9 +183,9 @@ class IncidentScenario(Scenario):
             instance=self.instance.name,
             alpha=self.instance.rules.alpha,
             objective=checker.objective(rotations),
-            status="optimal" if self._is_proven(solution, bound) else "feasible",
+            status="optimal" if self._is_proven(solution, lower_bound) else "feasible",
             uncovered=checker.uncovered(rotations),
-            uncovered_is_least=self.covers_most(solution, bound),
+            uncovered_is_least=self.covers_most(solution, lower_bound),
             crowded=checker.crowded(rotations),
             rotations=rotations,
             empty_runs=workings.empty_runs,
@@ -175,19 +197,14 @@ class IncidentScenario(Scenario):
         )
         return plan.model_copy(update={"seal": seal_of_proofs(self._fingerprint, plan)})
 
-    def _is_proven(self, solution: Solution, bound: float) -> bool:
-        """The problem counts a kept unit's night rightly only where that was planned."""
-        problem, cost = self.problem, self.problem.cost(solution)
-        missed = problem.misses(solution)
-        is_astray = any(self.residual.kept_units.is_kept(limit.type) for limit in missed)
-        return self.is_whole and not is_astray and cost - bound <= self.tolerance(cost)
+    def _is_proven(self, solution: Solution, lower_bound: LowerBound) -> bool:
+        if not (self.is_whole and len(lower_bound.tiers) == len(Tiers._fields)):
+            return False
+        # The problem counts a kept unit's night rightly only where that was planned.
+        is_kept = self.residual.kept_units.is_kept
+        is_astray = any(is_kept(limit.type) for limit in self.problem.misses(solution))
+        return not is_astray and proves(lower_bound, self.ranking.rank(solution))
 
-    def covers_most(self, solution: Solution, bound: float) -> bool:
-        residual, run = self.residual, compositions(solution)
-        unrun = (residual.trips[leg] for leg in self.problem.unrun(run))
-        lost = sum(self.day.priority(name) for name in unrun if not residual.steps[name].optional)
-        return not lost or (
-            self.is_whole
-            and lost
-            <= bound / residual.scale.weights.uncovered + 0.8 * residual.scale.steps.uncovered
-        )
+    def covers_most(self, solution: Solution, lower_bound: LowerBound) -> bool:
+        uncovered = round(self.ranking.problems["uncovered"].cost(solution))
+        return not uncovered or (self.is_whole and uncovered <= lower_bound.tiers[0])

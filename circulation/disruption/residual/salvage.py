@@ -35,8 +35,9 @@ def salvaged(
             legs = head, *legs
         leg_rotations.append(LegRotation(kind, legs, tuple(nights)))
     for unit, head in heads.items():
-        # A unit of a cycle has to stand somewhere, though it had failed and has no rotation.
-        nights = ["", *[problem.legs[head].destination] * problem.days]
+        # A unit that these rotations lack has to stand somewhere, if it is out or part of a cycle.
+        first = problem.legs[head]
+        nights = ["" if n < first.day else first.destination for n in range(problem.days + 1)]
         leg_rotations.append(LegRotation(residual.kept_units.type_of(unit), (head,), tuple(nights)))
     return _Salvage(residual).repair(_within_the_cap(residual, leg_rotations))
 

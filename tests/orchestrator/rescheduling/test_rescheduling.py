@@ -1,6 +1,5 @@
 import json
 import random
-import threading
 from collections import Counter
 
 import pytest
@@ -14,7 +13,9 @@ from circulation.disruption.orders.briefing import sections
 from circulation.model.clock import format_time
 from circulation.model.incident import Policy
 from circulation.model.plan import trains
-from orchestrator.jobs.rins import Rins
+from orchestrator.options import Options
+from orchestrator.planning import incident_scenario, run_reschedule
+from orchestrator.search.hooks import Hooks
 from tests.support.helpers import EXAMPLES, edited, incident, plan_of
 from tests.support.tiny import FEASIBLE, solved
 from tests.support.tiny_answers import best_answer
@@ -268,19 +269,14 @@ def test_reference_incidents(data, name, fewest):
     assert (len(plan.uncovered), plan.uncovered_is_least) == (fewest, True)
 
 
-def test_trains_are_saved_before_the_slow_lp_with_holds_begins(data, monkeypatch):
+def test_the_fewest_uncovered_trips_are_proven_where_holds_are_allowed(data):
     instance = rs.read_instance(data / "instances" / "network.json")
     base = rs.read_plan(data / "plans" / "network-base.json")
-    search, stop = Rins._search, threading.Event()
-
-    def only_without_holds(self, whole, effort, **start):
-        return stop.set() if whole is self.formulation else search(self, whole, effort, **start)
-
-    monkeypatch.setattr(Rins, "_search", only_without_holds)
     failures = ({"kind": "unit_failure", "unit": unit} for unit in ("E3a-3", "E4d-3"))
     happened = incident("06:55", *failures).model_copy(update={"policy": Policy(max_hold=5)})
-    plan = rs.reschedule(instance, base, happened, workers=0, time_limit=300, stop=stop).plan
-    assert len(plan.uncovered) == 9 and not plan.uncovered_is_least
+    options, hooks = Options(workers=0, time_limit=300), Hooks(in_a_hurry=True)
+    plan = run_reschedule(incident_scenario(instance, base, happened), options, hooks).plan
+    assert (len(plan.uncovered), plan.uncovered_is_least) == (9, True)
 
 
 def test_tight_turns_are_held_and_not_dropped(data):

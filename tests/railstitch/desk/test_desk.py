@@ -74,9 +74,9 @@ def slow_searches(monkeypatch):
     """Each search has its first option, and goes no further until it is let go."""
     let_go, search = threading.Event(), planning.search
 
-    def waiting(state, kinds):
+    def waiting(state, *kinds):
         wait_until(lambda: let_go.is_set() or state.hooks.stop.is_set())
-        return search(state, kinds)
+        return search(state, *kinds)
 
     monkeypatch.setattr(planning, "search", waiting)
     return let_go
