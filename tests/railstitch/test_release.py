@@ -40,7 +40,7 @@ rs.report(toy, rs.plan(toy).plan, "report.html")
     assert "4.80" in Path("report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", sorted(STORED.glob("format-*")), ids=lambda folder: folder.name)
 def test_stored_files_open_whole(folder):
     instance = rs.read_instance(folder / "instance.json")
     assert len(rs.read_incident(folder / "incident.json").events) == 7
@@ -53,6 +53,20 @@ def test_stored_files_open_whole(folder):
 def test_both_package_names_offer_the_same():
     assert rs.__all__ == orchestrator.__all__
     assert all(getattr(rs, name) is getattr(orchestrator, name) for name in rs.__all__)
+
+
+def test_a_carver_written_for_the_first_release_still_works(small):
+    def longest(layout, size, rng):
+        assert all(
+            r.type and r.nights and layout.problem.legs[r.legs[0]].day for r in layout.roster
+        )
+        assert layout.on(frozenset({1})).meetings.number_of_nodes() == len(layout.roster)
+        units = layout.spread(layout.units_near(layout.pick_leg(rng))[:1], rng)
+        return orchestrator.Neighbourhood("longest", frozenset(list(units)[:5]))
+
+    options = {"neighbourhoods": [longest], "solver": "scip", "workers": 0, "iterations": 1}
+    result = orchestrator.improve(small.instance, small.plan, **options)
+    assert list(result.gains) == [("scip", "longest")]
 
 
 def test_every_option_has_a_type_for_editors():

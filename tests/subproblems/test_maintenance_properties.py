@@ -12,6 +12,7 @@ import railstitch as rs
 from circulation.checking.assessment import assessed, checker_for
 from circulation.model.clock import DAY, format_time
 from circulation.model.plan import Workings, trains
+from orchestrator.search.rank import LowerBound
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
@@ -122,7 +123,7 @@ def test_the_master_never_bounds_above_the_optimum_and_its_flows_keep_all_other_
             best = scenario.problem.cost(scenario.solution(*plans[0][:2]))
             assert answer.bound <= best + 1e-6, seed
         for values in answer.solutions:
-            flow = scenario.plan(formulation.solution(values), -inf)
+            flow = scenario.plan(formulation.solution(values), LowerBound())
             assessed(instance, flow, overdue_allowed=True)
         tight[optimum is None] += answer.bound >= (optimum or inf) - 1e-6
     assert min(tight.values()) >= 10, tight

@@ -18,7 +18,7 @@ from tests.support.helpers import edited
 from tests.support.tiny import FEASIBLE, solved
 
 
-def test_a_rounded_is_valid_and_mostly_the_optimum():
+def test_a_rounded_solution_is_valid_and_mostly_the_optimum():
     days = [(solved(seed)[0], [(r,) for r in solved(seed)[1]]) for seed in FEASIBLE]
     found = optimal = 0
     for seed, (instance, plans) in enumerate([*days, *((i, p) for _, i, p, _ in weeks())]):
@@ -79,7 +79,7 @@ def test_a_rounded_gains_nothing_unless_the_sampler_takes_it(small):
     assert result.plan.objective == pytest.approx(small.plan.objective)
 
 
-def test_what_a_rounded_brought_is_told_apart_and_moves_alone_have_none(small, cli):
+def test_what_rounding_brought_is_told_apart_and_moves_alone_have_none(small, cli):
     flags = "--solver sa --workers 0 --iterations 8 --size 60 -o"
     _, out, _ = cli("improve", *small.files, *flags.split(), "both.json")
     _, alone, _ = cli("improve", *small.files, *flags.split(), "moves.json", "--encoding", "moves")

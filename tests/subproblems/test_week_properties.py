@@ -3,6 +3,7 @@
 import random
 import threading
 from collections import Counter
+from functools import cache
 from itertools import combinations, pairwise
 from math import inf
 
@@ -12,6 +13,7 @@ import railstitch as rs
 from circulation.checking.assessment import assessed, checker_for
 from circulation.model.clock import format_time
 from circulation.model.plan import trains
+from orchestrator.search.rank import LowerBound
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
@@ -41,7 +43,9 @@ def test_the_master_agrees_with_exhaustive_search():
         assert (answer.bound == inf) == (optimum is None), seed
         seen["infeasible"] += optimum is None
         for values in answer.solutions:
-            plan = assessed(instance, scenario.plan(formulation.solution(values), answer.bound))
+            plan = assessed(
+                instance, scenario.plan(formulation.solution(values), LowerBound(answer.bound))
+            )
             assert (plan.objective, plan.status) == (pytest.approx(optimum), "optimal"), seed
             checker, best = checker_for(instance, plan), plans[0]
             if not instance.rules.alpha:
@@ -88,7 +92,7 @@ def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid(with_r
                 bits,
             ]:
                 state, solution = qubo.decode(sample := qubo.sample_of(chosen))
-                objective = assessed(instance, scenario.plan(solution, -inf)).objective
+                objective = assessed(instance, scenario.plan(solution, LowerBound())).objective
                 if state == "valid":
                     read += bool(chosen)
                     # At α = 0, empty kilometres add a little to break ties.
@@ -98,9 +102,10 @@ def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid(with_r
     assert read > 200
 
 
-@pytest.mark.parametrize("control", [None, "ground state"])
-def test_whatever_a_carver_frees_is_stitched_into_a_valid_plan(control):
-    gains = Counter()
+@cache
+def stitched_moves(control):
+    """Each carver's best move on each tiny week: the week, the gain, and the checker's faults."""
+    found = []
     for seed, instance, plans, _ in weeks(range(200)):
         scenario, rng = Scenario(instance), random.Random(seed)
         problem, solution = scenario.problem, scenario.solution(*plans[-1][:2])
@@ -111,14 +116,38 @@ def test_whatever_a_carver_frees_is_stitched_into_a_valid_plan(control):
             assert outcome.error is None, (seed, name)
             for move, _ in outcome.candidates[:1]:
                 stitched = move.applied_to(problem, solution)
-                if faults := scenario.check(stitched):
-                    # A subproblem cannot see that a unit which it leaves idle no longer counts.
-                    assert instance.days > 1 and not instance.rules.cyclic, (seed, name)
-                    assert all("needs at least" in fault.message for fault in faults), (seed, name)
-                    continue
-                assert problem.cost(stitched) <= problem.cost(solution) + 1e-6, (seed, name)
-                gains[name] += problem.cost(stitched) < problem.cost(solution) - 1e-6
+                gain = problem.cost(solution) - problem.cost(stitched)
+                found.append(((seed, name), instance, gain, scenario.check(stitched)))
+    return found
+
+
+def can_leave_a_unit_idle(instance):
+    return instance.days > 1 and not instance.rules.cyclic
+
+
+@pytest.mark.parametrize("control", [None, "ground state"])
+def test_whatever_a_carver_frees_is_stitched_into_a_plan_that_is_no_worse(control):
+    gains = Counter()
+    for case, instance, gain, faults in stitched_moves(control):
+        if can_leave_a_unit_idle(instance):
+            # The next test asks for the depots' minimums too.
+            assert all("needs at least" in fault.message for fault in faults), case
+        else:
+            assert not faults, case
+        assert faults or gain >= -1e-6, case
+        gains[case[1]] += not faults and gain > 1e-6
     assert all(gains[name] >= 10 for name in CARVERS), gains
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="A subproblem cannot see that a unit which it leaves idle on all days no longer counts "
+    "towards a depot's minimum. The checker refuses such a move, which loses one subproblem.",
+)
+def test_a_move_over_several_days_keeps_the_depots_minimums():
+    moves = (*stitched_moves(None), *stitched_moves("ground state"))
+    assert [case for case, _, _, faults in moves if faults] == []
 
 
 def test_an_incident_on_any_day_gets_a_valid_plan_that_keeps_the_past():
