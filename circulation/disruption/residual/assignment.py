@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import product
+from itertools import pairwise, product
 from math import inf
 
 from circulation.disruption.residual.problem import ResidualProblem
-from circulation.disruption.residual.untangling import untangled
+from circulation.disruption.residual.standing import LONG_AGO
+from circulation.disruption.residual.untangling import Claims, best_match, kinship, untangled
 from circulation.empty_runs import timetabled
 from circulation.model.plan import Hold, Rotation, Workings
 from circulation.naming import named
 from circulation.problem import LegRotation, Solution
+
+_IN_FORCE, _RESTORED, _WITHIN_NOTICE = 1.0, 3.0, 1e3
+"""A unit's claim to a leg: of the plan in force, of the first plan, and within the notice."""
 
 
 class UnitAssignment:
@@ -20,10 +24,8 @@ class UnitAssignment:
         self.residual, self.day, self.problem = residual, residual.day, residual.problem
         self._taken = {*names_in_use, *self.day.log.units}
         self._planned = {r.unit: r for r in self.day.base.rotations}
-        self._own = {
-            unit: {leg for name in r.trips for leg in residual.ways_to_run.get(name, ())}
-            for unit, r in self._planned.items()
-        }
+        self._work_in_force = residual.ahead(self.day.base.rotations)
+        self._first_work = residual.ahead(self.day.first_rotations)
         self._alike: dict[object, list[str]] = defaultdict(list)
         """The units that stand alone, off no train, by what the solvers know of them."""
         for leg, stand in residual.stands.items():
@@ -37,9 +39,9 @@ class UnitAssignment:
     def workings(self, solution: Solution) -> Workings:
         """A solution as a plan for the whole period."""
         day, residual, past = self.day, self.residual, self.residual.standing.past
-        leg_rotations = untangled(
-            self.problem, dict(self._named(solution)), self._own, day.notice_ends
-        )
+        claims = self._claims(solution)
+        leg_rotations = self._swapped_at_depots(dict(self._named(solution)), claims)
+        leg_rotations = untangled(self.problem, leg_rotations, claims)
         runs = {run.id: run for run in day.base.empty_runs if run.id not in day.log.left}
         to_come = {u: [runs[n] for n in r.trips if n in runs] for u, r in self._planned.items()}
         steps, empty_runs = timetabled(
@@ -71,6 +73,58 @@ class UnitAssignment:
         rotations = self._with_next(rotations, leg_rotations) if cyclic else rotations
         return Workings(rotations, made, self._holds(solution))
 
+    def _claims(self, solution: Solution) -> Claims:
+        """How strongly each unit is tied to each leg that is its own, whether held or not."""
+        residual, legs = self.residual, self.problem.legs
+        restored = self._first_work_restored(solution)
+        claims: Claims = defaultdict(dict)
+        for work, strength in ((self._work_in_force, _IN_FORCE), (restored, _RESTORED)):
+            for unit, own in work.items():
+                for leg in (n for on_time in own for n in residual.ways_of_leg(on_time)):
+                    claims[unit][leg] = strength
+        for unit, own in self._work_in_force.items():
+            for leg in (n for on_time in own for n in residual.ways_of_leg(on_time)):
+                if legs[leg].departure < self.day.notice_ends:
+                    claims[unit][leg] = _WITHIN_NOTICE
+        return claims
+
+    def _first_work_restored(self, solution: Solution) -> dict[str, tuple[int, ...]]:
+        """The first plan's work, for each unit that had lost it and whose turns are all back."""
+        lost = {u: own for u, own in self._first_work.items() if own != self._work_in_force.get(u)}
+        if not lost:
+            return {}
+        sequences = [[self.problem.on_time(leg) for leg in r.legs] for r in solution]
+        run = {leg for sequence in sequences for leg in sequence}
+        turns = {turn for sequence in sequences for turn in pairwise(sequence)}
+        return {
+            unit: own
+            for unit, own in lost.items()
+            if run.issuperset(own) and turns.issuperset(pairwise(own))
+        }
+
+    def _swapped_at_depots(
+        self, rotations: dict[str, LegRotation], claims: Claims
+    ) -> dict[str, LegRotation]:
+        """Of like units that are still to leave a depot, reserves too, each takes its own work."""
+        depots: dict[tuple[str, str, int], list[str]] = defaultdict(list)
+        for unit, rotation in rotations.items():
+            if rotation.nights[0]:
+                depots[rotation.nights[0], rotation.type, LONG_AGO].append(unit)
+                continue
+            stand, has_work = self.residual.stands[rotation.legs[0]], len(rotation.legs) > 1
+            if stand.last is None and has_work and not self._is_spoken_for(rotation):
+                depots[stand.leg.destination, rotation.type, stand.leg.arrival].append(unit)
+        swapped = dict(rotations)
+        for units in depots.values():
+            work = [self.problem.path(rotations[unit]) for unit in units]
+            gains = [[kinship(self.problem, claims[u], path, 1) for path in work] for u in units]
+            swapped |= {units[n]: rotations[units[m]] for n, m in best_match(gains)}
+        return swapped
+
+    def _is_spoken_for(self, rotation: LegRotation) -> bool:
+        """Whether a standing unit's next leg lies within the notice."""
+        return any(leg in self.problem.turns.only_sources for leg in rotation.legs[1:2])
+
     def _holds(self, solution: Solution) -> tuple[Hold, ...]:
         residual, legs = self.residual, self.problem.legs
         held = {leg for rotation in solution for leg in rotation.legs if leg in residual.holds}
@@ -90,10 +144,7 @@ class UnitAssignment:
         settled: set[str] = set()
         for head, rotations in by_head.items():
             stand = residual.stands[head or 0]
-            is_spoken_for = any(
-                leg in self.problem.turns.only_sources for leg in rotations[0].legs[1:2]
-            )
-            if stand.leg.is_off_a_trip or is_spoken_for:
+            if stand.leg.is_off_a_trip or self._is_spoken_for(rotations[0]):
                 settled.update(stand.units)
                 units = sorted(stand.units, key=residual.kept_units.type_of)
                 yield from zip(units, sorted(rotations), strict=True)

@@ -236,3 +236,7 @@ class ResidualProblem:
     def ahead(self, rotations: Sequence[Rotation]) -> dict[str, tuple[int, ...]]:
         """Each unit's legs that have not left, none of them held."""
         return legs_of_units(self._on_time, sorted(rotations, key=lambda rotation: rotation.type))
+
+    def ways_of_leg(self, leg: int) -> list[int]:
+        """A leg that is on time, with the held ones of its trip or the other places of its slot."""
+        return self.ways_to_run[self.trips[leg]]

@@ -1,77 +1,96 @@
 """Letting each unit go on with its own earlier trips, where either way is the same plan."""
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from circulation.problem import LegRotation, Night, Path, Problem
 from circulation.problem.timing import deadline, ready_after
 
-_TOO_LATE, _BOUND = -1e9, 1e3
+Claims = dict[str, dict[int, float]]
+"""For each unit, how much it matters that it runs each of its own legs."""
+
+_TOO_LATE = -1e9
 
 
 def untangled(
-    problem: Problem,
-    rotations: Mapping[str, LegRotation],
-    own: Mapping[str, Collection[int]],
-    bound: int,
+    problem: Problem, rotations: Mapping[str, LegRotation], claims: Claims
 ) -> dict[str, LegRotation]:
-    """Each unit's rotation, after swaps between like units on one train and at one night's station.
-
-    Before the time `bound`, a unit's own legs count for more than all later ones.
-    """
-    paths = {unit: problem.path(rotation) for unit, rotation in rotations.items()}
-    trains: dict[int, list[int]] = defaultdict(list)
-    seen: set[int] = set()
-    for leg in (leg for rotation in rotations.values() for leg in rotation.legs):
-        trains[problem.legs[leg].day] += [leg] * (leg in seen)
-        seen.add(leg)
-
-    def kinship(unit: str, tail: Path) -> float:
-        """How much of a tail was the unit's. The sooner a day is, the more it counts."""
-        legs = (problem.legs[n] for n in tail if n in own.get(unit, ()) and isinstance(n, int))
-        return sum(_BOUND if leg.departure < bound else 0.1 ** (leg.day - day) for leg in legs)
-
+    """Each unit's rotation, after swaps between like units on one train and at one night's stop."""
+    swaps = _Swaps(problem, rotations, claims)
+    units_aboard = Counter(leg for rotation in rotations.values() for leg in rotation.legs)
+    coupled = [leg for leg, units in units_aboard.items() if units > 1]
+    coupled.sort(key=lambda leg: (problem.legs[leg].departure, leg))
     for day in range(1, problem.days + 1):
-        for leg in sorted(set(trains[day]), key=lambda leg: problem.legs[leg].departure):
-            for a, b in combinations([unit for unit, path in paths.items() if leg in path], 2):
-                (head_a, tail_a), (head_b, tail_b) = (_cut(paths[unit], leg) for unit in (a, b))
-                swapped = kinship(a, tail_b) + kinship(b, tail_a)
-                if rotations[a].type == rotations[b].type and swapped > kinship(
-                    a, tail_a
-                ) + kinship(b, tail_b):
-                    paths[a], paths[b] = head_a + tail_b, head_b + tail_a
-        stables: dict[tuple[Night, str], list[str]] = defaultdict(list)
-        for unit, path in paths.items() if day < problem.days else ():
+        for leg in coupled:
+            if problem.legs[leg].day == day:
+                swaps.aboard(leg)
+        if day < problem.days:
+            swaps.overnight(day)
+    return {u: problem.rotation(rotations[u].type, path) for u, path in swaps.paths.items()}
+
+
+def kinship(problem: Problem, claims: Mapping[int, float], path: Path, day: int) -> float:
+    """How much of a path, from some day on, is a unit's own. A sooner day counts for more."""
+    own = (step for step in path if isinstance(step, int) and step in claims)
+    return sum(claims[leg] * 0.1 ** (problem.legs[leg].day - day) for leg in own)
+
+
+def best_match(gains: Sequence[Sequence[float]]) -> list[tuple[int, int]]:
+    """The (row, column) pairs of greatest gain in all. In a tie, a row keeps its own column."""
+    if all(max(row) <= row[n] for n, row in enumerate(gains)):
+        return [(n, n) for n in range(len(gains))]
+
+    from scipy.optimize import linear_sum_assignment
+
+    weights = [[g + 1e-9 * (n == m) for m, g in enumerate(row)] for n, row in enumerate(gains)]
+    return list(zip(*linear_sum_assignment(weights, maximize=True), strict=True))
+
+
+class _Swaps:
+    """Swaps the tails of like units' paths, wherever that gives them more of their own legs."""
+
+    def __init__(
+        self, problem: Problem, rotations: Mapping[str, LegRotation], claims: Claims
+    ) -> None:
+        self.problem, self._claims = problem, claims
+        self._types = {unit: rotation.type for unit, rotation in rotations.items()}
+        self.paths = {unit: problem.path(rotation) for unit, rotation in rotations.items()}
+
+    def _kinship(self, unit: str, tail: Path, day: int) -> float:
+        return kinship(self.problem, self._claims.get(unit, {}), tail, day)
+
+    def aboard(self, leg: int) -> None:
+        paths, day = self.paths, self.problem.legs[leg].day
+        for a, b in combinations([unit for unit, path in paths.items() if leg in path], 2):
+            (head_a, tail_a), (head_b, tail_b) = _cut(paths[a], leg), _cut(paths[b], leg)
+            kept = self._kinship(a, tail_a, day) + self._kinship(b, tail_b, day)
+            swapped = self._kinship(a, tail_b, day) + self._kinship(b, tail_a, day)
+            if self._types[a] == self._types[b] and swapped > kept:
+                paths[a], paths[b] = head_a + tail_b, head_b + tail_a
+
+    def overnight(self, day: int) -> None:
+        stabled: dict[tuple[Night, str], list[str]] = defaultdict(list)
+        for unit, path in self.paths.items():
             for night in (step for step in path if isinstance(step, Night) and step.number == day):
-                stables[night, rotations[unit].type].append(unit)
-        for (night, _), units in stables.items():
-            heads, tails = zip(*(_cut(paths[unit], night) for unit in units), strict=True)
-            gains = [[kinship(unit, tail) for tail in tails] for unit in units]
-            if any(max(row) > row[n] for n, row in enumerate(gains)):
-                for n, m in _best_match(problem, night, heads, tails, gains):
-                    paths[units[n]] = heads[n] + tails[m]
-    return {unit: problem.rotation(rotations[unit].type, path) for unit, path in paths.items()}
+                stabled[night, self._types[unit]].append(unit)
+        for (night, _), units in stabled.items():
+            self._among(units, night)
+
+    def _among(self, units: Sequence[str], night: Night) -> None:
+        heads, tails = zip(*(_cut(self.paths[unit], night) for unit in units), strict=True)
+        ready = [ready_after(self.problem, (*head, night)) for head in heads]
+        due = [deadline(self.problem, tail) for tail in tails]
+        gains = [
+            [
+                self._kinship(unit, tail, night.number) if ready[n] <= due[m] else _TOO_LATE
+                for m, tail in enumerate(tails)
+            ]
+            for n, unit in enumerate(units)
+        ]
+        for n, m in best_match(gains):
+            self.paths[units[n]] = heads[n] + tails[m]
 
 
 def _cut(path: Path, step: int | Night) -> tuple[Path, Path]:
     return path[: path.index(step)], path[path.index(step) :]
-
-
-def _best_match(
-    problem: Problem,
-    night: Night,
-    heads: tuple[Path, ...],
-    tails: tuple[Path, ...],
-    gains: list[list[float]],
-) -> list[tuple[int, int]]:
-    """Which head takes which tail, for the greatest gain with every unit in time."""
-    from scipy.optimize import linear_sum_assignment
-
-    ready = [ready_after(problem, (*head, night)) for head in heads]
-    due = [deadline(problem, tail) for tail in tails]
-    weights = [
-        [gain + 1e-9 * (n == m) if ready[n] <= due[m] else _TOO_LATE for m, gain in enumerate(row)]
-        for n, row in enumerate(gains)
-    ]
-    return list(zip(*linear_sum_assignment(weights, maximize=True), strict=True))

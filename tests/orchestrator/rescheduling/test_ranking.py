@@ -115,6 +115,21 @@ def test_once_an_event_is_withdrawn_the_first_plan_is_the_best_again(
     assert score_of(CROSSING, again)[:5] == (0, 0, 0, 0, 0)
 
 
+@pytest.mark.parametrize("failed", ["u-1", "u-2"])
+def test_a_reserve_takes_the_failed_units_work_and_no_other_units(failed):
+    plan = answer(CROSSING, FIRST, "07:30", failure(failed))
+    unharmed = [rotation for rotation in FIRST.rotations if rotation.unit != failed]
+    assert [rotation for rotation in plan.rotations if rotation.unit != "u-3"] == unharmed
+
+
+def test_a_unit_that_stood_in_for_another_goes_back_to_its_own_work():
+    policy = Policy(max_reserves=0, priority={"a1": 5})
+    changed = answer(CROSSING, FIRST, "07:30", failure("u-1"), policy=policy)
+    assert [(r.unit, r.trips[0]) for r in changed.rotations if r.trips] == [("u-2", "a1")]
+    again = answer(CROSSING, changed, "07:30", failure("u-1", "07:30"))
+    assert set(again.rotations) == set(FIRST.rotations)
+
+
 def test_going_back_is_found_for_one_event_while_another_holds(day):
     both = answer(*day, "07:10", failure("E3-6"), failure("E1-3"))
     revised = answer(day[0], both, "07:10", failure("E3-6", "07:10"))
