@@ -42,7 +42,7 @@ def _closed(plan: railstitch.Plan) -> Figures:
     point = (first.objective - _OPTIMUM) / 100
     return {
         "closed": sum(step.gain for step in steps) / point,
-        "with a rival": sum(step.gain for step in steps if step.from_rival) / point,
+        "with rounding": sum(step.gain for step in steps if step.from_rival) / point,
     }
 
 
@@ -149,7 +149,7 @@ def _against_controls(results: dict[str, Figures], name: str, figure: str) -> li
 
 def tables(results: dict[str, Figures]) -> Iterator[Table]:
     """Ranges for the minute, and intervals for the rest."""
-    names = ("closed", "with a rival", "subproblems", "variables", "encode", "sample")
+    names = ("closed", "with rounding", "subproblems", "variables", "encode", "sample")
     rows = [["Solver", *map(str.capitalize, names)]]
     for solver in _FOR_A_MINUTE:
         done = runs_of(results, "minute", solver)
@@ -157,7 +157,7 @@ def tables(results: dict[str, Figures]) -> Iterator[Table]:
     yield Table("A minute from the poor plan", rows)
 
     figures = [(f"day/{encoding}", "closed") for encoding in _ENCODINGS]
-    figures += [("day/compact", "with a rival")]
+    figures += [("day/compact", "with rounding")]
     figures += [("mending", figure) for figure in ("QUBOs to a valid plan", "objective", "stints")]
     rows = [[": ".join(each), *_against_controls(results, *each)] for each in figures]
     header = ["Figure", *_SAMPLERS, "sa less greedy", "sa less random"]

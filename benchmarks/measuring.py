@@ -2,7 +2,6 @@
 
 import compileall
 import io
-import signal
 import subprocess
 import sys
 import tarfile
@@ -89,7 +88,6 @@ def measure(
     instance: Path,
     more: Callable[[Plan], Figures] = lambda _: {},
     code: Path = ROOT,
-    first_plan_only: bool = False,
 ) -> Figures:
     """Run a module whose arguments hold OUT, and return the figures of the plan written there.
 
@@ -98,11 +96,9 @@ def measure(
     with tempfile.TemporaryDirectory() as scratch:
         output, appeared = Path(scratch, "plan.json"), list[float]()
 
-        def watch(command: subprocess.Popen[bytes], seconds: float) -> None:
+        def watch(_: subprocess.Popen[bytes], seconds: float) -> None:
             if not appeared and output.exists():
                 appeared.append(seconds)
-                if first_plan_only:
-                    command.send_signal(signal.SIGINT)
 
         words = [str(output) if word == "OUT" else word for word in arguments]
         figures: Figures = {**timed(module, words, code=code, on_tick=watch), "history": []}

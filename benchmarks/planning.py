@@ -38,32 +38,30 @@ CASES = [
     Case("network-wide", "network-wide", 5447.2765, 30, (PRODUCT,), (HIGHS,), quick=False),
     Case("network, α = 0", "network", 57, 60, (PRODUCT,), flags="--alpha 0", quick=False),
 ]
-_UNTIL_A_PLAN = 900
-"""The baseline's limit on a generated day, where it is stopped at its first plan."""
 
 
 def _run(bench: Bench, case: Case, who: str, seed: int) -> Figures:
     instance = bench.data / "instances" / f"{case.instance}.json"
-    if generated := case.instance.isdigit():
+    if case.instance.isdigit():
         instance = bench.scratch / "generated.json"
         write_instance(generate(int(case.instance), seed=seed), instance)
     if who in (HIGHS, HYBRID):
         words = [who.lower(), str(instance), "OUT", str(case.seconds), str(seed)]
         return measure("benchmarks.peers", words, instance)
-    words = ["plan", str(instance)]
-    first_only = generated and who == BASELINE
-    words += ["-o", "OUT", "--time-limit", str(_UNTIL_A_PLAN if first_only else case.seconds)]
+    words = ["plan", str(instance), "-o", "OUT", "--time-limit", str(case.seconds)]
     words += ["--seed", str(seed), *case.flags.split()]
-    words += ["--formulation", "arcs", "--master-only"] * (who == ARCS)
+    if who == ARCS:
+        words += ["--formulation", "arcs", "--master-only"]
     code = bench.baseline if bench.baseline and who == BASELINE else ROOT
-    return measure("orchestrator", words, instance, code=code, first_plan_only=first_only)
+    return measure("orchestrator", words, instance, code=code)
 
 
 def runs(bench: Bench) -> Iterator[Run]:
     """The solvers take turns, so that a change in the machine's speed falls on all alike."""
     for case in CASES:
         for seed in bench.seeds:
-            for who in case.solvers + case.once * (seed == 0):
+            solvers = (*case.solvers, *case.once) if seed == 0 else case.solvers
+            for who in solvers:
                 quick = case.quick and (who in (PRODUCT, BASELINE) or (who, seed) == (HIGHS, 0))
                 if who != BASELINE or bench.baseline:
                     yield Run(
@@ -108,9 +106,10 @@ def tables(results: dict[str, Figures]) -> Iterator[Table]:
     yield Table("Seconds to a proof", [header, *(row(c, proof, "{:.1f}") for c in provable)])
     excesses = (row(case, partial(excess, case.optimum or 1), "{:.3%}") for case in unproven)
     yield Table("Over the optimum after 30 s", [header, *excesses])
-    large = [["Case", "Seconds to a proven gap under 1%", "Memory, MB"]]
+    large = [["Case", "Solver", "Seconds to a proven gap under 1%", "Memory, MB"]]
     for case in (case for case in CASES if case.optimum is None):
-        done = runs_of(results, case.title, PRODUCT)
-        memory = span(done, lambda run: run["megabytes"], "{:,.0f}")
-        large.append([case.title, span(done, _within_one_percent, "{:.0f}"), memory])
+        for who in case.solvers:
+            if done := runs_of(results, case.title, who):
+                memory = span(done, lambda run: run["megabytes"], "{:,.0f}")
+                large.append([case.title, who, span(done, _within_one_percent, "{:.0f}"), memory])
     yield Table("Large days", large)

@@ -61,7 +61,8 @@ def _encodings(data: Path, size: int, seed: int) -> Figures:
             if not outcome.called:
                 break
             both.append(outcome.figures | {"improved": any(d[0] > 1e-6 for d in outcome.draws)})
-        rows += [both] * (len(both) == 2)
+        if len(both) == 2:
+            rows.append(both)
     return {
         f"{what}, {encoding}": mean(both[n][key] for both in rows)
         for what, key in (

@@ -33,4 +33,5 @@ def span(runs: Iterable[Figures], figure: Callable[[Figures], float | None], for
     if not known:
         return "none" if values else ""
     ends = dict.fromkeys(form.format(value) for value in (known[0], known[-1]))
-    return " to ".join(ends) + f" ({len(known)} of {len(values)})" * (len(known) < len(values))
+    share = f" ({len(known)} of {len(values)})" if len(known) < len(values) else ""
+    return " to ".join(ends) + share

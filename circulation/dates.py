@@ -103,4 +103,4 @@ class Dates:
 
     def __str__(self) -> str:
         last = self.first + datetime.timedelta(self.days - 1)
-        return f"{self.first}" + f" to {last}" * (self.days > 1)
+        return f"{self.first} to {last}" if self.days > 1 else f"{self.first}"

@@ -41,9 +41,12 @@ def timetabled(
     `taken` holds the ids to avoid. A rotation keeps those of its `planned` runs that still fit.
     """
     steps: list[Sequence[int | _Slot | EmptyRun]] = [rotation.legs for rotation in rotations]
-    for number, rotation in enumerate(rotations) if problem.routes else ():
-        own = (planned or {}).get(number, ())
-        steps[number] = list(_steps(problem, problem.path(rotation), ready[number], own, number))
+    if problem.routes:
+        for number, rotation in enumerate(rotations):
+            own = (planned or {}).get(number, ())
+            steps[number] = list(
+                _steps(problem, problem.path(rotation), ready[number], own, number)
+            )
     ids = (name for number in count(1) if (name := f"empty-{number}") not in taken)
     slots = sorted({step for path in steps for step in path if isinstance(step, _Slot)})
     runs: dict[Hashable, EmptyRun] = {slot: _run(slot, next(ids)) for slot in slots}

@@ -175,7 +175,9 @@ class Lines:
     def _track(self) -> "nx.Graph[str]":
         """The graph without the hops that pass a station."""
         track = self._graph.copy()
-        for a, b in self._graph.edges if self.shows_passing else ():
+        if not self.shows_passing:
+            return track
+        for a, b in self._graph.edges:
             if self._passed(a, b, round(self._neighbours[a][b], 2)):
                 track.remove_edge(a, b)
         return track

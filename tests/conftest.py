@@ -20,10 +20,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():
-    """What is loaded by now stays, and looking through it for garbage is a tenth of the tests'
-    time."""
+    """Looking for garbage at Python's default rate takes a tenth of the tests' time."""
     gc.freeze()
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
 
 
 @pytest.fixture(autouse=True)

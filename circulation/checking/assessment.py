@@ -37,9 +37,10 @@ def why_not_repeatable(checker: Checker, plan: Plan) -> str | None:
     if not (away := (ends - starts).total()):
         return None
     morning = "the morning" if checker.instance.days == 1 else "the first morning"
+    end, them = ("ends", "it") if away == 1 else ("end", "them")
     return (
-        f"{count(away, 'unit')} end{'s' * (away == 1)} away from where {morning} needs "
-        f"{'it' if away == 1 else 'them'}, so this plan cannot be run twice in a row. For one that "
+        f"{count(away, 'unit')} {end} away from where {morning} needs "
+        f"{them}, so this plan cannot be run twice in a row. For one that "
         "can, set the rule cyclic."
     )
 

@@ -1,4 +1,4 @@
-"""The one checker. It reads the rules straight off a plan, and shares no code with solvers."""
+"""The one checker. It reads the rules straight off a plan, and knows no formulation."""
 
 import copy
 from collections import Counter, defaultdict
@@ -10,7 +10,7 @@ from circulation.checking.counters import Counters, Reading
 from circulation.checking.faults import Fault, Finding
 from circulation.checking.incidents import IncidentRules
 from circulation.checking.maintenance import MaintenanceRules
-from circulation.checking.nights import Miss, NightRules, Place, nights_of
+from circulation.checking.nights import Miss, NightRules, StockKey, nights_of
 from circulation.checking.policy import PolicyRules
 from circulation.checking.trains import load_faults, train_faults
 from circulation.checking.turns import TurnRules, Turns
@@ -181,7 +181,7 @@ class Checker:
             if crew.types is None or any(unit.type in crew.types for unit in units)
         )
 
-    def night_misses(self, rotations: Sequence[Rotation]) -> dict[Place, Miss]:
+    def night_misses(self, rotations: Sequence[Rotation]) -> dict[StockKey, Miss]:
         """Where a limit is missed on a night that follows a day."""
         stock = self.night_rules.stock(self.steps, self.in_use(rotations))
         return {at: miss for at, miss in self.night_rules.misses(stock).items() if at.night}

@@ -64,7 +64,9 @@ class IncidentRules:
         """Known units that are not where they stood, and reserves that cannot be there."""
         instance = self.day.instance
         room = Room(instance, known.values())
-        for rotation in rotations if not instance.units else ():
+        if instance.units:
+            return
+        for rotation in rotations:
             name, home = rotation.unit, nights_of(rotation, steps, instance.days)[0]
             unit, was = KnownUnit(rotation.type, home), known.get(name)
             if was and was != unit:
@@ -83,8 +85,10 @@ class IncidentRules:
 
     def closures(self, steps: Steps, rotations: Sequence[Rotation]) -> Iterator[Finding]:
         """Those of some steps that are run, and enter a closed line or station."""
+        if not self.log.closures:
+            return
         run = {name for rotation in rotations for name in rotation.trips}
-        for name, step in steps.items() if self.log.closures else ():
+        for name, step in steps.items():
             if name in run and not step.is_visit and (closure := self.entered_by(step)):
                 what = "empty run" if step.is_empty_run else "trip"
                 message = f"{what} {step.label()} uses {closure.label()}, which is closed"

@@ -45,7 +45,9 @@ class MaintenanceRules:
         self, steps: Mapping[str, Trip], rotations: Sequence[Rotation]
     ) -> Iterator[Finding]:
         """Where the fleet is named: units that it lacks, or that are not as it has them."""
-        for rotation in rotations if self.units else ():
+        if not self.units:
+            return
+        for rotation in rotations:
             begins = nights_of(rotation, steps, self.day.instance.days)[0]
             if (unit := self.units.get(rotation.unit)) is None:
                 cause = f"is not among the instance's units{suggest(rotation.unit, self.units)}"

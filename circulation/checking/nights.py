@@ -16,7 +16,7 @@ from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
 
 
-class Place(NamedTuple):
+class StockKey(NamedTuple):
     """A night at a station, for one type; or with no type, for all together."""
 
     night: int
@@ -54,37 +54,40 @@ class NightRules:
     def __init__(self, day: Day) -> None:
         self.day, self.instance, self.days = day, day.instance, day.instance.days
         self.depots = {(depot.station, depot.type): depot for depot in self.instance.depots}
-        self.ranges: dict[Place, tuple[int, float]] = {}
+        self.ranges: dict[StockKey, tuple[int, float]] = {}
         for night in range(self.days + 1):
             for (station, kind), depot in self.depots.items():
-                sides = [(depot.min_out, depot.max_out)] * (night < self.days)
-                sides += [(depot.min_in, depot.max_in)] * (night > 0)
+                sides = []
+                if night < self.days:
+                    sides.append((depot.min_out, depot.max_out))
+                if night > 0:
+                    sides.append((depot.min_in, depot.max_in))
                 most = min(inf if most is None else most for _, most in sides)
-                self.ranges[Place(night, station, kind)] = max(least for least, _ in sides), most
+                self.ranges[StockKey(night, station, kind)] = max(least for least, _ in sides), most
             for row in self.instance.stations:
                 if row.stabling is not None:
-                    self.ranges[Place(night, row.id)] = 0, row.stabling
+                    self.ranges[StockKey(night, row.id)] = 0, row.stabling
 
     def stock(
         self, steps: Mapping[str, Trip], rotations: Sequence[Rotation]
-    ) -> dict[Place, list[Rotation]]:
+    ) -> dict[StockKey, list[Rotation]]:
         """The units that stand at each place."""
         stock = defaultdict(list)
         for rotation in rotations:
             for night, station in enumerate(nights_of(rotation, steps, self.days)):
-                stock[Place(night, station, rotation.type)].append(rotation)
-                stock[Place(night, station)].append(rotation)
+                stock[StockKey(night, station, rotation.type)].append(rotation)
+                stock[StockKey(night, station)].append(rotation)
         # A unit that failed in its depot still takes its place there and in the fleet.
         out = {rotation.unit for rotation in rotations}
         for failure in {f.unit: f for f in self.day.log.failures if f.unit not in out}.values():
             if not failure.depot:
                 continue
             held = Rotation.model_construct(unit=failure.unit, type=failure.type, trips=())
-            stock[Place(0, failure.depot, failure.type)].append(held)
-            stock[Place(0, failure.depot)].append(held)
+            stock[StockKey(0, failure.depot, failure.type)].append(held)
+            stock[StockKey(0, failure.depot)].append(held)
         return stock
 
-    def misses(self, stock: Mapping[Place, list[Rotation]]) -> dict[Place, Miss]:
+    def misses(self, stock: Mapping[StockKey, list[Rotation]]) -> dict[StockKey, Miss]:
         """Where a limit is missed."""
         missed = {}
         for place in {**stock, **self.ranges}:
@@ -96,7 +99,7 @@ class NightRules:
                 )
         return missed
 
-    def _range(self, place: Place, units: Sequence[Rotation]) -> tuple[int, float]:
+    def _range(self, place: StockKey, units: Sequence[Rotation]) -> tuple[int, float]:
         least, most = self.ranges.get(place, (0, 0 if place.type else inf))
         if self.day.disrupted and place.night == 0:
             return 0, most
@@ -131,11 +134,13 @@ class NightRules:
         if self.instance.rules.cyclic and not self.day.disrupted:
             yield from self._cycle(steps, rotations)
 
-    def _message(self, place: Place, miss: Miss) -> str:
+    def _message(self, place: StockKey, miss: Miss) -> str:
         verb = "end" if place.night else "start"
+        if miss.units == 1:
+            verb += "s"
         when = "the day" if self.days == 1 else f"day {place.night or 1}"
         kind = f" of type {place.type}" if place.type else ""
-        said = f"{count(miss.units, 'unit')}{kind} {verb}{'s' * (miss.units == 1)} {when} at"
+        said = f"{count(miss.units, 'unit')}{kind} {verb} {when} at"
         limit = miss.units - miss.by
         if not place.type:
             return f"{said} {place.station}, which has stabling for {limit}"

@@ -14,12 +14,13 @@ from circulation.model.timetable import midnight
 def closures_on_ways(log: Log) -> dict[tuple[str, str], list[tuple[Closure, float]]]:
     """What is or will be closed on each empty route, and after what share of the way."""
     ways = tuple((route.origin, route.destination) for route in log.timetable.empty_runs)
+    if not ways:
+        return {}
     found = defaultdict(list)
-    for closure in log.closures if ways else ():
+    for closure in log.closures:
         if closure.until > max(closure.since, log.now):
-            for way, share in log.lines.empty_ways_through(
-                closure.station, closure.hops, ways
-            ).items():
+            shares = log.lines.empty_ways_through(closure.station, closure.hops, ways)
+            for way, share in shares.items():
                 found[way].append((closure, share))
     return dict(found)
 

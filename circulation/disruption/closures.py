@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from circulation.lines import Hop, Stop
 
-Place = frozenset[str]
+ClosedPlace = frozenset[str]
 """A station, or the two ends of a line."""
 
 
 class Closure(NamedTuple):
     """A place is closed for a period, which never begins before it was reported."""
 
-    place: Place
+    place: ClosedPlace
     hops: frozenset[Hop]
     """What a closed line is made of; none for a station."""
     since: int

@@ -68,7 +68,7 @@ class Day:
         """What to call a trip in a list: a part has the number of the whole, and so needs more."""
         whole = self.log.planned[self.wholes.get(trip.id, trip.id)]
         is_whole = (trip.origin, trip.destination) == (whole.origin, whole.destination)
-        return trip.name + f" from {trip.origin} to {trip.destination}" * (not is_whole)
+        return trip.name if is_whole else f"{trip.name} from {trip.origin} to {trip.destination}"
 
     def priority(self, trip: str) -> float:
         """How many uncovered trips a trip counts as."""
@@ -96,8 +96,7 @@ class Day:
         return {*self.first_units, *working}
 
     def is_reserve(self, unit: str) -> bool:
-        """Whether giving a unit work calls it out: the first plan lacks it, and it is not out
-        yet."""
+        """Whether giving a unit work calls it out: the first plan lacks it, and it is still in."""
         return unit not in self.first_units and unit not in self._units_out
 
     def counts_against_cap(self, unit: str) -> bool:

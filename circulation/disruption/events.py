@@ -248,8 +248,8 @@ class Reader:
             )
         log.closures = [c.ended(self.now) if c in earlier else c for c in log.closures]
         log.closures.append(closure)
-        for name, running in log.running.items() if earlier else ():
-            if closure.is_on(running.route):
+        for name, running in log.running.items():
+            if earlier and closure.is_on(running.route):
                 log.running[name] = running.uncut()
         self.touch_trips_at(closure)
 
@@ -279,8 +279,9 @@ class Reader:
     def _policy(self) -> None:
         log, given = self.log, self.incident.policy
         self.place = "policy, keep"
-        for name in given.keep if given else ():
-            self._know_unit(name)
+        if given:
+            for name in given.keep:
+                self._know_unit(name)
         log.policy = log.policy.updated(given)
         log.has_allowed_crowding |= log.policy.max_load is not None
         self.place = "policy, priority"

@@ -117,7 +117,9 @@ def _delayed(trip: Trip, seconds: int, after: int) -> Trip:
 
 
 def _closed_hops(between: Collection[str], trips: Collection[Trip]) -> Iterator[Hop]:
-    for trip in trips if between else ():
+    if not between:
+        return
+    for trip in trips:
         stations = [stop.station for stop in calls(trip)]
         if set(between) <= set(stations):
             first, last = sorted(stations.index(station) for station in between)

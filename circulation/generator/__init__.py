@@ -48,8 +48,10 @@ def generate(
     works = Workshops(week, simple) if week and workshops else None
     kinds = [witness.with_fleet(unit_type, simple) for unit_type in fleet]
     flags = f"--trips {trips} --types {types} --seed {seed}"
-    flags += f" --days {days}" * (days > 1) + " --cyclic" * cyclic
-    flags += " --workshops" * workshops + f" --units {units}" * (units > 0)
+    flags += f" --days {days}" if days > 1 else ""
+    flags += " --cyclic" if cyclic else ""
+    flags += " --workshops" if workshops else ""
+    flags += f" --units {units}" if units > 0 else ""
     tables = {
         "format": FORMAT,
         "name": f"generated-{trips}-{seed}",

@@ -51,7 +51,8 @@ def _lines(number: int, rng: random.Random) -> list[_Line]:
         trunk = index % _LINES_PER_HUB == 0
         start = rng.choice(hubs[-3:] if trunk else hubs[-2:])
         end = f"{next(names)} Junction" if trunk else next(names)
-        hubs += [end] * trunk
+        if trunk:
+            hubs.append(end)
         stops = [start, *(next(names) for _ in range(rng.randint(2, 4))), end]
         hops = (rng.uniform(9, 20) if trunk else rng.uniform(6, 15) for _ in stops[1:])
         speed = rng.uniform(58, 72) if trunk else rng.uniform(45, 58)

@@ -31,6 +31,11 @@ def format_time(seconds: int) -> str:
     return f"{text}:{seconds % 60:02}" if seconds % 60 else text
 
 
+def time_on_day(seconds: int, day: int, days: int) -> str:
+    """A time, with its day if the plan has several."""
+    return f"day {day} {format_time(seconds)}" if days > 1 else format_time(seconds)
+
+
 def parse_date(text: object) -> datetime.date:
     """A date from YYYY-MM-DD or YYYYMMDD."""
     try:

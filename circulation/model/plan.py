@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field, model_validator
 
-from circulation.model.clock import DAY, Time, format_time
+from circulation.model.clock import DAY, Time, time_on_day
 from circulation.model.incident import Incident
 from circulation.model.instance import DayNumber
 from circulation.model.record import Explicit, Format, Name, Record
@@ -132,7 +132,7 @@ class Instruction(Record):
 
     def when(self, days: int) -> str:
         """Its time, in a plan of so many days."""
-        return f"day {self.day} " * (days > 1) + format_time(self.time)
+        return time_on_day(self.time, self.day, days)
 
 
 def _unless_infinite(bound: float | None) -> float | None:

@@ -31,8 +31,7 @@ from circulation.problem.turns import TurnEvaluator
 
 
 class Boundary(NamedTuple):
-    """Where a subproblem meets the frozen work around it. Times count from each night's
-    midnight."""
+    """Where a subproblem meets the frozen work around it. Times count from each midnight."""
 
     handed_in: Mapping[Stable, Sequence[float]] = {}
     """When each unit is ready that the frozen work leaves at a stable."""

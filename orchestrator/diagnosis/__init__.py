@@ -134,4 +134,4 @@ def _without_limits(problem: Problem, instance: Instance, offered: list[EmptyRou
 
 def _shortened(lines: list[str]) -> list[str]:
     more = len(lines) - _MOST_LINES
-    return lines[:_MOST_LINES] + [f"And {more} more."] * (more > 0)
+    return [*lines[:_MOST_LINES], f"And {more} more."] if more > 0 else lines

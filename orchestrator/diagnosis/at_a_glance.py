@@ -55,12 +55,15 @@ def surpluses(problem: Problem) -> Counter[str]:
 
 def unbalanced_stations(instance: Instance, problem: Problem) -> list[str]:
     """The stations of a cycle whose trips cannot be evened out, by longer trains or empty runs."""
+    if not problem.cyclic:
+        return []
     least: dict[str, Counter[str]] = {"leave": Counter(), "arrive": Counter()}
     most: dict[str, Counter[str]] = {"leave": Counter(), "arrive": Counter()}
-    for leg in problem.legs if problem.cyclic else ():
-        ends = {"leave": leg.origin or "", "arrive": leg.destination}
-        for verb, station in ends.items() if leg.costs and leg.origin != leg.destination else ():
-            least[verb][station] += min(map(len, leg.costs)) * (leg.skip == inf)
+    for leg in problem.legs:
+        if not leg.costs or leg.origin == leg.destination:
+            continue
+        for verb, station in (("leave", leg.origin or ""), ("arrive", leg.destination)):
+            least[verb][station] += min(map(len, leg.costs)) if leg.skip == inf else 0
             most[verb][station] += max(map(len, leg.costs))
     lines = []
     for verb, other, result, lacking, ways in (

@@ -89,7 +89,9 @@ class Witness:
             units = count(by, "more unit")
             return f"The units table needs {units} of type {limit.type} at {limit.where}."
         if depot := self.depots.get((limit.where, limit.type)):
-            ends = ["out"] * (limit.night < self.problem.days) + ["in"] * (limit.night > 0)
+            ends = ["out"] if limit.night < self.problem.days else []
+            if limit.night > 0:
+                ends.append("in")
             field = next(f"{side}_{e}" for e in ends if getattr(depot, f"{side}_{e}") == used - by)
             return (
                 f"The depot at {limit.where} has {field} {used - by} for type {limit.type}, "
@@ -171,7 +173,9 @@ def _heading(instance: Instance, limit: Limit) -> tuple[str, str]:
         return "Crew limits are missed", instance.crew[int(limit.where)].label()
     if limit.what == "fleet":
         return "fleet", limit.type
-    place = limit.where + f" after day {limit.night}" * (instance.days > 1 and limit.night > 0)
+    place = limit.where
+    if instance.days > 1 and limit.night > 0:
+        place += f" after day {limit.night}"
     if not limit.type:
         return "Stabling is short", place
     return (

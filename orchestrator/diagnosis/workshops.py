@@ -92,7 +92,7 @@ def visits_out_of_reach(instance: Instance, problem: Problem, effort: Effort) ->
 
 
 def still_overdue(instance: Instance, nearest: Mapping[str, Overdue]) -> list[str]:
-    """What a search that has found no plan could not mend."""
+    """What a search that has found no plan could not repair."""
     lines = []
     for kind, (intervals, visits, trip) in nearest.items():
         which = "" if trip is None else f", as on {leg_steps(instance)[trip].label()}"

@@ -53,8 +53,7 @@ class FinalAlternatives(_Looking):
 
 
 class EarlyAlternatives(_Looking):
-    """For someone who watches the search: a quick look, and again when the best plan has
-    changed."""
+    """For someone who watches the search: a quick look, and another for each new best plan."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state)

@@ -73,17 +73,17 @@ class Stitcher:
         solver, kind, has_rounded = labels["solver"], labels["kind"], "pieces" in outcome.figures
         reasons: list[str] = []
         with outcome.timing("stitch"):
-            for move, mended in outcome.candidates:
+            for move, was_repaired in outcome.candidates:
                 cost = self._current()[1]
                 stitched = self._stitch(request, move, inf if collecting or is_perturbed else cost)
                 if stitched.refused is not None and not reasons:
-                    stitched, mended = incumbent.mended(stitched), True
-                own_gain = incumbent.enter(stitched, solver, kind, mended, has_rounded)
+                    stitched, was_repaired = incumbent.repaired(stitched), True
+                own_gain = incumbent.enter(stitched, solver, kind, was_repaired, has_rounded)
                 gain += own_gain
                 leads_down = self._perturbation and stitched.cost < cost - LEAST_GAIN
                 wanted = own_gain or leads_down or (is_perturbed and move.added)
                 if stitched.solution is not None and wanted and not accepted:
-                    accepted, repaired = True, mended
+                    accepted, repaired = True, was_repaired
                     uphill = stitched.solution != incumbent.solution
                     self._perturbation = (stitched.solution, stitched.cost) if uphill else None
                 reasons.append(stitched.reason or "no gain")
@@ -91,7 +91,7 @@ class Stitcher:
                     accepted or (is_perturbed and stitched.solution is not None)
                 ):
                     break
-                # Trying to mend that takes long, and the other candidates are much alike.
+                # Trying to repair that takes long, and the other candidates are much alike.
                 if stitched.reason == MAKES_OVERDUE:
                     break
         if gain:

@@ -13,8 +13,7 @@ _NOTHING = 1e-6
 
 
 def where_they_differ(whole: Formulation, values: Sequence[float], solution: Solution) -> Problem:
-    """The problem in which each leg keeps its train, if an LP's values and a solution agree on
-    it."""
+    """The problem in which a leg keeps its train wherever an LP and a solution agree."""
     return whole.problem.restricted(_still_open(whole, values, solution))
 
 

@@ -69,8 +69,7 @@ class IncidentScenario(Scenario):
 
     @cached_property
     def start(self) -> Solution:
-        """What is left of the plan in force; or of the first plan, if going back to that is
-        better."""
+        """What is left of the plan in force, or of the first plan if that is better."""
         day = self.day
         if day.first_rotations == day.base.rotations:
             return self.salvage
@@ -117,7 +116,7 @@ class IncidentScenario(Scenario):
         on_time = self.checker.including(workings.empty_runs).steps
         return {u: on_time[t] for f in reversed(found) for u in f.units for t in f.trips}
 
-    def mended(self, solution: Solution, below: float) -> Solution | None:
+    def repaired(self, solution: Solution, below: float) -> Solution | None:
         """Solvers know no unit's kilometres. One that they take too far gets a visit, or less work.
 
         That takes a while, so it is done only for a solution that covers more.
@@ -144,9 +143,7 @@ class IncidentScenario(Scenario):
         """Two moves that were made side by side may take one reserve, or one trip, twice."""
         problem = self.problem
         if any(not problem.limits.is_soft(limit) for limit in problem.misses(solution)):
-            return [
-                Fault("limits", "the roster takes more reserves, crews or trips than there are")
-            ]
+            return [Fault("limits", "the plan takes more reserves, crews or trips than there are")]
         return super().check(solution)
 
     def objective(self, solution: Solution, cost: float) -> float:

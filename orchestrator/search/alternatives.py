@@ -6,7 +6,8 @@ from circulation.problem import Solution
 from orchestrator.search.scenario import Scenario
 from orchestrator.search.traits import Traits, choices, detail, holds_for_nothing, outline, reliance
 
-_ROOM = 400
+_MOST_KEPT = 400
+"""A bound on memory. Beyond it, the dearest solution is forgotten."""
 
 
 class Alternatives:
@@ -26,7 +27,7 @@ class Alternatives:
         if self.wanted > 1 and not holds_for_nothing(self.problem, solution):
             substance = detail(self.problem, solution)
             self._kept[substance] = min(self._kept.get(substance, (inf, ())), (cost, solution))
-            if len(self._kept) > _ROOM:
+            if len(self._kept) > _MOST_KEPT:
                 del self._kept[max(self._kept, key=self._kept.__getitem__)]
 
     def others(self, best: Solution) -> list[Solution]:

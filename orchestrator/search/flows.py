@@ -1,5 +1,4 @@
-"""The master's solutions in which units are overdue, while they wait for maintenance to repair
-them."""
+"""The master's solutions in which units are overdue, while they wait to be repaired."""
 
 from dataclasses import dataclass
 from math import inf

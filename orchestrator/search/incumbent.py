@@ -48,14 +48,14 @@ class Incumbent:
         judge = judged if as_it_is else judged_in_time
         stitched = judge(self.scenario.problem, solution, self.scenario.check, below)
         if stitched.refused is not None and not as_it_is:
-            stitched, repaired = self.mended(stitched), True
+            stitched, repaired = self.repaired(stitched), True
         self.enter(stitched, solver, how, repaired)
         return stitched
 
-    def mended(self, stitched: Stitch) -> Stitch:
+    def repaired(self, stitched: Stitch) -> Stitch:
         """What the scenario can save of a solution that the checker has refused."""
         scenario, refused = self.scenario, stitched.refused
-        if refused is None or (solution := scenario.mended(refused, self.cost)) is None:
+        if refused is None or (solution := scenario.repaired(refused, self.cost)) is None:
             return stitched
         return judged(scenario.problem, solution, scenario.check, self.cost)
 

@@ -1,4 +1,4 @@
-"""Opening of the interpreter for a process whose threads run solvers and build large models."""
+"""Settings of the interpreter for a process whose threads run solvers and build large models."""
 
 import gc
 import sys

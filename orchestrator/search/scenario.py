@@ -117,7 +117,7 @@ class Scenario:
         workings = self.workings(solution)
         return self.checker.of(workings).faults(workings.rotations)
 
-    def mended(self, solution: Solution, below: float) -> Solution | None:
+    def repaired(self, solution: Solution, below: float) -> Solution | None:
         """What can be saved of a solution that the checker has refused, if it could cost less."""
         return None
 

@@ -64,8 +64,7 @@ class Task(NamedTuple):
     """Whether no other thread may start beside it. Work that takes the interpreter lock thousands
     of times a second, as PDHG does, runs at a third of its speed beside a thread that holds it."""
     patience: float = inf
-    """After so many seconds it keeps no other job waiting, whether it is alone or has the last
-    core."""
+    """After so many seconds it keeps no other job waiting, even if it has the last core."""
 
 
 class Message(NamedTuple):

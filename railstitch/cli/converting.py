@@ -35,7 +35,7 @@ def save_instance(instance: Instance, output: Path) -> None:
     write_instance(instance, output)
     terminals = {end for trip in instance.trips for end in (trip.origin, trip.destination)}
     trips = count(sum(len(instance.days_of(trip)) for trip in instance.trips), "trip")
-    days = f" on {instance.days} days" * (instance.days > 1)
+    days = f" on {instance.days} days" if instance.days > 1 else ""
     say(f"Wrote {output}: {trips}{days}, {count(len(terminals), 'terminal')}")
 
 

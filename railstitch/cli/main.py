@@ -52,7 +52,7 @@ def _about(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Plan railway rolling stock with an ILP master and QUBO neighbourhoods."""
+    """Plan which unit runs which train, and mend the plan when the day goes wrong."""
 
 
 def run(arguments: list[str] | None = None) -> int:

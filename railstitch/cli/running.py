@@ -84,10 +84,11 @@ class SearchCommand:
 
             write_record(result, self.record, self.options)
         show_result(self.instance, result)
-        for hint in hints(plan, for_hints) if hints and not self.stop.is_set() else ():
-            say(hint)
-            plan = plan.model_copy(update={"notes": (*plan.notes, hint)})
-            write_json(plan, self.output)
+        if hints and not self.stop.is_set():
+            for hint in hints(plan, for_hints):
+                say(hint)
+                plan = plan.model_copy(update={"notes": (*plan.notes, hint)})
+                write_json(plan, self.output)
         say(f"Wrote {self.output}")
         if result.failure:
             raise InputError(result.failure)

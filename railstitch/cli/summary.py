@@ -50,7 +50,7 @@ def _after_an_incident(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
     def trips(ids: Sequence[str], remark: str = "") -> str:
         named = (checker.trips[name] for name in ids)
         names = ", ".join(checker.day.name_of(trip) + trip.on_day for trip in named)
-        return count(len(ids), "trip") + f"{remark}: {names}" * bool(ids)
+        return f"{count(len(ids), 'trip')}{remark}: {names}" if ids else "0 trips"
 
     cost, misplaced = toll(checker, plan.rotations), checker.misplaced(plan.rotations)
     proof = " (proven least)" if plan.uncovered_is_least else " (not proven least)"
@@ -94,8 +94,8 @@ def _show_mending(result: Result) -> None:
     rows = [row for row in result.subproblems if "overdue_before" in row]
     if rows and result.plan.history[0].neighbourhood == MAINTENANCE:
         last = next(n for n, row in enumerate(rows) if row["accepted"])
-        walk = [row for row in rows[: last + 1] if row["walk"] == rows[last]["walk"]]
-        first, rounds = walk[0], sum(row["rounds"] for row in walk)
+        attempt = [row for row in rows[: last + 1] if row["walk"] == rows[last]["walk"]]
+        first, rounds = attempt[0], sum(row["rounds"] for row in attempt)
         overdue = count(first["overdue_before"], "overdue interval")
         say(
             f"Maintenance: {first['solver']} mended the {overdue} of the flow "

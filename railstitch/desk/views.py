@@ -17,7 +17,7 @@ from railstitch.desk.proposal import Proposal
 from railstitch.desk.standing import standing_events
 from railstitch.desk.still_due import still_due
 from railstitch.desk.trouble import in_brief
-from railstitch.reports.content import Steps, drawn, figures
+from railstitch.reports.content import StepTable, drawn, figures
 from railstitch.reports.diagrams import diagrams
 from railstitch.web.pages import render
 
@@ -34,7 +34,7 @@ def _day(in_force: InForce) -> dict[str, Any]:
     }
     units |= {unit.id: {"type": unit.type, "station": unit.station} for unit in instance.units}
     return {
-        **drawn(instance, Steps(checker.including(())), [plan]),
+        **drawn(instance, StepTable(checker.including(())), [plan]),
         "revision": in_force.revision,
         "now": None,
         "failed": [],
@@ -109,7 +109,7 @@ def options_json(proposal: Proposal, edition: int) -> str:
         "failed": list(day.back_at),
         # The very first option changes nothing but what the events force.
         "bitesAt": _first_due(day, proposal.editions[0][0]),
-        "chart": drawn(day.instance, Steps(checker.including(()), with_calls=False), options),
+        "chart": drawn(day.instance, StepTable(checker.including(()), with_calls=False), options),
         "options": [
             {
                 "key": str(hash(plan.workings)),

@@ -111,7 +111,7 @@ def _plot(study: Study, axis: str, summary: pd.DataFrame) -> str:
             elinewidth=0.8,
         )
     for encoding, row in zip(encodings, grid, strict=True):
-        row[0].set_ylabel(f"{encoding} encoding" * (study.mode != "size"))
+        row[0].set_ylabel("" if study.mode == "size" else f"{encoding} encoding")
         for axes, title in zip(row, metrics.values(), strict=True):
             axes.set(title=title, xlabel=axis.replace("_", " "), xlim=(-0.5, len(levels) - 0.5))
             slanted = sum(map(len, levels)) > 32
@@ -136,14 +136,15 @@ def _plot(study: Study, axis: str, summary: pd.DataFrame) -> str:
 
 def _table(study: Study, axis: str, summary: pd.DataFrame) -> list[list[str]]:
     metrics = _METRICS[study.mode]
-    keys = ["encoding"] * (study.mode != "size") + ["level"] * (axis != "solver") + ["solver"]
+    keys = ["solver"] if axis == "solver" else ["level", "solver"]
+    if study.mode != "size":
+        keys.insert(0, "encoding")
     rows = [[*(axis if key == "level" else key for key in keys), "n", *metrics.values()]]
     for names, part in summary.groupby(keys, sort=False):
-        cells = {
-            row["metric"]: _number(row["mean"])
-            + f" ({_number(row['low'])} to {_number(row['high'])})" * (row["n"] > 1)
-            for row in part.to_dict("records")
-        }
+        cells = {}
+        for row in part.to_dict("records"):
+            mean, low, high = (_number(row[figure]) for figure in ("mean", "low", "high"))
+            cells[row["metric"]] = f"{mean} ({low} to {high})" if row["n"] > 1 else mean
         rows.append([*map(str, names), str(part.n.max()), *(cells.get(m, "") for m in metrics)])
     return rows
 

@@ -59,9 +59,10 @@ class Comparison:
             return "Changed trips: 0. The plans run every trip alike."
         retrained = sum(change.other_train for change in self.changed)
         retimed = sum(change.other_run and not change.other_train for change in self.changed)
+        with_other_times = f"{retimed} with other times or ends, " if retimed else ""
         return (
             f"Changed trips: {len(self.changed)}; {retrained} with another type or number of "
-            f"units, {f'{retimed} with other times or ends, ' * bool(retimed)}and "
+            f"units, {with_other_times}and "
             f"{len(self.changed) - retrained - retimed} with only another turn before them."
         )
 
@@ -151,8 +152,8 @@ def compare(instance: Instance, first: Plan, second: Plan) -> Comparison:
         other_train, runs = a.train(trip.id) != b.train(trip.id), (a.run(trip.id), b.run(trip.id))
         other_run = all(runs) and runs[0] != runs[1]
         if other_train or other_run or sorted(a.before[trip.id]) != sorted(b.before[trip.id]):
-            was, now = (
-                side.working(trip.id) + f", {side.run(trip.id)}" * other_run for side in (a, b)
-            )
+            was, now = a.working(trip.id), b.working(trip.id)
+            if other_run:
+                was, now = f"{was}, {a.run(trip.id)}", f"{now}, {b.run(trip.id)}"
             changed.append(ChangedTrip(trip, was, now, other_train, other_run))
     return Comparison(tuple(figures), tuple(units), tuple(changed))

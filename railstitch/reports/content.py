@@ -17,7 +17,7 @@ from circulation.disruption.day import day_of
 from circulation.disruption.orders.briefing import sections
 from circulation.disruption.orders.statement import incident_in_words, policy_in_words
 from circulation.errors import count
-from circulation.model.clock import format_time
+from circulation.model.clock import time_on_day
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Plan, Rotation, trains
 from railstitch.reports import workshops
@@ -32,7 +32,7 @@ _TRIP_FIELDS = (
 )
 
 
-class Steps:
+class StepTable:
     """The trips, slots and empty runs that a page draws, and plans as positions among them."""
 
     def __init__(self, checker: Checker, with_calls: bool = True) -> None:
@@ -82,7 +82,7 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
     checker = checker_for(instance, plan)
     day, options = checker.day, [plan, *plan.alternatives]
     checkers = [(checker.of(option.workings), option) for option in options]
-    steps = Steps(checker.including(()))
+    steps = StepTable(checker.including(()))
     data = {
         **drawn(instance, steps, options),
         "now": day.now if day.disrupted else None,
@@ -105,7 +105,7 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
         "comparison": alternatives_table(checker, plan) if plan.alternatives else None,
         "now": day.when() if day.disrupted else None,
         "incidents": [
-            (f"day {i.day} " * (instance.days > 1) + format_time(i.now), incident_in_words(day, i))
+            (time_on_day(i.now, i.day, instance.days), incident_in_words(day, i))
             for i in reversed(plan.incidents)
         ],
         "policy": policy_in_words(day.log.policy),
@@ -120,7 +120,7 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
     }
 
 
-def drawn(instance: Instance, steps: Steps, plans: Sequence[Plan]) -> dict[str, Any]:
+def drawn(instance: Instance, steps: StepTable, plans: Sequence[Plan]) -> dict[str, Any]:
     """What every page draws."""
     rows = [steps.plan(plan.rotations, plan.empty_runs) for plan in plans]
     for plan, rotations in zip(plans, rows, strict=True):
@@ -145,7 +145,7 @@ def _drawn_before(
     checker: Checker, rotations: Sequence[Rotation], empty_runs: Sequence[EmptyRun]
 ) -> dict[str, Any]:
     """The plan that a page compares with."""
-    steps = Steps(checker, with_calls=False)
+    steps = StepTable(checker, with_calls=False)
     return {"before": steps.plan(rotations, empty_runs), "earlierTrips": steps.rows}
 
 
@@ -156,7 +156,7 @@ def comparison_content(
     first, second = plans
     checker = checker_for(instance, second)
     data = {
-        **drawn(instance, Steps(checker.including(()), with_calls=False), [second]),
+        **drawn(instance, StepTable(checker.including(()), with_calls=False), [second]),
         **_drawn_before(checker_for(instance, first), first.rotations, first.empty_runs),
         "changed": [change.trip.id for change in comparison.changed],
         "now": None,
@@ -189,9 +189,13 @@ def figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
     in_runs = f"{empty / (km or 1):.1%}, in {count(len(plan.empty_runs), 'run')}"
     shown = [
         ("Units", f"{sum(units.values())}", f"of {count(len(units), 'type')}"),
-        ("Kilometres", f"{km:,.0f}", "of all units" + f" in {days} days" * (days > 1)),
+        (
+            "Kilometres",
+            f"{km:,.0f}",
+            f"of all units in {days} days" if days > 1 else "of all units",
+        ),
         ("Empty kilometres", f"{empty:,.0f}", in_runs if checker.routes else "none allowed"),
-        (cost_name(checker), f"{cost:,.0f}", f"{cost * days:,.0f} in all" * (days > 1)),
+        (cost_name(checker), f"{cost:,.0f}", f"{cost * days:,.0f} in all" if days > 1 else ""),
         ("Trips run", f"{len(run):,}", f"{sum(len(train) > 1 for train in run)} coupled"),
         ("Objective", f"{plan.objective:,.2f}", f"at α = {checker.instance.rules.alpha:g}"),
     ]
@@ -220,7 +224,7 @@ def _toll(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
         ),
         ("Reserves used", f"{cost.reserves}", "by this answer"),
         ("Uncovered trips", f"{len(plan.uncovered)}", proof),
-        *[("Crowded trips", f"{len(plan.crowded)}", "within max_load")] * bool(plan.crowded),
+        *([("Crowded trips", f"{len(plan.crowded)}", "within max_load")] if plan.crowded else []),
         ("Misplaced units", f"{misplaced}", "at night"),
         ("Changes", f"{cost.changes}", "to the last plan"),
     ]

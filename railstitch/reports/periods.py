@@ -7,7 +7,7 @@ from math import inf
 from typing import Any
 
 from circulation.checking.checker import Checker
-from circulation.checking.nights import Place
+from circulation.checking.nights import StockKey
 from circulation.model.instance import Instance
 from circulation.model.plan import Rotation
 
@@ -29,7 +29,7 @@ def nights_table(checker: Checker, rotations: Sequence[Rotation]) -> dict[str, A
     busiest = Counter(at.station for at, units in stock.items() for _ in units)
 
     def cell(night: int, station: str) -> dict[str, Any]:
-        units, room = stock.get(Place(night, station), []), _room(checker, night, station)
+        units, room = stock.get(StockKey(night, station), []), _room(checker, night, station)
         return {
             "text": f"{len(units)}" if room == inf else f"{len(units)} of {room:g}",
             "share": min(1.0, len(units) / max(1, room)),
@@ -48,5 +48,5 @@ def nights_table(checker: Checker, rotations: Sequence[Rotation]) -> dict[str, A
 def _room(checker: Checker, night: int, station: str) -> float:
     """A station's stabling, or what its depot rows allow together if that is less."""
     ranges = checker.night_rules.ranges
-    by_type = sum(ranges.get(Place(night, station, kind), (0, 0))[1] for kind in checker.types)
-    return min(by_type, ranges.get(Place(night, station), (0, inf))[1])
+    by_type = sum(ranges.get(StockKey(night, station, kind), (0, 0))[1] for kind in checker.types)
+    return min(by_type, ranges.get(StockKey(night, station), (0, inf))[1])

@@ -297,8 +297,9 @@ class TimeSpaceNetwork:
             # Every unit of the first morning has to be among those that leave on some day.
             leaving = total(*(self._counts[timeline] for timeline in timelines[1:-1] if timeline))
             for first, second in pairwise(timelines):
-                for transfer in self.transfers.between[first, second] if first and second else ():
-                    leaving[stays[transfer]] = -1
+                if first and second:
+                    for transfer in self.transfers.between[first, second]:
+                        leaving[stays[transfer]] = -1
             handed = sum(
                 len(problem.boundary.handed_in.get(Stable(n, station, kind), ())) for n in nights
             )

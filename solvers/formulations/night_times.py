@@ -58,7 +58,8 @@ def set_night_times(
             later = route.leaves(time + midnight(day)) + route.seconds - midnight(day + 1)
             if 0 < later < inf and later not in arriving[target]:
                 arriving[target].add(later)
-                waiting += [(target, later)] * (later > harmless)
+                if later > harmless:
+                    waiting.append((target, later))
     latest = min(harmless, max((max(times) for times in arriving.values()), default=0.0))
     for source, target, route, day in leaving:
         shift = route.seconds + midnight(day)

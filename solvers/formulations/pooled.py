@@ -2,7 +2,7 @@
 
 Most turns cost the same whichever trains they join, so it is enough to know that they can be made.
 Each `StationDay` has the pools for a day's turns, and the `TimeSpaceNetwork` has the nights and the
-empty runs. docs/method.md works through an example.
+empty runs. docs/formulations.md works through an example.
 """
 
 import copy

@@ -110,8 +110,9 @@ def needs(formulation: Formulation, problem: Problem) -> Iterator[Need]:
     for kind, most in problem.most_wear.items():
         if most.km < inf:
             yield _by_km(formulation, problem, kind, on_legs[kind])
-        for time in _peaks(problem) if most.seconds < inf else ():
-            yield _by_hours(problem, kind, on_legs[kind], time)
+        if most.seconds < inf:
+            for time in _peaks(problem):
+                yield _by_hours(problem, kind, on_legs[kind], time)
 
 
 def _by_km(formulation: Formulation, problem: Problem, kind: str, on: dict[int, Terms]) -> Need:

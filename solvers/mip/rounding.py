@@ -21,8 +21,7 @@ from solvers.program import Program, Row
 _TOLERANCE = 1e-6
 _ROUNDS_OF_CUTS = 2
 _LOYALTY = 1e-4
-"""A discount on what the known solution does, as a share of the median cost. It only breaks
-ties."""
+"""To break ties: a discount on what the known solution does, as a share of the median cost."""
 
 
 def rounded_down(

@@ -99,7 +99,7 @@ class Diversions:
         legs = [n for n, step in enumerate(steps) if isinstance(step, int)]
         if self.problem.cyclic and not legs:
             return
-        end = [len(steps)] * isinstance(steps[-1], Night)
+        end = [len(steps)] if isinstance(steps[-1], Night) else []
         for before, after in pairwise(dict.fromkeys([0, *legs, *end])):
             if steps[before : after + 1] not in self.evaluator.tied:
                 yield Rest(

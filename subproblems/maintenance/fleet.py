@@ -78,14 +78,16 @@ class Fleet:
     def extra_usage(self, exchange: Exchange) -> dict[Limit, int]:
         """What an exchange takes more of each limit, or less."""
         before, after = (sorted(night for it in side for night in it.nights) for side in exchange)
+        if before == after:
+            return {}
         kind, extra = exchange.removed[0].type, Counter[Limit]()
-        for sign, nights in ((1, after), (-1, before)) if before != after else ():
+        for sign, nights in ((1, after), (-1, before)):
             for night in nights:
                 extra[Limit.stock(*night, kind)] += sign
-                extra[Limit.stock(*night)] += sign * (
-                    Limit.stock(*night) in self.problem.limits.ranges
-                )
-                extra[Limit.fleet(kind)] += sign * (night.number == 0)
+                if (stabling := Limit.stock(*night)) in self.problem.limits.ranges:
+                    extra[stabling] += sign
+                if night.number == 0:
+                    extra[Limit.fleet(kind)] += sign
         return {limit: units for limit, units in extra.items() if units}
 
     def has_room(self, extra: Mapping[Limit, int]) -> bool:

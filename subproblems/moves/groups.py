@@ -75,8 +75,9 @@ class Groups:
         """For each group, itself and all that it shares a leg or a required turn with."""
         shared = [self.riders[a] + self.riders[b] for a, b in problem.turns.required]
         for positions in (*self.riders.values(), *shared):
-            for position in positions if len(positions) > 1 else ():
-                self.neighbours[position].update(positions)
+            if len(positions) > 1:
+                for position in positions:
+                    self.neighbours[position].update(positions)
 
     def turns_that_matter(self, legs: Sequence[int]) -> Iterable[Turn]:
         """The turns among a unit's legs, unless no turn can cost anything or break a rule."""

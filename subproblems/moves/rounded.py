@@ -13,8 +13,7 @@ _COMPOSITIONS = 1100
 """With reduced costs, the LP keeps about so many, and takes the simplex method tenths of a second.
 A small neighbourhood keeps all that it has, and a whole day little but the whole LP's own."""
 _MOST_COMPOSITIONS = 4000
-"""Without reduced costs, a larger LP would take as long as dozens of subproblems, and is not
-solved."""
+"""Without reduced costs, a larger LP would take as long as dozens of subproblems."""
 
 
 def start_and_rounded(

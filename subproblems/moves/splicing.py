@@ -113,9 +113,12 @@ class Splicer:
 
     def other_nights(self, path: Path) -> Iterator[Path]:
         """A path with one of its nights at another station."""
-        for n, night in enumerate(path) if self.problem.routes else ():
-            for station in self.problem.turns.windows if isinstance(night, Night) else ():
-                assert isinstance(night, Night)
+        if not self.problem.routes:
+            return
+        for n, night in enumerate(path):
+            if not isinstance(night, Night):
+                continue
+            for station in self.problem.turns.windows:
                 head, tail = (*path[:n], Night(night.number, station)), path[n + 1 :]
                 reached = n == 0 or self.joins(path[:n], head[-1:])
                 if station != night.station and reached and (not tail or self.joins(head, tail)):

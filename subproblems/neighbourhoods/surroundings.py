@@ -86,14 +86,15 @@ def _with_stables(
     """Close all other stables, and note the frozen work that comes to these and goes from them."""
     handed_in: dict[Stable, list[float]] = defaultdict(list)
     handed_on: dict[Stable, list[float]] = defaultdict(list)
-    for piece in frozen if whole.has_mornings_after else ():
-        first, *_, last = path = whole.path(piece)
-        if isinstance(first, Night) and (first.number or whole.cyclic):
-            due = deadline(whole, path) - DAY * first.number
-            handed_on[whole.stable(*first, piece.type)].append(due)
-        if isinstance(last, Night) and (last.number < whole.days or whole.cyclic):
-            late = max(0.0, ready_after(whole, path) - DAY * last.number)
-            handed_in[whole.stable(*last, piece.type)].append(late)
+    if whole.has_mornings_after:
+        for piece in frozen:
+            first, *_, last = path = whole.path(piece)
+            if isinstance(first, Night) and (first.number or whole.cyclic):
+                due = deadline(whole, path) - DAY * first.number
+                handed_on[whole.stable(*first, piece.type)].append(due)
+            if isinstance(last, Night) and (last.number < whole.days or whole.cyclic):
+                late = max(0.0, ready_after(whole, path) - DAY * last.number)
+                handed_in[whole.stable(*last, piece.type)].append(late)
 
     def is_open(limit: Limit) -> bool:
         if limit.what != "stock":

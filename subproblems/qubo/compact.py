@@ -1,6 +1,6 @@
 """The compact QUBO: one bit per move, so that all zeros is the solution as it stands.
 
-docs/model.md works through an example.
+docs/formulations.md works through an example.
 """
 
 import random

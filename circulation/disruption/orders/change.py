@@ -73,4 +73,6 @@ def duration(seconds: int) -> str:
     minutes, rest = divmod(seconds, 60)
     if not rest:
         return count(minutes, "minute")
-    return f"{count(minutes, 'minute')} " * bool(minutes) + count(rest, "second")
+    if not minutes:
+        return count(rest, "second")
+    return f"{count(minutes, 'minute')} {count(rest, 'second')}"

@@ -36,11 +36,14 @@ def _event(day: Day, event: events.Event, incident: Incident) -> str:
         case events.UnitFailure(unit=unit):
             text = f"unit {unit} " + ("is back" if is_withdrawn else f"has failed{period}")
         case events.Delay(minutes=minutes):
-            late = f"{minutes:g} minute{'s' * (minutes != 1)} late" if minutes else "on time"
-            text = f"{train} is {late}" + ", and has not left" * event.not_left
+            late = "1 minute late" if minutes == 1 else f"{minutes:g} minutes late"
+            text = f"{train} is {late}" if minutes else f"{train} is on time"
+            if event.not_left:
+                text += ", and has not left"
         case events.Cancellation():
             text = f"{train} " + ("is no longer cancelled" if event.withdrawn else "is cancelled")
-            text += ", and has not left" * event.not_left
+            if event.not_left:
+                text += ", and has not left"
         case events.ExtraTrip(trip=trip):
             text = f"train {trip.label()} is added"
         case events.Blockage(station=station, between=between):
@@ -106,7 +109,9 @@ def _place(event: events.Event) -> str | None:
 def _near_misses(day: Day) -> Iterator[str]:
     """A hold waits for a unit only, so waiting for a closure to end is the dispatcher's word."""
     log = day.log
-    for name, running in log.running.items() if log.closures else ():
+    if not log.closures:
+        return
+    for name, running in log.running.items():
         served = sum(part.last - part.first for part in log.parts[name])
         is_over = running.route[-1].arrival + running.late_at(0) < day.now
         if served == len(running.route) - 1 or running.cancelled or is_over:

@@ -37,7 +37,8 @@ class _TripOrders:
     def __init__(self, change: Change, name: str, parts: Sequence[Part]) -> None:
         self.change, self.parts, self.running = change, parts, change.log.running[name]
         self.planned, self.end = self.running.planned, len(self.running.route) - 1
-        whole = [Part(self.planned, 0, self.running.route)] * (name in change.before.log.planned)
+        was_planned = name in change.before.log.planned
+        whole = [Part(self.planned, 0, self.running.route)] if was_planned else []
         self.earlier = change.before.log.parts.get(name, whole)
 
     def all(self) -> Iterator[Instruction]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise, zip_longest
 from math import inf
 
-from circulation.checking.nights import Place, nights_of
+from circulation.checking.nights import StockKey, nights_of
 from circulation.disruption.orders.change import Change, bound_for
 from circulation.errors import count
 from circulation.model.clock import format_time
@@ -160,12 +160,12 @@ def nights(change: Change) -> Iterator[Instruction]:
         unit, own, planned = rotation.unit, checker.nights(rotation), old.get(rotation.unit, [])
         steps = (change.steps[name] for name in rotation.trips)
         for night, last in {step.day: step for step in steps}.items():
-            places = Place(night, own[night], rotation.type), Place(night, own[night])
+            places = StockKey(night, own[night], rotation.type), StockKey(night, own[night])
             too_many = any(missed[place].by > 0 for place in places if place in missed)
             if own[night] not in planned[night : night + 1] and (night == days or too_many):
                 text = f"{unit} ends the day here"
                 text += f", not at {planned[night]}" if planned else ""
-                text += "; that is outside the depot limits" * too_many
+                text += "; that is outside the depot limits" if too_many else ""
                 yield change.arriving(last, "end", [unit], text, trip=None, at_night=True)
 
 

@@ -51,8 +51,7 @@ class Draft:
         return product(firsts, self.ways_to_run.get(second, ()))
 
     def legs_off(self) -> Mapping[str, list[int]]:
-        """For each step, the legs whose units come off it: its own, or those that stand after
-        it."""
+        """For each step, the legs that its units come off: its own, or the stands after it."""
         found = defaultdict(list, self.ways_to_run)
         for leg, stand in self.stands.items():
             if stand.leg.is_off_a_trip:
@@ -104,8 +103,7 @@ class Draft:
         return {leg: frozenset(own) for leg, own in sources.items() if leg not in left_out}
 
     def _within_the_notice(self, rotation: Rotation) -> Iterator[tuple[Trip, list[int], bool]]:
-        """A unit's first steps: each with its legs before it, and whether it just turns on to
-        it."""
+        """A unit's first steps, each with the legs before it and whether a turn leads to it."""
         earlier = [leg for leg, stand in self.stands.items() if rotation.unit in stand.units]
         if not earlier:
             return

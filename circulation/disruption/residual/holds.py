@@ -122,7 +122,9 @@ class Holds:
         yield from self._trips_here(arrival)
         ready = arrival.time + self._turns[arrival.station]
         for day in range(arrival.day, self.day.instance.days + 1):
-            for station in self._leaving if day in self.routes else ():
+            if day not in self.routes:
+                continue
+            for station in self._leaving:
                 if route := self.routes[day].get((arrival.station, station)):
                     yield from self._just_gone(station, route.leaves(ready) + route.seconds)
 

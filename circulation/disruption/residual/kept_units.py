@@ -16,8 +16,7 @@ from circulation.problem.parts import includes
 
 
 class KeptUnit(NamedTuple):
-    """Solvers tell units apart by type alone, so it has a type of its own that only its legs
-    take."""
+    """Solvers tell units apart by type alone, so a kept unit gets a type of its own."""
 
     rotation: Rotation
     own_type: str

@@ -183,10 +183,11 @@ class _Salvage:
         position, night = path.index(leg), path.index(Night(day, rotation.nights[day]))
         head = path[:position]
         may_rejoin = self._missed(rotation) == leg or not problem.legs[leg].costs
-        for onward in range(position + 1, night) if may_rejoin else ():
-            is_there = problem.place_after(head[-1]) == problem.place_before(path[onward])
-            if is_there and first_missed(problem, (*head, path[onward])) is None:
-                return problem.rotation(rotation.type, (*head, *path[onward:]))
+        if may_rejoin:
+            for onward in range(position + 1, night):
+                is_there = problem.place_after(head[-1]) == problem.place_before(path[onward])
+                if is_there and first_missed(problem, (*head, path[onward])) is None:
+                    return problem.rotation(rotation.type, (*head, *path[onward:]))
         there = Night(*problem.place_after(head[-1]))
         return problem.rotation(rotation.type, (*head, there, *path[night + 1 :]))
 

@@ -34,8 +34,7 @@ class Ranking:
 
     @cached_property
     def problems(self) -> dict[str, Problem]:
-        """For each tier that is a sum of costs, the problem in which nothing else costs
-        anything."""
+        """For each tier that is a sum of costs, the problem with those costs alone."""
         steps = self.residual.scale.steps._asdict()
         return {
             tier: self.residual.weighed(Tiers(**{tier: 1 / step if step else 1.0}))

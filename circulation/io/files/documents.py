@@ -19,13 +19,15 @@ from circulation.io.files.disk import (
 )
 
 Model = TypeVar("Model", bound=BaseModel)
-Place = tuple[str | int, ...]
+FieldPath = tuple[str | int, ...]
 
 _KINDS = {"unit_types": "instance", "rotations": "plan", "events": "incident"}
 _NOT_JSON = (".xlsx", ".xls", ".xlsm", ".ods", ".csv", ".tsv", ".html", ".pdf", ".zip")
 
 
-def validated(model: type[Model], data: Any, name: Callable[[Place], str] | None = None) -> Model:
+def validated(
+    model: type[Model], data: Any, name: Callable[[FieldPath], str] | None = None
+) -> Model:
     """Build a model. `name` words the place of an error; by default it is a path into the data."""
     try:
         return model.model_validate(data)
@@ -35,11 +37,11 @@ def validated(model: type[Model], data: Any, name: Callable[[Place], str] | None
 
 
 def in_words(
-    error: Mapping[str, Any], data: Any, name: Callable[[Place], str] | None = None
+    error: Mapping[str, Any], data: Any, name: Callable[[FieldPath], str] | None = None
 ) -> str:
     """One of pydantic's errors about some data, as its place and its cause."""
     context = error.get("ctx", {})
-    place: Place = (*error["loc"], *context.get("place", ()))
+    place: FieldPath = (*error["loc"], *context.get("place", ()))
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if error["type"] == "missing":
         place, cause = place[:-1], f"{place[-1]} is missing"
@@ -62,7 +64,7 @@ def in_words(
     return f"{where}: {cause}" if where else cause
 
 
-def _path(data: Any, place: Place) -> str:
+def _path(data: Any, place: FieldPath) -> str:
     text = ""
     for step in place:
         if isinstance(step, int):

@@ -25,7 +25,7 @@ CLOSING = "units"
 """The fleet at the end, as the next period's instance has it at the start."""
 PLAN_TABLES = (*ROTATION_TABLES, EMPTY_RUNS, *FOR_READING_ONLY)
 
-Row = dict[str, Any]
+ExportRow = dict[str, Any]
 _TRIP = ("trip", "number", "line", "day", "origin", "departure", "destination", "arrival", "km")
 _UNIT = ("unit", "type", "next", "from", "out", "to", "in", "trips", "km", "empty_km", "cost")
 _SLOT = ("slot", "day", "station", "from", "until")
@@ -42,14 +42,14 @@ def _clock(trip: Trip, time: int) -> timedelta:
     return timedelta(seconds=time - midnight(trip.day))
 
 
-def _trip_cells(trip: Trip) -> Row:
+def _trip_cells(trip: Trip) -> ExportRow:
     line = "empty run" if trip.is_empty_run else "workshop" if trip.is_visit else trip.line
     leaves, arrives = _clock(trip, trip.departure), _clock(trip, trip.arrival)
     ends = trip.origin, leaves, trip.destination, arrives
     return dict(zip(_TRIP, (trip.id, trip.number, line, trip.day, *ends, trip.km), strict=True))
 
 
-def _slot_cells(visit: Trip) -> Row:
+def _slot_cells(visit: Trip) -> ExportRow:
     hours = _clock(visit, visit.departure), _clock(visit, visit.arrival)
     return dict(zip(_SLOT, (visit.row_id, visit.day, visit.origin, *hours), strict=True))
 
@@ -64,7 +64,7 @@ class _Tables:
         longest = max(map(len, self.on.values()), default=0)
         self.unit_columns = ["unit", "second_unit", *(f"unit_{n + 1}" for n in range(2, longest))]
 
-    def per_unit(self) -> Iterator[Row]:
+    def per_unit(self) -> Iterator[ExportRow]:
         checker = self.checker
         for rotation in self.rotations:
             steps, nights = [checker.steps[t] for t in rotation.trips], checker.nights(rotation)
@@ -86,7 +86,7 @@ class _Tables:
                 "trip_list": names_cell(rotation.trips) if steps else None,
             }
 
-    def per_trip(self) -> Iterator[Row]:
+    def per_trip(self) -> Iterator[ExportRow]:
         for trip in sorted(self.checker.steps.values(), key=lambda trip: trip.departure):
             train = self.on.get(trip.id, [])
             kinds = [self.checker.types[rotation.type] for rotation in train]
@@ -100,7 +100,7 @@ class _Tables:
                 "bike_places": sum(kind.bikes for kind in kinds),
             }
 
-    def per_unit_and_trip(self) -> Iterator[Row]:
+    def per_unit_and_trip(self) -> Iterator[ExportRow]:
         for rotation in self.rotations:
             for order, (step, _, reading) in enumerate(self.counters.along(rotation), 1):
                 train = () if step.is_visit else self.on[step.id]
@@ -114,11 +114,11 @@ class _Tables:
                     "coupled_with": " + ".join(others) or None,
                 }
 
-    def per_empty_run(self) -> Iterator[Row]:
+    def per_empty_run(self) -> Iterator[ExportRow]:
         for run in self.plan.empty_runs:
             yield {"id": run.id, **_trip_cells(self.checker.steps[run.id])}
 
-    def per_night(self) -> Iterator[Row]:
+    def per_night(self) -> Iterator[ExportRow]:
         room = {station.id: station.stabling for station in self.checker.instance.stations}
         stock = self.checker.night_rules.stock(self.checker.steps, self.rotations)
         for (night, station, kind), units in sorted(stock.items()):
@@ -133,7 +133,7 @@ class _Tables:
                     "standing": names_cell(rotation.unit for rotation in units),
                 }
 
-    def per_visit(self) -> Iterator[Row]:
+    def per_visit(self) -> Iterator[ExportRow]:
         for rotation in self.rotations:
             kind = self.checker.types[rotation.type]
             for visit, km, hours in spells(self.counters, rotation):
@@ -146,7 +146,7 @@ class _Tables:
                         **dict(zip(_WEAR, wear, strict=True)),
                     }
 
-    def per_slot(self) -> Iterator[Row]:
+    def per_slot(self) -> Iterator[ExportRow]:
         for visit in self.checker.visits.values():
             units = [rotation.unit for rotation in self.on.get(visit.id, ())]
             load = {"taken": len(units), "places": visit.most_units}
@@ -160,7 +160,7 @@ class _Tables:
             remark = f"busy until {format_time(beyond)} on day 1" if beyond > 0 else None
             yield [*dict(unit).values(), remark]
 
-    def instructions(self) -> Iterator[Row]:
+    def instructions(self) -> Iterator[ExportRow]:
         for step in self.plan.instructions:
             yield dict(step) | {"time": timedelta(seconds=step.time)}
 
@@ -186,11 +186,13 @@ def plan_grids(instance: Instance, plan: Plan) -> dict[str, Grid]:
         return [header, *([row.get(column) for column in header] for row in rows)]
 
     load = "passengers", "seats", "bikes", "bike_places"
-    duty = "unit", "type", "order"
+    unit_columns = "unit", "type", "order"
     grids = {
         "per_unit": grid(tables.per_unit(), *_UNIT, "visits", *_WEAR[:2], "trip_list"),
         "per_trip": grid(tables.per_trip(), *_TRIP, "type", *tables.unit_columns, *load),
-        "rotations": grid(tables.per_unit_and_trip(), *duty, *_TRIP, "coupled_with", "km_since"),
+        "rotations": grid(
+            tables.per_unit_and_trip(), *unit_columns, *_TRIP, "coupled_with", "km_since"
+        ),
     }
     if instance.empty_runs:
         grids[EMPTY_RUNS] = grid(tables.per_empty_run(), "id", *_TRIP[3:])

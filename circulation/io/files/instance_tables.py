@@ -10,7 +10,7 @@ from circulation.checking.sanity import doubts
 from circulation.errors import InputError, suggest
 from circulation.io.files import cells
 from circulation.io.files.day_lists import Period, days_cell
-from circulation.io.files.documents import Place, validated
+from circulation.io.files.documents import FieldPath, validated
 from circulation.io.files.exports import PLAN_TABLES
 from circulation.io.files.sheets import Grid, Sheet
 from circulation.io.files.tables import (
@@ -122,7 +122,7 @@ _TOP_LEVEL = ("format", "name", "source", "date", "timezone", "days")
 _REQUIRED = ("rules", "unit_types", "depots", "trips")
 
 
-def _json_path(place: Place) -> str:
+def _json_path(place: FieldPath) -> str:
     table, *row = place
     return f"{table}[{row[0]}]" if row else str(table)
 
@@ -133,7 +133,7 @@ class InstanceSource:
 
     instance: Instance
     notes: tuple[str, ...] = ()
-    name_of: Callable[[Place], str] = _json_path
+    name_of: Callable[[FieldPath], str] = _json_path
 
     def warnings(self) -> list[str]:
         """The notes, and all in the instance that is allowed but hardly meant."""
@@ -167,7 +167,7 @@ def from_sheets(sheets: Iterable[Sheet]) -> InstanceSource:
     data |= {name: table.rows for name, table in tables.items() if name != "via"}
     calls = _attach_calls(tables["via"], tables["trips"]) if "via" in tables else {}
 
-    def name_of(place: Place) -> str:
+    def name_of(place: FieldPath) -> str:
         match place:
             case "trips", int(trip), "via", int(call), *column:
                 return tables["via"].place(calls[trip][call], *column[:1])

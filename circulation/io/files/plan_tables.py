@@ -50,7 +50,7 @@ class PlanTable:
 
     def place(self, *numbers: int) -> str:
         """Some rows, as a message names them."""
-        rows = f"row{'s' * (len(numbers) > 1)} {listed(numbers)}"
+        rows = f"{'rows' if len(numbers) > 1 else 'row'} {listed(numbers)}"
         return f"{self.label}, {rows}" if self.label else rows
 
 
@@ -184,7 +184,9 @@ class _Reader:
 
     def _split(self, text: str) -> list[str]:
         """Ids may hold spaces and hyphens, so those part two names only where that finds a trip."""
-        for separator in () if self.lookup.find(text) else _BETWEEN_TRIPS:
+        if self.lookup.find(text):
+            return [text]
+        for separator in _BETWEEN_TRIPS:
             parts = [part for part in re.split(separator, text) if part]
             if len(parts) > 1 and any(self.lookup.find(part) for part in parts):
                 return [name for part in parts for name in self._split(part)]

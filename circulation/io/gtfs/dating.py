@@ -56,5 +56,6 @@ def _moved_from_next_date(feed: Feed, late: Collection[Trip]) -> set[str]:
         with suppress(ValueError):
             # One departure of a repeated trip has its time in its id.
             leaves = spans[name][0] if name in spans else parse_time(name.rpartition("@")[2])
-            moved.update([trip] * (leaves < NIGHT_ENDS))
+            if leaves < NIGHT_ENDS:
+                moved.add(trip)
     return moved

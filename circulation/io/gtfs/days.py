@@ -47,7 +47,8 @@ def trains_by_day(trains: Sequence[Train], span: Span, notes: Notes) -> list[lis
         for day, of_day in enumerate(days, 1):
             if span.date_of(day, is_early) in train.listing.dates:
                 of_day.append(replace(train, halts=halts, day=day))
-                moved.update([train.id] * is_early)
+                if is_early:
+                    moved.add(train.id)
     if moved:
         notes.add(
             f"Trips that leave before 03:00 belong to the day before, past 24:00: {len(moved)}. "

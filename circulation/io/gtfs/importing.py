@@ -12,7 +12,7 @@ from typing import Any
 from circulation.errors import InputError, count, listed
 from circulation.io.files.day_lists import Period
 from circulation.io.files.disk import StrPath, blaming
-from circulation.io.files.documents import Place, validated
+from circulation.io.files.documents import FieldPath, validated
 from circulation.io.files.instance_tables import InstanceSource
 from circulation.io.files.tables import Table
 from circulation.io.gtfs.blocks import plan_of_blocks
@@ -117,7 +117,9 @@ def import_gtfs(
     trains = sorted(chain(*by_day), key=lambda t: (t.day, t.halts[0].departure, t.id))
     rows = Overlay(timetable._replace(trains=trains), tables, notes).instance_tables()
     rows["trips"] = folded(zip((t.day for t in trains), rows["trips"], strict=True), span.days)
-    which = f"service day {span.first}" + f" and {span.days - 1} more" * (span.days > 1)
+    which = f"service day {span.first}"
+    if span.days > 1:
+        which += f" and {span.days - 1} more"
     data = {
         "format": FORMAT,
         "name": f"{Path(feed).resolve().stem} {span.first}",
@@ -170,9 +172,11 @@ def _empty_routes(instance: Instance, minutes: float, notes: Notes) -> list[Empt
     ]
     routes = within_reach(all_routes(instance.trips, set[str]().union(*depots)), minutes, depots)
     longer = sum(route.minutes > minutes for route in routes)
-    goal = "a depot" + " or a workshop" * bool(instance.workshops)
+    goal = "a depot or a workshop" if instance.workshops else "a depot"
     said = f"Units may run empty on {count(len(routes), 'route')}, in the feed's running times."
-    notes.add(said + f" To reach {goal}, {longer} take over {minutes:g} minutes." * bool(longer))
+    if longer:
+        said += f" To reach {goal}, {longer} take over {minutes:g} minutes."
+    notes.add(said)
     return routes
 
 
@@ -205,7 +209,7 @@ def _validated(
 ) -> InstanceSource:
     """The instance, with errors and warnings that point into the user's tables."""
 
-    def name_of(place: Place) -> str:
+    def name_of(place: FieldPath) -> str:
         match place:
             case str(table), int(row), *column if table in tables:
                 return tables[table].place(row, *column[:1])

@@ -19,7 +19,8 @@ class Notes:
 
     def add(self, text: str) -> None:
         """Say what was guessed or chosen, once."""
-        self.guesses += [text] * (text not in self.guesses)
+        if text not in self.guesses:
+            self.guesses.append(text)
 
     def fault(self, cause: object, remedy: str) -> None:
         """Say how a faulty row was worked round."""

@@ -10,10 +10,10 @@ from circulation.io.gtfs.feed import Feed
 from circulation.io.gtfs.rewriting import ExportedTrip
 from circulation.model.clock import DAY, parse_time
 
-Span = tuple[int, int]
+TripTimes = tuple[int, int]
 
 
-def read_spans(feed: Feed, trips: Collection[str]) -> dict[str, Span]:
+def read_spans(feed: Feed, trips: Collection[str]) -> dict[str, TripTimes]:
     """When each of some trips leaves and arrives. Only its two ends are held in memory."""
     firsts: dict[str, tuple[float, str]] = {}
     lasts: dict[str, tuple[float, str]] = {}
@@ -35,11 +35,11 @@ def read_spans(feed: Feed, trips: Collection[str]) -> dict[str, Span]:
 
 def overlapping(
     trips: Sequence[ExportedTrip],
-    spans: Mapping[str, Span],
+    spans: Mapping[str, TripTimes],
     dates: Callable[[str], frozenset[date]],
 ) -> Iterator[ExportedTrip]:
     """The trips to take out of their blocks: each leaves while an earlier one is under way."""
-    blocks: dict[str, list[tuple[Span, ExportedTrip]]] = defaultdict(list)
+    blocks: dict[str, list[tuple[TripTimes, ExportedTrip]]] = defaultdict(list)
     for trip in trips:
         if trip.block and trip.source in spans:
             start, end = spans[trip.source]
