@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo desk test lint
+.PHONY: install demo desk test quick lint
 
 install: .venv/installed
 
@@ -28,6 +28,9 @@ test: .venv/installed-dev
 	@# The tests start many processes, which would each compile the source where bytecode is not kept.
 	$(BIN)/python -m compileall -q circulation solvers subproblems orchestrator railstitch
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+quick: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -52,6 +52,7 @@ def test_every_tiny_infeasible_instance_gets_a_cause():
             assert caught.value.infeasible
 
 
+@pytest.mark.slow
 def test_a_real_network_with_too_small_a_fleet(data, monkeypatch):
     monkeypatch.setattr("orchestrator.diagnosis._SEARCH_SECONDS", 1)
     instance = edited(

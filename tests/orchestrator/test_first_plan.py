@@ -35,6 +35,7 @@ def test_the_inexact_lp_comes_to_the_exact_ones_optimum(small):
 
 @pytest.mark.parametrize("scale", [1e-3, 1e3])
 @pytest.mark.parametrize("alpha", [0, 0.01])
+@pytest.mark.slow
 def test_a_dive_finds_a_plan_in_any_currency(scale, alpha):
     def convert(data):
         for kind in data["unit_types"]:
@@ -46,6 +47,7 @@ def test_a_dive_finds_a_plan_in_any_currency(scale, alpha):
     assert rs.check(instance, plan) == []
 
 
+@pytest.mark.slow
 def test_repair_makes_a_valid_solution_of_each_odd_little_day():
     for seed in FEASIBLE[:60]:
         instance = solved(seed)[0]

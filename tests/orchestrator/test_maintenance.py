@@ -188,6 +188,7 @@ def test_the_closing_units_begin_the_next_period(cli):
         (shuttle(rules=NOT_CYCLIC, units=FLEET[2:]), "needs 1 more unit of type u at A"),
     ],
 )
+@pytest.mark.slow
 def test_slots_or_units_that_cannot_suffice_are_named(cli, command, instance, words):
     rs.write_instance(instance, "week.json")
     status, out, err = cli(command[0], "week.json", *command[1:])
@@ -330,6 +331,7 @@ def test_the_example_week_needs_its_visits():
     assert (tables["per_unit"].km > tables["per_unit"].max_km).any()
 
 
+@pytest.mark.slow
 def test_the_reference_week_passes_and_fails_without_any_visit_that_it_needs(data):
     instance = rs.read_instance(data / "instances" / "week-workshops.json")
     plan = rs.read_plan(data / "plans" / "week-workshops.json", instance)

@@ -22,6 +22,8 @@ from tests.standins.veloxq import Velox
 from tests.support.helpers import COMMAND, EXAMPLES, ROOT, alive, sound, wait_until
 from tests.support.unreliable import Unreliable
 
+pytestmark = pytest.mark.slow
+
 pytest_plugins = ["tests.standins.fixtures"]
 
 

@@ -106,6 +106,7 @@ def test_a_new_kind_needs_no_change_to_the_loop_and_cannot_get_past_the_checker(
 
 
 @pytest.mark.parametrize("largest_with_restarts", [0, 10**6])
+@pytest.mark.slow
 def test_the_jobs_for_large_days_reach_and_prove_the_true_optimum(
     largest_with_restarts, monkeypatch
 ):

@@ -18,6 +18,7 @@ from tests.support.tiny import FEASIBLE, solved
 
 @pytest.mark.parametrize("kind", CARVERS)
 @pytest.mark.parametrize("solver", ["sa", "tabu"])
+@pytest.mark.slow
 def test_each_carver_finds_a_gain_through_a_qubo(small, kind, solver, monkeypatch):
     monkeypatch.setattr(scip, "solve", lambda *_, **__: pytest.fail("SCIP stood in"))
     options = {"solver": solver, "neighbourhoods": [kind], "workers": 0, "iterations": 3}
@@ -27,12 +28,14 @@ def test_each_carver_finds_a_gain_through_a_qubo(small, kind, solver, monkeypatc
     assert sound(small, result.plan)
 
 
+@pytest.mark.slow
 def test_the_papers_encoding_finds_a_gain(small):
     options = {"solver": "sa", "encoding": "arcs", "size": 8, "workers": 0, "iterations": 12}
     assert rs.improve(small.instance, small.plan, **options).plan.objective < small.plan.objective
 
 
 @pytest.mark.parametrize("kind", CARVERS)
+@pytest.mark.slow
 def test_carvers_keep_near_their_budget_and_subproblems_mirror_the_whole(kind):
     instance = rs.generate(200, 3, seed=4)
     scenario = Scenario(instance)
@@ -53,6 +56,7 @@ def test_carvers_keep_near_their_budget_and_subproblems_mirror_the_whole(kind):
 
 
 @pytest.mark.parametrize("solver", ["auto", "sa"])
+@pytest.mark.slow
 def test_a_seed_and_an_iteration_limit_repeat_exactly(small, solver):
     def run():
         options = {"solver": solver, "seed": 3, "workers": 0, "iterations": 8, "size": 30}
@@ -97,6 +101,7 @@ def test_the_worked_example_has_exactly_three_plans(toy):
 
 
 @pytest.mark.parametrize("solver", ["scip", "sa"])
+@pytest.mark.slow
 def test_alternatives_are_valid_and_differ_in_substance(small, solver, monkeypatch):
     few = AlternativeParams(nearby_size=40, found_per_wanted=3)
     monkeypatch.setattr(parameters, "DEFAULT", SearchParams(alternatives=few))
@@ -127,6 +132,7 @@ def test_improve_keeps_the_names_of_units(small):
 
 
 @pytest.mark.parametrize(("trips", "types"), [(1, 1), (7, 2), (40, 1), (61, 11), (150, 6)])
+@pytest.mark.slow
 def test_generated_days_are_feasible_and_repeat(trips, types):
     for seed in range(2):
         instance = rs.generate(trips, types, seed)

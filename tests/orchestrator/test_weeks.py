@@ -104,6 +104,7 @@ def test_generated_days_can_be_planned(cli, days, cyclic):
     assert not rs.check(instance, rs.plan(instance, workers=0, iterations=0).plan)
 
 
+@pytest.mark.slow
 def test_empty_kilometres_break_ties_in_a_large_week_of_one_type(data):
     instance = rs.read_instance(data / "instances" / "week-simple.json")
     plan = rs.plan(instance, alpha=0, workers=0, iterations=0).plan
@@ -120,6 +121,7 @@ def test_the_example_week_has_a_valid_plan_that_uses_its_rules():
 
 
 @pytest.mark.parametrize("solver", ["scip", "sa"])
+@pytest.mark.slow
 def test_days_and_nights_are_neighbourhoods_for_either_solver(solver):
     instance = edited(rs.read_instance(EXAMPLES / "week.json"), without_limits)
 
@@ -138,6 +140,7 @@ def test_days_and_nights_are_neighbourhoods_for_either_solver(solver):
     assert not rs.check(instance, result.plan)
 
 
+@pytest.mark.slow
 def test_the_reference_case_with_long_mixed_trains(data):
     plan = rs.plan(rs.read_instance(data / "instances" / "amsterdam-vlissingen.json")).plan
     assert (plan.objective, plan.status, len(plan.rotations)) == (8017, "optimal", 17)

@@ -16,6 +16,8 @@ from railstitch.experiments.page import interval
 from tests.standins.veloxq import Velox
 from tests.support.helpers import COMMAND, EXAMPLES, wait_until
 
+pytestmark = pytest.mark.slow
+
 QUICK = EXAMPLES / "experiments" / "quick.toml"
 
 

@@ -22,6 +22,7 @@ from tests.support.helpers import CASES, EXAMPLES, ROOT
 STORED = ROOT / "tests" / "stored"
 
 
+@pytest.mark.slow
 def test_the_wheel_plans_and_reports_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
@@ -101,6 +102,7 @@ def trains_in(rows):
 
 
 @pytest.mark.parametrize("path", RESCHEDULED, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_plan_that_the_first_release_rescheduled_keeps_its_trains(path, cli):
     name = next(n for n in ("line", "express", "two-units", "instance") if path.stem.startswith(n))
     source = path.parent.parent if name == "instance" else CASES / "incidents"

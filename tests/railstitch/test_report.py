@@ -7,6 +7,8 @@ import railstitch as rs
 from tests.support.helpers import EXAMPLES, edited, plan_of
 from tests.support.railways import BACK, OUT, kind, railway, slot
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def browse(browser):

@@ -80,6 +80,7 @@ def test_the_worked_example(toy, formulation, alpha, optimum):
         ("corridor", 0, 15),
     ],
 )
+@pytest.mark.slow
 def test_reference_optima(data, name, alpha, optimum):
     instance = rs.read_instance(data / "instances" / f"{name}.json")
     plan = rs.plan(instance, alpha=alpha, workers=2, time_limit=300).plan

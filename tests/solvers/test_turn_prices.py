@@ -94,6 +94,7 @@ def true_costs(scenario, plans):
 @pytest.mark.parametrize(
     ("name", "cases"), [("pooled", tiny_days), ("arcs", tiny_days), ("pooled", tiny_weeks)]
 )
+@pytest.mark.slow
 def test_the_master_agrees_with_exhaustive_search(priced, name, cases):
     seen = Counter()
     for seed, instance, plans in cases():

@@ -69,6 +69,7 @@ def is_overdue(instance, workings):
     return False
 
 
+@pytest.mark.slow
 def test_the_checker_agrees_with_following_each_unit():
     seen = Counter()
     for seed, instance, plans, _, overdue in weeks():
@@ -150,6 +151,7 @@ def searched(scenario, workings, seed):
     return local_search.best
 
 
+@pytest.mark.slow
 def test_a_local_search_keeps_every_other_rule_and_its_qubo_has_scips_optimum():
     mended = 0
     for seed, instance, plans, _, overdue in weeks():
@@ -158,6 +160,7 @@ def test_a_local_search_keeps_every_other_rule_and_its_qubo_has_scips_optimum():
     assert mended > 10
 
 
+@pytest.mark.slow
 def test_the_search_finds_a_plan_if_there_is_one_and_nearly_always_the_best():
     is_best = []
     for seed, instance, _, optimum, _ in weeks():
@@ -169,6 +172,7 @@ def test_the_search_finds_a_plan_if_there_is_one_and_nearly_always_the_best():
     assert sum(is_best) >= 0.9 * len(is_best) > 20
 
 
+@pytest.mark.slow
 def test_no_other_neighbourhood_makes_a_unit_overdue():
     seen = Counter()
     for seed in range(4):

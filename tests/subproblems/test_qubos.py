@@ -36,6 +36,7 @@ def test_arcs_energy_is_the_objective_and_the_ground_state_is_the_optimum():
 
 
 @pytest.mark.parametrize("with_rounded", [False, True])
+@pytest.mark.slow
 def test_compact_energy_is_the_objective_and_every_reading_is_valid(with_rounded):
     read = 0
     for seed in FEASIBLE:

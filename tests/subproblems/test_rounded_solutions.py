@@ -79,6 +79,7 @@ def test_a_rounded_gains_nothing_unless_the_sampler_takes_it(small):
     assert result.plan.objective == pytest.approx(small.plan.objective)
 
 
+@pytest.mark.slow
 def test_what_rounding_brought_is_told_apart_and_moves_alone_have_none(small, cli):
     flags = "--solver sa --workers 0 --iterations 8 --size 60 -o"
     _, out, _ = cli("improve", *small.files, *flags.split(), "both.json")

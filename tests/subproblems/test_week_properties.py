@@ -34,6 +34,7 @@ def weeks(seeds=SEEDS, feasible=True):
             yield seed, solved.instance, solved.plans, solved.optimum
 
 
+@pytest.mark.slow
 def test_the_master_agrees_with_exhaustive_search():
     seen = Counter()
     for seed, instance, plans, optimum in weeks(feasible=False):
@@ -75,6 +76,7 @@ def test_the_bound_holds_however_few_empty_runs_are_priced_in(monkeypatch):
 
 
 @pytest.mark.parametrize("with_rounded", [False, True])
+@pytest.mark.slow
 def test_a_valid_plans_energy_is_its_objective_and_every_reading_is_valid(with_rounded):
     read = 0
     for seed, instance, plans, _ in weeks():
@@ -126,6 +128,7 @@ def can_leave_a_unit_idle(instance):
 
 
 @pytest.mark.parametrize("control", [None, "ground state"])
+@pytest.mark.slow
 def test_whatever_a_carver_frees_is_stitched_into_a_plan_that_is_no_worse(control):
     gains = Counter()
     for case, instance, gain, faults in stitched_moves(control):

@@ -102,6 +102,7 @@ def test_the_date_of_an_instance_that_has_none():
     assert not Path("other.zip").exists()
 
 
+@pytest.mark.slow
 def test_two_dates_of_a_real_feed(data):
     feed = data / "feeds" / "koleje-slaskie.zip"
     first, second = (

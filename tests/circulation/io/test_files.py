@@ -103,6 +103,7 @@ def test_excels_own_times_and_a_title(day):
         ("via", "C2", "02:00", "sheet via, row 2: the call at .* is out of time order"),
     ],
 )
+@pytest.mark.slow
 def test_an_unclear_cell_is_named(day, sheet, cell, value, words):
     with pytest.raises(rs.InputError, match=f"day.xlsx: .*{words}"):
         workbook_with(day, lambda book: book[sheet].__setitem__(cell, value))

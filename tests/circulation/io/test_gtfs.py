@@ -122,6 +122,7 @@ def test_blocks_in_and_out(feed, cli):
         ("la-metro", "2022-10-11", 3, 1526, 19, 62),
     ],
 )
+@pytest.mark.slow
 def test_reference_feeds(data, name, date, min_turn, trips, terminals, units):
     instance = rs.import_gtfs(data / "feeds" / f"{name}.zip", date, min_turn=min_turn).instance
     assert (len(instance.trips), len({d.station for d in instance.depots})) == (trips, terminals)

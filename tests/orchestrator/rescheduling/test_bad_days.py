@@ -5,6 +5,8 @@ import pytest
 import railstitch as rs
 from tests.support.bad_days import play, small_railway
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("solver", "seeds"), [("auto", range(12)), ("sa", range(12, 16))])
 def test_the_seven_truths_hold_on_random_bad_days(solver, seeds):

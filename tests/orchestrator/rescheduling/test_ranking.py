@@ -49,6 +49,7 @@ def seeded_events(instance, plan, seed):
 
 
 @pytest.mark.parametrize("seed", [None, 1, 2])
+@pytest.mark.slow
 def test_the_default_proves_what_the_master_alone_does_with_holds(day, seed):
     """With no seed, it is an incident whose LP once stalled every other job."""
     stalled = "07:10", failure("E3-6"), delay("S2-108", 4)
@@ -130,6 +131,7 @@ def test_a_unit_that_stood_in_for_another_goes_back_to_its_own_work():
     assert set(again.rotations) == set(FIRST.rotations)
 
 
+@pytest.mark.slow
 def test_going_back_is_found_for_one_event_while_another_holds(day):
     both = answer(*day, "07:10", failure("E3-6"), failure("E1-3"))
     revised = answer(day[0], both, "07:10", failure("E3-6", "07:10"))

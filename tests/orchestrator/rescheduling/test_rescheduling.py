@@ -77,6 +77,7 @@ def random_policy(plan, instance, rng):
 
 
 @pytest.mark.parametrize("formulation", ["pooled", "arcs"])
+@pytest.mark.slow
 def test_two_incidents_in_turn_get_the_best_plan_by_exhaustive_search(formulation):
     used = Counter()
     for seed in FEASIBLE[:: 1 if formulation == "pooled" else 4]:
@@ -101,6 +102,7 @@ def test_two_incidents_in_turn_get_the_best_plan_by_exhaustive_search(formulatio
 
 
 @pytest.mark.parametrize("solver", ["auto", "sa"])
+@pytest.mark.slow
 def test_incidents_on_a_larger_day(small, solver):
     for seed in range(8 if solver == "auto" else 4):
         rng, plan, day = random.Random(seed), small.plan, day_of(small.instance)
@@ -210,6 +212,7 @@ def test_the_checker_guards_the_past_and_failed_units(line):
     assert "past" in {fault.rule for fault in rs.check(line[0], swapped)}
 
 
+@pytest.mark.slow
 def test_the_command_line_from_typed_events_to_a_second_incident(cli):
     day, base = EXAMPLES / "day.json", EXAMPLES / "day-plan.json"
     unit = json.loads((EXAMPLES / "incident.json").read_text())["events"][0]["unit"]
@@ -261,6 +264,7 @@ def test_the_command_line_from_typed_events_to_a_second_incident(cli):
 @pytest.mark.parametrize(
     ("name", "fewest"), [("one-failure", 0), ("afternoon-failures", 2), ("morning-failures", 6)]
 )
+@pytest.mark.slow
 def test_reference_incidents(data, name, fewest):
     instance = rs.read_instance(data / "instances" / "network.json")
     base = rs.read_plan(data / "plans" / "network-base.json")
@@ -269,6 +273,7 @@ def test_reference_incidents(data, name, fewest):
     assert (len(plan.uncovered), plan.uncovered_is_least) == (fewest, True)
 
 
+@pytest.mark.slow
 def test_the_fewest_uncovered_trips_are_proven_where_holds_are_allowed(data):
     instance = rs.read_instance(data / "instances" / "network.json")
     base = rs.read_plan(data / "plans" / "network-base.json")

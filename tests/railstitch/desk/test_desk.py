@@ -260,11 +260,13 @@ def test_a_decision_that_cannot_be_stored_is_not_made(desk):
     assert desk.accept(found).json()["number"] == 1
 
 
+@pytest.mark.slow
 def test_no_acknowledged_decision_is_lost_to_a_kill(files):
     figures = killed_again_and_again(*map(Path, files), Path("state"), 6, 4, "07:00")
     assert figures["kills"] >= 1 and figures["decisions"] >= 6
 
 
+@pytest.mark.slow
 def test_the_command_listens_on_loopback_and_ends_on_a_signal():
     week = EXAMPLES / "week.json", EXAMPLES / "week-plan.json"
     with serving(*week, "--state", "state", "--day", 3, "--now", "09:00") as (process, client):

@@ -11,6 +11,8 @@ from tests.support.desks import FAILURE, SHUTTLE, delay, running
 from tests.support.helpers import EXAMPLES, edited, plan_of
 from tests.support.live import at, late, message
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=30_000)
 
 

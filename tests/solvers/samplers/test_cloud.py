@@ -19,6 +19,8 @@ from tests.standins.server import TOKEN
 from tests.standins.veloxq import Velox
 from tests.support.helpers import COMMAND, alive, sound, wait_until
 
+pytestmark = pytest.mark.slow
+
 pytest_plugins = ["tests.standins.fixtures"]
 
 

@@ -18,6 +18,8 @@ from tests.standins.leap import Leap
 from tests.support.helpers import alive, wait_until
 from tests.support.railways import with_a_branch
 
+pytestmark = pytest.mark.slow
+
 pytest_plugins = ["tests.standins.fixtures"]
 
 TINY = {"topology": "pegasus", "grid": 2, "embedding_timeout": 0.1}

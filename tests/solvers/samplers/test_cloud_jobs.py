@@ -13,6 +13,8 @@ from solvers.samplers.registry import backend_for
 from tests.standins.calls import brief_backend, dense, each, improve
 from tests.support.helpers import wait_until
 
+pytestmark = pytest.mark.slow
+
 pytest_plugins = ["tests.standins.fixtures"]
 
 

@@ -10,6 +10,8 @@ from tests.standins.calls import brief_backend, dense, each, improve
 from tests.standins.leap import QPU_MICROSECONDS
 from tests.standins.server import TOKEN
 
+pytestmark = pytest.mark.slow
+
 pytest_plugins = ["tests.standins.fixtures"]
 
 
