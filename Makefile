@@ -26,7 +26,7 @@ desk: install
 
 test: .venv/installed-dev
 	@# The tests start many processes, which would each compile the source where bytecode is not kept.
-	$(BIN)/python -m compileall -q circulation solvers subproblems orchestrator railstitch
+	$(BIN)/python -m compileall -q circulation solvers subproblems orchestrator railstitch tests
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 quick: .venv/installed-dev

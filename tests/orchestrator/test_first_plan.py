@@ -86,6 +86,7 @@ def test_the_rough_lp_sees_that_a_fleet_is_far_too_small(small):
     assert rough(edited(small.instance, shrink)).bound() == inf
 
 
+@pytest.mark.slow
 def test_patterns_differ_and_leave_no_half_pair():
     patterns = CouplingPatterns(rough(rs.generate(150, 5, seed=1)).tightened())
     branches = [branch for _ in range(3) if (branch := patterns.next(Effort()))]

@@ -25,7 +25,8 @@ from tests.support.helpers import incident, sound, wait_until
 
 def test_ctrl_c_during_the_look_for_alternatives_keeps_the_plan(toy, monkeypatch):
     def interrupt(self, restrictions, effort):
-        signal.raise_signal(signal.SIGINT)
+        if not effort.stop.is_set():
+            signal.raise_signal(signal.SIGINT)
         effort.stop.wait(60)
         yield from ()
 
@@ -84,6 +85,7 @@ def test_a_job_keeps_others_waiting_only_as_long_as_its_patience(workers, alone)
         assert not patient.has_room
 
 
+@pytest.mark.slow
 def test_neighbourhoods_answer_an_incident_while_the_lp_never_ends(small, monkeypatch):
     def endless(self):
         self._effort.stop.wait(60)
@@ -107,6 +109,7 @@ def test_neighbourhoods_answer_an_incident_while_the_lp_never_ends(small, monkey
     assert (result.stopped, result.seconds < 60) == ("interrupted", True)
 
 
+@pytest.mark.slow
 def test_an_error_of_highs_is_told_and_the_other_solvers_go_on(small, monkeypatch):
     monkeypatch.setattr(highspy.Highs, "run", lambda _: highspy.HighsStatus.kError)
     with pytest.raises(rs.RailstitchError, match="HiGHS failed"):
@@ -138,6 +141,7 @@ def test_highs_works_on_a_thread_where_the_host_has_given_it_more_threads(toy):
     assert answers[0].solved and 0 < answers[0].bound <= 4.8 + 1e-6
 
 
+@pytest.mark.slow
 def test_a_worker_loads_nothing_that_only_a_person_meets():
     modules = "orchestrator.workers.task", *JOBS_IMPORT[:3]
     script = f"import sys, {', '.join(modules)}; print(*sys.modules)"

@@ -100,6 +100,7 @@ def test_a_workshop_that_is_only_open_in_service_hours_takes_another_unit():
 
 
 @pytest.mark.parametrize("solver", ["auto", "sa"])
+@pytest.mark.slow
 def test_a_branch_whose_units_never_pass_the_workshop_in_service(solver):
     plan = planned(instance := with_a_branch(), solver=solver, iterations=0)
     per_visit = rs.tables(instance, plan)["per_visit"]
@@ -197,6 +198,7 @@ def test_slots_or_units_that_cannot_suffice_are_named(cli, command, instance, wo
 
 
 @pytest.mark.parametrize("solver", ["scip", "sa"])
+@pytest.mark.slow
 def test_improve_mends_a_plan_that_ignores_the_limits_and_records_who_did(cli, solver):
     rs.write_instance(instance := with_a_branch(), "week.json")
     rs.write_plan(flow := planned(edited(instance, without_limits), iterations=0), "flow.json")

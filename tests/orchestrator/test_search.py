@@ -114,6 +114,7 @@ def test_alternatives_are_valid_and_differ_in_substance(small, solver, monkeypat
     assert best.objective == min(plan.objective for plan in plans)
 
 
+@pytest.mark.slow
 def test_the_search_stops_at_a_gap_or_when_asked(small):
     result = rs.improve(small.instance, small.plan, workers=0, gap=0.05)
     assert result.stopped in ("gap reached", "proven optimal")

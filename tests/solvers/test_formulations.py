@@ -43,6 +43,7 @@ def test_every_valid_plan_is_a_warm_start_at_its_own_cost(name):
             assert cost == pytest.approx(scenario.checker.objective(rotations)), seed
 
 
+@pytest.mark.slow
 def test_the_lp_bound_is_true_however_rough_and_its_fixing_keeps_the_optimum():
     for seed in FEASIBLE:
         instance, _, optimum = solved(seed)
@@ -87,6 +88,7 @@ def test_reference_optima(data, name, alpha, optimum):
     assert (plan.objective, plan.status) == (pytest.approx(optimum), "optimal")
 
 
+@pytest.mark.slow
 def test_a_bound_under_shorter_turns_is_not_taken_for_the_whole():
     differing = 0
     for seed in FEASIBLE:

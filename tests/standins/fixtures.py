@@ -28,5 +28,7 @@ def stand_in(monkeypatch):
 @pytest.fixture
 def service(solver, stand_in, tmp_path_factory, monkeypatch):
     """The stand-in for a solver. A chip is a small one, which is prepared once for all tests."""
+    # The LP bound takes longer than most of these searches, and has tests of its own.
+    monkeypatch.setattr("orchestrator.jobs.bound.LpBound.has_work", lambda _: False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
     return stand_in(Velox() if solver == "veloxq" else Leap("zephyr", 4))

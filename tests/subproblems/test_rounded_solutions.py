@@ -18,6 +18,7 @@ from tests.support.helpers import edited
 from tests.support.tiny import FEASIBLE, solved
 
 
+@pytest.mark.slow
 def test_a_rounded_solution_is_valid_and_mostly_the_optimum():
     days = [(solved(seed)[0], [(r,) for r in solved(seed)[1]]) for seed in FEASIBLE]
     found = optimal = 0
@@ -73,7 +74,8 @@ class Zeros:
         return dimod.SampleSet.from_samples_bqm(dict.fromkeys(bqm.variables, 0), bqm)
 
 
-def test_a_rounded_gains_nothing_unless_the_sampler_takes_it(small):
+@pytest.mark.slow
+def test_a_rounded_solution_gains_nothing_unless_the_sampler_takes_it(small):
     result = rs.improve(small.instance, small.plan, solver=Zeros, workers=0, iterations=5)
     assert max(row.get("rival_gain", 0) for row in result.subproblems) > 1
     assert result.plan.objective == pytest.approx(small.plan.objective)

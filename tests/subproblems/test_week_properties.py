@@ -61,6 +61,7 @@ def test_the_master_agrees_with_exhaustive_search():
     assert min(seen.values()) >= 2, seen
 
 
+@pytest.mark.slow
 def test_the_bound_holds_however_few_empty_runs_are_priced_in(monkeypatch):
     monkeypatch.setattr(relaxation, "_FEW_EMPTY_RUNS", 0)
     monkeypatch.setattr("circulation.problem.routes.Routes.short_ways", lambda *_: set())
@@ -148,11 +149,13 @@ def test_whatever_a_carver_frees_is_stitched_into_a_plan_that_is_no_worse(contro
     reason="A subproblem cannot see that a unit which it leaves idle on all days no longer counts "
     "towards a depot's minimum. The checker refuses such a move, which loses one subproblem.",
 )
+@pytest.mark.slow
 def test_a_move_over_several_days_keeps_the_depots_minimums():
     moves = (*stitched_moves(None), *stitched_moves("ground state"))
     assert [case for case, _, _, faults in moves if faults] == []
 
 
+@pytest.mark.slow
 def test_an_incident_on_any_day_gets_a_valid_plan_that_keeps_the_past():
     uncovered = Counter()
     for seed, instance, plans, _ in weeks(range(150)):
@@ -178,6 +181,7 @@ def test_an_incident_on_any_day_gets_a_valid_plan_that_keeps_the_past():
     assert min(uncovered[True], uncovered[False]) > 5
 
 
+@pytest.mark.slow
 def test_every_tiny_week_with_no_plan_gets_a_cause():
     for seed, instance, plans, _ in weeks(range(70), feasible=False):
         if not plans:

@@ -335,6 +335,7 @@ def test_the_unit_can_be_stated():
 # Large feeds
 
 
+@pytest.mark.slow
 def test_buses_take_no_memory_and_progress_is_reported():
     buses = [f"bus{n // 30},06:00:00,06:00:00,a stop with a long id,{n}," for n in range(100_000)]
     feed, seen = feed_of(OUT, BACK, stop_times=buses), []

@@ -78,6 +78,7 @@ def test_sheets_saved_under_the_workbooks_name(small):
 
 
 @pytest.mark.parametrize("output", ["plan.xlsx", "tables"])
+@pytest.mark.slow
 def test_the_reference_plan_comes_back(data, output):
     instance = rs.read_instance(data / "instances" / "network.json")
     plan = rs.read_plan(data / "plans" / "network-base.json", instance)

@@ -73,6 +73,7 @@ def test_days_that_are_not_clear_are_refused(days, cell, cause):
 
 
 @pytest.mark.parametrize("way", [None, *WAYS_TO_SAVE[:4]])
+@pytest.mark.slow
 def test_a_week_and_its_plan_come_back_whole(week, way, cli):
     suffix = "" if way else ".xlsx"
     rs.write_instance(week[0], f"week{suffix}")

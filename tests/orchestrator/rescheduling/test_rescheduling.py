@@ -116,6 +116,7 @@ def test_incidents_on_a_larger_day(small, solver):
             assert not any(str(row["rejected"]).startswith("failed") for row in result.subproblems)
 
 
+@pytest.mark.slow
 def test_a_sampler_alone_covers_trips_again(small):
     busiest = max(small.plan.rotations, key=lambda rotation: len(rotation.trips))
     failure = incident("07:00", {"kind": "unit_failure", "unit": busiest.unit})
@@ -126,6 +127,7 @@ def test_a_sampler_alone_covers_trips_again(small):
     assert {step.solver for step in plan.history} == {"given", "sa"}
 
 
+@pytest.mark.slow
 def test_an_incident_with_no_effect_changes_nothing():
     for seed in FEASIBLE:
         instance, plans, _ = solved(seed)
@@ -270,7 +272,7 @@ def test_reference_incidents(data, name, fewest):
     base = rs.read_plan(data / "plans" / "network-base.json")
     happened = rs.read_incident(data / "incidents" / f"{name}.json")
     plan = rs.reschedule(instance, base, happened, workers=0, master_only=True, time_limit=300).plan
-    assert (len(plan.uncovered), plan.uncovered_is_least) == (fewest, True)
+    assert (len(plan.uncovered), plan.uncovered_is_least, plan.status) == (fewest, True, "optimal")
 
 
 @pytest.mark.slow

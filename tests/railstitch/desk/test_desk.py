@@ -94,6 +94,7 @@ def test_what_is_accepted_is_the_edition_that_was_seen(desk, slow_searches):
     assert desk.get("/api/plan")["uncovered"] == ["t3", "t4"]
 
 
+@pytest.mark.slow
 def test_searches_and_proposals_have_limits(desk, slow_searches):
     found = [desk.report("08:50", FAILURE, query="?until=first") for _ in range(MOST_SEARCHES + 1)]
     assert [answer.status_code for answer in found] == [200] * MOST_SEARCHES + [429]
@@ -191,6 +192,7 @@ def test_a_token_guards_everything_and_a_name_goes_into_the_log():
         assert ",'=Ada at" in desk.client.get("/api/decisions.csv").text
 
 
+@pytest.mark.slow
 def test_a_restart_goes_on_and_can_undo():
     with running() as desk:
         found = desk.report("08:10", delay("t1", 8), query="?until=done")
