@@ -25,8 +25,9 @@ SEARCHES = ("plan", "improve", "reschedule")
 
 
 @pytest.fixture(autouse=True)
-def without_ray(monkeypatch):
-    """Ray has tests of its own."""
+def brief_searches(monkeypatch):
+    """Ray and the LP bound take long, and have tests of their own."""
+    monkeypatch.setattr("orchestrator.jobs.bound.LpBound.has_work", lambda _: False)
     monkeypatch.setattr(Options.model_fields["workers"], "default", 0)
     Options.model_rebuild(force=True)
     yield
@@ -117,7 +118,6 @@ def test_examples(name, words, capsys, monkeypatch):
 
     for search in SEARCHES:
         monkeypatch.setattr(rs, search, brief(getattr(rs, search)))
-    monkeypatch.setattr("orchestrator.jobs.bound.LpBound.has_work", lambda _: False)
     runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     assert words in capsys.readouterr().out
 
