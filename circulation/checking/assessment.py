@@ -27,14 +27,19 @@ def cost_name(checker: Checker) -> str:
     return "Cost" if checker.instance.days == 1 else "Cost per day"
 
 
-def why_not_repeatable(checker: Checker, plan: Plan) -> str | None:
+def units_away(checker: Checker, plan: Plan) -> int:
     """How many units of a plan that is not cyclic end away from where its start needs them."""
     # A named fleet goes on from where it ends.
     if checker.instance.rules.cyclic or checker.instance.units or checker.day.disrupted:
-        return None
+        return 0
     nights = [(r.type, checker.nights(r)) for r in checker.in_use(plan.rotations)]
     starts, ends = (Counter((kind, own[night]) for kind, own in nights) for night in (0, -1))
-    if not (away := (ends - starts).total()):
+    return (ends - starts).total()
+
+
+def why_not_repeatable(checker: Checker, plan: Plan) -> str | None:
+    """`units_away` in words, if there are any."""
+    if not (away := units_away(checker, plan)):
         return None
     morning = "the morning" if checker.instance.days == 1 else "the first morning"
     end, them = ("ends", "it") if away == 1 else ("end", "them")

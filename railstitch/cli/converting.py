@@ -23,7 +23,7 @@ from circulation.model.plan import Plan
 from railstitch import reports
 from railstitch.cli.flags import Alpha, InstanceFile, Output, PlanFile, TextEncoding, options_of
 from railstitch.cli.inputs import Choose, read_day, read_plan_source, read_valid_plan
-from railstitch.cli.summary import show_comparison
+from railstitch.cli.summary import show_comparison, trips_in_words
 from railstitch.cli.terminal import say
 from railstitch.reports import comparison
 
@@ -34,9 +34,7 @@ def save_instance(instance: Instance, output: Path) -> None:
     """Write an instance, and say how large it is."""
     write_instance(instance, output)
     terminals = {end for trip in instance.trips for end in (trip.origin, trip.destination)}
-    trips = count(sum(len(instance.days_of(trip)) for trip in instance.trips), "trip")
-    days = f" on {instance.days} days" if instance.days > 1 else ""
-    say(f"Wrote {output}: {trips}{days}, {count(len(terminals), 'terminal')}")
+    say(f"Wrote {output}: {trips_in_words(instance)}, {count(len(terminals), 'terminal')}")
 
 
 @app.command()

@@ -22,7 +22,7 @@ from railstitch.cli.inputs import (
     warn_of_old_faults,
 )
 from railstitch.cli.running import RecordFolder, SearchCommand
-from railstitch.cli.summary import show_figures
+from railstitch.cli.summary import show_figures, trips_in_words
 from railstitch.cli.terminal import say
 
 app = typer.Typer()
@@ -94,12 +94,8 @@ def check(
 
 
 def _check_instance(path: Path, day: Instance, options: Options) -> None:
-    sizes = (
-        (len(day.trips), "trip"),
-        (len(day.unit_types), "unit type"),
-        (len(day.depots), "depot row"),
-    )
-    say(f"{path}: {', '.join(count(*size) for size in sizes)}")
+    types, depots = count(len(day.unit_types), "unit type"), count(len(day.depots), "depot row")
+    say(f"{path}: {trips_in_words(day)}, {types}, {depots}")
     first_plan = options.model_copy(update={"workers": 0, "iterations": 0})
     try:
         result = planning.run_plan(day, first_plan, Hooks(stop=shared.stop_on_signals()))

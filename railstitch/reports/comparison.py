@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from circulation.checking.assessment import assessed, checker_for, cost_name, units_by_type
+from circulation.checking.assessment import (
+    assessed,
+    checker_for,
+    cost_name,
+    units_away,
+    units_by_type,
+)
 from circulation.checking.mileage import count_visits
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Plan, trains
@@ -141,10 +147,14 @@ def compare(instance: Instance, first: Plan, second: Plan) -> Comparison:
     """What differs between two valid plans."""
     a, b = _Side(instance, first), _Side(instance, second)
     theirs = b.figures()
-    figures = (
+    figures = [
         Figure(name, value, theirs[name, places], places)
         for (name, places), value in a.figures().items()
-    )
+    ]
+    # A plan can look cheaper only because it does not bring its units back.
+    away = units_away(a.checker, first), units_away(b.checker, second)
+    if any(away) and not (a.checker.day.disrupted or b.checker.day.disrupted):
+        figures.append(Figure("Units not back for the morning", *away))
     units = (Figure(k, a.units.get(k, 0), b.units.get(k, 0)) for k in sorted(a.units | b.units))
     trips = sorted((a.checker.trips | b.checker.trips).values(), key=lambda trip: trip.departure)
     changed = []

@@ -142,7 +142,9 @@ class _Export:
                 one = replace(trip, id=departure_id(trip.id, time), block="", departure=time)
                 self.trips[one.id] = one
         if unrolled:
-            self.notes.add(f"Each departure of {listed(unrolled)} is now a trip of its own.")
+            self.notes.add(
+                f"Trips from frequencies.txt now have a row for each departure: {listed(unrolled)}."
+            )
 
     def _on_the_day(self, name: str) -> ExportedTrip | None:
         """A trip of the plan, or the copy of it that an earlier export made for this date."""

@@ -9,6 +9,7 @@ import pytest
 import railstitch as rs
 from circulation.io.files.exports import write_plan_tables
 from tests.support.helpers import EXAMPLES, ROOT, WAYS_TO_SAVE, edited, plan_of, resave
+from tests.support.railways import railway
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*edited since the export")
 
@@ -269,6 +270,20 @@ def test_an_export_never_replaces_the_table_that_it_reads(day, cli):
     write_plan_tables(day, PAIR, "tables")
     status, _, err = cli("export", "day.json", "tables/per_trip.csv", "-o", "tables")
     assert (status, "this is an input" in err) == (2, True)
+
+
+def test_compare_shows_units_that_are_not_brought_back():
+    rules = {"alpha": 0.01, "min_turn": 10}
+    instance = railway("out A 08:00 B 08:30", "back B 09:00 A 09:30", days=1, rules=rules)
+    round_trip = plan_of(("u-1", "u", "out back"))
+    one_way = edited(instance, lambda data: data["trips"][1].update(optional=True))
+
+    def away(first, second):
+        figures = rs.compare(one_way, first, second).figures
+        return [(f.first, f.second) for f in figures if f.name.startswith("Units not back")]
+
+    assert away(round_trip, plan_of(("u-1", "u", "out"))) == [(0, 1)]
+    assert away(round_trip, round_trip) == []
 
 
 def test_compare(day, cli):
