@@ -65,14 +65,14 @@ def timed(
     words: list[str],
     look_every: float = _LOOK_EVERY,
     code: Path = ROOT,
-    on_tick: Callable[[subprocess.Popen[bytes], float], None] = lambda *_: None,
+    on_tick: Callable[[float], None] = lambda _: None,
 ) -> Figures:
     """Run a module, and return its seconds and the most memory that it was seen to take."""
     began, peak, next_look = time.monotonic(), 0, 0.0
     quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, "-m", module, *words], cwd=code, **quiet) as command:
         while command.poll() is None:
-            on_tick(command, seconds := time.monotonic() - began)
+            on_tick(seconds := time.monotonic() - began)
             if seconds >= next_look:
                 peak = max(peak, _memory(psutil.Process(command.pid)))
                 next_look = seconds + look_every
@@ -96,7 +96,7 @@ def measure(
     with tempfile.TemporaryDirectory() as scratch:
         output, appeared = Path(scratch, "plan.json"), list[float]()
 
-        def watch(_: subprocess.Popen[bytes], seconds: float) -> None:
+        def watch(seconds: float) -> None:
             if not appeared and output.exists():
                 appeared.append(seconds)
 

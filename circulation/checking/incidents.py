@@ -63,9 +63,9 @@ class IncidentRules:
     ) -> Iterator[Finding]:
         """Known units that are not where they stood, and reserves that cannot be there."""
         instance = self.day.instance
-        room = Room(instance, known.values())
         if instance.units:
             return
+        room = Room(instance, known.values())
         for rotation in rotations:
             name, home = rotation.unit, nights_of(rotation, steps, instance.days)[0]
             unit, was = KnownUnit(rotation.type, home), known.get(name)

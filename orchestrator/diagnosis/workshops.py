@@ -77,9 +77,8 @@ def visits_out_of_reach(instance: Instance, problem: Problem, effort: Effort) ->
         terms, most = need.row()
         empty = scaled(free.empty_km(need.type), need.per_km) if need.per_km else {}
         program.row(total(terms, empty, {lacking[need.type]: -1}), -inf, most, "visits")
-    values: highs_mip.Values | None = (
-        lp := highs.relax(Matrix.of(program), effort)
-    ).values.tolist()
+    lp = highs.relax(Matrix.of(program), effort)
+    values: highs_mip.Values | None = lp.values.tolist()
     if lp.solved and lp.bound < 1e-4:
         values, _ = highs_mip.flow(program, effort)
     short = {kind: ceil(values[n] - 1e-4) for kind, n in lacking.items() if values and lp.solved}

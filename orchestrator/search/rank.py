@@ -7,7 +7,7 @@ before it are equal.
 from math import inf
 from typing import NamedTuple
 
-from circulation.checking.assessment import PROOF_TOLERANCE
+from circulation.checking.assessment import is_proven
 from circulation.problem import LEAST_GAIN
 
 Rank = tuple[float, ...]
@@ -35,5 +35,5 @@ class LowerBound(NamedTuple):
 def proves(lower_bound: LowerBound, rank: Rank, gap: float = 0.0) -> bool:
     """Whether a rank is the least there is, or within a share of that in its last tier."""
     *higher_tiers, last = rank
-    slack = max(gap * last, PROOF_TOLERANCE * max(1.0, last))
-    return tuple(higher_tiers) == lower_bound.higher_tiers and last - lower_bound.bound <= slack
+    is_near = is_proven(last, lower_bound.bound) or last - lower_bound.bound <= gap * last
+    return tuple(higher_tiers) == lower_bound.higher_tiers and is_near

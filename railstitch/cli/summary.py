@@ -23,14 +23,13 @@ from railstitch.reports.alternatives_table import alternatives_table
 from railstitch.reports.comparison import Comparison
 from subproblems.neighbourhoods.carvers import MAINTENANCE
 
+_MOST_CHANGES = 20
+
 
 def trips_in_words(instance: Instance) -> str:
     """How many trips there are, on all days together."""
     trips = count(sum(len(instance.days_of(trip)) for trip in instance.trips), "trip")
     return f"{trips} on {instance.days} days" if instance.days > 1 else trips
-
-
-_MOST_CHANGES = 20
 
 
 def show_figures(checker: Checker, plan: Plan) -> None:

@@ -34,10 +34,6 @@ PLAN = plan_of(("u-1", "u", "t1 t2 t3 t4"), ("u-2", "u", "t5 t6"))
 FAILURE = {"kind": "unit_failure", "unit": "u-1"}
 
 
-def delay(trip, minutes):
-    return {"kind": "delay", "trip": trip, "minutes": minutes}
-
-
 class Running(NamedTuple):
     desk: Desk
     client: httpx.Client

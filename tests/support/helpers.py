@@ -36,6 +36,10 @@ def incident(now, *events):
     return rs.Incident.model_validate({"format": 1, "now": now, "events": events})
 
 
+def delay(trip, minutes):
+    return {"kind": "delay", "trip": trip, "minutes": minutes}
+
+
 def sound(case, plan):
     """Whether a plan is valid and no worse than the case's start."""
     return assessed(case.instance, plan).objective <= case.plan.objective + 1e-9

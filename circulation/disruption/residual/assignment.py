@@ -24,8 +24,11 @@ class UnitAssignment:
         self.residual, self.day, self.problem = residual, residual.day, residual.problem
         self._taken = {*names_in_use, *self.day.log.units}
         self._planned = {r.unit: r for r in self.day.base.rotations}
-        self._work_in_force = residual.ahead(self.day.base.rotations)
-        self._first_work = residual.ahead(self.day.first_rotations)
+        work = residual.ahead(self.day.base.rotations)
+        first_work = residual.ahead(self.day.first_rotations)
+        self._in_force = self._claims_in_force(work)
+        self._lost = {unit: own for unit, own in first_work.items() if own != work.get(unit)}
+        """The first plan's work, for each unit that has other work now."""
         self._alike: dict[object, list[str]] = defaultdict(list)
         """The units that stand alone, off no train, by what the solvers know of them."""
         for leg, stand in residual.stands.items():
@@ -73,32 +76,38 @@ class UnitAssignment:
         rotations = self._with_next(rotations, leg_rotations) if cyclic else rotations
         return Workings(rotations, made, self._holds(solution))
 
+    def _claims_to(self, work: Mapping[str, Sequence[int]], strength: float) -> Claims:
+        """Each unit's claim to some legs, whether they are held or not."""
+        ways = self.residual.ways_of_leg
+        return {
+            unit: {leg: strength for on_time in own for leg in ways(on_time)}
+            for unit, own in work.items()
+        }
+
+    def _claims_in_force(self, work: Mapping[str, Sequence[int]]) -> Claims:
+        claims, legs = self._claims_to(work, _IN_FORCE), self.problem.legs
+        for own in claims.values():
+            own |= {n: _WITHIN_NOTICE for n in own if legs[n].departure < self.day.notice_ends}
+        return claims
+
     def _claims(self, solution: Solution) -> Claims:
-        """How strongly each unit is tied to each leg that is its own, whether held or not."""
-        residual, legs = self.residual, self.problem.legs
-        restored = self._first_work_restored(solution)
-        claims: Claims = defaultdict(dict)
-        for work, strength in ((self._work_in_force, _IN_FORCE), (restored, _RESTORED)):
-            for unit, own in work.items():
-                for leg in (n for on_time in own for n in residual.ways_of_leg(on_time)):
-                    claims[unit][leg] = strength
-        for unit, own in self._work_in_force.items():
-            for leg in (n for on_time in own for n in residual.ways_of_leg(on_time)):
-                if legs[leg].departure < self.day.notice_ends:
-                    claims[unit][leg] = _WITHIN_NOTICE
+        """The claims of the plan in force, and those to first work that a solution restores."""
+        claims: Claims = defaultdict(dict, self._in_force)
+        for unit, own in self._claims_to(self._first_work_restored(solution), _RESTORED).items():
+            stronger = {leg: claim for leg, claim in claims[unit].items() if claim > _RESTORED}
+            claims[unit] = claims[unit] | own | stronger
         return claims
 
     def _first_work_restored(self, solution: Solution) -> dict[str, tuple[int, ...]]:
         """The first plan's work, for each unit that had lost it and whose turns are all back."""
-        lost = {u: own for u, own in self._first_work.items() if own != self._work_in_force.get(u)}
-        if not lost:
+        if not self._lost:
             return {}
         sequences = [[self.problem.on_time(leg) for leg in r.legs] for r in solution]
         run = {leg for sequence in sequences for leg in sequence}
         turns = {turn for sequence in sequences for turn in pairwise(sequence)}
         return {
             unit: own
-            for unit, own in lost.items()
+            for unit, own in self._lost.items()
             if run.issuperset(own) and turns.issuperset(pairwise(own))
         }
 

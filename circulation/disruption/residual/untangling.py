@@ -38,13 +38,18 @@ def kinship(problem: Problem, claims: Mapping[int, float], path: Path, day: int)
 
 def best_match(gains: Sequence[Sequence[float]]) -> list[tuple[int, int]]:
     """The (row, column) pairs of greatest gain in all. In a tie, a row keeps its own column."""
-    if all(max(row) <= row[n] for n, row in enumerate(gains)):
+    if _is_settled(gains):
         return [(n, n) for n in range(len(gains))]
 
     from scipy.optimize import linear_sum_assignment
 
     weights = [[g + 1e-9 * (n == m) for m, g in enumerate(row)] for n, row in enumerate(gains)]
     return list(zip(*linear_sum_assignment(weights, maximize=True), strict=True))
+
+
+def _is_settled(gains: Sequence[Sequence[float]]) -> bool:
+    """Whether no row would gain by another column than its own."""
+    return all(max(row) <= row[n] for n, row in enumerate(gains))
 
 
 class _Swaps:
@@ -79,16 +84,16 @@ class _Swaps:
 
     def _among(self, units: Sequence[str], night: Night) -> None:
         heads, tails = zip(*(_cut(self.paths[unit], night) for unit in units), strict=True)
+        gains = [[self._kinship(unit, tail, night.number) for tail in tails] for unit in units]
+        if _is_settled(gains):
+            return
         ready = [ready_after(self.problem, (*head, night)) for head in heads]
         due = [deadline(self.problem, tail) for tail in tails]
-        gains = [
-            [
-                self._kinship(unit, tail, night.number) if ready[n] <= due[m] else _TOO_LATE
-                for m, tail in enumerate(tails)
-            ]
-            for n, unit in enumerate(units)
+        in_time = [
+            [gain if ready[n] <= due[m] else _TOO_LATE for m, gain in enumerate(row)]
+            for n, row in enumerate(gains)
         ]
-        for n, m in best_match(gains):
+        for n, m in best_match(in_time):
             self.paths[units[n]] = heads[n] + tails[m]
 
 

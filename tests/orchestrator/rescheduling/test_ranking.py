@@ -10,7 +10,7 @@ from circulation.checking.ranking import score, toll
 from circulation.model.clock import format_time
 from circulation.model.incident import Policy
 from solvers.mip.lexicographic import Stage
-from tests.support.helpers import EXAMPLES, ROOT, incident, plan_of
+from tests.support.helpers import EXAMPLES, ROOT, delay, incident, plan_of
 from tests.support.railways import kind, railway
 
 RULES = {"alpha": 0.01, "min_turn": 10}
@@ -18,10 +18,6 @@ RULES = {"alpha": 0.01, "min_turn": 10}
 
 def failure(unit, until=None):
     return {"kind": "unit_failure", "unit": unit, "until": until}
-
-
-def delay(trip, minutes):
-    return {"kind": "delay", "trip": trip, "minutes": minutes}
 
 
 def answer(instance, plan, now, *events, policy=None, **options):

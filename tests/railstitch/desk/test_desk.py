@@ -17,8 +17,8 @@ from benchmarks.desk_process import killed_again_and_again, serving
 from orchestrator import planning
 from railstitch.desk.desk import MOST_PROPOSALS, MOST_SEARCHES
 from railstitch.web.guard import Access
-from tests.support.desks import FAILURE, PLAN, SHUTTLE, delay, running
-from tests.support.helpers import EXAMPLES, ROOT, edited, plan_of, wait_until
+from tests.support.desks import FAILURE, PLAN, SHUTTLE, running
+from tests.support.helpers import EXAMPLES, ROOT, delay, edited, plan_of, wait_until
 
 
 @pytest.fixture

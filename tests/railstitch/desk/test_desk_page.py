@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 import railstitch as rs
-from tests.support.desks import FAILURE, SHUTTLE, delay, running
-from tests.support.helpers import EXAMPLES, edited, plan_of
+from tests.support.desks import FAILURE, SHUTTLE, running
+from tests.support.helpers import EXAMPLES, delay, edited, plan_of
 from tests.support.live import at, late, message
 
 pytestmark = pytest.mark.slow
