@@ -36,8 +36,10 @@ def all_routes(trips: Sequence[Trip], others: Collection[str] = ()) -> list[Empt
             seconds, km = (
                 nx.path_weight(lines, paths[destination], by) for by in ("seconds", "km")
             )
-            way = {"origin": origin, "destination": destination}
-            routes.append(EmptyRoute(**way, minutes=ceil(seconds / 60), km=round(km, 1)))
+            minutes = ceil(seconds / 60)
+            routes.append(
+                EmptyRoute(origin=origin, destination=destination, minutes=minutes, km=round(km, 1))
+            )
     return sorted(routes, key=lambda route: route.minutes)
 
 

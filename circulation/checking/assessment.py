@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable
 from math import inf
+from typing import Any
 
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Fault, Finding
@@ -50,6 +51,21 @@ def why_not_repeatable(checker: Checker, plan: Plan) -> str | None:
     )
 
 
+def weights_of(instance: Instance) -> dict[str, Any]:
+    """The rules that flags can replace, as a plan stores them."""
+    rules = instance.rules
+    return {
+        "alpha": rules.alpha,
+        "regular_days": rules.regular_days or None,
+        "exception_cost": rules.exception_cost if rules.regular_days else None,
+    }
+
+
+def as_planned(instance: Instance, plan: Plan) -> Instance:
+    """An instance under the rules that a plan was made for, as far as it stores them."""
+    return instance.with_rules(plan.alpha, None, plan.regular_days, plan.exception_cost)
+
+
 def fingerprint(instance: Instance) -> str:
     """A digest of everything in an instance that bears on its optimum."""
     labels = {"name", "source", "date", "timezone", "feed_stops", "feed_trips"}
@@ -87,13 +103,33 @@ def findings(instance: Instance, plan: Plan) -> list[Finding]:
 def _findings(checker: Checker, plan: Plan) -> list[Finding]:
     found = checker.findings(plan.rotations)
     for number, other in enumerate(plan.alternatives, 2):
-        faults = checker.of(other.workings).faults(other.rotations)
-        found += [Finding(rule, f"alternative {number}: {message}") for rule, message in faults]
+        found += [
+            Finding(f.rule, f"alternative {number}: {f.message}", was_allowed=f.was_allowed)
+            for f in checker.of(other.workings).findings(other.rotations)
+        ]
     return found
 
 
 def old_faults(instance: Instance, plan: Plan) -> list[str]:
-    """Where the first release's answer, which a valid plan is or builds on, could not be run."""
+    """Where a plan that is taken as valid could not be run, since an earlier release made it."""
+    return [*_bypassed_coupling(instance, plan), *_of_the_first_reading(instance, plan)]
+
+
+def _bypassed_coupling(instance: Instance, plan: Plan) -> list[str]:
+    if not plan.empty_runs:
+        return []
+    found = checker_for(instance, plan).under_todays_rules(plan.rotations)
+    if not (bypassed := [finding for finding in found if finding.was_allowed]):
+        return []
+    remedy = "" if plan.incidents else " `check` lists them, and `improve` mends them."
+    return [
+        f"the rules of coupling are broken {count(len(bypassed), 'time')} at empty runs, which an "
+        f"earlier release allowed.{remedy} The first: {bypassed[0].message}"
+    ]
+
+
+def _of_the_first_reading(instance: Instance, plan: Plan) -> list[str]:
+    """The faults of the first release's answer to an incident, which a plan is or builds on."""
     old = [incident for incident in plan.incidents if incident.reading == 1]
     if not old:
         return []
@@ -123,10 +159,11 @@ def assessed(
 ) -> Plan:
     """A plan with its figures recomputed. A plan with faults is an `InputError`.
 
+    What an earlier release allowed is no such fault: `old_faults` has the warning for it.
     A stored bound stands only if it was proven for this very instance and α.
     """
     checker = checker_for(instance, plan)
-    faults = _findings(checker, plan)
+    faults = [fault for fault in _findings(checker, plan) if not fault.was_allowed]
     if overdue_allowed and not plan.incidents:
         faults = [fault for fault in faults if fault.rule != OVERDUE]
     if faults:
@@ -147,7 +184,7 @@ def assessed(
         return option.model_copy(
             update={
                 "instance": instance.name,
-                "alpha": instance.rules.alpha,
+                **weights_of(instance),
                 "objective": objective,
                 "bound": bound,
                 "status": "optimal" if proven else "feasible",

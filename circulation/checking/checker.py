@@ -3,6 +3,7 @@
 import copy
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, cached_property, partial
 from math import inf
 from typing import Self
 
@@ -12,7 +13,8 @@ from circulation.checking.incidents import IncidentRules
 from circulation.checking.maintenance import MaintenanceRules
 from circulation.checking.nights import Miss, NightRules, StockKey, nights_of
 from circulation.checking.policy import PolicyRules
-from circulation.checking.trains import load_faults, train_faults
+from circulation.checking.regularity import Irregular, RegularDays
+from circulation.checking.trains import coupling_faults, load_faults, train_faults
 from circulation.checking.turns import TurnRules, Turns
 from circulation.disruption.day import Day, day_of
 from circulation.errors import count, suggest
@@ -39,7 +41,10 @@ class Checker:
         self.turn_rules, self.night_rules = TurnRules(day, self.trips), NightRules(day)
         self.maintenance_rules = MaintenanceRules(day, self.visits)
         self.incident_rules, self.policy_rules = IncidentRules(day), PolicyRules(day)
+        self._regular_days = cache(partial(RegularDays, day.log.timetable))
         self._first_openings = self._as_first_planned()
+        self.empty_runs_bypass_coupling = self._inherits_the_bypass()
+        """Whether an earlier release's rule goes on, since the plan was made under it."""
 
     def _lay_out(self, day: Day) -> None:
         """Set all that depends on the times of trips."""
@@ -62,8 +67,26 @@ class Checker:
             return None
         if not self.maintenance_rules.has_limits:
             return {}
-        undisturbed = Checker(day_of(day.log.timetable))
-        return undisturbed.of(day.first_plan).counters(day.first_plan.rotations).openings
+        return self._of_first_plan.counters(day.first_plan.rotations).openings
+
+    @cached_property
+    def _of_first_plan(self) -> "Checker":
+        return Checker(day_of(self.day.log.timetable)).of(self.day.first_plan)
+
+    def _inherits_the_bypass(self) -> bool:
+        """An incident is no time to mend all the turns that such a plan has too quick."""
+        day, rules = self.day, self.instance.rules
+        can_matter = rules.coupling_time or rules.coupling_cost or self.turn_rules.no_coupling
+        if not (day.disrupted and self.routes and can_matter):
+            return False
+        if day.log.first_reading < 3:
+            return True
+        return any(f.was_allowed for f in self._of_first_plan.findings(day.first_plan.rotations))
+
+    @property
+    def regular_days(self) -> RegularDays:
+        """The groups of days, and their alike trips, as first planned."""
+        return self._regular_days()
 
     def _is_under_way(self, trip: Trip, time: int) -> bool:
         since = time - trip.departure
@@ -95,7 +118,12 @@ class Checker:
         return [finding.fault for finding in self.findings(rotations)]
 
     def findings(self, rotations: Sequence[Rotation]) -> list[Finding]:
-        """Every fault. Unknown names are reported alone, since the rest depends on them."""
+        """Every fault, with what it is about."""
+        found = self.under_todays_rules(rotations)
+        return [f for f in found if not (f.was_allowed and self.empty_runs_bypass_coupling)]
+
+    def under_todays_rules(self, rotations: Sequence[Rotation]) -> list[Finding]:
+        """The same, with no bypass. Unknown names come alone, since the rest depends on them."""
         if unknown := list(self._names(rotations)):
             return unknown
         rotations = self.in_use(rotations)
@@ -160,12 +188,20 @@ class Checker:
         kind = self.types[rotation.type]
         return kind.cost_per_day + kind.cost_per_km * self.km([rotation]) / self.instance.days
 
+    def exceptions(self, rotations: Sequence[Rotation]) -> list[Irregular]:
+        """The exceptions. An incident makes none, so those of the first plan stand after it."""
+        planned = self.day.first_plan.rotations if self.day.disrupted else rotations
+        return list(self.regular_days.exceptions(planned))
+
     def cost(self, rotations: Sequence[Rotation]) -> float:
-        """The money that α weighs, per day: for units, kilometres and coupling."""
-        cost = sum(map(self.unit_cost, self.in_use(rotations)))
-        if price := self.instance.rules.coupling_cost:
-            cost += price * Turns(self.steps, rotations).couplings() / self.instance.days
-        return cost
+        """The money that α weighs, per day: for units, kilometres, coupling and exceptions."""
+        rules, charges = self.instance.rules, 0.0
+        if rules.coupling_cost:
+            couplings = Turns(self.steps, rotations).couplings(not self.empty_runs_bypass_coupling)
+            charges += rules.coupling_cost * couplings
+        if rules.exception_cost and rules.regular_days:
+            charges += rules.exception_cost * len(self.exceptions(rotations))
+        return sum(map(self.unit_cost, self.in_use(rotations))) + charges / self.instance.days
 
     def objective(self, rotations: Sequence[Rotation]) -> float:
         """α × cost per day + units."""
@@ -244,8 +280,15 @@ class Checker:
     def _empty_runs(self, on: dict[str, list[Rotation]]) -> Iterator[Finding]:
         ahead = (run for run in self.empty_runs if run.id not in self.day.log.left)
         for run in (run for run in ahead if run.id in on):
+            types = [self.types[unit.type] for unit in on[run.id]]
+            for cause in coupling_faults(types) if len(types) > 1 else ():
+                names = " + ".join(unit.unit for unit in on[run.id])
+                message = f"{self.steps[run.id].label()}, run by {names}: {cause}"
+                yield Finding("composition", message, trips=[run.id])
             if (route := self.routes.get((run.origin, run.destination))) is None:
                 cause = "the instance's empty_runs do not allow it"
+            elif barred := [kind.id for kind in types if not route.takes(kind.id)]:
+                cause = f"type {barred[0]} is not allowed on this route"
             elif run.day > self.instance.days:
                 cause = f"the plan has {count(self.instance.days, 'day')}"
             elif run.arrival - run.departure < round(60 * route.minutes, 6):

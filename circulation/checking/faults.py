@@ -21,6 +21,8 @@ class Finding(NamedTuple):
     message: str
     units: Collection[str] = ()
     trips: Collection[str] = ()
+    was_allowed: bool = False
+    """Whether a stored plan may have it, from when empty runs bypassed the rules of coupling."""
 
     @property
     def fault(self) -> Fault:

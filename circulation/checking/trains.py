@@ -43,10 +43,16 @@ def _composition(trip: Trip, types: Sequence[UnitType]) -> Iterator[str]:
             yield f"the train's length is {length:g}; the most is {trip.max_length:g}"
     if len(types) == 1:
         return
+    yield from coupling_faults(types)
+    if trip.most_units == 1:
+        yield "this trip cannot take a coupled pair"
+
+
+def coupling_faults(types: Sequence[UnitType]) -> Iterator[str]:
+    """Why several units, one of each of these types, cannot be one train."""
+    distinct = {kind.id: kind for kind in types}.values()
     if len({kind.family or kind.id for kind in distinct}) > 1:
         train = "a pair must be two units" if len(types) == 2 else "a train must be units"
         yield f"{train} of one type, or of one family"
     else:
         yield from (f"units of type {t.id} cannot couple" for t in distinct if not t.can_couple)
-    if trip.most_units == 1:
-        yield "this trip cannot take a coupled pair"

@@ -25,13 +25,17 @@ class Turns:
         return before.day == after.day and before.in_service and after.in_service
 
     def changes_companions(self, first: str, second: str) -> bool:
-        """Whether the units that make a turn between trips are not the whole of both trains."""
-        whole = self.straight[first, second] == len(self.on[first]) == len(self.on[second])
-        return not whole and self.is_between_trips(first, second)
+        """Whether units go from train to train within a day, and are not the whole of both."""
+        if self.straight[first, second] == len(self.on[first]) == len(self.on[second]):
+            return False
+        before, after = self.steps[first], self.steps[second]
+        return before.day == after.day and not (before.is_visit or after.is_visit)
 
-    def couplings(self) -> int:
+    def couplings(self, at_empty_runs: bool = True) -> int:
         """How many times a unit's companions change."""
-        return sum(units for turn, units in self.straight.items() if self.changes_companions(*turn))
+        changes = (turn for turn in self.straight if self.changes_companions(*turn))
+        counted = (turn for turn in changes if at_empty_runs or self.is_between_trips(*turn))
+        return sum(self.straight[turn] for turn in counted)
 
 
 class TurnRules:
@@ -47,27 +51,32 @@ class TurnRules:
     def findings(self, turns: Turns) -> Iterator[Finding]:
         """Every fault at a turn."""
         for rotation in turns.rotations:
-            unit = rotation.unit
             for first, second in pairwise(rotation.trips):
-                before, after = turns.steps[first], turns.steps[second]
-                recoupled = turns.changes_companions(first, second)
-                if cause := _out_of_order(before, after) or self._timing(turns, before, after):
-                    message = (
-                        f"unit {unit} from {before.name} to {after.name}{after.on_day}: {cause}"
-                    )
-                    yield Finding("turn", message, [unit], [first, second])
-                if recoupled:
-                    for rule, message in self._coupling(turns, unit, before, after):
-                        yield Finding(rule, message, [unit], [first, second])
+                yield from self._at_turn(turns, rotation.unit, first, second)
         yield from self._through_trains(turns)
 
-    def _timing(self, turns: Turns, before: Trip, after: Trip) -> str | None:
+    def _at_turn(self, turns: Turns, unit: str, first: str, second: str) -> Iterator[Finding]:
+        before, after = turns.steps[first], turns.steps[second]
+        recoupled = turns.changes_companions(first, second)
+        at_an_empty_run = recoupled and not turns.is_between_trips(first, second)
+        minutes_to_couple = self.rules.coupling_time if recoupled else 0
+        disorder = _out_of_order(before, after)
+        if cause := disorder or self._timing(turns, before, after, minutes_to_couple):
+            message = f"unit {unit} from {before.name} to {after.name}{after.on_day}: {cause}"
+            is_only_for_coupling = not (disorder or self._timing(turns, before, after))
+            was_allowed = at_an_empty_run and is_only_for_coupling
+            yield Finding("turn", message, [unit], [first, second], was_allowed)
+        if recoupled:
+            for rule, message in self._coupling(turns, unit, before, after):
+                yield Finding(rule, message, [unit], [first, second], at_an_empty_run)
+
+    def _timing(self, turns: Turns, before: Trip, after: Trip, coupling: float = 0) -> str | None:
+        """Why a turn is too short, with so many minutes for coupling, or too long."""
         turn = before.id, after.id
         if turn in self.through and before.arrival <= after.departure:
             return None
         least, most = (0, 0) if turn in self.through else self.windows.get(after.origin, (0, 0))
-        coupling = self.rules.coupling_time and turns.changes_companions(*turn)
-        least += round(60 * self.rules.coupling_time, 6) if coupling else 0
+        least += round(60 * coupling, 6)
         wait = after.departure - before.arrival
         if wait < least:
             limit = f"{'with coupling ' if coupling else ''}needs at least {least / 60:g}"
@@ -86,8 +95,10 @@ class TurnRules:
         if after.origin in self.no_coupling:
             said = f"unit {unit} changes companions between {before.name} and {after.label()}"
             yield "coupling", f"{said}; {after.origin} allows no coupling"
+        if self.rules.free_coupling or not turns.is_between_trips(before.id, after.id):
+            return
         trains = len(turns.on[before.id]), len(turns.on[after.id])
-        if turns.straight[before.id, after.id] not in trains and not self.rules.free_coupling:
+        if turns.straight[before.id, after.id] not in trains:
             left = (
                 r for r in turns.on[before.id] if (before.id, after.id) not in pairwise(r.trips)
             )

@@ -47,6 +47,7 @@ class Reader:
         if self.now > log.now:
             log.move_on(self.now, self.incident.workings)
         log.day, log.reading = self.incident.day, self.incident.reading
+        log.first_reading = log.first_reading or log.reading
 
     def read(self) -> None:
         """Take in the events, in their order, and the policy."""

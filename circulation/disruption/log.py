@@ -23,7 +23,8 @@ class Log:
     def __init__(self, instance: Instance) -> None:
         self.timetable, self.lines = dated(instance), Lines(instance.trips)
         self.now, self.day = -1, 1
-        self.reading = 0
+        self.reading = self.first_reading = 0
+        """How the latest incident was read, and how the first was."""
         """That of the latest incident."""
 
         self.planned = {trip.id: trip for trip in self.timetable.trips}

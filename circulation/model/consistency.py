@@ -1,5 +1,6 @@
 """Refusing an instance whose tables contradict each other."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from circulation.errors import bare, count, suggest
@@ -45,6 +46,7 @@ def _types_exist(instance: "Instance") -> None:
         "depots": [(depot.type,) for depot in instance.depots],
         "trips": [trip.types for trip in instance.trips],
         "crew": [crew.types for crew in instance.crew],
+        "empty_runs": [route.types for route in instance.empty_runs],
         "workshops": [slot.types for slot in instance.workshops],
         "units": [(unit.type,) for unit in instance.units],
     }
@@ -106,8 +108,22 @@ def _days_exist(instance: "Instance") -> None:
             if (last := max(days or (1,))) > instance.days:
                 cause = f"there is no day {last}: the instance has {count(instance.days, 'day')}"
                 refuse(cause, table, number, "days")
+    if why_not := why_not_groups(instance.rules.regular_days, instance.days):
+        refuse(why_not, "rules", "regular_days")
     if sum(len(instance.days_of(trip)) for trip in instance.trips) > _MOST_DATED_TRIPS:
         refuse(f"all days together have over {_MOST_DATED_TRIPS:,} trips, the limit", "days")
+
+
+def why_not_groups(groups: Iterable[Iterable[int]], days: int) -> str | None:
+    """What is wrong with some groups of regular days, in a plan of so many."""
+    seen = set()
+    for day in (day for group in groups for day in group):
+        if not 1 <= day <= days:
+            return f"there is no day {day}: the instance has {count(days, 'day')}"
+        if day in seen:
+            return f"day {day} is listed twice; a day is in one group at most"
+        seen.add(day)
+    return None
 
 
 def _mornings_can_follow_nights(instance: "Instance") -> None:

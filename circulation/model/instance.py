@@ -1,11 +1,13 @@
 """What is to be planned: the timetable, the fleet, the depots, the crews and the rules."""
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from circulation.errors import InputError
 from circulation.model.clock import DAY, Date, Time, format_time
-from circulation.model.consistency import refuse_contradictions
+from circulation.model.consistency import refuse_contradictions, why_not_groups
 from circulation.model.record import Amount, Count, Format, Name, Record, refuse
 
 MAX_TRIPS = 100_000
@@ -30,7 +32,7 @@ class Shortage(Record):
 
 
 class Rules(Record):
-    """The weight of cost against units, times in minutes, allowed shortages, and coupling."""
+    """The weight of cost against units, times in minutes, shortages, coupling and regular days."""
 
     alpha: Amount
     min_turn: Amount
@@ -41,6 +43,9 @@ class Rules(Record):
     free_coupling: bool = False
     coupling_time: Amount = 0
     coupling_cost: Amount = 0
+    regular_days: tuple[tuple[DayNumber, ...], ...] = ()
+    """Groups of days that should be worked alike."""
+    exception_cost: Amount = 0
 
     @model_validator(mode="after")
     def _ranges(self) -> Self:
@@ -138,12 +143,17 @@ class EmptyRoute(Record):
     destination: Name
     minutes: float = Field(gt=0, lt=DAY / 60)
     km: Amount
+    types: tuple[Name, ...] | None = None
 
     @model_validator(mode="after")
     def _goes_somewhere(self) -> Self:
         if self.origin == self.destination:
             refuse(f"the empty run begins and ends at {self.origin}")
         return self
+
+    def takes(self, unit_type: str) -> bool:
+        """Whether units of a type may run this way."""
+        return self.types is None or unit_type in self.types
 
 
 class Call(Record):
@@ -339,8 +349,21 @@ class Instance(Record):
         places = (*self.terminals(), *(site.station for site in sites))
         return dict.fromkeys(places, window(self.rules)) | {s.id: window(s) for s in self.stations}
 
-    def with_rules(self, alpha: float | None = None, max_turn: float | None = None) -> Self:
-        """The same instance under another α or Δ; `None` keeps the present value."""
-        changes = {"alpha": alpha, "max_turn": max_turn}
+    def with_rules(
+        self,
+        alpha: float | None = None,
+        max_turn: float | None = None,
+        regular_days: Sequence[Sequence[int]] | None = None,
+        exception_cost: float | None = None,
+    ) -> Self:
+        """The same instance under other rules; `None` keeps the present value."""
+        changes = {
+            "alpha": alpha,
+            "max_turn": max_turn,
+            "regular_days": regular_days,
+            "exception_cost": exception_cost,
+        }
+        if cause := why_not_groups(regular_days or (), self.days):
+            raise InputError(f"regular_days: {cause}")
         rules = self.rules.model_dump() | {k: v for k, v in changes.items() if v is not None}
         return self.model_copy(update={"rules": Rules.model_validate(rules)})

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from circulation.model.clock import DAY, Time, time_on_day
 from circulation.model.incident import Incident
 from circulation.model.instance import DayNumber
-from circulation.model.record import Explicit, Format, Name, Record
+from circulation.model.record import Amount, Explicit, Format, Name, Record
 
 
 class Rotation(Record):
@@ -68,7 +68,8 @@ class HandledIncident(Incident):
 
     reading: Literal[1, 2, 3] = 1
     """How it was read. 1 is the way of the first release, which wrote no such field. From 3 on,
-    `max_reserves` also counts a reserve that an earlier answer has ordered, until it is out."""
+    `max_reserves` also counts a reserve that an earlier answer has ordered, until it is out;
+    and the rules of coupling hold at empty runs, unless the first plan broke them there."""
     base: tuple[Rotation, ...]
     base_empty_runs: tuple[EmptyRun, ...] = ()
     base_holds: tuple[Hold, ...] = ()
@@ -166,6 +167,8 @@ class Plan(Explicit):
     format: Format
     instance: str | None = None
     alpha: float | None = None
+    regular_days: tuple[tuple[DayNumber, ...], ...] | None = None
+    exception_cost: Amount | None = None
     objective: float | None = None
     bound: Bound = None
     status: Literal["optimal", "feasible"] = "feasible"

@@ -19,6 +19,7 @@ _WORDS = {
 _NONE = "none"
 _UP_TO = re.compile(r"\s*(?:[-\N{EN DASH}\N{EM DASH}]|\.\.|\bto\b)\s*")
 _AND = re.compile(r"(?:[,;.|+&/\s]|\band\b)+")
+_BETWEEN_GROUPS = re.compile(r"[;\[\]]")
 _DAY_AND_MONTH = re.compile(rf"(\d\d?)[-. ]({'|'.join(_MONTHS)})")
 _WHOLE_DATE = re.compile(r"\d\d?([./-])\d\d?\1\d{4}|\d{4}-\d\d-\d\d( 00:00:00)?")
 _AS_TEXT = "format the column as text, or write the days as 1 to 5"
@@ -47,6 +48,13 @@ class Period(NamedTuple):
         if not any(parts):
             raise ValueError(f"{text!r} names no days; leave the cell empty for all, or write none")
         return sorted(found)
+
+    def read_groups(self, cell: Any) -> list[list[int]]:
+        """The groups of days that a cell names: 1-5; 6,7. Brackets, as in JSON, do as well."""
+        if not isinstance(cell, str):
+            return [self.read(cell)]
+        parts = [part for part in _BETWEEN_GROUPS.split(cell) if part.strip(" ,")]
+        return [group for part in parts if (group := self.read(part.strip()))]
 
     def _as_typed(self, cell: Any) -> str:
         if isinstance(cell, datetime.date):
@@ -133,3 +141,8 @@ def days_cell(days: Iterable[int]) -> str:
         first, *others = (day for _, day in run)
         spans.append(f"{first} to {others[-1]}" if others else str(first))
     return " and ".join(spans) or _NONE
+
+
+def groups_cell(groups: Iterable[Iterable[int]]) -> str | None:
+    """What `Period.read_groups` reads back."""
+    return "; ".join(map(days_cell, groups)) or None

@@ -9,7 +9,7 @@ from typing import Any
 from circulation.checking.sanity import doubts
 from circulation.errors import InputError, suggest
 from circulation.io.files import cells
-from circulation.io.files.day_lists import Period, days_cell
+from circulation.io.files.day_lists import Period, days_cell, groups_cell
 from circulation.io.files.documents import FieldPath, validated
 from circulation.io.files.exports import PLAN_TABLES
 from circulation.io.files.sheets import Grid, Sheet
@@ -62,7 +62,11 @@ COLUMNS: dict[str, Columns] = {
         "per_unit": "flag",
         "days": "days",
     },
-    "empty_runs": {"origin": "text", "destination": "text", "minutes": "number", "km": "number"},
+    "empty_runs": {
+        **dict.fromkeys(("origin", "destination"), "text"),
+        **dict.fromkeys(("minutes", "km"), "number"),
+        "types": "names",
+    },
     "workshops": {
         "id": "text",
         "station": "text",
@@ -117,6 +121,8 @@ _SETTINGS: Columns = {
     "days": "count",
     **dict.fromkeys(("cyclic", "free_coupling"), "flag"),
     **dict.fromkeys(("coupling_time", "coupling_cost"), "number"),
+    "regular_days": "raw",
+    "exception_cost": "number",
 }
 _TOP_LEVEL = ("format", "name", "source", "date", "timezone", "days")
 _REQUIRED = ("rules", "unit_types", "depots", "trips")
@@ -163,6 +169,11 @@ def from_sheets(sheets: Iterable[Sheet]) -> InstanceSource:
         raise InputError(f"there is no table named {' or '.join(missing)}")
     data, places = _read_settings(found.pop("rules"))
     period = _period(data, places)
+    if (groups := data["rules"].get("regular_days")) is not None:
+        try:
+            data["rules"]["regular_days"] = period.read_groups(groups)
+        except ValueError as error:
+            raise InputError(f"{places['regular_days']}: {error}") from None
     tables = {name: read_table(sheet, COLUMNS[name], period) for name, sheet in found.items()}
     data |= {name: table.rows for name, table in tables.items() if name != "via"}
     calls = _attach_calls(tables["via"], tables["trips"]) if "via" in tables else {}
@@ -263,6 +274,7 @@ def _grid(columns: Columns, rows: Iterable[Mapping[str, Any]]) -> Grid:
 def to_grids(instance: Instance) -> dict[str, Grid]:
     """An instance's tables, each with its header first."""
     values = dict(instance) | dict(instance.rules)
+    values["regular_days"] = groups_cell(instance.rules.regular_days)
     for name in _SHORTAGES:
         group, _, size = name.rpartition("_")
         values[name] = getattr(values[group], size)

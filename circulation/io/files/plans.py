@@ -155,7 +155,7 @@ def _with_workings(instance: Instance, original: Plan | None, workings: Workings
         *original.empty_runs,
     }:
         return original
-    lasting = {"instance", "alpha", "bound", "seal", "incidents"}
+    lasting = {"instance", "alpha", "regular_days", "exception_cost", "bound", "seal", "incidents"}
     fields = original.model_dump(include=lasting) if original else {}
     rows = [dict(rotation) for rotation in rotations]
     fields |= {"format": FORMAT, "rotations": rows, "empty_runs": empty_runs, "holds": holds}
