@@ -13,6 +13,7 @@ from circulation.model.timetable import dated, midnight, visits_of
 from circulation.problem.limits import Counting, Limits, Range
 from circulation.problem.parts import Composition, Leg, Limit, NamedUnit, Wear
 from circulation.problem.problem import Problem
+from circulation.problem.regularity import regularity_of
 from circulation.problem.routes import Route, Routes, Way
 from circulation.problem.turns import turns_of_instance
 
@@ -61,6 +62,7 @@ def problem_of(instance: Instance) -> Problem:
         limits=_limits(instance),
         days=instance.days,
         cyclic=rules.cyclic,
+        regularity=regularity_of(instance, min(km_costs.values())),
         most_wear={t.id: most_wear(t) for t in types if t.needs_visits},
         units={
             u.id: NamedUnit(u.type, u.station, Wear(u.km_since, _HOUR * u.hours_since))
@@ -146,7 +148,10 @@ def routes_of(instance: Instance) -> dict[int, dict[Way, Route]]:
     return {
         day: {
             (run.origin, run.destination): Route(
-                running_time(run.minutes) + ceil(turns[run.destination][0]), run.km, midnight(day)
+                seconds=running_time(run.minutes) + ceil(turns[run.destination][0]),
+                km=run.km,
+                earliest=midnight(day),
+                types=None if run.types is None else frozenset(run.types),
             )
             for run in instance.empty_runs
         }

@@ -11,6 +11,7 @@ from math import inf
 from typing import NamedTuple
 
 from circulation.model.clock import DAY
+from circulation.problem.empty_trains import coupling_times
 from circulation.problem.parts import LegRotation, Night, Solution, Stable, Step
 from circulation.problem.problem import Problem
 from circulation.problem.timing import deadline, ready_after
@@ -38,13 +39,14 @@ def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
     if not problem.has_mornings_after:
         return Handover({}, ready, fits)
     paths = [problem.path(rotation) for rotation in rotations]
+    coupling = coupling_times(problem, paths)
     ending: dict[Stable, list[tuple[int, int]]] = defaultdict(list)
     wanted = defaultdict(
         list, {at: _outside(times) for at, times in problem.boundary.handed_on.items()}
     )
     for number, (rotation, (first, *_, last)) in enumerate(zip(rotations, paths, strict=True)):
         if isinstance(first, Night) and (first.number or problem.cyclic):
-            due = deadline(problem, paths[number]) - DAY * first.number
+            due = deadline(problem, paths[number], coupling) - DAY * first.number
             wanted[problem.stable(*first, rotation.type)].append((due, number))
         if isinstance(last, Night) and (last.number < problem.days or problem.cyclic):
             ending[problem.stable(*last, rotation.type)].append((number, last.number))
@@ -62,7 +64,7 @@ def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
         before, fits = list(ready), True
         for at in stables:
             units = _outside(problem.boundary.handed_in.get(at, ())) + [
-                (ready_after(problem, paths[number], ready[number]) - DAY * night, number)
+                (ready_after(problem, paths[number], ready[number], coupling) - DAY * night, number)
                 for number, night in ending[at]
             ]
             fits &= len(units) == len(wanted[at])

@@ -121,8 +121,9 @@ class Leg:
     adds_up: bool = False
     """Whether any blend of one family's compositions that comes to whole numbers of each type is
     a valid train too, at the blend's cost."""
-    came_as: Literal["train", "part", "empty", "depot"] = "train"
-    """With no origin: a whole train, part of one, a unit that came empty, or one in its depot."""
+    came_as: Literal["train", "part", "empty", "empty part", "depot"] = "train"
+    """With no origin: a whole train or part of one, off a trip or an empty run; or a unit in its
+    depot."""
     km: float = 0.0
     is_visit: bool = False
 
@@ -134,6 +135,11 @@ class Leg:
     def is_at_home(self) -> bool:
         """Whether it stands for a unit in its depot, which may stay there."""
         return self.came_as == "depot" and self.skip < inf
+
+    @property
+    def came_empty(self) -> bool:
+        """Whether its units have just run empty, and so may not do so again."""
+        return self.came_as in ("empty", "empty part")
 
     @property
     def is_off_a_trip(self) -> bool:

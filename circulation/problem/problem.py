@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from math import inf
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
+from circulation.model.alike import DayGroup
+from circulation.problem.empty_trains import coupling_cost
 from circulation.problem.limits import Limits
 from circulation.problem.parts import (
     RESERVES,
@@ -26,8 +28,12 @@ from circulation.problem.parts import (
     Wear,
     compositions,
 )
+from circulation.problem.regularity import Regularity
 from circulation.problem.routes import Routes, Way
 from circulation.problem.turns import TurnEvaluator
+
+if TYPE_CHECKING:
+    from circulation.problem.typical_day import TypicalDay
 
 
 class Boundary(NamedTuple):
@@ -50,6 +56,7 @@ class Problem:
     limits: Limits
     days: int = 1
     cyclic: bool = False
+    regularity: Regularity = field(default_factory=Regularity)
     boundary: Boundary = field(default_factory=Boundary)
     most_wear: Mapping[str, Wear] = field(default_factory=dict)
     """The most between two visits, for each type that has a limit."""
@@ -63,10 +70,24 @@ class Problem:
         """The legs that are places in a workshop."""
         return tuple(index for index, leg in enumerate(self.legs) if leg.is_visit)
 
+    @cached_property
+    def typical_days(self) -> dict[DayGroup, "TypicalDay"]:
+        """Those that `typical_day` has worked out so far."""
+        return {}
+
     @property
     def has_mornings_after(self) -> bool:
         """Whether units go on from a night."""
         return self.days > 1 or self.cyclic
+
+    @cached_property
+    def couples_at_empty_runs(self) -> bool:
+        """Whether it matters which units run empty together."""
+        runs_empty = bool(self.routes) or any(leg.came_empty for leg in self.legs)
+        if not (runs_empty and self.turns.coupling.bears_on_empty_runs()):
+            return False
+        has_pairs = (len(train) > 1 for leg in self.legs for train in (*leg.costs, *leg.crowded))
+        return any(has_pairs) or any(leg.came_as.endswith("part") for leg in self.legs)
 
     def on_time(self, leg: int) -> int:
         """The leg that a held one stands in for; and any other leg itself."""
@@ -167,10 +188,13 @@ class Problem:
         total = sum(self.unit_costs[rotation.type] for rotation in solution if rotation.nights[0])
         for index, leg in enumerate(self.legs):
             total += leg.cost_of(run[index]) if index in run else leg.skip
-        if self.routes:
-            for rotation in solution:
-                runs = self.empty_runs(self.path(rotation))
+        if self.routes or self.couples_at_empty_runs:
+            paths = [self.path(rotation) for rotation in solution]
+            total += coupling_cost(self, paths)
+            for rotation, path in zip(solution, paths, strict=True):
+                runs = self.empty_runs(path)
                 total += sum(self.routes.cost(day, way, rotation.type) for day, way in runs)
+        total += self.regularity.cost(self.legs, solution)
         if self.turns.has_prices or self.turns.coupling.cost:
             made = Counter(turn for rotation in solution for turn in self.turns_of(rotation.legs))
             for (first, second), units in made.items():

@@ -24,6 +24,12 @@ class Route(NamedTuple):
     """A cost for each unit, beside that of the kilometres."""
     barred: tuple[tuple[float, float], ...] = ()
     """In order, the first and the last second of each period in which no unit leaves."""
+    types: frozenset[str] | None = None
+    """The only types that may run it, if not all."""
+
+    def takes(self, unit_type: str) -> bool:
+        """Whether units of a type may run it."""
+        return self.types is None or unit_type in self.types
 
     def leaves(self, ready: float) -> float:
         """The first time at which a unit that is ready may leave."""
@@ -62,9 +68,10 @@ class Routes:
         return self.by_day[day].get(way) if day in self.by_day else None
 
     def cost(self, day: int, way: Way, unit_type: str) -> float:
-        """What a unit pays for an empty run; infinite if there is no such route."""
-        route = self.get(day, way)
-        return inf if route is None else route.km * self.km_costs[unit_type] + route.extra
+        """What a unit pays for an empty run; infinite if no such route takes it."""
+        if (route := self.get(day, way)) is None or not route.takes(unit_type):
+            return inf
+        return route.km * self.km_costs[unit_type] + route.extra
 
     def along(self, ways: Container[Way], days: Container[int] | None = None) -> Self:
         """Only those that go some ways; and with `days`, only on those."""
@@ -77,15 +84,16 @@ class Routes:
 
     def short_ways(self, depots: Collection[str]) -> set[Way]:
         """The likeliest empty runs: a station's shortest, and its shortest to and from depots."""
-        km = {way: route.km for _, way, route in self}
-        if len(km) <= _FEW_ROUTES:
-            return set(km)
-        taken: Counter[tuple[int, str, bool]] = Counter()
+        routes = {way: route for _, way, route in self}
+        if len(routes) <= _FEW_ROUTES:
+            return set(routes)
+        taken: Counter[object] = Counter()
         ways = set()
-        for way in sorted(km, key=km.__getitem__):
+        for way in sorted(routes, key=lambda way: routes[way].km):
             for end in (0, 1):
                 station, meets_depot = way[end], way[1 - end] in depots
-                taken[end, station, meets_depot] += 1
-                if taken[end, station, meets_depot] <= (_NEAREST_DEPOTS if meets_depot else 1):
+                # A route for some types alone takes no other route's place.
+                taken[kind := (end, station, meets_depot, routes[way].types)] += 1
+                if taken[kind] <= (_NEAREST_DEPOTS if meets_depot else 1):
                     ways.add(way)
         return ways

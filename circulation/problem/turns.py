@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple, Self
 
 from circulation.model.timetable import Timetable, through_trains
@@ -58,6 +58,24 @@ class Coupling(NamedTuple):
     cost: float = 0.0
     forbidden: frozenset[str] = frozenset()
     """The stations at which no companions may change."""
+    at_empty_runs: bool = True
+    """Whether all this holds before and after an empty run too."""
+
+    def bears_on_empty_runs(self, station: str | None = None) -> bool:
+        """Whether it matters who runs empty with whom: at a station, or at any."""
+        is_forbidden = station in self.forbidden if station else bool(self.forbidden)
+        return self.at_empty_runs and bool(self.seconds or self.cost or is_forbidden)
+
+    def price_at(self, station: str) -> float:
+        """What a unit pays for other companions at one end of an empty run."""
+        if not self.at_empty_runs:
+            return 0.0
+        return inf if station in self.forbidden else self.cost
+
+    @property
+    def seconds_at_empty_runs(self) -> float:
+        """What that takes, on top of the shortest turn."""
+        return ceil(self.seconds) if self.at_empty_runs else 0.0
 
 
 @dataclass(frozen=True)
@@ -236,6 +254,10 @@ class TurnEvaluator:
         }
         return replace(self, usual_price=self.usual_price.plus(usual), prices=prices)
 
+    def bypassed_by_empty_runs(self) -> Self:
+        """The same rules, but that units couple and split freely at either end of an empty run."""
+        return replace(self, coupling=self.coupling._replace(at_empty_runs=False))
+
     def with_longest_turn(self, seconds: float) -> Self:
         """The same rules, but that no turn may take longer than this."""
         windows = {
@@ -245,15 +267,20 @@ class TurnEvaluator:
         return replace(self, windows=windows)
 
 
-def turns_of_instance(instance: Timetable, legs: Sequence[Leg]) -> TurnEvaluator:
-    """An instance's rules and prices for turns. The first legs are its trips, in order."""
+def coupling_of(instance: Timetable) -> Coupling:
+    """An instance's rules of coupling."""
     rules = instance.rules
-    coupling = Coupling(
+    return Coupling(
         free=rules.free_coupling,
         seconds=round(60 * rules.coupling_time, 6),
         cost=rules.alpha / instance.days * rules.coupling_cost,
         forbidden=frozenset(station.id for station in instance.stations if not station.can_couple),
     )
+
+
+def turns_of_instance(instance: Timetable, legs: Sequence[Leg]) -> TurnEvaluator:
+    """An instance's rules and prices for turns. The first legs are its trips, in order."""
+    coupling = coupling_of(instance)
     leg_of = {trip.id: leg for leg, trip in enumerate(instance.trips)}
     pairs = through_trains({trip.id: trip for trip in instance.trips})
     through = frozenset((leg_of[trip.id], leg_of[onward.id]) for trip, onward in pairs)

@@ -1,11 +1,15 @@
 """Looser and narrower versions of a problem."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from math import inf
 
+from circulation.problem.parts import LegRotation
 from circulation.problem.problem import Problem
 from circulation.problem.routes import Way
+
+URGENCY = 10
+"""At so many times the elastic price, mending a flaw pays, however many units that takes."""
 
 
 def elastic_price(problem: Problem) -> float:
@@ -41,3 +45,23 @@ def with_likely_routes(problem: Problem, in_use: Collection[Way]) -> Problem:
 def with_max_turn(problem: Problem, seconds: float) -> Problem:
     """The problem with no turn longer than this."""
     return replace(problem, turns=problem.turns.with_longest_turn(seconds))
+
+
+def bypassing_coupling(problem: Problem) -> Problem:
+    """The problem in which empty runs bypass coupling. It is smaller, and its bounds hold."""
+    if not problem.couples_at_empty_runs:
+        return problem
+    return replace(problem, turns=problem.turns.bypassed_by_empty_runs())
+
+
+def with_usual_workings(
+    problem: Problem, rotations: Sequence[LegRotation], model_days: Collection[int] = ()
+) -> Problem:
+    """The problem in which each leg pays for straying from what is usual in some rotations."""
+    regularity = problem.regularity.as_usual_in(problem.legs, rotations, None, model_days)
+    return replace(problem, regularity=regularity)
+
+
+def ways_in_use(problem: Problem, rotations: Iterable[LegRotation]) -> set[Way]:
+    """Where some rotations run empty."""
+    return {way for rotation in rotations for _, way in problem.empty_runs(problem.path(rotation))}

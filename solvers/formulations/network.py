@@ -4,28 +4,33 @@ Each station, day and type has three timelines: units just off a trip, units rea
 and units put away for the night. Transfers lead from the first, and from the night before, to the
 other two. So no unit makes two empty runs in a row within a day. A workshop has two more timelines,
 for the units before a visit and after one, between which no rule for turns holds but `min_turn`.
+Where coupling bears on empty runs there are more, for whole trains: see `TimelineKey`.
 """
 
 from bisect import bisect_left, bisect_right
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from math import ceil, inf
 
 import numpy as np
 
 from circulation.model.clock import DAY
-from circulation.model.timetable import midnight
-from circulation.problem import Limit, Night, Route, Stable, Step
+from circulation.problem import Composition, Limit, Night, Stable, Step
 from circulation.problem.chaining import Link
-from circulation.problem.timing import Passage
 from solvers.formulations.formulation import Formulation
-from solvers.formulations.night_times import TimelineLink, set_night_times
+from solvers.formulations.night_times import set_night_times
 from solvers.formulations.ports import End
-from solvers.formulations.transfers import Timeline, TimelineEvent, TimelineKind, Transfers
+from solvers.formulations.shunting import Shunting, without_shunting
+from solvers.formulations.timelines import WANTING, Timelines
+from solvers.formulations.transfers import (
+    Timeline,
+    TimelineEvent,
+    TimelineKey,
+    TimelineKind,
+    Transfers,
+)
 from solvers.program import Derived, Terms, evaluate, scaled, total
-
-_STAY = Route(0, 0.0, -inf)
 
 
 class TimeSpaceNetwork:
@@ -35,9 +40,6 @@ class TimeSpaceNetwork:
         self.formulation, self.program = formulation, formulation.program
         self.problem = problem = formulation.problem
         in_network = {n: leg for n, leg in enumerate(problem.legs) if not leg.is_off_a_trip}
-        self._wanting: tuple[TimelineKind, ...] = (
-            ("ready", "workshop") if problem.visits else ("ready",)
-        )
         all_ready = all(leg.is_at_home and leg.arrival < 0 for leg in in_network.values())
         is_tied = any(firsts & in_network.keys() for firsts in problem.turns.only_sources.values())
         self.is_depot = all_ready and not (problem.has_mornings_after or problem.routes or is_tied)
@@ -48,19 +50,16 @@ class TimeSpaceNetwork:
             (leg.destination, kind) for leg in self.in_depot.values() for (kind,) in leg.costs
         )
         self.transfers = Transfers()
-        self._timelines: dict[tuple[TimelineKind, int, str, str], Timeline] = {}
-        self._turning: set[tuple[int, str]] = set()
-        self._routes_from: dict[tuple[int, str], list[tuple[str, Route]]] = defaultdict(list)
+        self.timelines = Timelines(problem)
+        self.shunting = Shunting(self.program, self.timelines)
         at_hand = () if self.is_depot else in_network.values()
         self._reached = {(leg.day, leg.destination) for leg in at_hand}
-        for day, (origin, destination), route in problem.routes:
-            self._routes_from[day, origin].append((destination, route))
-            self._reached.add((day, destination))
+        self._reached.update(self.timelines.routes_to)
         self._counts: dict[Timeline, Terms] = {}
 
     def allow_turns(self, station: str, day: int) -> None:
         """Let a unit that is just off a trip here take any later one."""
-        self._turning.add((day, station))
+        self.timelines.turning.add((day, station))
         self._reached.add((day, station))
 
     def _has_night(self, night: int, station: str, unit_type: str) -> bool:
@@ -86,42 +85,60 @@ class TimeSpaceNetwork:
 
     def can_give(self, station: str, day: int, unit_type: str) -> bool:
         """Whether the network could do anything with the unit of an arrival."""
-        moves_on = (day, station) in self._routes_from or (day, station) in self._reached
-        return moves_on or self._has_night(day, station, unit_type)
+        moves_on = self.timelines.routes_from.get((day, station)) or (day, station) in self._reached
+        return bool(moves_on) or self._has_night(day, station, unit_type)
 
-    def attach(
-        self, end: End, station: str, day: int, unit_type: str, leg: int | None, units: Terms
-    ) -> None:
-        """Let units go on to a leg, or come off one."""
-        if self.is_depot or leg is None:
-            timeline, time = self._timeline("night", int(end == "off"), station, unit_type), 0.0
-        elif end == "on":
-            timeline = self._timeline(self._kind_before(leg), day, station, unit_type)
-            time = self.problem.legs[leg].departure
+    def minds_companions(self, station: str) -> bool:
+        """Whether it matters at a station who comes empty with whom, or leaves so."""
+        problem = self.problem
+        return problem.couples_at_empty_runs and problem.turns.coupling.bears_on_empty_runs(station)
+
+    def takes_whole(self, end: End, leg: int, train: Composition) -> bool:
+        """Whether a leg's train of several units has a timeline of its own at one end."""
+        own = self.problem.legs[leg]
+        station = own.destination if end == "off" else own.origin or ""
+        is_whole = end == "on" or own.came_as in ("train", "empty")
+        return len(train) > 1 and is_whole and self.minds_companions(station)
+
+    def key_at(
+        self, end: End, leg: int, train: Composition, group: Composition, is_done: bool = False
+    ) -> TimelineKey:
+        """The timeline from which some units of a leg's train come, or to which they go."""
+        own = self.problem.legs[leg]
+        station = own.destination if end == "off" else own.origin or ""
+        is_part = group != train or (end == "off" and own.came_as in ("part", "empty part"))
+        is_part &= self.minds_companions(station)
+        kind: TimelineKind
+        if end == "on":
+            kind = "workshop" if own.is_visit else "joining" if is_part else "ready"
+        elif own.is_visit:
+            kind = "visited"
+        elif own.came_as == "depot":
+            kind = "home" if own.is_at_home else "depot"
+        elif own.came_empty:
+            kind = "parted" if is_part else "empty"
         else:
-            timeline = self._timeline(self._kind_after(leg), day, station, unit_type)
-            time = self.problem.legs[leg].arrival + ceil(self.problem.turns.shortest(station))
-        timeline.events.append(TimelineEvent(time, leg, units))
+            kind = "part" if is_part else "off"
+        return TimelineKey(kind, own.day, station, group, is_done)
 
-    def _kind_before(self, leg: int) -> TimelineKind:
-        return "workshop" if self.problem.legs[leg].is_visit else "ready"
+    def attach(self, end: End, key: TimelineKey, leg: int, units: Terms) -> None:
+        """Let units go on to a leg from a timeline, or come off one."""
+        if self.is_depot:
+            self.attach_to_depot(end, key.station, key.train[0], units, leg)
+            return
+        own, turn = self.problem.legs[leg], ceil(self.problem.turns.shortest(key.station))
+        time = own.departure if end == "on" else own.arrival + turn
+        self.timelines.opened(key).events.append(TimelineEvent(time, leg, units))
 
-    def _kind_after(self, leg: int) -> TimelineKind:
-        if self.problem.legs[leg].is_visit:
-            return "visited"
-        if self.problem.legs[leg].is_at_home:
-            return "home"
-        came_as = self.problem.legs[leg].came_as
-        return came_as if came_as == "empty" or came_as == "depot" else "off"
-
-    def _timeline(self, kind: TimelineKind, day: int, station: str, unit_type: str) -> Timeline:
-        if (key := (kind, day, station, unit_type)) not in self._timelines:
-            self._timelines[key] = Timeline(*key)
-        return self._timelines[key]
+    def attach_to_depot(
+        self, end: End, station: str, unit_type: str, units: Terms, leg: int | None = None
+    ) -> None:
+        """Where the network is no more than a depot, let units leave it or enter it."""
+        key = TimelineKey("night", int(end == "off"), station, (unit_type,))
+        self.timelines.opened(key).events.append(TimelineEvent(0.0, leg, units))
 
     def _night(self, night: int, station: str, unit_type: str) -> Timeline | None:
-        night = night % self.problem.days if self.problem.cyclic else night
-        return self._timelines.get(("night", night, station, unit_type))
+        return self.timelines.find("night", night, station, (unit_type,))
 
     def close(self) -> dict[int, int]:
         """Add the rows, and return the column that it gives each transfer within a station."""
@@ -129,11 +146,12 @@ class TimeSpaceNetwork:
             self._open_nights()
         nodes = self._set_times_and_room()
         if not self.is_depot:
-            self._add_transfers()
+            for connection in self.timelines.connections():
+                self.transfers.connect(connection, self.problem)
         in_use = self.transfers.nodes_in_use()
         rows_out, rows_in = np.zeros(nodes, np.intp), np.zeros(nodes, np.intp)
         for timeline in sorted(
-            self._timelines.values(), key=lambda timeline: (timeline.day, timeline.kind == "night")
+            self.timelines.values(), key=lambda timeline: (timeline.day, timeline.kind == "night")
         ):
             span = slice(timeline.first_node, timeline.first_node + len(timeline.times))
             if timeline.kind == "night":
@@ -145,46 +163,42 @@ class TimeSpaceNetwork:
         self._forbid_idle_units(stays)
         return stays
 
-    def _add_transfers(self) -> None:
-        routes = self.problem.routes
-        for source, target, route, day in self._connections():
-            # A night's times count from its own midnight.
-            leaves = midnight(day) if source.kind == "night" else 0
-            arrives = midnight(day + 1) if target.kind == "night" else 0
-            way = source.station, target.station
-            cost = 0.0 if route is _STAY else routes.cost(day, way, source.type)
-            self.transfers.connect(source, target, route, (leaves, arrives), cost)
-
     def _open_nights(self) -> None:
         """A timeline for each stable."""
         problem, nights = self.problem, range(self.problem.days + 1)
         for night, station, kind in product(nights, problem.turns.windows, problem.unit_costs):
             if self._has_night(night, station, kind):
-                self._timeline("night", *problem.stable(night, station, kind))
+                number = problem.stable(night, station, kind).night
+                self.timelines.opened(TimelineKey("night", number, station, (kind,)))
 
     def _set_times_and_room(self) -> int:
         """Return the number of nodes."""
-        nights = [timeline for timeline in self._timelines.values() if timeline.kind == "night"]
-        for timeline in self._timelines.values():
-            timeline.times = sorted({event.time for event in timeline.events})
-            timeline.room = sum(self.program.reach(event.units) for event in timeline.events)
+        self._note_events()
         if not self.is_depot:
-            set_night_times(self.problem, nights, self._connections)
-            most = self._most_units()
-            for timeline in nights:
-                handed = len(
-                    self.problem.boundary.handed_in.get(
-                        Stable(timeline.day, timeline.station, timeline.type), ()
-                    )
-                )
-                last = (
-                    self.problem.days if self.problem.cyclic and not timeline.day else timeline.day
-                )
-                timeline.room = handed + min(most, self._most_standing(last, timeline))
+            self._set_nights()
+            self.shunting.add_moments()
+            self._note_events(but="night")
         nodes = 0
-        for timeline in self._timelines.values():
+        for timeline in self.timelines.values():
             timeline.first_node, nodes = nodes, nodes + len(timeline.times)
         return nodes
+
+    def _note_events(self, but: TimelineKind | None = None) -> None:
+        for timeline in self.timelines.values():
+            if timeline.kind != but:
+                timeline.times = sorted({event.time for event in timeline.events})
+                timeline.room = sum(self.program.reach(event.units) for event in timeline.events)
+
+    def _set_nights(self) -> None:
+        problem, most = self.problem, self._most_units()
+        nights = [timeline for timeline in self.timelines.values() if timeline.kind == "night"]
+        connections = chain(self.timelines.connections(), self.shunting.to_and_from_nights())
+        set_night_times(problem, nights, connections)
+        for timeline in nights:
+            at = Stable(timeline.day, timeline.station, *timeline.train)
+            last = problem.days if problem.cyclic and not at.night else at.night
+            handed = len(problem.boundary.handed_in.get(at, ()))
+            timeline.room = handed + min(most, self._most_standing(last, timeline))
 
     def _most_units(self) -> float:
         """More units than any solution has use for."""
@@ -203,36 +217,17 @@ class TimeSpaceNetwork:
 
     def _most_standing(self, night: int, timeline: Timeline) -> float:
         limits = (
-            Limit.stock(night, timeline.station, timeline.type),
+            Limit.stock(night, timeline.station, *timeline.train),
             Limit.stock(night, timeline.station),
         )
         return min(map(self.problem.limits.room, limits))
-
-    def _connections(self) -> Iterator[TimelineLink]:
-        problem = self.problem
-        for source in self._timelines.values():
-            station, kind = source.station, source.type
-            day = source.next_day
-            if source.kind in self._wanting or day > problem.days:
-                continue
-            routes = [] if source.kind == "empty" else self._routes_from.get((day, station), [])
-            for destination, route in [(station, _STAY), *routes]:
-                for wanting in self._wanting:
-                    target = self._timelines.get((wanting, day, destination, kind))
-                    is_turn = route is _STAY and (source.kind, wanting) == ("off", "ready")
-                    if target and (not is_turn or (day, station) in self._turning):
-                        yield source, target, route, day
-                is_idle = route is _STAY and source.kind in ("night", "home")
-                night = self._night(day, destination, kind)
-                if night and (not is_idle or problem.has_mornings_after):
-                    yield source, night, route, day
 
     def _add_day(self, timeline: Timeline, in_use: set[int]) -> list[int]:
         """A row for each node that a transfer uses; return the row of each node."""
         kept = [
             time for node, time in enumerate(timeline.times, timeline.first_node) if node in in_use
         ]
-        gains = timeline.kind not in self._wanting
+        gains = timeline.kind not in WANTING
         terms: list[Terms] = [{} for _ in kept]
         for time, _, units in timeline.events:
             node = bisect_left(kept, time) if gains else bisect_right(kept, time) - 1
@@ -257,7 +252,7 @@ class TimeSpaceNetwork:
     def _add_night(self, timeline: Timeline) -> tuple[list[int], list[int]]:
         """Count a night's units, and return each node's row for those that come and that go."""
         problem, program = self.problem, self.program
-        at = Stable(timeline.day, timeline.station, timeline.type)
+        at = Stable(timeline.day, timeline.station, *timeline.train)
         direct = total(*(event.units for event in timeline.events))
         if timeline.day == 0 and not problem.cyclic:
             column = program.column(upper=timeline.room)
@@ -308,29 +303,31 @@ class TimeSpaceNetwork:
     def links(self, values: Sequence[float], flows: Mapping[int, int]) -> Iterator[Link]:
         """The hand-overs of a solution, given the units on each transfer."""
         if self.is_depot:
-            for timeline in self._timelines.values():
+            for timeline in self.timelines.values():
                 for leg in self._legs(timeline, values):
-                    yield (timeline.type, leg, None) if timeline.day else (timeline.type, None, leg)
+                    (kind,) = timeline.train
+                    yield (kind, leg, None) if timeline.day else (kind, None, leg)
             return
         transfers, queues = self.transfers, dict[Timeline, Iterator[int]]()
-        units = [transfer for transfer, number in flows.items() for _ in range(number)]
+        moving = [transfer for transfer, number in flows.items() for _ in range(number)]
+        connections = [transfers.connection(transfer) for transfer in moving]
 
-        def steps(nodes: Sequence[int], side: int) -> dict[int, Step]:
-            """The step at one side of each unit's transfer: first come, first served."""
+        def steps(nodes: Sequence[int], is_target: bool) -> list[Step]:
+            """The step at one side of each unit's or train's transfer: first come, first served."""
             found: dict[int, Step] = {}
-            for unit in sorted(range(len(units)), key=nodes.__getitem__):
-                timeline = transfers.timelines(units[unit])[side]
+            for n in sorted(range(len(moving)), key=nodes.__getitem__):
+                timeline = connections[n].target if is_target else connections[n].source
                 if timeline.kind == "night":
-                    number = timeline.day or side * self.problem.days
-                    found[unit] = Night(number, timeline.station)
+                    number = timeline.day or is_target * self.problem.days
+                    found[n] = Night(number, timeline.station)
                 else:
-                    found[unit] = next(queues.setdefault(timeline, self._legs(timeline, values)))
-            return found
+                    found[n] = next(queues.setdefault(timeline, self._legs(timeline, values)))
+            return [found[n] for n in range(len(moving))]
 
-        before = steps(transfers.from_node[units].tolist(), 0)
-        after = steps(transfers.to_node[units].tolist(), 1)
-        for unit, transfer in enumerate(units):
-            yield transfers.timelines(transfer)[0].type, before[unit], after[unit]
+        before = steps(transfers.from_node[moving].tolist(), is_target=False)
+        after = steps(transfers.to_node[moving].tolist(), is_target=True)
+        trains = (connection.source.train for connection in connections)
+        yield from without_shunting(zip(trains, before, after, strict=True))
 
     @staticmethod
     def _legs(timeline: Timeline, values: Sequence[float]) -> Iterator[int]:
@@ -338,21 +335,3 @@ class TimeSpaceNetwork:
         for _, leg, units in sorted(timeline.events, key=lambda event: event.time):
             if leg is not None:
                 yield from [leg] * round(evaluate(units, values))
-
-    def transfer_for(self, unit_type: str, passage: Passage) -> int:
-        """The transfer that carries a unit from one step to the next."""
-        before, after, _, time, _ = passage
-        if isinstance(before, Night):
-            source, time = self._night(*before, unit_type), time - DAY * before.number
-        else:
-            source = self._timelines[
-                self._kind_after(before), *self.problem.place_after(before), unit_type
-            ]
-        if isinstance(after, Night):
-            target = self._night(*after, unit_type)
-        else:
-            target = self._timelines[
-                self._kind_before(after), *self.problem.place_before(after), unit_type
-            ]
-        assert source and target
-        return self.transfers.first_after(source, target, time)

@@ -6,24 +6,21 @@ their times, so each time is rounded up to the next at which work is due.
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from math import inf
 
 from circulation.model.clock import DAY
 from circulation.model.timetable import midnight
-from circulation.problem import Problem, Route, Stable
-from solvers.formulations.transfers import Timeline
-
-TimelineLink = tuple[Timeline, Timeline, Route, int]
-"""A timeline, another that its units can reach, the route, and the day."""
+from circulation.problem import Problem, Stable
+from solvers.formulations.transfers import Connection, Timeline
 
 
 def set_night_times(
-    problem: Problem, nights: Iterable[Timeline], connections: Callable[[], Iterator[TimelineLink]]
+    problem: Problem, nights: Iterable[Timeline], connections: Iterable[Connection]
 ) -> None:
     """Give each night's timeline its times."""
     stables = {
-        timeline: Stable(timeline.day, timeline.station, timeline.type) for timeline in nights
+        timeline: Stable(timeline.day, timeline.station, *timeline.train) for timeline in nights
     }
     arriving = {
         timeline: {0.0, *problem.boundary.handed_in.get(at, ())} for timeline, at in stables.items()
@@ -31,18 +28,21 @@ def set_night_times(
     due = {
         timeline: set(problem.boundary.handed_on.get(at, ())) for timeline, at in stables.items()
     }
-    onward: dict[Timeline, list[TimelineLink]] = defaultdict(list)
-    leaving, longest = list[TimelineLink](), 0
-    for connection in connections():
-        source, target, route, day = connection
+    onward: dict[Timeline, list[Connection]] = defaultdict(list)
+    leaving, longest = list[Connection](), 0.0
+    for connection in connections:
+        source, target, route, *_ = connection
+        to_part, to_join = connection.coupling_times(problem)
         if source.kind == "night":
             (onward[source] if target.kind == "night" else leaving).append(connection)
             # A closure can keep a unit for any time.
-            longest = max(longest, DAY if route.barred else route.seconds)
+            longest = max(longest, DAY if route.barred else route.seconds + to_join)
         elif target.kind == "night":
-            shift = route.seconds - midnight(day + 1)
-            late = source.times[0 if route.barred else bisect_left(source.times, -shift) :]
-            starts = (route.leaves(time) for time in (source.times[0], *late))
+            shift: float = route.seconds - midnight(source.day + 1)
+            late = source.times[
+                0 if route.barred else bisect_left(source.times, -shift - to_part) :
+            ]
+            starts = (route.leaves(time + to_part) for time in (source.times[0], *late))
             arriving[target].update(start + shift for start in starts if start < inf)
     # A unit that is no later than this is early again after any day without a trip.
     harmless = DAY - longest
@@ -54,15 +54,17 @@ def set_night_times(
     ]
     while waiting:
         timeline, time = waiting.pop()
-        for _, target, route, day in onward[timeline]:
+        day = timeline.next_day
+        for _, target, route, *_ in onward[timeline]:
             later = route.leaves(time + midnight(day)) + route.seconds - midnight(day + 1)
             if 0 < later < inf and later not in arriving[target]:
                 arriving[target].add(later)
                 if later > harmless:
                     waiting.append((target, later))
     latest = min(harmless, max((max(times) for times in arriving.values()), default=0.0))
-    for source, target, route, day in leaving:
-        shift = route.seconds + midnight(day)
+    for connection in leaving:
+        source, target, route, *_ = connection
+        shift = route.seconds + sum(connection.coupling_times(problem)) + midnight(source.next_day)
         due[source].update(
             t - shift for t in target.times[: bisect_left(target.times, latest + shift)]
         )

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import combinations
+from itertools import product
 from typing import Literal, NamedTuple
 
 from circulation.problem import Composition, Leg
@@ -119,8 +119,17 @@ def _groups(train: Composition, is_whole: bool, share: Share) -> tuple[Compositi
     if share == "units":
         return tuple((kind,) for kind in dict.fromkeys(train))
     whole = (train,) if is_whole and share != "part" else ()
-    sizes = range(1, len(train) + (not is_whole)) if share != "whole" else ()
-    return *whole, *dict.fromkeys(part for size in sizes for part in combinations(train, size))
+    if share == "whole":
+        return whole
+    return *whole, *(part for part in parts_of(train) if not (is_whole and part == train))
+
+
+@cache
+def parts_of(train: Composition) -> tuple[Composition, ...]:
+    """Each group of one or more of a train's units, the shortest first."""
+    choices = ([(kind,) * n for n in range(train.count(kind) + 1)] for kind in dict.fromkeys(train))
+    _, *parts = (sum(choice, ()) for choice in product(*choices))
+    return tuple(sorted(parts, key=lambda part: (len(part), part)))
 
 
 def ports_of(

@@ -8,7 +8,7 @@ turn is over, and every shorter turn gets a column too.
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -19,9 +19,11 @@ from solvers.formulations.formulation import Charge
 from solvers.formulations.network import TimeSpaceNetwork
 from solvers.formulations.pool import Deposit, Pool, Withdrawal
 from solvers.formulations.ports import Channel, End, Port, Siding, ports_of, sidings
-from solvers.program import Program, Terms, scaled
+from solvers.formulations.transfers import TimelineKey
+from solvers.program import Program, Terms, scaled, total
 
-_NETWORK = "network"
+_NETWORK, _DONE = "network", "done"
+"""The channels to and from the network. By the second, a unit runs no more trips that day."""
 _OWN_UNIT = Siding("own", "units", "units")
 """For a unit that did not come off a trip, on to a leg that may take no other unit."""
 
@@ -75,8 +77,11 @@ class StationDay:
     def _all(self, end: End) -> list[Port]:
         return [port for ports in self.ports[end].values() for port in ports]
 
-    def build(self, watched: Container[int]) -> None:
-        """Add the columns and rows. The units of `watched` legs enter a pool only to turn."""
+    def build(self, watched: Container[int], ending: Container[Port]) -> None:
+        """Add the columns and rows. The units of `watched` legs enter a pool only to turn.
+
+        Those of the `ending` ports have a channel of their own for when no trip follows.
+        """
         departures, arrivals = self._all("on"), self._all("off")
         if self._turns_are_free(departures + arrivals) and not self.network.is_depot:
             self.sidings = ()
@@ -91,7 +96,7 @@ class StationDay:
                     for on in self.ports["on"][follower]:
                         self._add_own_columns(off, on)
         self._add_withdrawals(departures, arrivals)
-        self._add_deposits(arrivals, watched)
+        self._add_deposits(arrivals, watched, ending)
         self._close_pools()
 
     def _turns_are_free(self, ports: list[Port]) -> bool:
@@ -168,7 +173,7 @@ class StationDay:
             pools = list(self._pools_before(port, arrived))
             at_dawn = {pool.group[0] for pool in pools if self._is_at_dawn(port, pool)}
             fresh = (kind for kind in port.units if kind in starting and kind not in at_dawn)
-            from_network = [Channel(_NETWORK, (kind,)) for kind in fresh]
+            from_network = self._network_channels(port, fresh)
             port.share(self.program, [*pools, *from_network])
             for channel in pools:
                 withdrawal = Withdrawal(port.time, port.leg, *port.flow(channel))
@@ -192,7 +197,9 @@ class StationDay:
                 if is_fed or self._is_at_dawn(departure, pool):
                     yield pool
 
-    def _add_deposits(self, arrivals: list[Port], watched: Container[int]) -> None:
+    def _add_deposits(
+        self, arrivals: list[Port], watched: Container[int], ending: Container[Port]
+    ) -> None:
         """Each arrival gives its units to the pools that one could leave, or to the network."""
         network = self.network
         wanted = {
@@ -200,21 +207,23 @@ class StationDay:
             for channel, pool in self.pools.items()
         }
         for port in arrivals:
-            ending = [t for t in port.units if network.can_give(self.station, self.day, t)]
+            leaving = [t for t in port.units if network.can_give(self.station, self.day, t)]
             expiry, pools = port.time + self.longest_turn, {}
             # A unit that would outlast the last departure may as well queue until the night.
             may_queue = network.is_depot and port.leg not in watched
-            queuing = {t for t in ending if may_queue and expiry >= self._last_departure[t]}
+            queuing = {t for t in leaving if may_queue and expiry >= self._last_departure[t]}
             for siding in self._sidings_after(port):
                 ready = port.time + self._wait_in_pool(siding)
                 for group in port.groups(siding):
                     channel = Channel(siding, group)
                     if len(group) == 1 and (kind := group[0]) in queuing:
                         pools[channel] = min(ready, self._night(kind)), self._night(kind)
-                        ending = [other for other in ending if other != kind]
+                        leaving = [other for other in leaving if other != kind]
                     elif _any_between(wanted.get(channel, []), ready, expiry):
                         pools[channel] = ready, expiry
-            to_network = [Channel(_NETWORK, (kind,)) for kind in ending]
+            to_network = self._network_channels(port, leaving)
+            if port in ending:
+                to_network += [Channel(_DONE, (kind,)) for kind in leaving]
             port.share(self.program, [*pools, *to_network])
             for channel, (ready, until) in pools.items():
                 deposit = Deposit(ready, until, port.leg, *port.flow(channel))
@@ -225,10 +234,19 @@ class StationDay:
     def _night(self, unit_type: str) -> float:
         return self._last_departure[unit_type] + 1
 
+    def _network_channels(self, port: Port, types: Iterable[str]) -> list[Channel]:
+        """For single units of some types; and for the whole train, where it may run empty so."""
+        whole = [port.train] if self.network.takes_whole(port.end, port.leg, port.train) else []
+        return [Channel(_NETWORK, group) for group in (*((kind,) for kind in types), *whole)]
+
+    def _key(self, port: Port, channel: Channel) -> TimelineKey:
+        is_done = channel.kind == _DONE
+        return self.network.key_at(port.end, port.leg, port.train, channel.group, is_done)
+
     def _pass_to_network(self, port: Port, channel: Channel) -> None:
-        network, (unit_type,) = self.network, channel.group
+        network, unit_type = self.network, channel.group[0]
         units, _, spare = port.flow(channel)
-        network.attach(port.end, self.station, self.day, unit_type, port.leg, units)
+        network.attach(port.end, self._key(port, channel), port.leg, units)
         # A depot with room for one unit cannot supply, or take, both halves of a pair.
         if (
             spare
@@ -259,7 +277,7 @@ class StationDay:
         room = self.network.depot_room(end, self.station, channel.group[0])
         most = min(room, sum(self.program.reach(event.amount) for event in served))
         column = self._depot_columns[end, channel] = self.program.column(upper=most)
-        self.network.attach(end, self.station, self.day, channel.group[0], None, {column: 1})
+        self.network.attach_to_depot(end, self.station, channel.group[0], {column: 1})
         return {column: 1}, room == 1
 
     def charges(self, turns: TurnEvaluator) -> Iterator[Charge]:
@@ -316,15 +334,33 @@ class StationDay:
                 return chosen
         return None
 
-    def network_columns(self, end: End, leg: int, train: Composition, unit_type: str) -> list[int]:
-        """The columns by which a unit passes between a leg and the network."""
-        port, channel = self.port(end, leg, train, unit_type), Channel(_NETWORK, (unit_type,))
-        chosen = []
+    def units_done(self, leg: int) -> Terms:
+        """The units that are seen to run no trip after a leg, and whole trains that run empty.
+
+        What the latter do next is not known.
+        """
+        return total(
+            *(
+                scaled(groups, len(channel.group))
+                for port in self.ports["off"][leg]
+                for channel, groups in port.channels.items()
+                if channel.kind == _DONE or (channel.kind == _NETWORK and len(channel.group) > 1)
+            )
+        )
+
+    def network_columns(
+        self, end: End, leg: int, train: Composition, group: Composition, is_done: bool = False
+    ) -> tuple[list[int], TimelineKey]:
+        """The columns by which a unit or a train passes between a leg and a timeline, and that."""
+        port, channel = self.port(end, leg, train, group[0]), Channel(_NETWORK, group)
+        if is_done and Channel(_DONE, group) in port.channels:
+            channel = Channel(_DONE, group)
+        chosen, key = [], self._key(port, channel)
         if channel not in port.channels:
             by_depot = (pool for pool in port.channels if (end, pool) in self._depot_columns)
-            channel = next(pool for pool in by_depot if pool.group == (unit_type,))
+            channel = next(pool for pool in by_depot if pool.group == group)
             chosen.append(self._depot_columns[end, channel])
-        return [*chosen, port.columns[channel]] if channel in port.columns else chosen
+        return [*chosen, port.columns[channel]] if channel in port.columns else chosen, key
 
 
 def _own_channel(siding: Siding, off: Port, on: Port, group: Composition) -> Channel:

@@ -6,52 +6,104 @@ unit can wait for it. Even so they are most of a week's columns, and so are held
 
 from bisect import bisect_left
 from collections.abc import Collection
-from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from circulation.problem import Route, Way
+from circulation.model.timetable import midnight
+from circulation.problem import Composition, Problem, Route, Way
 from solvers.matrix import Floats, Indices
 from solvers.program import Program, Terms
 
-TimelineKind = Literal["off", "ready", "night", "empty", "depot", "home", "workshop", "visited"]
+TimelineKind = (
+    Literal["off", "ready", "night", "workshop", "visited"]
+    | Literal["part", "joining", "forming", "formed", "parting", "parted"]
+    | Literal["empty", "depot", "home"]
+)
 
 
 class TimelineEvent(NamedTuple):
-    """Units that come off a leg, or go on to one. With no leg, they do so by way of a pool."""
+    """Units that come off a leg, or go on to one. With no leg, they do so by way of a pool.
+
+    A number below 0 is no leg, but a moment at which an empty train is formed or parted.
+    """
 
     time: float
     leg: int | None
     units: Terms
 
 
-@dataclass(eq=False)
-class Timeline:
-    """The units of one type at one station, in the course of time.
+class TimelineKey(NamedTuple):
+    """Whose timeline it is: single units of a type, or whole trains, at a station on a day.
 
     They are just "off" a trip, "ready" to leave on one, or put away for the "night", whose times
-    count from its midnight. They wait for a slot at the "workshop", or have "visited" it. After an
-    incident, some have come "empty", or are in their "depot", or at "home" with no need to leave.
+    count from its midnight. They wait for a slot at the "workshop", or have "visited" it.
+
+    Where coupling bears on empty runs, a unit is "part" of a train that came in, or is "joining"
+    one that leaves. Units are "forming" an empty train, which then is "formed". One that has
+    arrived is "parting", and its units then have "parted".
+
+    After an incident, some have come "empty", or are in their "depot", or at "home" with no need
+    to leave.
     """
 
     kind: TimelineKind
     day: int
     station: str
-    type: str
-    events: list[TimelineEvent] = field(default_factory=list)
-    times: list[float] = field(default_factory=list)
-    """When transfers can begin or end, in order. Each time is a node."""
-    first_node: int = 0
-    room: float = 0.0
-    """The most units that it can hold."""
+    train: Composition
+    is_done: bool = False
+    """Whether its units run no more trips that day."""
+
+
+class Timeline:
+    """The units that a key stands for, in the course of time."""
+
+    def __init__(self, key: TimelineKey) -> None:
+        self.kind, self.day, self.station, self.train, self.is_done = key
+        self.events: list[TimelineEvent] = []
+        self.times: list[float] = []
+        """When transfers can begin or end, in order. Each time is a node."""
+        self.first_node = 0
+        self.room = 0.0
+        """The most units, or trains, that it can hold."""
 
     @property
     def next_day(self) -> int:
         """The day on which its units take their next step."""
         return self.day + 1 if self.kind == "night" else self.day
+
+
+STAY = Route(0, 0.0, -inf)
+
+
+class Connection(NamedTuple):
+    """A timeline, another that its units can reach, and how."""
+
+    source: Timeline
+    target: Timeline
+    route: Route
+    parts: bool = False
+    joins: bool = False
+    """Whether their companions change before they set off, and once they are there."""
+
+    def coupling_times(self, problem: Problem) -> tuple[float, float]:
+        """The seconds that those two take."""
+        seconds = problem.turns.coupling.seconds_at_empty_runs
+        return seconds * self.parts, seconds * self.joins
+
+    def cost(self, problem: Problem) -> float:
+        """What a unit, or a train, pays. It is infinite if the rules forbid this way."""
+        source, coupling = self.source, problem.turns.coupling
+        way, cost = (source.station, self.target.station), 0.0
+        if self.route is not STAY:
+            cost = sum(problem.routes.cost(source.next_day, way, kind) for kind in source.train)
+        if self.parts:
+            cost += coupling.price_at(way[0])
+        if self.joins:
+            cost += coupling.price_at(way[1])
+        return cost
 
 
 class Transfers:
@@ -62,18 +114,16 @@ class Transfers:
         self._to: list[int] = []
         self._batches: list[tuple[float, float, float, bool]] = []
         self.between: dict[tuple[Timeline, Timeline], range] = {}
-        self._timelines: list[tuple[Timeline, Timeline]] = []
+        self._connections: list[Connection] = []
 
-    def connect(
-        self,
-        source: Timeline,
-        target: Timeline,
-        route: Route,
-        shifts: tuple[float, float],
-        cost: float,
-    ) -> None:
-        """Add the useful transfers by a route. `shifts` put each timeline's times on the clock."""
-        wanted, (leaves, arrives) = target.times, shifts
+    def connect(self, connection: Connection, problem: Problem) -> None:
+        """Add the useful transfers of a connection."""
+        source, target, route, *_ = connection
+        to_part, to_join = connection.coupling_times(problem)
+        # These put each timeline's times on the clock. A night's count from its own midnight.
+        leaves = to_part + (midnight(source.next_day) if source.kind == "night" else 0)
+        arrives = -to_join + (midnight(source.next_day + 1) if target.kind == "night" else 0)
+        wanted = target.times
         earliest, takes = route.earliest - leaves, leaves + route.seconds - arrives
         times = source.times
         if route.barred:
@@ -88,7 +138,8 @@ class Transfers:
             self._from += latest.values()
             self._to += [target.first_node + node for node in latest]
             room = min(source.room, target.room)
-            self._batches.append((cost, room, route.km, route.seconds > 0))
+            self._connections.append(connection)
+            self._batches.append((connection.cost(problem), room, route.km, route.seconds > 0))
 
     def nodes_in_use(self) -> set[int]:
         """The nodes at which some transfer begins or ends."""
@@ -96,7 +147,6 @@ class Transfers:
 
     def close(self, rows_out: Indices, rows_in: Indices) -> None:
         """Fix the arrays, given the row that each node takes units from, and brings them to."""
-        self._timelines = list(self.between)
         sizes = np.array([len(batch) for batch in self.between.values()], np.intp)
         self.batch: Indices = np.repeat(np.arange(len(sizes)), sizes)
         columns: Floats = np.array(self._batches, float).reshape(-1, 4)[self.batch]
@@ -109,19 +159,19 @@ class Transfers:
         self.sources, self.targets = rows_out[self.from_node], rows_in[self.to_node]
         self._from, self._to = [], []
 
-    def timelines(self, transfer: int) -> tuple[Timeline, Timeline]:
-        """The timelines that a transfer joins."""
-        return self._timelines[int(self.batch[transfer])]
+    def connection(self, transfer: int) -> Connection:
+        """The connection that a transfer belongs to."""
+        return self._connections[int(self.batch[transfer])]
 
     def ways(self, chosen: Indices) -> set[Way]:
         """The origins and destinations of some transfers."""
-        pairs = (self._timelines[batch] for batch in np.unique(self.batch[chosen]).tolist())
-        return {(source.station, target.station) for source, target in pairs}
+        used = (self._connections[batch] for batch in np.unique(self.batch[chosen]).tolist())
+        return {(source.station, target.station) for source, target, *_ in used}
 
     def along(self, ways: Collection[Way]) -> Indices:
         """The empty runs that go some ways."""
-        batches = np.array([(a.station, b.station) in ways for a, b in self._timelines], bool)
-        return np.asarray(self.empty_runs[batches[self.batch[self.empty_runs]]])
+        go = [(a.station, b.station) in ways for a, b, *_ in self._connections]
+        return np.asarray(self.empty_runs[np.array(go, bool)[self.batch[self.empty_runs]]])
 
     def first_after(self, source: Timeline, target: Timeline, time: float) -> int:
         """The transfer that a unit takes if it is on the source timeline from some time on."""

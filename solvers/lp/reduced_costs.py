@@ -1,12 +1,13 @@
 """What the LP relaxation says about each composition, and the problems that this narrows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
 
 import numpy as np
 
 from circulation.problem import Composition, Problem, Solution, Way, compositions
+from circulation.problem.typical_day import TypicalDay
 from solvers.lp.relaxation import Relaxation
 from solvers.matrix import Floats
 
@@ -72,6 +73,16 @@ def reduced_costs_of(relaxation: Relaxation) -> ReducedCosts:
         {c: reduced_cost for c, reduced_cost in leg if reduced_cost < inf} for leg in legs
     )
     return ReducedCosts(by_leg, frozenset(relaxation.ways_in_use()))
+
+
+def of_the_period(problem: Problem, by_day: Mapping[TypicalDay, ReducedCosts]) -> ReducedCosts:
+    """Those of a period's typical days, for every day. Nothing is known against any other leg."""
+    by_leg = [dict.fromkeys(leg.costs, 0.0) for leg in problem.legs]
+    for typical, own in by_day.items():
+        for leg, position in typical.position.items():
+            by_leg[leg] = {c: own.by_leg[position].get(c, 0.0) for c in by_leg[leg]}
+    ways = (way for own in by_day.values() for way in own.ways)
+    return ReducedCosts(tuple(by_leg), frozenset(ways))
 
 
 def reduced_cost_grid(relaxation: Relaxation) -> Floats:

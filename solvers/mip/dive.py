@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from circulation.problem import Problem, Solution, compositions
-from circulation.problem.variants import elastic
+from circulation.problem import Limit, Problem, Solution, compositions
+from circulation.problem.variants import URGENCY, elastic, ways_in_use, with_likely_routes
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
-from solvers.formulations.visits import with_places_allotted
 from solvers.lp.relaxation import DECIDED, IN_USE, Mask, Relaxation
 from solvers.matrix import Floats, Indices
 from solvers.mip import scip
@@ -28,11 +26,11 @@ _WORTH_CUTS = 0.0015
 """Cuts cost as much as a round, and are sought only if this share of the legs has half a pair."""
 
 
-def dive(relaxation: Relaxation) -> Iterator[Relaxation]:
+def dive(relaxation: Relaxation, slowly: bool) -> Iterator[Relaxation]:
     """The relaxation with ever fewer undecided legs, until few are left."""
     relaxation = relaxation.elastic().wanting_spare_visits()
     legs = len(relaxation.columns)
-    steps = _STEPS if relaxation.problem.days == 1 else _STEPS_WITH_NIGHTS
+    steps = _STEPS_WITH_NIGHTS if slowly else _STEPS
     while (undecided := relaxation.undecided).sum() > max(_LEGS_LEFT, _SHARE_LEFT * legs):
         # Half a pair is the LP's favourite trick, and the rest depends on it: settle it first.
         torn = _between_single_and_pair(relaxation)
@@ -83,11 +81,9 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
     return shut
 
 
-def draft(relaxation: Relaxation, effort: Effort) -> Solution | None:
+def draft(relaxation: Relaxation, problem: Problem, effort: Effort) -> Solution | None:
     """A solution of the compositions in use. It may leave legs unrun and units astray."""
-    return draft_of(
-        relaxation.narrowed(relaxation.shares > IN_USE, elastic(relaxation.problem)), effort
-    )
+    return draft_of(relaxation.narrowed(relaxation.shares > IN_USE, elastic(problem)), effort)
 
 
 def draft_of(narrow: Problem, effort: Effort) -> Solution | None:
@@ -104,17 +100,22 @@ def draft_of(narrow: Problem, effort: Effort) -> Solution | None:
     return rest.solution(answer.solutions[0]) if answer.solutions else None
 
 
-def resolved_flow(problem: Problem, solution: Solution, effort: Effort) -> Solution | None:
-    """The same trains, with the best turns, nights, empty runs and visits for them.
+def redrafted(problem: Problem, known: Solution, effort: Effort) -> Solution | None:
+    """A draft in which each leg keeps its train, or takes one of the type that is easiest to have.
 
-    That is nearly a pure flow, so its LP is quick and needs little rounding.
+    What a draft leaves unrun is mostly for want of a scarce type. A new unit for each such leg is
+    dear, whereas whole diagrams can pass to a plentiful type for little.
     """
-    trains = compositions(solution)
+    used, run = problem.usage(known), compositions(known)
+
+    def ease(kind: str) -> tuple[bool, int]:
+        has_spare = used[Limit.fleet(kind)] < problem.limits.range(Limit.fleet(kind))[1]
+        return has_spare, sum(any(set(c) == {kind} for c in leg.costs) for leg in problem.legs)
+
+    easiest = {max(problem.unit_costs, key=ease)}
     allowed = (
-        leg.costs if leg.is_visit else [trains[index]] if index in trains else []
+        [c for c in leg.costs if index not in run or c == run[index] or set(c) == easiest]
         for index, leg in enumerate(problem.legs)
     )
-    flow = Pooled(problem.restricted(allowed))
-    revised = partial(with_places_allotted, flow) if problem.most_wear else None
-    values = rounded_down(flow.wanting_spare_visits().program, [], effort, revised)
-    return None if values is None else flow.solution(values)
+    narrow = elastic(problem, URGENCY).restricted(allowed)
+    return draft_of(with_likely_routes(narrow, ways_in_use(problem, known)), effort)

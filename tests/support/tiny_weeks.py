@@ -1,8 +1,9 @@
 """Tiny random instances that mix all the rules, and exhaustive search by the checker alone."""
 
 import random
+from collections import defaultdict
 from functools import cache
-from itertools import combinations_with_replacement, count, permutations, product
+from itertools import combinations_with_replacement, permutations, product
 from typing import NamedTuple
 
 from circulation.checking.checker import Checker
@@ -117,6 +118,47 @@ def tiny_week(seed):
     )
 
 
+def tiny_week_of_pairs(seed):
+    """A tiny week whose pairs run empty, where coupling is dear, slow or forbidden."""
+    data, rng = tiny_week(seed).model_dump(mode="json"), random.Random(f"pairs {seed}")
+    data["days"], data["crew"], data["trips"] = min(data["days"], 2), [], data["trips"][:3]
+    data["trips"] = data["trips"][: 4 - data["days"]]
+    for trip in data["trips"]:
+        origin, destination = rng.sample("ABC", 2)
+        trip.update(origin=origin, destination=destination, continues=None, days=None)
+        trip.update(passengers=rng.choice((40, 115, 115)), can_couple=True, types=None)
+    data["rules"].update(
+        coupling_time=rng.choice((0, 10, 30)), coupling_cost=rng.choice((0, 5, 60))
+    )
+    data["stations"] = [{"id": station, "can_couple": rng.random() < 0.6} for station in "ABC"]
+    data["empty_runs"] = [
+        {"origin": a, "destination": b, "minutes": rng.choice((5, 15)), "km": rng.randint(1, 40)}
+        | {"types": rng.choice((None, None, None, ["s"], ["t"]))}
+        for a, b in permutations("ABC", 2)
+        if rng.random() < 0.9 / data["days"]
+    ]
+    return Instance.model_validate(data)
+
+
+def tiny_regular_week(seed):
+    """A tiny week of two or three days with a price on exceptions, and trips that differ by day."""
+    data, rng = tiny_week(seed).model_dump(mode="json"), random.Random(f"regular {seed}")
+    data["days"] = days = rng.choice((2, 2, 3))
+    data["crew"], data["empty_runs"] = [], data["empty_runs"][: 3 - days]
+    data["depots"] = [{"station": at, "type": kind} for at in "AB" for kind in "st"]
+    rows = data["trips"][:2]
+    for trip, ends in zip(rows, ("AB", "BA"), strict=True):
+        trip.update(origin=ends[0], destination=ends[1], continues=None, days=None, types=None)
+        trip["passengers"] = rng.choice((40, 40, 60))
+    odd = rng.choice(rows)
+    busier = odd | {"id": "busier", "days": [days], "passengers": rng.choice((40, 100, 115))}
+    odd["days"] = [*range(1, days)]
+    data["trips"] = rows if rng.random() < 0.3 else [*rows, busier]
+    cost = rng.choice((10, 100, 1000))
+    data["rules"].update(alpha=0.01, regular_days=[[*range(1, days + 1)]], exception_cost=cost)
+    return Instance.model_validate(data)
+
+
 def tiny_week_with_workshops(seed):
     """A tiny week that gets home, with limits between visits, slots, and often named units."""
     data, rng = tiny_week(seed).model_dump(mode="json"), random.Random(f"workshops {seed}")
@@ -179,33 +221,69 @@ def lone_rotations(checker, kind):
     return [rotation for rotation in found if rotation[2] or instance.rules.cyclic]
 
 
-def timed(checker, units, following, names):
-    """Lone rotations as workings, with each empty run as early as its unit's last step allows."""
+def partitions(items):
+    if not items:
+        yield []
+        return
+    for rest in partitions(items[1:]):
+        yield [items[:1], *rest]
+        yield from ([*rest[:n], items[:1] + own, *rest[n + 1 :]] for n, own in enumerate(rest))
+
+
+def empty_trains(instance, units):
+    """Each way to put the units' empty runs into trains. A run is (unit, position of the step)."""
+    rules, alike = instance.rules, defaultdict(list)
+    matters = rules.coupling_time or rules.coupling_cost
+    matters = matters or not all(station.can_couple for station in instance.stations)
+    for number, (_, _, steps) in enumerate(units):
+        for position, step in enumerate(steps):
+            if not isinstance(step, str):
+                alike[step if matters else (number, position)].append((number, position))
+    for chosen in product(*map(partitions, alike.values())):
+        trains = [train for own in chosen for train in own]
+        if all(len({unit for unit, _ in train}) == len(train) for train in trains):
+            yield {run: tuple(train) for train in trains for run in train}
+
+
+def timed(checker, units, following, names, train_of):
+    """Lone rotations as workings, with each empty run as early as its units' last steps allow."""
     turns, period = checker.instance.turn_windows(), checker.instance.days * DAY
-    first_ready = [0] * len(units)
-    for _ in range(1 + 3 * bool(following)):
-        rotations, runs, ids = [], [], count(1)
+    first_ready, leaves = [0] * len(units), dict.fromkeys(train_of.values(), 0)
+    ids = {train: f"e{number}" for number, train in enumerate(leaves, 1)}
+
+    def seconds_to_couple(number, position):
+        (day, _), last = units[number][2][position], units[number][2][position - 1]
+        if not (position and last in checker.trips and checker.trips[last].day == day):
+            return 0
+        on_trip = {n for n, (_, _, steps) in enumerate(units) if last in steps}
+        changes = on_trip != {n for n, _ in train_of[number, position]}
+        return int(60 * checker.instance.rules.coupling_time * changes)
+
+    for _ in range(1 + 3 * bool(following or len(leaves) < len(train_of))):
+        rotations, runs = [], {}
         for number, (kind, home, steps) in enumerate(units):
             ready, ids_run = first_ready[number], []
-            for step in steps:
+            for position, step in enumerate(steps):
                 if isinstance(step, str):
                     arrival, station = checker.steps[step].arrival, checker.steps[step].destination
                     ids_run.append(step)
                 else:
-                    (day, route), station = step, step[1].destination
-                    leaves = int(max(0, ready - DAY * (day - 1)))
-                    times = Seconds(leaves), Seconds(leaves + int(60 * route.minutes))
-                    fields = {"id": f"e{next(ids)}", "origin": route.origin, "destination": station}
-                    runs.append(EmptyRun(**fields, day=day, departure=times[0], arrival=times[1]))
-                    arrival = times[1] + DAY * (day - 1)
-                    ids_run.append(runs[-1].id)
+                    (day, route), train = step, train_of[number, position]
+                    ready += seconds_to_couple(number, position)
+                    leaves[train] = int(max(leaves[train], ready - DAY * (day - 1)))
+                    arrival, station = leaves[train] + int(60 * route.minutes), route.destination
+                    times = {"departure": Seconds(leaves[train]), "arrival": Seconds(arrival)}
+                    way = {"origin": route.origin, "destination": station}
+                    runs[train] = EmptyRun(id=ids[train], day=day, **way, **times)
+                    arrival += DAY * (day - 1)
+                    ids_run.append(ids[train])
                 ready = arrival + turns[station][0]
             onward = None
             if following:
                 first_ready[following[number]], onward = ready - period, names[following[number]]
             fields = {"trips": ids_run, "next": onward, "station": None if ids_run else home}
             rotations.append(Rotation(unit=names[number], type=kind, **fields))
-    return Workings(tuple(rotations), tuple(runs))
+    return Workings(tuple(rotations), tuple(runs.values()))
 
 
 def candidates(checker):
@@ -278,13 +356,17 @@ def solved_week(seed, most=4000, make=tiny_week):
     for units in sorted(tried, key=lambda units: (empty_km(units), repr(units))):
         orders = permutations(range(len(units))) if instance.rules.cyclic else [None]
         closed = (f for f in orders if f is None or is_closed(checker, units, f))
-        for following, names in product(closed, namings(instance, units)):
-            rotations, runs, _ = plan = timed(checker, units, following, names)
-            if not (faults := (its := checker.including(runs)).faults(rotations)):
-                plans.append((its.objective(rotations), plan))
-                break
-            if all(fault.rule == "maintenance" for fault in faults):
-                overdue.append(plan)
+        ways = list(product(closed, namings(instance, units)))
+        valid = []
+        for train_of in empty_trains(instance, units) if ways else ():
+            for following, names in ways:
+                rotations, runs, _ = plan = timed(checker, units, following, names, train_of)
+                if not (faults := (its := checker.including(runs)).faults(rotations)):
+                    valid.append((its.objective(rotations), plan))
+                    break
+                if all(fault.rule == "maintenance" for fault in faults):
+                    overdue.append(plan)
+        plans += sorted(valid, key=lambda entry: entry[0])[:1]
     plans.sort(key=lambda entry: entry[0])
     return Solved(instance, [plan for _, plan in plans], plans[0][0] if plans else None, overdue)
 

@@ -32,7 +32,7 @@ class UnitAssignment:
         self._alike: dict[object, list[str]] = defaultdict(list)
         """The units that stand alone, off no train, by what the solvers know of them."""
         for leg, stand in residual.stands.items():
-            if not stand.leg.is_off_a_trip:
+            if not stand.is_a_train:
                 self._alike[self._likeness(leg)] += stand.units
 
     def _likeness(self, index: int) -> object:
@@ -153,7 +153,7 @@ class UnitAssignment:
         settled: set[str] = set()
         for head, rotations in by_head.items():
             stand = residual.stands[head or 0]
-            if stand.leg.is_off_a_trip or self._is_spoken_for(rotations[0]):
+            if stand.is_a_train or self._is_spoken_for(rotations[0]):
                 settled.update(stand.units)
                 units = sorted(stand.units, key=residual.kept_units.type_of)
                 yield from zip(units, sorted(rotations), strict=True)

@@ -23,14 +23,15 @@ from circulation.naming import legs_of_units
 from circulation.problem import RESERVES, HeldLeg, LegRotation, Limit, Problem, problem_of
 from circulation.problem.building import leg_steps
 from circulation.problem.limits import Counting, Limits, Range
-from circulation.problem.routes import Routes
-from circulation.problem.turns import FREE, TurnEvaluator, TurnPrice
+from circulation.problem.routes import Route, Routes
+from circulation.problem.turns import FREE, TurnEvaluator, TurnPrice, coupling_of
 
 
 class ResidualProblem:
     """Among the legs, first come the steps still to leave, then their holds, then the units."""
 
-    def __init__(self, day: Day) -> None:
+    def __init__(self, day: Day, empty_runs_bypass_coupling: bool = False) -> None:
+        self._bypass = empty_runs_bypass_coupling
         self.day, self._log, self._policy = day, day.log, day.log.policy
         self.steps = day.log.steps(day.base.empty_runs)
         ahead = sorted(filter(self._is_ahead, leg_steps(day.instance)), key=lambda s: s.departure)
@@ -38,7 +39,7 @@ class ResidualProblem:
         trips = {trip.id: trip for trip in day.instance.trips}
         pairs = through_trains(trips, day.log.held)
         onward = {trip.id: onward for trip, onward in pairs if self._is_ahead(onward)}
-        self.standing = Standing(day, self.steps, onward)
+        self.standing = Standing(day, self.steps, onward, self._minds_empty_trains)
         self.kept_units = KeptUnits(day, self.steps)
         self._routes = open_routes(day)
 
@@ -75,6 +76,10 @@ class ResidualProblem:
         """A trip with no unit has not left, so for a while it can still be held."""
         grace = round(60 * self._policy.max_hold) if step.in_service else 0
         return step.id not in self._log.left and step.departure + grace >= self.day.now
+
+    @property
+    def _minds_empty_trains(self) -> bool:
+        return coupling_of(self.day.instance).bears_on_empty_runs() and not self._bypass
 
     @property
     def _has_more_than_turns(self) -> bool:
@@ -166,6 +171,7 @@ class ResidualProblem:
     def _turn_rules(self, in_whole: Sequence[int], onward: Mapping[str, Trip]) -> TurnEvaluator:
         """The whole period's rules and prices, with no longest turn, and with the notice."""
         draft, whole = self._draft, self._whole.turns
+        whole = whole.bypassed_by_empty_runs() if self._bypass else whole
         leaving = {position: [leg] for leg, position in enumerate(in_whole)}
         arriving = leaving | {
             position: self.legs_off[trip.id]
@@ -196,11 +202,15 @@ class ResidualProblem:
         no_change = {t: FREE if t in self._first_turns else unlike for t in self._turns.planned}
         turns = self._turns.scaled(weights.objective).surcharged(change, no_change)
 
+        def weighed_route(route: Route) -> Route:
+            allowed = (kind for kind, real in real_types.items() if route.takes(real))
+            return route._replace(
+                extra=weights.disturbance if route.extra else 0.0,
+                types=None if route.types is None else frozenset(allowed),
+            )
+
         routes = {
-            day: {
-                way: route._replace(extra=weights.disturbance) if route.extra else route
-                for way, route in of_day.items()
-            }
+            day: {way: weighed_route(route) for way, route in of_day.items()}
             for day, of_day in self._routes.items()
         }
         km_costs = {

@@ -29,5 +29,7 @@ def open_routes(day: Day) -> dict[int, dict[Way, Route]]:
             if earliest < max(day.now, DAY * number) + DAY // 4:
                 change = float((number, *way) not in day.ways_of_no_change)
                 later_ones = tuple(period for period in barred.get(way, ()) if period[0] > earliest)
-                found[number][way] = Route(route.seconds, route.km, earliest, change, later_ones)
+                found[number][way] = route._replace(
+                    earliest=earliest, extra=change, barred=later_ones
+                )
     return dict(found)

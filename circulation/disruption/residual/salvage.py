@@ -12,7 +12,8 @@ from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
 from circulation.problem import RESERVES, LegRotation, Night, Problem, Solution, Step, compositions
 from circulation.problem.chaining import is_idle
-from circulation.problem.timing import first_missed
+from circulation.problem.empty_trains import coupling_times, empty_trains, joins_on_arrival
+from circulation.problem.timing import first_missed, passages
 
 
 def salvaged(
@@ -128,13 +129,25 @@ class _Salvage:
                 rotations = self._holding(rotations, leg) or [
                     self._giving_up(d, leg) for d in rotations
                 ]
+            elif riders := self._cannot_couple(rotations):
+                rotations = [
+                    self._staying(rotation, riders.get(n)) for n, rotation in enumerate(rotations)
+                ]
             elif (leg := self._last_too_many(rotations)) is not None:
                 rotations = [self._giving_up(rotation, leg) for rotation in rotations]
             else:
                 return tuple(sorted(rotations))
 
     def _first_missed(self, rotation: LegRotation) -> Step | None:
-        return first_missed(self.problem, self.problem.path(rotation))
+        """The first step that a unit cannot reach in time, or by a route that takes its type."""
+        problem, path = self.problem, self.problem.path(rotation)
+        barred = (
+            p.after for p in passages(problem, path) if p.route and not p.route.takes(rotation.type)
+        )
+        missed = (
+            step for step in (first_missed(problem, path), next(barred, None)) if step is not None
+        )
+        return min(missed, key=path.index, default=None)
 
     def _on_open_routes(self, rotation: LegRotation) -> LegRotation | None:
         """A rotation whose unit stays where it is for each night that it cannot reach.
@@ -145,11 +158,7 @@ class _Salvage:
         if not rotation.legs and not all(rotation.nights):
             return None
         while isinstance(night := self._missed(rotation), Night):
-            position = (path := problem.path(rotation)).index(night)
-            there = Night(night.number, problem.place_after(path[position - 1])[1])
-            rotation = problem.rotation(
-                rotation.type, (*path[:position], there, *path[position + 1 :])
-            )
+            rotation = self._staying(rotation, night)
         return (
             None if is_idle(rotation) or problem.stays_at_home(problem.path(rotation)) else rotation
         )
@@ -208,6 +217,37 @@ class _Salvage:
             if not problem.turns.meets_requirement(t, *lengths(t))
         )
         return min(broken, key=lambda leg: (legs[leg].departure, leg), default=None)
+
+    def _cannot_couple(self, rotations: list[LegRotation]) -> dict[int, Step]:
+        """The units that cannot part or join for an empty run, each with its next step."""
+        problem = self.problem
+        if not problem.couples_at_empty_runs:
+            return {}
+        paths = [problem.path(rotation) for rotation in rotations]
+        for leg, cost in joins_on_arrival(problem, paths):
+            if cost == inf:
+                return {unit: leg for unit, path in enumerate(paths) if leg in path}
+        for train in empty_trains(problem, paths):
+            if train.cost == inf:
+                return {rider.unit: rider.after for rider in train.riders}
+        # Coupling before the night, or after it, may take more of it than there is.
+        coupling = coupling_times(problem, paths)
+        for unit, path in enumerate(paths if coupling else ()):
+            for before, after, route, _, ready in passages(problem, path, coupling=coupling):
+                is_no_turn = route or isinstance(before, Night)
+                if is_no_turn and isinstance(after, int) and ready > problem.legs[after].departure:
+                    return {unit: after}
+        return {}
+
+    def _staying(self, rotation: LegRotation, step: Step | None) -> LegRotation:
+        """A rotation whose unit stays where it is for the day, and does not go on to some step."""
+        if not isinstance(step, Night):
+            return rotation if step is None else self._giving_up(rotation, step)
+        position = (path := self.problem.path(rotation)).index(step)
+        there = Night(*self.problem.place_after(path[position - 1]))
+        return self.problem.rotation(
+            rotation.type, (*path[:position], there, *path[position + 1 :])
+        )
 
     def _last_too_many(self, rotations: list[LegRotation]) -> int | None:
         """The last leg that breaks a limit of crews or reserves; a kept unit's if need be."""

@@ -27,12 +27,27 @@ class Stand(NamedTuple):
     lots: tuple[str, ...] = ()
     """Where units could stand in either of two ways: a unit from each lot that this one has."""
 
+    @property
+    def is_a_train(self) -> bool:
+        """Whether its units cannot be exchanged for like ones that stand alone."""
+        return self.leg.is_off_a_trip or len(self.units) > 1 or bool(self.lots)
+
 
 class Standing:
     """Each unit that can still work, with what it has run."""
 
-    def __init__(self, day: Day, steps: Mapping[str, Trip], onward: Mapping[str, Trip]) -> None:
-        """`onward` has the trip that each through train goes on as, if that is still to leave."""
+    def __init__(
+        self,
+        day: Day,
+        steps: Mapping[str, Trip],
+        onward: Mapping[str, Trip],
+        minds_empty_trains: bool,
+    ) -> None:
+        """`onward` has the trip that each through train goes on as, if that is still to leave.
+
+        Units that came empty stand together only if the rules of coupling mind that.
+        """
+        self._minds_empty_trains = minds_empty_trains
         self.day, self.log, self._steps, self._onward = day, day.log, steps, onward
         rotations, left = day.base.rotations, day.log.left
         self.past = {r.unit: tuple(name for name in r.trips if name in left) for r in rotations}
@@ -54,18 +69,20 @@ class Standing:
         for last, units in groups.items():
             step = self._steps[last]
             leg = Leg(None, step.destination, -1, step.arrival, {}, day=step.day)
-            if step.in_service:
+            if not step.in_service:
+                leg = replace(leg, came_as="depot" if step.is_visit else "empty")
+            if step.in_service or (step.is_empty_run and self._minds_empty_trains):
                 yield from self._train(last, units, leg)
-                continue
-            alone = replace(leg, came_as="depot" if step.is_visit else "empty")
-            yield from (self._stand([unit], alone, last) for unit in units)
+            else:
+                yield from (self._stand([unit], leg, last) for unit in units)
 
     def _train(self, last: str, units: list[str], leg: Leg) -> Iterator[Stand]:
-        """The units that came in on a trip, and have not left since."""
+        """The units that came in on one train, and have not left since."""
 
         def stand(some: list[str]) -> Stand:
             is_part = len(some) < len(self._on[last])
-            return self._stand(some, replace(leg, came_as="part") if is_part else leg, last)
+            part = replace(leg, came_as="empty part" if leg.came_empty else "part")
+            return self._stand(some, part if is_part else leg, last)
 
         onward, by_return = self._onward.get(last), defaultdict(list)
         goes_on = max(onward.departure, leg.arrival, self.day.now) if onward else -inf
