@@ -9,7 +9,7 @@ from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
 
 _MARGIN = 1 / 3
 """The share of its limits that a unit should have left at the last midnight."""
-_ROUNDS = 30
+_ROUNDS, _RISE = 30, 1.3
 
 
 def without_idle_visits(
@@ -47,6 +47,8 @@ def freshened(problem: Problem, solution: Solution) -> Solution:
     for _ in range(_ROUNDS):
         if not local_search.fleet.overdue:
             break
+        # At first no exchange is worth an exception, even one that costs nothing.
+        local_search.penalties.penalty_weight *= _RISE
         for option in greedily(filter(is_harmless, local_search.options())):
             local_search.fleet.make(option.exchange)
     return local_search.fleet.solution()

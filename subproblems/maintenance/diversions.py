@@ -101,7 +101,7 @@ class Diversions:
             return
         end = [len(steps)] if isinstance(steps[-1], Night) else []
         for before, after in pairwise(dict.fromkeys([0, *legs, *end])):
-            if steps[before : after + 1] not in self.evaluator.tied:
+            if self.evaluator.tied.isdisjoint(pairwise(steps[before : after + 1])):
                 yield Rest(
                     (interval,), steps[: before + 1], steps[before + 1 : after], steps[after:]
                 )
@@ -111,8 +111,11 @@ class Diversions:
         last = interval.steps[-1]
         following = self.fleet.leaving.get(last) if isinstance(last, int) else None
         if following and following is not interval:
-            *_, before = self._rests(interval)
-            after = next(self._rests(following))
+            *_, before = None, *self._rests(interval)
+            after = next(self._rests(following), None)
+            # Coupled units that run empty to the workshop together, or from it, are tied.
+            if not (before and after and before.tail == after.head == (last,)):
+                return
             yield Rest((interval, following), before.head, before.nights + after.nights, after.tail)
 
     def _exchange(self, rest: Rest, middle: Path) -> Exchange:
@@ -229,7 +232,8 @@ class Diversions:
         def km(*way: str) -> float:
             if way[0] == way[1] or not way[1]:
                 return 0.0
-            return route.km if (route := routes.get((way[0], way[1]))) else inf
+            route = routes.get((way[0], way[1]))
+            return route.km if route and route.takes(unit_type) else inf
 
         diversions = {
             station: km(origin, station) + km(station, destination)

@@ -21,6 +21,11 @@ class Exchange(NamedTuple):
         """What it adds to the objective."""
         return sum(new.cost for new in self.added) - sum(old.cost for old in self.removed)
 
+    @property
+    def extra_steering(self) -> float:
+        """What it adds to the charge for exceptions that cost nothing."""
+        return sum(new.steering for new in self.added) - sum(old.steering for old in self.removed)
+
 
 class Fleet:
     """The intervals of all units that have a limit, and what the solution leaves unused."""

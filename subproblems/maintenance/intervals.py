@@ -9,11 +9,25 @@ from math import ceil, inf
 from typing import NamedTuple
 
 from circulation.model.clock import DAY
-from circulation.problem import Night, Path, Problem, Solution, Step, Wear, compositions
+from circulation.problem import Night, Path, Problem, Route, Solution, Step, Wear, compositions
+from circulation.problem.empty_trains import empty_trains
 from circulation.problem.timing import first_missed
 
 _ROUNDING = 5e-7
 """The checker rounds kilometres to six places."""
+_FREE_EXCEPTION = 0.25
+"""The charge for an exception that costs nothing, as a share of the least step in cost."""
+
+
+def least_step(problem: Problem) -> float:
+    """The least that an empty run or another unit costs, for the types that have a limit."""
+    shortest = min((route.km for _, _, route in problem.routes if route.km), default=0)
+    costs = [
+        cost
+        for kind in problem.most_wear
+        for cost in (problem.unit_costs[kind], shortest * problem.routes.km_costs[kind])
+    ]
+    return min((cost for cost in costs if cost > 0), default=1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +44,13 @@ class Interval:
     """The named unit, if the interval begins with its first night."""
     is_ring: bool
     cost: float
-    """Of its empty runs, its coupling and its units; infinite if it cannot be run."""
+    """Of its empty runs, coupling, exceptions and units; infinite if it cannot be run."""
     load: float
     """The share of the limit that it takes, of kilometres or of hours."""
     excess: float
     """By what share it is overdue, of both together. All of a ring's work is too much."""
+    steering: float = 0.0
+    """What it is charged for exceptions that cost nothing, so that few are made."""
 
     @cached_property
     def nights(self) -> list[Night]:
@@ -50,7 +66,7 @@ class Join(NamedTuple):
     earliest: float = -inf
     """No empty run leaves before this."""
     price: float = 0.0
-    """For coupling; infinite if the join cannot be made."""
+    """For coupling and exceptions; infinite if the join cannot be made."""
     km: float = 0.0
     due: float = inf
     ready: float | None = None
@@ -59,6 +75,9 @@ class Join(NamedTuple):
     """If the step is a trip."""
     wraps: bool = False
     """Whether it leads from the last night of a cycle to night 0."""
+    steering: float = 0.0
+    types: frozenset[str] | None = None
+    """The only ones that its empty run takes."""
 
 
 class IntervalEvaluator:
@@ -67,14 +86,30 @@ class IntervalEvaluator:
     def __init__(self, problem: Problem, solution: Solution, margin: float = 0.0) -> None:
         """Outside a cycle, each unit is to end with a share `margin` of its limits left."""
         self.problem, self.period, self._margin = problem, problem.days * DAY, margin
-        self._lengths = {leg: len(train) for leg, train in compositions(solution).items()}
+        trains_now = compositions(solution)
+        self._lengths = {leg: len(train) for leg, train in trains_now.items()}
         turns = Counter(turn for rotation in solution for turn in problem.turns_of(rotation.legs))
-        self.tied = set(problem.turns.required) | {
+        self.tied: set[tuple[Step, Step]] = {*problem.turns.required} | {
             turn
             for turn, units in turns.items()
             if units > 1 and not problem.turns.ignores_companions(problem.legs[turn[0]].destination)
         }
-        """The turns that no exchange may cut."""
+        """The turns that no exchange may cut, and the empty runs that units make together."""
+        if problem.couples_at_empty_runs:
+            trains = empty_trains(problem, [problem.path(rotation) for rotation in solution])
+            riders = (rider for train in trains if train.riders[1:] for rider in train.riders)
+            self.tied.update((rider.before, rider.after) for rider in riders)
+        usual = problem.regularity.as_usual_in(problem.legs, solution).usual
+        free_exception = _FREE_EXCEPTION * least_step(problem)
+        self._priced = {
+            leg for alike in problem.regularity.alike if alike.price for leg in alike.legs
+        }
+        self.usual = {
+            leg: own if leg in self._priced else own._replace(price=free_exception)
+            for leg, own in usual.items()
+            if own.working.train == trains_now.get(leg)
+        }
+        """Of the trips that have their usual train, which no exchange changes."""
         self.join, self.visits = cache(self._join), frozenset(problem.visits)
 
     def _join(self, before: Step, after: Step) -> Join:
@@ -82,9 +117,20 @@ class IntervalEvaluator:
         if isinstance(after, Night) and after.number == 0:
             return Join(wraps=True)
         (day, origin), (_, destination) = problem.place_after(before), problem.place_before(after)
-        join = Join(price=self._price(before, after))
+        join, straying = Join(price=self._price(before, after)), self._straying(before, after)
+        if before in self._priced:
+            join = join._replace(price=join.price + straying)
+        else:
+            join = join._replace(steering=straying)
         if route := problem.routes.get(day, (origin, destination)):
-            join = Join(route.km, route.seconds, route.earliest, join.price)
+            seconds, price = self._coupling_at_empty_run(before, after, route)
+            join = join._replace(
+                empty_km=route.km,
+                seconds=route.seconds + seconds,
+                earliest=route.earliest,
+                price=join.price + price,
+                types=route.types,
+            )
         if isinstance(after, Night):
             return join
         leg = problem.legs[after]
@@ -95,6 +141,31 @@ class IntervalEvaluator:
             ready=self.ready_after(after),
             arrival=None if leg.is_visit else leg.arrival,
         )
+
+    def _straying(self, before: Step, after: Step) -> float:
+        """What follows a visit is out of sight here, so a visit is taken to end the unit's day."""
+        if isinstance(before, Night) or (usual := self.usual.get(before)) is None:
+            return 0.0
+        train, followers = usual.working
+        ends_the_day = isinstance(after, Night) or after in self.visits
+        is_usual = len(followers) < len(train) if ends_the_day else after in followers
+        return 0.0 if is_usual else usual.price
+
+    def _coupling_at_empty_run(
+        self, before: Step, after: Step, route: Route
+    ) -> tuple[float, float]:
+        """The seconds and the price for a unit that runs empty alone, unless it is tied."""
+        problem, coupling = self.problem, self.problem.turns.coupling
+        if not problem.couples_at_empty_runs or (before, after) in self.tied:
+            return 0.0, 0.0
+        ends = (before, problem.place_after(before)[1]), (after, problem.place_before(after)[1])
+        stations = [
+            at for step, at in ends if isinstance(step, int) and self._lengths.get(step, 1) > 1
+        ]
+        seconds = coupling.seconds_at_empty_runs * len(stations)
+        ready = route.leaves(self.ready_after(before)) + route.seconds + seconds
+        is_late = isinstance(after, int) and ready > problem.legs[after].departure
+        return seconds, inf if is_late else sum(map(coupling.price_at, stations))
 
     def _price(self, before: Step, after: Step) -> float:
         problem = self.problem
@@ -136,7 +207,7 @@ class IntervalEvaluator:
         problem, first = self.problem, steps[0]
         opening_km, visited = self.opening(first, unit)
         ready, last_arrival = self.ready_after(first), -inf
-        km = empty_km = price = 0.0
+        km = empty_km = price = steering = 0.0
         periods = 0
         for join in map(self.join, steps, steps[1:]):
             if join.wraps:
@@ -144,8 +215,10 @@ class IntervalEvaluator:
                 continue
             if join.seconds:
                 empty_km += join.empty_km
+                price += 0.0 if join.types is None or unit_type in join.types else inf
                 ready = max(ready, join.earliest) + join.seconds
             price += join.price if ready <= join.due else inf
+            steering += join.steering
             if join.ready is not None:
                 km, ready = km + join.km, join.ready
             if join.arrival is not None:
@@ -165,7 +238,9 @@ class IntervalEvaluator:
         is_ring = problem.cyclic and first not in self.visits
         allowed = 0.0 if is_ring else 1.0
         excess = max(0.0, by_km - allowed) + max(0.0, by_hours - allowed)
-        return Interval(unit_type, steps, unit, is_ring, cost, max(by_km, by_hours), excess)
+        return Interval(
+            unit_type, steps, unit, is_ring, cost, max(by_km, by_hours), excess, steering
+        )
 
     def cut_at_visits(self, unit_type: str, steps: Path, unit: str = "") -> list[Interval]:
         """Any steps as intervals. Outside a cycle, a unit that only stands makes none."""

@@ -18,7 +18,7 @@ from circulation.problem.variants import elastic_price
 from subproblems.maintenance.choosing import Option, greedily
 from subproblems.maintenance.diversions import Diversions
 from subproblems.maintenance.fleet import Exchange, Fleet
-from subproblems.maintenance.intervals import Interval
+from subproblems.maintenance.intervals import Interval, least_step
 from subproblems.maintenance.scoring import Scoring
 from subproblems.maintenance.swaps import Swaps
 
@@ -135,8 +135,9 @@ class LocalSearch:
         return freed + rng.sample(others, min(len(others), _FREED - len(freed)))
 
     def _option(self, exchange: Exchange, luck: float, scoring: Scoring) -> Option | None:
-        # Luck lets overdue kilometres wander, but it spends no money.
-        gain = scoring.gain(exchange) + luck * (exchange.extra_cost < LEAST_GAIN)
+        # Luck lets overdue kilometres wander, but it spends no money, and makes no exception.
+        is_free = exchange.extra_cost < LEAST_GAIN and exchange.extra_steering < LEAST_GAIN
+        gain = scoring.gain(exchange) + luck * is_free
         if not gain > 0 or not self.fleet.has_room(extra := self.fleet.extra_usage(exchange)):
             return None
         return Option(gain, exchange, frozenset(chain(self._claims(exchange), extra)))
@@ -216,10 +217,4 @@ def _best(options: list[Option | None]) -> list[Option]:
 
 def _penalty_weights(problem: Problem) -> tuple[float, float]:
     """A penalty at which no empty run pays, and one at which anything does."""
-    shortest = min((route.km for _, _, route in problem.routes if route.km), default=0)
-    types = problem.most_wear
-    costs = [problem.unit_costs[t] for t in types] + [
-        shortest * problem.routes.km_costs[t] for t in types
-    ]
-    dearest = elastic_price(problem)
-    return min(cost for cost in costs if cost > 0), dearest / _LEAST_EXCESS
+    return least_step(problem), elastic_price(problem) / _LEAST_EXCESS

@@ -35,7 +35,7 @@ class Scoring:
     def gain(self, exchange: Exchange) -> float:
         """What an exchange saves, in cost and penalties together."""
         before, after = (sum(map(self.penalty_of, side)) for side in exchange)
-        return before - after - exchange.extra_cost
+        return before - after - exchange.extra_cost - exchange.extra_steering
 
     def luck(self, number: int) -> Floats:
         """Random amounts to add to gains, so that the search does not stick where none is left."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from circulation.problem import Night
+from circulation.problem import Night, Step
 from subproblems.maintenance.fleet import Exchange, Fleet
 from subproblems.maintenance.intervals import Interval
 from subproblems.maintenance.scoring import Scoring
@@ -45,6 +45,11 @@ class Cuts(NamedTuple):
     """When the head's visit ended, and when the last trip of each part arrives."""
     ring: Array
     """The seconds that the interval takes to come round, if it is a ring."""
+    follower: Array
+    usual_follower: Array
+    price_of_straying: Array
+    """The trip that the tail begins with, the one that usually follows the head, and the price of
+    another. Where there is no such trip, it is -1."""
     penalty: Array = np.zeros(0)
     interval: Array = np.zeros(0)
 
@@ -63,9 +68,12 @@ class Swaps:
         self._seconds, self._km = np.full(shape, inf), np.zeros(shape)
         """Of the empty run on each day from each station to each."""
         self._seconds[:, range(shape[1]), range(shape[1])] = 0
+        self._barred = {kind: np.zeros(shape, bool) for kind in self.problem.most_wear}
         for day, (origin, destination), route in self.problem.routes:
             at = day, self._station[origin], self._station[destination]
             self._seconds[at], self._km[at] = route.seconds, route.km
+            for kind in self._barred.keys() - route.types if route.types is not None else ():
+                self._barred[kind][at] = True
         self._tables: dict[Interval, Array] = {}
 
     def best(
@@ -137,11 +145,25 @@ class Swaps:
                 expiry = arrival + problem.turns.windows[origin][1] if is_trip else inf
                 times = ready, due, expiry, -inf if join.arrival is None else due
                 wear = join.empty_km, km, tail_km, visited, arrival, tail_arrival
-                rows.append((position, day, *ends, *times, *wear, ring))
+                rows.append(
+                    (position, day, *ends, *times, *wear, ring, *self._usual(before, after))
+                )
             km += join.empty_km + join.km
             ready = max(ready, join.earliest) + join.seconds if join.ready is None else join.ready
             arrival = arrival if join.arrival is None else join.arrival
         return np.array(rows, float).reshape(-1, len(Cuts._fields) - 2)
+
+    def _usual(self, before: Step, after: Step) -> tuple[int, int, float]:
+        """The three fields of a cut that tell of exceptions."""
+        follower = -1 if isinstance(after, Night) or after in self.evaluator.visits else after
+        if isinstance(before, Night) or (usual := self.evaluator.usual.get(before)) is None:
+            return follower, -1, 0.0
+        followers = usual.working.followers
+        return (
+            follower,
+            follower if follower in followers else min(followers, default=-1),
+            usual.price,
+        )
 
     def _pairs(self, cuts: Cuts, freed: int) -> tuple[Array, Array]:
         """The cuts of the first few intervals, each with those of later ones that it can join."""
@@ -192,6 +214,11 @@ class Swaps:
             merged = np.where((a.ring > 0) & (b.ring > 0), a.penalty + b.penalty, merged)
             after = np.where(has_ring, merged, after)
         extra_cost = (there + back - a.empty_km - b.empty_km) * self.problem.routes.km_costs[kind]
+        for head, tail in ((a, b), (b, a)):
+            strays, strayed = (x.follower != head.usual_follower for x in (tail, head))
+            extra_cost += head.price_of_straying * (strays.astype(int) - strayed)
+            is_barred = self._barred[kind][head.day, head.origin, tail.destination]
+            extra_cost[is_barred] = inf
         return np.asarray(a.penalty + b.penalty - after - extra_cost)
 
 

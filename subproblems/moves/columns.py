@@ -35,7 +35,7 @@ class MoveColumns:
         every = [ABSENT, *as_they_are, *(new for move in self.moves for new in move.new)]
         every += [new_group for component in self.components for _, new_group in component.new]
         in_table = {new_group: n for n, new_group in enumerate(dict.fromkeys(every))}
-        self.table = table = CostTable(problem, now.runs, list(in_table), len(groups))
+        self.table = table = CostTable(now, list(in_table), len(groups))
         new = [[in_table[new_group] for new_group in move.new] for move in self.moves]
         self.new = np.array(new, np.intp).reshape(-1, 2)
         """The two new groups that each move puts in, as lines of the table."""

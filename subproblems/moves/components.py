@@ -10,7 +10,7 @@ from circulation.problem import LegRotation, Solution, compositions
 from subproblems.moves.groups import Groups, legs_of
 from subproblems.moves.regrouping import NewGroup, Ride
 from subproblems.neighbourhoods.move import Move, replaced
-from subproblems.neighbourhoods.neighbourhood import partner_groups
+from subproblems.neighbourhoods.partners import partner_groups
 
 _NO_LEG = -1
 """Stands in for the legs of units that run none, so that those make one component."""

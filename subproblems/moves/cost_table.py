@@ -5,7 +5,7 @@ costs and the crews of legs are counted as changes from the solution as it stand
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from functools import cache
 from math import inf
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from circulation.model.clock import DAY
 from circulation.problem import RESERVES, Composition, Limit, Night, Path, Problem, Stable, Way
 from circulation.problem.timing import deadline, ready_after
 from solvers.matrix import Floats, Indices
-from subproblems.moves.groups import legs_of
+from subproblems.moves.groups import Groups, legs_of
 from subproblems.moves.regrouping import NewGroup, Ride
 
 RowRange = tuple[float, float, float]
@@ -54,14 +54,10 @@ class _Licensed(NamedTuple):
 class CostTable:
     """The last type is the phantom's, which runs nothing and takes nothing."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        runs: Mapping[int, Composition],
-        new_groups: list[NewGroup],
-        first_row: int,
-    ) -> None:
-        self.problem, self.runs, self.types = problem, runs, list(problem.unit_costs)
+    def __init__(self, now: Groups, new_groups: list[NewGroup], first_row: int) -> None:
+        problem, runs = now.problem, now.runs
+        self.now, self.problem, self.runs, self.types = now, problem, runs, list(problem.unit_costs)
+        self._straying = now.straying(path for _, paths in now.groups for path in paths)
         self._on_trains: Counter[Limit] = Counter()
         for leg, train in runs.items():
             for limit in problem.legs[leg].limits:
@@ -119,12 +115,11 @@ class CostTable:
     def _parts(self, new_group: NewGroup) -> Iterator[Hashable]:
         for path in new_group.paths:
             yield from self._of_path(path)
-        if new_group.runs is None:
-            yield from (
-                (Ride(leg, 1) for leg in legs_of(new_group.paths[0])) if new_group.paths else ()
-            )
-        else:
+        if new_group.runs is not None:
             yield from new_group.runs
+        elif new_group.paths:
+            straying = self.now.straying(new_group.paths)
+            yield from (Ride(leg, 1, (), leg in straying) for leg in legs_of(new_group.paths[0]))
         if new_group.only:
             yield new_group.only
 
@@ -146,13 +141,13 @@ class CostTable:
         """By type."""
         problem = self.problem
         match part:
-            case Ride(index, units, beside):
-                leg = problem.legs[index]
-                now = leg.costs[self.runs[index]] if index in self.runs else leg.skip
+            case Ride(index, units, beside, strays):
+                now = self._on_leg(index, self.runs.get(index, ()), index in self._straying)
                 trains = (tuple(sorted(beside + (kind,) * units)) for kind in self.types)
-                alone = leg.skip if units == 1 and not beside else inf
-                phantom = alone if units else leg.costs.get(beside, inf)
-                return [*(leg.costs.get(train, inf) - now for train in trains), phantom - now]
+                costs = [self._on_leg(index, train, strays) if train else inf for train in trains]
+                can_be_phantom = (units == 1 and not beside) or (not units and beside)
+                phantom = self._on_leg(index, beside, strays) if can_be_phantom else inf
+                return [cost - now for cost in (*costs, phantom)]
             case Night(number, station):
                 paid = problem.unit_costs if number == 0 else dict.fromkeys(self.types, 0.0)
                 return [
@@ -167,6 +162,12 @@ class CostTable:
             case str(only):
                 return [*(0 if kind == only else inf for kind in self.types), inf]
         return [0.0] * (len(self.types) + 1)
+
+    def _on_leg(self, index: int, train: Composition, has_other_followers: bool) -> float:
+        """What a leg costs with a train, or with none."""
+        leg, regularity = self.problem.legs[index], self.problem.regularity
+        cost = leg.costs.get(train, inf) if train else leg.skip
+        return cost + regularity.price(index, train, has_other_followers)
 
     def _takes(self, part: Hashable) -> Iterator[tuple[Hashable, float]]:
         """Each resource, and how much of it. A limit stands for that of the group's own type."""

@@ -10,7 +10,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from circulation.problem import Night, Path, Problem, Solution, Turn, compositions
-from subproblems.neighbourhoods.neighbourhood import partner_groups
+from circulation.problem.regularity import followers_in
+from subproblems.neighbourhoods.partners import partner_groups
 
 Group = tuple[Path, ...]
 
@@ -78,6 +79,22 @@ class Groups:
             if len(positions) > 1:
                 for position in positions:
                     self.neighbours[position].update(positions)
+
+    def linked_with(self, positions: Sequence[int]) -> list[int]:
+        """The other groups that these reach from neighbour to neighbour."""
+        found = list(positions)
+        for position in found:
+            found += self.neighbours[position].difference(found)
+        return found[len(positions) :]
+
+    def straying(self, paths: Iterable[Path]) -> set[int]:
+        """The legs of some paths that have other followers there than usual."""
+        if not (regularity := self.problem.regularity).usual:
+            return set()
+        sequences = [legs_of(path) for path in paths]
+        followers = followers_in(self.problem.legs, sequences)
+        legs = (leg for sequence in sequences for leg in sequence)
+        return {leg for leg in legs if regularity.has_other_followers(leg, followers[leg])}
 
     def turns_that_matter(self, legs: Sequence[int]) -> Iterable[Turn]:
         """The turns among a unit's legs, unless no turn can cost anything or break a rule."""

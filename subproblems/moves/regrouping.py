@@ -6,8 +6,9 @@ from math import inf
 from typing import NamedTuple, Self
 
 from circulation.problem import Composition, LegRotation, Night, Path, Turn
+from circulation.problem.empty_trains import coupling_cost
 from subproblems.moves.groups import Group, Groups, legs_of
-from subproblems.neighbourhoods.neighbourhood import partner_groups
+from subproblems.neighbourhoods.partners import partner_groups
 
 
 class Ride(NamedTuple):
@@ -16,6 +17,8 @@ class Ride(NamedTuple):
     leg: int
     units: int
     beside: Composition = ()
+    has_other_followers: bool = False
+    """Than in the leg's usual working."""
 
 
 class NewGroup(NamedTuple):
@@ -63,7 +66,20 @@ class Regrouping:
         touched = {turn: now.turns[turn] for leg in self.legs for turn in now.turns_at[leg]}
         own = self._turns(path for n in old if now.groups[n][0] for path in now.groups[n][1])
         self.others_turns = Counter(touched) - own
+        self.others_paths = self._paths(now.linked_with(old))
         self.saved = self._price(touched, {})
+        if (
+            any(len(now.runs.get(leg, ())) > 1 for leg in self.legs)
+            or self.problem.is_after_incident
+        ):
+            self.saved += self._coupling_at_empty_runs(self._paths(old))
+
+    def _paths(self, positions: Iterable[int]) -> list[Path]:
+        groups = (self.now.groups[position] for position in positions)
+        return [path for kind, paths in groups if kind for path in paths]
+
+    def _coupling_at_empty_runs(self, paths: Sequence[Path]) -> float:
+        return coupling_cost(self.problem, [*paths, *self.others_paths])
 
     def _turns(self, paths: Iterable[Path]) -> Counter[Turn]:
         return Counter(turn for path in paths for turn in self.now.turns_that_matter(legs_of(path)))
@@ -94,9 +110,10 @@ class Regrouping:
         for leg in own:
             lengths[leg] += 1
         turns = self._turns(paths) + self.others_turns
-        if (price := self._price(turns, lengths)) == inf or not self._meet_requirements(
-            turns, lengths
-        ):
+        if (price := self._price(turns, lengths)) == inf:
+            return
+        price += self._coupling_at_empty_runs(paths)
+        if price == inf or not self._meet_requirements(turns, lengths):
             return
         if len(paths) == 2 and not are_apart and self.now.mixing.intersection(self.types):
             for free, fixed in (paths, paths[::-1]):
@@ -134,16 +151,20 @@ class Regrouping:
         counts = [
             Counter(leg for path in group for leg in legs_of(path)) for group in (first, second)
         ]
-        new_groups = []
+        new_groups, straying = [], self.now.straying([*first, *second, *self.others_paths])
         for group, units in zip((first, second), counts, strict=True):
-            runs = [Ride(leg, n, self.beside.get(leg, ())) for leg, n in units.items()]
+            runs = [
+                Ride(leg, n, self.beside.get(leg, ()), leg in straying) for leg, n in units.items()
+            ]
             # Only a group that has its legs to itself can be a phantom, and pay for no turns.
             is_apart = not only and not any(run.beside for run in runs)
             turns = self._price(self._turns(group), lengths) if is_apart else 0.0
             new_groups.append(NewGroup(group, tuple(runs), turns))
             price -= turns
         left = [
-            Ride(leg, 0, units) for leg, units in self.beside.items() if lengths[leg] == len(units)
+            Ride(leg, 0, units, leg in straying)
+            for leg, units in self.beside.items()
+            if lengths[leg] == len(units)
         ]
         runs = [
             run._replace(beside=tuple(sorted(run.beside + (only,) * counts[1][run.leg])))

@@ -9,12 +9,12 @@ from circulation.problem import Night, Path, Problem, Solution, Step, compositio
 from circulation.problem.variants import elastic_price
 from subproblems.moves.groups import legs_of
 from subproblems.moves.splicing import Splicer
-from subproblems.neighbourhoods.neighbourhood import partner_groups
+from subproblems.neighbourhoods.partners import partner_groups
 
 
 def reshuffled(problem: Problem, solution: Solution, rng: random.Random) -> Solution:
     """An equally good solution."""
-    if problem.turns.has_prices:
+    if problem.turns.has_prices or problem.regularity.is_priced:
         return solution
     splicer, is_loose = Splicer(problem), problem.turns.ignores_companions_everywhere
     units = [

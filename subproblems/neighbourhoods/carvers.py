@@ -116,7 +116,24 @@ def night(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
     return Neighbourhood("night", frozenset(units), (opens, closes), layout.days)
 
 
-CARVERS: dict[str, Carver] = {c.__name__: c for c in (window, hotspot, types, day, night)}
+def regular(layout: Layout, size: int, rng: random.Random) -> Neighbourhood:
+    """Some diagrams that all days of a group share, on all those days at once.
+
+    They are chosen as on a single day. Where no diagram is shared, this frees a day instead.
+    """
+    groups = [group for group in layout.problem.regularity.groups if len(group) > 1]
+    if not (groups := [group for group in groups if layout.on_typical_day(group).runs]):
+        return day(layout, size, rng)
+    (group,) = rng.choices(groups, [len(group) for group in groups])
+    (carver,) = rng.choices([*_ON_A_TYPICAL_DAY], [*_ON_A_TYPICAL_DAY.values()])
+    chosen = carver(typical := layout.on_typical_day(group), size, rng)
+    idle = (unit for unit, rotation in enumerate(typical.solution) if not rotation.legs)
+    return Neighbourhood("regular", chosen.units.union(idle), chosen.window, regular_days=group)
+
+
+_ON_A_TYPICAL_DAY = {window: 3, night: 2, types: 1, hotspot: 1}
+"""How often each carver is used there."""
+CARVERS: dict[str, Carver] = {c.__name__: c for c in (window, hotspot, types, day, night, regular)}
 ONE_DAY = ("window", "hotspot", "types")
 MAINTENANCE = "maintenance"
 """A kind that has no carver, since it follows each unit from visit to visit."""

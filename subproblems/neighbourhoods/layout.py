@@ -3,15 +3,20 @@
 import random
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import pairwise, product
 from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
+from circulation.model.alike import DayGroup
 from circulation.model.clock import DAY
 from circulation.problem import Limit, Night, Problem, Solution, compositions
+from circulation.problem.typical_day import typical_day
 from solvers.lp.reduced_costs import ReducedCosts
+from subproblems.neighbourhoods.neighbourhood import Neighbourhood
+from subproblems.neighbourhoods.regular import RegularDiagrams
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -50,6 +55,7 @@ class Layout:
         self.days: frozenset[int] | None = None
         """The days in view, if not all."""
         self._whole, self._views = solution, dict[frozenset[int], "Layout"]()
+        self._typical: dict[DayGroup, Layout] = {}
 
     @property
     def roster(self) -> Solution:
@@ -69,6 +75,22 @@ class Layout:
             view = self._views[days] = Layout(self.problem, solution, self.reduced_costs)
             view.days, view._whole = days, self._whole
         return self._views[days]
+
+    def on_typical_day(self, group: DayGroup) -> "Layout":
+        """The diagrams that all days of a group share, as the units of one day."""
+        if group not in self._typical:
+            typical, of_whole = typical_day(self.problem, group), self.reduced_costs
+            diagrams = RegularDiagrams(typical, self._whole)
+            of_day = of_whole and replace(
+                of_whole, by_leg=tuple(of_whole.by_leg[own[typical.day]] for own in typical.copies)
+            )
+            self._typical[group] = Layout(diagrams.problem, diagrams.solution, of_day)
+        return self._typical[group]
+
+    def seen_by(self, neighbourhood: Neighbourhood) -> "Layout":
+        """The layout whose units a neighbourhood names."""
+        group = neighbourhood.regular_days
+        return self.on_typical_day(group) if group else self.on(neighbourhood.days)
 
     @cached_property
     def stays(self) -> dict[str, list[Stay]]:

@@ -1,15 +1,20 @@
 """A neighbourhood says what may change; a subproblem is that part as a problem of its own."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 from math import inf
 
+from circulation.model.alike import DayGroup
 from circulation.problem import Composition, Leg, LegRotation, Problem, Solution, Turn, Way
 from circulation.problem.chaining import days_of, is_idle, joined
+from circulation.problem.regularity import Regularity
+from circulation.problem.typical_day import typical_day
 from subproblems.neighbourhoods.move import Move
+from subproblems.neighbourhoods.partners import partner_groups, riders
+from subproblems.neighbourhoods.regular import RegularDiagrams
 from subproblems.neighbourhoods.surroundings import within_surroundings
 
 Stretch = tuple[int, ...]
@@ -23,12 +28,15 @@ class Neighbourhood:
     Outside `window` a unit keeps its turns, but the type that runs those stretches stays free. A
     window that closes before it opens goes round the end of a cycle. Outside `days`, if they are
     given, nothing changes. The companions of a freed unit are freed with it, for that day.
+
+    With `regular_days`, the units are that group's regular diagrams, and change on all its days.
     """
 
     kind: str
     units: frozenset[int]
     window: tuple[float, float] = (-inf, inf)
     days: frozenset[int] | None = None
+    regular_days: DayGroup = ()
 
     def frees(self, before: Leg, after: Leg) -> bool:
         """Whether the turn between two legs may change."""
@@ -67,30 +75,33 @@ class Subproblem:
         )
 
 
-def riders(solution: Sequence[LegRotation]) -> dict[int, list[int]]:
-    """The units on each leg that is run."""
-    on: dict[int, list[int]] = defaultdict(list)
-    for unit, rotation in enumerate(solution):
-        for leg in rotation.legs:
-            on[leg].append(unit)
-    return dict(on)
+@dataclass(frozen=True)
+class _OnRegularDays(Subproblem):
+    """A part of a typical day. Its `members` are legs of the group's model day."""
 
+    of_the_day: Subproblem
+    diagrams: RegularDiagrams
 
-def partner_groups(solution: Sequence[LegRotation]) -> list[tuple[int, ...]]:
-    """For each unit, all units that it is linked with by coupling, itself included."""
-    groups: list[tuple[int, ...]] = [(unit,) for unit in range(len(solution))]
-    for first, *others in riders(solution).values():
-        if any(groups[unit] is not groups[first] for unit in others):
-            merged = tuple(sorted({member for unit in (first, *others) for member in groups[unit]}))
-            for member in merged:
-                groups[member] = merged
-    return groups
+    def move(self, solution: Solution) -> Move:
+        return self.diagrams.on_all_days(self.of_the_day.move(solution))
 
 
 def carve(
     problem: Problem, solution: Solution, neighbourhood: Neighbourhood, ways: Collection[Way] = ()
 ) -> Subproblem:
     """Cut a neighbourhood out of a solution. `ways` are empty runs that are worth offering it."""
+    if not neighbourhood.regular_days:
+        return _carve(problem, solution, neighbourhood, ways)
+    typical = typical_day(problem, neighbourhood.regular_days)
+    diagrams = RegularDiagrams(typical, solution)
+    part = _carve(diagrams.problem, diagrams.solution, neighbourhood, ways)
+    members = tuple(tuple(typical.copies[n][typical.day] for n in own) for own in part.members)
+    return _OnRegularDays(part.problem, part.start, members, part, diagrams)
+
+
+def _carve(
+    problem: Problem, solution: Solution, neighbourhood: Neighbourhood, ways: Collection[Way]
+) -> Subproblem:
     rotations, frozen = _freed(problem, solution, neighbourhood)
     on = riders(solution)
     straight = Counter(turn for rotation in rotations for turn in pairwise(rotation.legs))
@@ -101,13 +112,16 @@ def carve(
     members = list(dict.fromkeys(stretch for own in stretches for stretch in own))
     members += _unrun(problem, on, members, neighbourhood.days)
     position = {stretch: n for n, stretch in enumerate(members)}
-    legs = tuple(_joined(problem, stretch) for stretch in members)
+    freed = {leg for stretch in members for leg in stretch}
+    regularity = problem.regularity.as_usual_in(problem.legs, solution, freed)
+    legs = tuple(_joined(problem, stretch, regularity) for stretch in members)
     arriving = {stretch[-1]: [n] for stretch, n in position.items()}
     leaving = {stretch[0]: [n] for stretch, n in position.items()}
     smaller = replace(
         problem,
         legs=legs,
         turns=problem.turns.carried_to(legs, arriving, leaving),
+        regularity=_of_stretches(regularity, members),
         holds={
             position[leg,]: held._replace(on_time=position[held.on_time,])
             for leg, held in problem.holds.items()
@@ -181,7 +195,7 @@ def _unrun(
     frozen = {problem.on_time(leg) for leg in on if leg not in free} if problem.holds else ()
 
     def is_on_offer(leg: Leg) -> bool:
-        if leg.is_visit and not leg.skip:
+        if (leg.is_visit or not leg.costs) and not leg.skip:
             return False
         is_wanted_on_any_day = leg.is_at_home or (leg.skip and not problem.is_after_incident)
         return bool(is_wanted_on_any_day or days is None or leg.day in days)
@@ -197,7 +211,18 @@ def _unrun(
     return [(leg,) for leg in legs if leg not in barred]
 
 
-def _joined(problem: Problem, members: Stretch) -> Leg:
+def _of_stretches(regularity: Regularity, members: Sequence[Stretch]) -> Regularity:
+    """Each stretch has the usual working of its last leg, if its usual followers are free too."""
+    beginning = {stretch[0]: n for n, stretch in enumerate(members)}
+    usual = {}
+    for n, stretch in enumerate(members):
+        if (own := regularity.usual.get(stretch[-1])) and own.working.followers <= beginning.keys():
+            followers = frozenset(beginning[leg] for leg in own.working.followers)
+            usual[n] = own._replace(working=own.working._replace(followers=followers))
+    return replace(regularity, usual=usual)
+
+
+def _joined(problem: Problem, members: Stretch, regularity: Regularity) -> Leg:
     """Legs that stay together, as one long leg. A visit is kept, unless losing it has a price."""
     legs = [problem.legs[index] for index in members]
     if len(legs) == 1:
@@ -211,6 +236,11 @@ def _joined(problem: Problem, members: Stretch) -> Leg:
         for train in costs:
             costs[train] += sum(problem.turns.price(turn, len(train)) for turn in turns)
             costs[train] += sum(problem.routes.cost(*run, t) for run in empty_runs for t in train)
+    skip = sum(leg.skip for leg in legs)
+    for first, second in pairwise(members) if regularity.usual else ():
+        has_others = regularity.has_other_followers(first, {second})
+        costs = {c: cost + regularity.price(first, c, has_others) for c, cost in costs.items()}
+        skip += regularity.price(first, (), has_others)
     return replace(
         legs[0],
         destination=legs[-1].destination,
@@ -218,5 +248,5 @@ def _joined(problem: Problem, members: Stretch) -> Leg:
         costs=costs,
         crowded={},
         limits=tuple(limit for leg in legs for limit in leg.limits),
-        skip=sum(leg.skip for leg in legs),
+        skip=skip,
     )

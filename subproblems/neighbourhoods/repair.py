@@ -7,7 +7,7 @@ from dataclasses import replace
 from math import inf
 
 from circulation.problem import Problem, Solution, compositions
-from circulation.problem.variants import elastic
+from circulation.problem.variants import URGENCY, elastic
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
@@ -19,8 +19,6 @@ _SIZES = (60, 60, 90, 90, 130, 180, 250, 400)
 """Most flaws yield to the first neighbourhood. One that has resisted them all ends the repair."""
 _MOST_FRUITLESS = 20
 _SEEDS = 4
-_URGENCY = 10
-"""A flaw is priced so high that repairing it pays, however many units that takes."""
 
 
 def flaws(problem: Problem, draft: Solution) -> list[int]:
@@ -47,7 +45,7 @@ def repair(
     Only `patient` repair goes on to the largest, which take longer than a new draft would.
     """
     sizes = _SIZES if patient else _SIZES[:-2]
-    loose, rng = elastic(problem, _URGENCY), random.Random(effort.seed)
+    loose, rng = elastic(problem, URGENCY), random.Random(effort.seed)
     tries: Counter[int] = Counter()
     fruitless = 0
     yield draft

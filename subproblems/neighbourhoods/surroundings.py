@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from circulation.model.clock import DAY
 from circulation.problem import LegRotation, Limit, Night, Problem, Stable, Way
+from circulation.problem.empty_trains import coupling_times
 from circulation.problem.problem import Boundary
 from circulation.problem.timing import deadline, ready_after
-from circulation.problem.variants import short_ways
+from circulation.problem.variants import short_ways, ways_in_use
 
 
 def within_surroundings(
@@ -63,7 +64,7 @@ def _with_nearby_stations(
     stations = {end for leg in part.legs for end in (leg.origin, leg.destination) if end}
     stations.update(station for rotation in start for station in rotation.nights if station)
     own = {run for rotation in start for run in part.empty_runs(part.path(rotation))}
-    others = {way for rotation in frozen for _, way in whole.empty_runs(whole.path(rotation))}
+    others = ways_in_use(whole, frozen)
     ends_needed = 1 if whole.limits.are_elastic else 2
     likely = {*ways, *others, *short_ways(whole), *(way for _, way in own)}
     kept = {way for way in likely if len(stations.intersection(way)) >= ends_needed}
@@ -80,21 +81,30 @@ def _with_types(part: Problem, types: Collection[str]) -> Problem:
     return replace(part.restricted(trains), unit_costs=unit_costs)
 
 
+def boundary_of(whole: Problem, frozen: Sequence[LegRotation]) -> Boundary:
+    """A problem's own boundary, with what some frozen days hand in and take on."""
+    handed_in, handed_on = (
+        defaultdict(list, {at: list(times) for at, times in side.items()})
+        for side in whole.boundary
+    )
+    paths = [whole.path(piece) for piece in frozen] if whole.has_mornings_after else []
+    coupling = coupling_times(whole, paths)
+    for piece, path in zip(frozen, paths, strict=False):
+        first, *_, last = path
+        if isinstance(first, Night) and (first.number or whole.cyclic):
+            due = deadline(whole, path, coupling) - DAY * first.number
+            handed_on[whole.stable(*first, piece.type)].append(due)
+        if isinstance(last, Night) and (last.number < whole.days or whole.cyclic):
+            late = max(0.0, ready_after(whole, path, coupling=coupling) - DAY * last.number)
+            handed_in[whole.stable(*last, piece.type)].append(late)
+    return Boundary(handed_in, handed_on)
+
+
 def _with_stables(
     part: Problem, whole: Problem, frozen: Sequence[LegRotation], stables: Collection[Stable]
 ) -> Problem:
     """Close all other stables, and note the frozen work that comes to these and goes from them."""
-    handed_in: dict[Stable, list[float]] = defaultdict(list)
-    handed_on: dict[Stable, list[float]] = defaultdict(list)
-    if whole.has_mornings_after:
-        for piece in frozen:
-            first, *_, last = path = whole.path(piece)
-            if isinstance(first, Night) and (first.number or whole.cyclic):
-                due = deadline(whole, path) - DAY * first.number
-                handed_on[whole.stable(*first, piece.type)].append(due)
-            if isinstance(last, Night) and (last.number < whole.days or whole.cyclic):
-                late = max(0.0, ready_after(whole, path) - DAY * last.number)
-                handed_in[whole.stable(*last, piece.type)].append(late)
+    handed_in, handed_on = boundary_of(whole, frozen)
 
     def is_open(limit: Limit) -> bool:
         if limit.what != "stock":
