@@ -7,6 +7,8 @@ from typing import Any, Literal, Protocol, Self, TypedDict
 from pydantic import Field, field_validator, model_validator
 
 from circulation.errors import InputError
+from circulation.io.files.day_lists import Period
+from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from circulation.model.record import Record, refuse
 from circulation.problem import Problem
@@ -27,6 +29,8 @@ class SearchOptions(TypedDict, total=False):
 
     time_limit: float
     alpha: float | None
+    regular_days: str | Sequence[Sequence[int]] | None
+    exception_cost: float | None
     seed: int
     solver: str | Sampler | Callable[..., Sampler]
     solver_options: Mapping[str, Any]
@@ -57,6 +61,9 @@ class Options(Record):
 
     time_limit: float = Field(60.0, gt=0)
     alpha: float | None = Field(None, ge=0, le=10**9)
+    regular_days: str | tuple[tuple[int, ...], ...] | None = None
+    """Groups of days, or text such as `Mon-Fri; Sat,Sun`."""
+    exception_cost: float | None = Field(None, ge=0, le=10**9)
     seed: int = Field(0, ge=0)
     solver: Any = "auto"
     """A name, an import path `module:Sampler`, or any object with `sample(bqm)`."""
@@ -105,6 +112,18 @@ class Options(Record):
             refuse("a cluster cannot be used with 0 workers", "ray_address")
         return self
 
+    def applied_to(self, instance: Instance) -> Instance:
+        """An instance with the rules that these options replace."""
+        groups: Sequence[Sequence[int]] | None
+        if isinstance(self.regular_days, str):
+            try:
+                groups = Period(instance.days, instance.date).read_groups(self.regular_days)
+            except ValueError as error:
+                raise InputError(f"regular_days: {error}") from None
+        else:
+            groups = self.regular_days
+        return instance.with_rules(self.alpha, None, groups, self.exception_cost)
+
     @property
     def carvers(self) -> dict[str, Carver]:
         """The carvers, by name."""
@@ -122,9 +141,8 @@ class Options(Record):
         """The carvers asked for; by default, those for days and nights too where they fit."""
         if "neighbourhoods" in self.model_fields_set or not problem.has_mornings_after:
             return self.carvers
-        return {
-            name: carver for name, carver in CARVERS.items() if name != "day" or problem.days > 1
-        }
+        needless = {"day": problem.days == 1, "regular": not problem.regularity.alike}
+        return {name: carver for name, carver in CARVERS.items() if not needless.get(name)}
 
     def sized_for(self, backends: Iterable[Backend | None]) -> Self:
         """The same, with compact QUBOs cut from their usual size to one that all of these hold."""

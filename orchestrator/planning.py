@@ -34,7 +34,7 @@ def settings(keywords: Mapping[str, Any]) -> tuple[Options, Hooks]:
 
 def run_plan(instance: Instance, options: Options, hooks: Hooks) -> Result:
     """Plan an instance; or raise `NoPlanError`, with the causes if there can be no plan."""
-    instance = instance.with_rules(options.alpha)
+    instance = options.applied_to(instance)
     scenario = Scenario(instance)
     if not (causes := evident_causes(instance, scenario.problem)):
         state = State(scenario, options, hooks)
@@ -57,7 +57,7 @@ def _infeasible(causes: list[str]) -> NoPlanError:
 
 def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks) -> Result:
     """Search on from a valid plan, or from one whose only fault is that units are overdue."""
-    instance = instance.with_rules(options.alpha)
+    instance = options.applied_to(instance)
     start = assessed(instance, start, overdue_allowed=True)
     if start.incidents:
         scenario: Scenario = IncidentScenario(instance, start.incidents)
@@ -106,6 +106,6 @@ def reschedule(
 ) -> Result:
     """Mend a plan after an incident. Takes the same keywords as `plan`; there is always a plan."""
     chosen, hooks = settings({"time_limit": RESCHEDULING_SECONDS, **options})
-    instance = instance.with_rules(chosen.alpha)
+    instance = chosen.applied_to(instance)
     scenario = incident_scenario(instance, assessed(instance, plan), incident)
     return run_reschedule(scenario, chosen, hooks)

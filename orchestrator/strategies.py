@@ -9,7 +9,9 @@ from orchestrator.jobs.first_plan import FirstPlan
 from orchestrator.jobs.flow_resolve import FlowResolve
 from orchestrator.jobs.maintenance import Maintenance
 from orchestrator.jobs.operators import operators
+from orchestrator.jobs.period_bound import PeriodBound, TypicalReducedCosts
 from orchestrator.jobs.reduced_cost_fixing import ReducedCostFixing
+from orchestrator.jobs.regularising import FinalRegularity, RegularOptimum, can_choose_usual
 from orchestrator.jobs.restart import Restart
 from orchestrator.search.parameters import Opening, size_of
 from orchestrator.search.scheduler import JobKind
@@ -34,7 +36,8 @@ def improving(state: State, first_plan: FirstPlan | None = None) -> list[JobKind
 
 def afterwards(state: State) -> list[JobKind]:
     """What runs once the search for the best plan has stopped."""
-    return [FinalAlternatives(state)] if state.options.alternatives > 1 else []
+    kinds: list[JobKind] = [FinalRegularity(state)] if state.problem.regularity.alike else []
+    return [*kinds, FinalAlternatives(state)] if state.options.alternatives > 1 else kinds
 
 
 def _maintenance(state: State) -> list[JobKind]:
@@ -45,25 +48,46 @@ def _for_the_flow(state: State, first_plan: FirstPlan | None) -> list[JobKind]:
     """The LP bound and neighbourhoods; and, unless a solver is named, the master's other jobs."""
     options, problem, params = state.options, state.problem, state.params
     sizes, bound = params.sizes, LpBound(state, first_plan)
-    if options.master_only:
-        return [bound, BranchAndBound(state, bound)]
     named = options.solver != "auto"
+    regular = _for_regular_days(state) if options.master_only or not named else []
+    if options.master_only:
+        return [*regular, bound, BranchAndBound(state, bound)]
     through_ray = named and options.time_limit >= params.ray.worth_waiting_for
-    openings = params.neighbourhoods
-    opening = openings.with_nights if problem.has_mornings_after else openings.one_day
-    searching = neighbourhoods(state, replace(opening, only_through_ray=through_ray))
-    if named:
-        return [bound, *searching]
+    searching = neighbourhoods(state, replace(_opening(state), only_through_ray=through_ray))
     if options.repeatable:
         # The clock may not steer, and it is what would end the master's longer jobs.
         last_resort = not sizes.is_small(problem)
-        return [bound, BranchAndBound(state, bound, last_resort), *searching]
-    if sizes.is_modest(problem):
-        return [bound, BranchAndBound(state, bound), *searching]
+        proof = [] if named else [BranchAndBound(state, bound, last_resort)]
+        return [*([] if last_resort else regular), bound, *proof, *searching]
     if sizes.is_large_week(problem):
-        return [bound, *searching, FlowResolve(state)]
+        flow = [] if named else [FlowResolve(state)]
+        if sizes.is_planned_by_typical_days(problem):
+            return [*searching, TypicalReducedCosts(state), PeriodBound(state), *flow]
+        return [*searching, bound, *flow]
+    if named:
+        return [bound, *searching]
+    if sizes.is_modest(problem):
+        return [*regular, bound, BranchAndBound(state, bound), *searching]
+    if regular:
+        # Restarts and reduced-cost fixing would find only plans that are cheap and irregular.
+        return [*regular, *searching, bound]
     restart = [Restart(state, bound)] if size_of(problem) <= sizes.large else []
     return [bound, *restart, *searching, ReducedCostFixing(state, bound)]
+
+
+def _for_regular_days(state: State) -> list[JobKind]:
+    """The master's jobs that know the price of an exception, if it has one."""
+    if not state.problem.regularity.is_priced:
+        return []
+    is_small = can_choose_usual(state.problem, state.params.regularity)
+    return [FlowResolve(state), *([RegularOptimum(state)] if is_small else [])]
+
+
+def _opening(state: State) -> Opening:
+    problem, openings = state.problem, state.params.neighbourhoods
+    if state.params.sizes.is_large_week(problem):
+        return openings.large_week
+    return openings.with_nights if problem.has_mornings_after else openings.one_day
 
 
 def neighbourhoods(state: State, opening: Opening) -> list[JobKind]:
@@ -71,7 +95,11 @@ def neighbourhoods(state: State, opening: Opening) -> list[JobKind]:
     ray = state.params.ray
     if state.options.ray_address:
         opening = replace(opening, only_through_ray=True)
-    if not opening.only_through_ray:
+    is_long = state.options.time_limit >= ray.worth_waiting_for
+    if is_long and state.params.sizes.is_large_week(state.problem):
+        # The first plan leaves a core idle for long enough.
+        after = 0.0
+    elif not opening.only_through_ray:
         after = ray.after if cores() > 2 else ray.after_on_two_cores
     else:
         is_soon_proven = state.params.sizes.is_small(state.problem)

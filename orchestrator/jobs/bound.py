@@ -34,7 +34,9 @@ class LpBound(MasterKind):
 
     def needs_interpreter(self) -> bool:
         expected = self.params.bound.seconds_per_choice * size_of(self.problem)
-        return not self._modest and expected < self.patience()
+        # With nights it takes several times as long, and neighbourhoods gain from the first second.
+        is_brief = expected < self.patience() and not self.problem.has_mornings_after
+        return is_brief and not self._modest
 
     def run(self, effort: Effort) -> None:
         rough = self._first_plan.rough if self._first_plan else None

@@ -5,12 +5,13 @@ from dataclasses import replace
 from math import inf
 from statistics import fmean
 
-from circulation.errors import SolverError, count
+from circulation.errors import SolverError
 from circulation.problem import Composition, Leg, Problem, Solution
-from circulation.problem.first_week import WEEK, FirstWeek
-from circulation.problem.variants import elastic, with_max_turn
+from circulation.problem.variants import with_max_turn
+from orchestrator.jobs.drafting import DIVE, Drafter
 from orchestrator.jobs.master import MasterKind
-from orchestrator.search.parameters import size_of
+from orchestrator.jobs.regular_start import by_typical_days
+from orchestrator.search.parameters import is_only_a_flow, size_of
 from orchestrator.search.rank import LowerBound
 from orchestrator.search.reports import Doing, Failed, Found
 from orchestrator.search.state import State
@@ -21,8 +22,7 @@ from solvers.formulations.registry import formulate
 from solvers.lp.reduced_costs import reduced_costs_of
 from solvers.lp.relaxation import Relaxation
 from solvers.mip import highs_mip
-from solvers.mip.dive import dive, draft, draft_of, resolved_flow
-from subproblems.neighbourhoods.repair import flaws, repair
+from solvers.mip.flows import more_regular, resolved_flow
 
 
 class FirstPlan(MasterKind):
@@ -32,6 +32,7 @@ class FirstPlan(MasterKind):
         """`in_reserve`, it waits until a plan that was given has proved beyond repair."""
         super().__init__(state)
         self._in_reserve = in_reserve
+        self._drafter = Drafter(self.tell, self.params.first_plan)
         self.rough: Relaxation | None = None
         """The problem's own LP, if that is what was rounded, for the bound to go on from."""
         params, sizes = self.params.first_plan, self.params.sizes
@@ -105,9 +106,13 @@ class FirstPlan(MasterKind):
     def _plan(
         self, problem: Problem, steering: Problem, how: str, effort: Effort
     ) -> Solution | None:
-        small, whole = self.params.sizes.is_small(problem), problem is self.problem
+        sizes, whole = self.params.sizes, problem is self.problem
+        small, is_a_flow = sizes.is_small(problem), is_only_a_flow(problem)
+        is_regular = not (small or is_a_flow) and sizes.is_planned_by_typical_days(problem)
+        if is_regular and (solution := self._by_typical_days(steering, how, effort)) is not None:
+            return solution
         # The dive picks among compositions, and SCIP does better with numbers of units.
-        by_numbers = has_counted_legs(problem) and self.params.sizes.is_modest(problem)
+        by_numbers = has_counted_legs(problem) and sizes.is_modest(problem)
         if small or by_numbers or self.options.formulation == "arcs":
             self.tell(Doing("branch and bound by SCIP"))
             if whole and not (small or self.options.master_only):
@@ -115,69 +120,27 @@ class FirstPlan(MasterKind):
             formulation = formulate(problem, self.options.formulation)
             how = "master" if whole else how
             return self.branch(formulation, effort, how=how)
-        if all(len(leg.costs) <= 1 or leg.is_visit for leg in problem.legs):
+        if is_a_flow:
             return self._as_a_flow(problem, how, effort)
-        if (solution := self._week_after_week(steering, effort)) is None:
-            relaxation = self._relax(steering, effort)
-            if whole:
-                self.rough = relaxation if steering is problem else None
-                if (bound := relaxation.bound()) == inf or self.rough:
-                    self.tell(LowerBound(bound))
-                self.tell(reduced_costs_of(relaxation))
-            solution = self._by_diving(relaxation, effort)
-        if solution is None:
+        relaxation = self._drafter.relaxed(steering, effort)
+        if whole:
+            self.rough = relaxation if steering is problem else None
+            if (bound := relaxation.bound()) == inf or self.rough:
+                self.tell(LowerBound(bound))
+            self.tell(reduced_costs_of(relaxation))
+        if (solution := self._drafter.dived(relaxation, effort)) is None:
             return self._by_highs(problem, how, effort)
         solution = self._with_flow_resolved(steering, solution, effort)
-        self.tell(Found(solution, "pdhg+highs+scip", how))
+        self.tell(Found(solution, DIVE, how))
         return solution
 
-    def _week_after_week(self, problem: Problem, effort: Effort) -> Solution | None:
-        """Over several weeks a rough LP is too rough: a choice takes too long to be felt."""
-        if problem.days <= WEEK or not (week := FirstWeek(problem)).is_repeated:
-            return None
-        effort = effort.at_most(0.5 * effort.left)
-        if (solution := self._by_diving(self._relax(week.problem(), effort), effort)) is None:
-            return None
-        self.tell(Doing("repeating the first week's trains"))
-        narrow = elastic(problem).restricted(week.trains(solution))
-        return self._repaired(problem, draft_of(narrow, effort), effort, patient=True)
-
-    def _relax(self, steering: Problem, effort: Effort) -> Relaxation:
-        self.tell(Doing("building the model"))
-        relaxation = unsolved = Relaxation.of(steering)
-        for number, nearer in enumerate(unsolved.approach(), 1):
-            self.tell(Doing(f"solving the LP roughly, round {number}"))
-            relaxation = nearer
-            if effort.is_over:
-                break
-        return relaxation
-
-    def _by_diving(self, relaxation: Relaxation, effort: Effort) -> Solution | None:
-        problem = relaxation.problem
-        if not relaxation.roughly_solved:
-            return None
-        for number in range(self.params.first_plan.dives):
-            rounded = relaxation
-            for rounded in dive(relaxation):
-                self.tell(Doing(f"rounding, {count(rounded.undecided.sum(), 'trip')} to go"))
-                if effort.is_over:
-                    return None
-            solution = self._repaired(problem, draft(rounded, effort), effort, patient=number > 0)
-            if solution is not None or effort.is_over:
-                return solution
-            relaxation = relaxation.tightened()
-        return None
-
-    def _repaired(
-        self, problem: Problem, first_draft: Solution | None, effort: Effort, patient: bool
-    ) -> Solution | None:
-        if first_draft is None:
-            return None
-        for solution in repair(problem, first_draft, effort, patient):
-            if problem.admits(solution):
-                return solution
-            self.tell(Doing(f"mending {count(len(flaws(problem, solution)), 'flaw')}"))
-        return None
+    def _by_typical_days(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
+        solution = by_typical_days(problem, self._drafter, self.tell, effort)
+        if solution is not None:
+            if problem.most_wear:
+                solution = self._with_flow_resolved(problem, solution, effort)
+            self.tell(Found(solution, DIVE, how))
+        return solution
 
     def _with_flow_resolved(self, problem: Problem, solution: Solution, effort: Effort) -> Solution:
         """Repair takes a new unit for each flaw of a week, where one could serve several."""
@@ -192,11 +155,22 @@ class FirstPlan(MasterKind):
         """With no composition to choose, the LP nearly always has a whole optimum."""
         self.tell(Doing("solving the flow by HiGHS"))
         formulation = Pooled(problem)
+        if problem.regularity.alike and problem.most_wear:
+            return self._as_a_regular_flow(formulation, how, effort)
         if formulation.visits_lacking:
             values, _ = highs_mip.flow(formulation.wanting_spare_visits().program, effort)
             if values is not None:
                 self.tell(Found(formulation.solution(values), "highs", how))
         return self._pass_on(formulation, *highs_mip.flow(formulation.program, effort), how)
+
+    def _as_a_regular_flow(self, formulation: Pooled, how: str, effort: Effort) -> Solution | None:
+        """Once units have their visits, it is too late to make the days alike."""
+        values, bound = highs_mip.flow(formulation.program, effort)
+        if values is not None:
+            flows = more_regular(formulation.problem, formulation.solution(values), effort)
+            for flow in [*flows][-1:]:
+                self.tell(Found(flow, "highs", how))
+        return self._pass_on(formulation, values, bound, how)
 
     def _by_highs(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
         """Slow but sure: this finds a solution or proves that there is none."""

@@ -14,7 +14,7 @@ from orchestrator.workers.processes import cores
 from solvers.samplers.backend import Backend
 from solvers.samplers.local import built_in
 from subproblems import solving
-from subproblems.neighbourhoods.carvers import Carver
+from subproblems.neighbourhoods.carvers import Carver, regular
 from subproblems.outcome import Outcome
 from subproblems.solving import Request
 
@@ -28,6 +28,8 @@ class _Common:
         self.pace = opening.pace
         """It grows as the search stalls."""
         self.total_weight = 1.0
+        self.regular_tries_left = 0
+        """Until so many regular neighbourhoods in a row have gained nothing, no other is due."""
         self.solved: set[int] = set()
         self.variables = state.options.variables
         """The size of QUBO, if not the sampler's own. It falls when one is refused as too large."""
@@ -43,6 +45,8 @@ def operators(state: State, opening: Opening) -> list[JobKind]:
         found += (_ByScip(common, name, carver, threshold) for threshold in thresholds)
         if sampler:
             found.append(_ByQubo(common, name, carver, sampler))
+    if any(operator.carver is regular for operator in found):
+        common.regular_tries_left = opening.regular_first
     common.total_weight = sum(operator.own_weight for operator in found)
     return list(found)
 
@@ -53,19 +57,22 @@ class _Operator(JobKind):
     backend: Backend | None = None
     threshold = inf
     perturbs = False
-    own_weight = 1.0
 
     def __init__(self, common: _Common, name: str, carver: Carver, size: float) -> None:
         self.common, self.state, self.options = common, common.state, common.state.options
         self.params = common.state.params.neighbourhoods
         self.name, self.carver, self.size = name, carver, self.options.size or size
         self.largest = self.options.size or 2 * len(self.state.problem.legs) + 2
+        self.own_weight = self.params.regular_weight if carver is regular else 1.0
         self._spent_on: object = None
         """The layout on which it has run out of neighbourhoods."""
 
     @property
     def weight(self) -> float:
         return self.own_weight / self.common.total_weight
+
+    def is_due(self) -> bool:
+        return self.carver is regular or not self.common.regular_tries_left
 
     def _may_send(self) -> bool:
         state = self.state
@@ -110,10 +117,19 @@ class _Operator(JobKind):
         layout, leg_cost = common.stitcher.layout, common.stitcher.leg_cost
         neighbourhood = self.carver(layout, round(self.size), common.rng)
         threshold = self.threshold if layout.reduced_costs else inf
-        in_view = layout.on(neighbourhood.days).solution
+        in_view = layout.seen_by(neighbourhood).solution
         freed = compositions(in_view[unit] for unit in neighbourhood.units)
         what = frozenset(freed.items()), len(neighbourhood.units), neighbourhood.window
-        key = hash((what, self.solver, threshold, common.variables, self.encoding))
+        key = hash(
+            (
+                what,
+                neighbourhood.regular_days,
+                self.solver,
+                threshold,
+                common.variables,
+                self.encoding,
+            )
+        )
         if key in common.solved and not perturbation:
             return None
         common.solved.add(key)
@@ -152,8 +168,10 @@ class _Operator(JobKind):
         labels = {"solver": self.solver, "kind": self.name, "budget": round(self.size)}
         gain = common.stitcher.take(job.task.argument, outcome, answer, labels)
         lesson = Lesson(gain, outcome.work if self.options.repeatable else answer.seconds)
+        if tries_left := common.regular_tries_left:
+            common.regular_tries_left = common.opening.regular_first if gain else tries_left - 1
         pace = common.pace * (0.75 if gain else 1.05)
-        common.pace = min(self.params.slowest_pace, max(common.opening.pace, pace))
+        common.pace = min(common.opening.slowest_pace, max(common.opening.pace, pace))
         self.resize(outcome, lesson)
         return lesson
 
@@ -194,7 +212,7 @@ class _ByQubo(_Operator):
         size = common.opening.qubo_size / self._jobs_per_core if compact else params.arcs_size
         super().__init__(common, name, carver, max(params.least_size, size))
         self.backend = backend
-        self.own_weight = 1.0 if named else params.sampler_weight
+        self.own_weight *= 1.0 if named else params.sampler_weight
         self.perturbs = named and compact
 
     @property
@@ -207,7 +225,8 @@ class _ByQubo(_Operator):
         return "moves" if usual == "compact" and is_small else usual
 
     def is_due(self) -> bool:
-        return len(self.state.monitor.subproblems) >= self.common.opening.scip_first
+        has_waited = len(self.state.monitor.subproblems) >= self.common.opening.scip_first
+        return has_waited and super().is_due()
 
     def resize(self, outcome: Outcome, lesson: Lesson) -> None:
         figures = outcome.figures

@@ -27,6 +27,11 @@ class Restart(MasterKind):
         self._narrow: Pooled | None = None
         self._number = self._last_gain = 0
 
+    @property
+    def weight(self) -> float:
+        seldom_pays = self.problem.has_mornings_after and self._number > self._last_gain + 1
+        return self.params.scheduler.master_weight_with_nights if seldom_pays else super().weight
+
     def has_work(self) -> bool:
         fruitful = self._number - self._last_gain < self.params.restart.most_fruitless
         return bool(self._bound.finished and fruitful and not self.state.calls.are_used_up)

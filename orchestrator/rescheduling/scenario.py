@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 from itertools import islice
 from math import inf
 
-from circulation.checking.assessment import fingerprint, seal_of_proofs
+from circulation.checking.assessment import fingerprint, seal_of_proofs, weights_of
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Fault
 from circulation.checking.ranking import toll
@@ -58,7 +58,9 @@ class IncidentScenario(Scenario):
         self.day = day_after(self.before, incidents[-1])
         self.checker = Checker(self.day)
         self._fingerprint = fingerprint(instance)
-        self.residual = residual = ResidualProblem(self.day)
+        self.residual = residual = ResidualProblem(
+            self.day, self.checker.empty_runs_bypass_coupling
+        )
         self.problem, self.is_whole = residual.problem, residual.is_whole
         names = {rotation.unit for incident in incidents for rotation in incident.base}
         self._workings = lru_cache(maxsize=1)(UnitAssignment(residual, names).workings)
@@ -178,7 +180,7 @@ class IncidentScenario(Scenario):
         plan = Plan(
             format=FORMAT,
             instance=self.instance.name,
-            alpha=self.instance.rules.alpha,
+            **weights_of(self.instance),
             objective=checker.objective(rotations),
             status="optimal" if self._is_proven(solution, lower_bound) else "feasible",
             uncovered=checker.uncovered(rotations),

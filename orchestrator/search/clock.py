@@ -14,7 +14,7 @@ class Clock:
         self._hooks, self._is_strict = hooks, options.time_limit_given
         seconds_to_write = min(0.5, options.time_limit / 20)
         self.deadline = hooks.started + options.time_limit - seconds_to_write
-        self.seconds_for_alternatives = 0.0
+        self.seconds_for_afterwards = 0.0
 
     @property
     def seconds(self) -> float:
@@ -26,7 +26,7 @@ class Clock:
         return self.deadline - self._hooks.seconds_to_spare() - time.monotonic()
 
     def seconds_left(self, has_a_plan: bool) -> float:
-        """The time that jobs may still take, before the last look for alternatives."""
+        """The time that jobs may still take, before those that follow the search."""
         if not (has_a_plan or self._is_strict):
             return inf
-        return self.seconds_to_the_end() - self.seconds_for_alternatives
+        return self.seconds_to_the_end() - self.seconds_for_afterwards

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from math import inf
 
 from circulation.model.plan import Gain, Plan
 from circulation.problem import LEAST_GAIN, Solution
+from circulation.problem.identities import identified
 from orchestrator.search.alternatives import Alternatives
 from orchestrator.search.rank import LowerBound, Rank, is_better, proves
 from orchestrator.search.scenario import Scenario
@@ -49,8 +51,21 @@ class Incumbent:
         stitched = judge(self.scenario.problem, solution, self.scenario.check, below)
         if stitched.refused is not None and not as_it_is:
             stitched, repaired = self.repaired(stitched), True
-        self.enter(stitched, solver, how, repaired)
+        if not self.enter(stitched, solver, how, repaired):
+            self._take_if_more_regular(solution)
         return stitched
+
+    def _take_if_more_regular(self, solution: Solution) -> None:
+        """One that costs the same and has fewer exceptions replaces the best, and is no gain."""
+        problem, best = self.scenario.problem, self.solution
+        if best is None or not problem.regularity.alike:
+            return
+        exceptions = partial(problem.regularity.exceptions, problem.legs)
+        is_as_cheap = abs(problem.cost(solution) - self.cost) < LEAST_GAIN
+        if is_as_cheap and exceptions(solution) < exceptions(best):
+            solution = identified(problem, solution)
+            if not self.scenario.check(solution):
+                self.solution, self.best = solution, (self.best[0], solution)
 
     def repaired(self, stitched: Stitch) -> Stitch:
         """What the scenario can save of a solution that the checker has refused."""

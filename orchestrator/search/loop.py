@@ -20,7 +20,7 @@ def search(state: State, kinds: Sequence[JobKind], afterwards: Sequence[JobKind]
     with interruptible(state), interpreter_tuned(), closing(state):
         stopped = _loop(state, kinds, why_stop)
     failure = failure_of(state, stopped)
-    if afterwards:
+    if afterwards and state.incumbent.solution is not None:
         state.executor = Executor(workers=0)
         with interruptible(state), interpreter_tuned(), closing(state.executor):
             _loop(state, afterwards, _why_hand_back)

@@ -19,6 +19,11 @@ def size_of(problem: Problem) -> int:
     )
 
 
+def is_only_a_flow(problem: Problem) -> bool:
+    """Whether no trip has a choice of compositions."""
+    return all(len(leg.costs) <= 1 or leg.is_visit for leg in problem.legs)
+
+
 @dataclass(frozen=True)
 class SizeParams:
     """The sizes of problem at which the search changes its ways."""
@@ -29,6 +34,8 @@ class SizeParams:
     """Up to this size, about 200 trips with 11 types, an exact LP and a proof take seconds."""
     large: int = 8000
     """Beyond this size, a restart takes longer than neighbourhoods need to gain as much."""
+    groups_per_day: float = 0.6
+    """With more groups of regular days, a day of each takes as long to plan as the whole period."""
 
     def is_small(self, problem: Problem) -> bool:
         """Whether a problem is no larger than `small`."""
@@ -37,6 +44,17 @@ class SizeParams:
     def is_modest(self, problem: Problem) -> bool:
         """Whether it is no larger than `modest`."""
         return size_of(problem) <= self.modest
+
+    def is_planned_by_typical_days(self, problem: Problem) -> bool:
+        """Whether a few days stand for all, and it pays to begin from those.
+
+        Over several weeks a rough LP is too rough: a choice takes too long to be felt.
+        """
+        regularity = problem.regularity
+        are_few = (
+            bool(regularity.alike) and len(regularity.groups) <= self.groups_per_day * problem.days
+        )
+        return are_few and (regularity.is_priced or problem.days > 7 or not self.is_modest(problem))
 
     def is_large_week(self, problem: Problem) -> bool:
         """Whether it has several days, and too much on them for branch and bound even to begin."""
@@ -54,6 +72,8 @@ class SchedulerParams:
     """With less, a kind would wait minutes for its first job, and never show what it can gain."""
     master_weight: float = 3.0
     """Of each kind of job on the whole problem, beside 1 for all neighbourhoods together."""
+    master_weight_with_nights: float = 0.3
+    """Of a restart or a new flow after the first, where nights make those seldom pay."""
     patience_share: float = 0.25
     """No job keeps all others waiting for more than this share of the time that is left."""
     patience_with_a_proof: float = 3.0
@@ -84,6 +104,8 @@ class FirstPlanParams:
     """See `Scenario.steering`. With less, the LP spreads each leg over all types."""
     dives: int = 3
     """Each begins from a more exact LP than the last."""
+    redrafts: int = 2
+    """Of a typical day, with its most plentiful type. A third gains next to nothing."""
     flows_if_small: int = 20
     flows: int = 8
     flows_if_large: int = 3
@@ -104,6 +126,13 @@ class BoundParams:
     """Rounds end once one moves the LP, and leaves its bound short, by less than either share."""
     share_of_a_weeks_gap: float = 0.05
     """Several large days are never proven, and neighbourhoods make better use of the core."""
+    weight_day_by_day: float = 0.5
+    weight_of_a_whole_week: float = 0.2
+    """Of the bound on a large regular week, beside 1 for all neighbourhoods together."""
+    seconds_at_a_time: float = 3.0
+    seconds_per_weekly_choice: float = 0.008
+    """The whole week's LP is begun only with this much time left. With less, it proves no more than
+    the days' LPs do."""
     seconds_per_choice: float = 0.0005
     """About what it takes with the interpreter to itself."""
 
@@ -137,6 +166,19 @@ class RestartParams:
 
 
 @dataclass(frozen=True)
+class RegularityParams:
+    """Making regular days alike."""
+
+    most_pairs: int = 60_000
+    """With more pairs of choices on one day, SCIP is not asked to choose the usual workings too."""
+    share_of_time: float = 0.05
+    most_seconds_kept: float = 3.0
+    """Kept back from the search, to make its plan regular wherever that is free."""
+    last_seconds: float = 10.0
+    """The most that this then takes, if the search has left more."""
+
+
+@dataclass(frozen=True)
 class Opening:
     """How neighbourhoods begin. Their sizes are in legs."""
 
@@ -146,9 +188,14 @@ class Opening:
     qubo_size: int
     thresholds: tuple[float, ...] = (inf,)
     """SCIP has an operator for each of these limits on reduced costs."""
+    slowest_pace: float = 10.0
+    """What the pace may grow to while the search stalls."""
     only_through_ray: bool = False
     first_alone: bool = False
     """Whether the first subproblem runs by itself, so that it answers as soon as can be."""
+    regular_first: int = 0
+    """A change to one day leaves fewer diagrams that can change on all days. So it waits until this
+    many changes to all days have failed in a row."""
     scip_first: int = 0
     """How many subproblems answer before a sampler gets one."""
 
@@ -160,13 +207,18 @@ class NeighbourhoodParams:
     one_day: Opening = Opening(0.6, scip_size=180, qubo_size=300, thresholds=(0.4, 1.2, 3.0))
     with_nights: Opening = Opening(1.2, scip_size=110, qubo_size=200, thresholds=(0.3, 1.5))
     """Empty runs and nights give each leg several times as many columns."""
+    large_week: Opening = Opening(
+        0.7, 110, 160, thresholds=(0.3, 1.5), slowest_pace=1.6, regular_first=8
+    )
+    """There is more to gain from many small subproblems than there is time for."""
+    regular_weight: float = 4.0
+    """Of an operator that changes all regular days at once, beside 1 for any other."""
     sampler_weight: float = 0.2
     """Of a sampler's operator under `auto`, beside 1 for one of SCIP's."""
     least_size: int = 4
     arcs_size: int = 14
     size_worth_rounding: int = 150
     largest_qubo_size: int = 700
-    slowest_pace: float = 10.0
     carving_tries: int = 6
     stall_before_perturbing: int = 3
     """So many subproblems in a row have changed nothing."""
@@ -251,6 +303,7 @@ class SearchParams:
     bound: BoundParams = BoundParams()
     fixing: FixingParams = FixingParams()
     restart: RestartParams = RestartParams()
+    regularity: RegularityParams = RegularityParams()
     neighbourhoods: NeighbourhoodParams = field(default_factory=NeighbourhoodParams)
     maintenance: MaintenanceParams = MaintenanceParams()
     incident: IncidentParams = IncidentParams()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import ceil, inf
 from statistics import fmean
 
-from circulation.checking.assessment import fingerprint, is_proven, seal
+from circulation.checking.assessment import fingerprint, is_proven, seal, weights_of
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Fault
 from circulation.disruption.day import day_of
@@ -147,7 +147,7 @@ class Scenario:
         return Plan(
             format=FORMAT,
             instance=self.instance.name,
-            alpha=self.instance.rules.alpha,
+            **weights_of(self.instance),
             objective=objective,
             bound=proven,
             status="optimal" if proven == objective else "feasible",

@@ -45,7 +45,9 @@ class State:
         self.clock = Clock(options, hooks)
         deadline = Deadline(self.clock.deadline, hooks.stop)
         self.calls = Calls(options, deadline, self.params.scheduler.most_failures)
-        self.clock.seconds_for_alternatives = self._seconds_for_alternatives()
+        self.clock.seconds_for_afterwards = (
+            self._seconds_for_alternatives() + self._seconds_for_regularity()
+        )
         self.incumbent = Incumbent(scenario, hooks.started, options.alternatives, hooks.on_plan)
         self.flows = Flows(self.problem, self.params.maintenance.most_flows_waiting)
         self.monitor = Monitor(self.incumbent, hooks, self.clock, self.params.alternatives)
@@ -66,6 +68,12 @@ class State:
         is_brief = self.hooks.in_a_hurry or self.hooks.on_draft is not None
         share = params.brief_share_of_time if is_brief else params.share_of_time
         return share * self.options.time_limit
+
+    def _seconds_for_regularity(self) -> float:
+        if not self.problem.regularity.alike or self.options.solver != "auto":
+            return 0.0
+        params = self.params.regularity
+        return min(params.most_seconds_kept, params.share_of_time * self.options.time_limit)
 
     def _workers(self) -> int | None:
         if not can_travel(self.calls.backend):

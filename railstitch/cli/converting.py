@@ -2,11 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from circulation import generator
+from circulation.checking.assessment import as_planned
 from circulation.errors import InputError, count
 from circulation.io.files.disk import (
     ensure_not_an_input,
@@ -21,8 +22,22 @@ from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from railstitch import reports
-from railstitch.cli.flags import Alpha, InstanceFile, Output, PlanFile, TextEncoding, options_of
-from railstitch.cli.inputs import Choose, read_day, read_plan_source, read_valid_plan
+from railstitch.cli.flags import (
+    RULE_FLAGS,
+    InstanceFile,
+    Output,
+    PlanFile,
+    TextEncoding,
+    options_of,
+    with_search_flags,
+)
+from railstitch.cli.inputs import (
+    Choose,
+    read_day,
+    read_plan_source,
+    read_valid_plan,
+    warn_of_old_faults,
+)
 from railstitch.cli.summary import show_comparison, trips_in_words
 from railstitch.cli.terminal import say
 from railstitch.reports import comparison
@@ -93,12 +108,15 @@ def report(instance: InstanceFile, plan: PlanFile, output: Output) -> None:
     _ensure_page(output, [instance, plan])
     day = read_day(instance)
     source = read_plan_source(day, plan)
-    day = day.with_rules(source.plan.alpha)
-    reports.report_checked(day, source.checked(day), output)
+    day = as_planned(day, source.plan)
+    checked = source.checked(day)
+    warn_of_old_faults(day, plan, checked)
+    reports.report_checked(day, checked, output)
     say(f"Wrote {output}")
 
 
 @app.command()
+@with_search_flags(*RULE_FLAGS)
 def compare(
     instance: InstanceFile,
     first: PlanFile,
@@ -106,12 +124,13 @@ def compare(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write an HTML page here too.")
     ] = None,
-    alpha: Alpha = None,
+    *,
+    flags: Any,
 ) -> None:
     """Show what differs between two plans: units, kilometres, cost, spare seats and trips."""
     if output:
         _ensure_page(output, [instance, first, second])
-    day = read_day(instance).with_rules(options_of({"alpha": alpha}).alpha)
+    day = read_day(instance, options=options_of(flags))
     plans = read_valid_plan(day, first), read_valid_plan(day, second)
     names = (first.name, second.name) if first.name != second.name else (str(first), str(second))
     found = comparison.compare(day, *plans)

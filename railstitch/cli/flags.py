@@ -28,7 +28,6 @@ PlanFile = Annotated[
 ]
 Output = Annotated[Path, typer.Option("--output", "-o", help="Where to write.")]
 TextEncoding = Annotated[str, typer.Option(help="The code page of text that is not Unicode.")]
-Alpha = Annotated[float | None, typer.Option(help="The weight of cost, in place of the file's.")]
 
 _SEARCH, _SPLIT, _WHERE = "Search", "Subproblems", "Workers and spending"
 _FLAGS: dict[str, tuple[Any, str, str]] = {
@@ -38,6 +37,12 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
         "Seconds for the whole command. Default: 60, or until there is a plan; 10 to reschedule.",
     ),
     "alpha": (float, _SEARCH, "The weight of cost against units, in place of the instance's."),
+    "regular_days": (
+        list[str],
+        _SEARCH,
+        "Days to be worked alike, such as Mon-Fri or 1-5. Repeat it for each group, or give none.",
+    ),
+    "exception_cost": (float, _SEARCH, "The cost of each trip that is worked unlike those days."),
     "seed": (int, _SEARCH, "Seeds every random choice."),
     "gap": (float, _SEARCH, "Stop once the proven gap is this small: 0.01 is 1%."),
     "iterations": (int, _SEARCH, "Stop after this many subproblems."),
@@ -53,7 +58,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     ),
     "solver_option": (list[str], _SPLIT, "NAME=VALUE for the sampler, such as num_reads=200."),
     "without_qubos": (bool, _SPLIT, "Have auto leave all subproblems to SCIP, as a control."),
-    "neighbourhoods": (str, _SPLIT, "Any of window,hotspot,types,day,night (default all)."),
+    "neighbourhoods": (str, _SPLIT, "Any of window,hotspot,types,day,night,regular (default all)."),
     "size": (int, _SPLIT, "Trips to free at once (default: adapted as the search goes)."),
     "encoding": (str, _SPLIT, "The QUBO: compact (default), moves alone, or the paper's arcs."),
     "penalties": (str, _SPLIT, "λ1,λ2,λ3,λ4,λ5 of the arcs encoding (default: calibrated)."),
@@ -64,6 +69,10 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "max_calls": (int, _WHERE, "The most paid calls (default 100)."),
     "max_qpu_seconds": (float, _WHERE, "The most QPU or Leap solver seconds (default 10)."),
 }
+
+
+RULE_FLAGS = ("alpha", "regular_days", "exception_cost")
+"""The flags that replace an instance's rules."""
 
 
 def with_search_flags(*only: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -109,6 +118,8 @@ def _literal(text: str) -> Any:
 def options_of(flags: dict[str, Any]) -> Options:
     """Checked options, with errors that name the flag."""
     typed = dict(flags)
+    if "regular_days" in typed:
+        typed["regular_days"] = "; ".join(typed["regular_days"])
     settings = pairs("--solver-option", typed.pop("solver_option", []))
     typed["solver_options"] = {name: _literal(value) for name, value in settings}
     return validated(

@@ -1,5 +1,6 @@
 """Reading a command's instance and plans, and saying what is doubtful in them."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,10 +8,12 @@ import typer
 
 from circulation.checking.assessment import old_faults
 from circulation.errors import InputError
+from circulation.io.files.disk import blaming
 from circulation.io.files.instances import open_instance
 from circulation.io.files.plans import PlanSource, open_plan
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
+from orchestrator.options import Options
 from railstitch.cli.terminal import warn
 
 Choose = Annotated[
@@ -18,9 +21,18 @@ Choose = Annotated[
 ]
 
 
-def read_day(path: Path, text_encoding: str = "cp1250", *, sanity_check: bool = False) -> Instance:
-    """An instance."""
+def read_day(
+    path: Path,
+    text_encoding: str = "cp1250",
+    *,
+    sanity_check: bool = False,
+    options: Options | None = None,
+) -> Instance:
+    """An instance, with the rules that the options replace."""
     source = open_instance(path, text_encoding)
+    if options:
+        with blaming(path):
+            source = replace(source, instance=options.applied_to(source.instance))
     for text in source.warnings() if sanity_check else source.notes:
         warn(f"{path}: {text}")
     return source.instance
@@ -48,6 +60,6 @@ def read_valid_plan(
 
 
 def warn_of_old_faults(instance: Instance, path: Path, plan: Plan) -> None:
-    """Say where a valid plan of the first release could not be run."""
+    """Say where a plan of an earlier release could not be run."""
     for text in old_faults(instance, plan):
         warn(f"{path}: {text}")

@@ -76,7 +76,7 @@ def qubo(
     shared.interrupt_on_sigterm()
     backend = backend_for(options.solver, options.solver_options) if "solver" in flags else None
     options = options.sized_for([backend])
-    day = read_day(instance).with_rules(options.alpha)
+    day = read_day(instance, options=options)
     specimen = Specimen(day, read_valid_plan(day, plan) if plan else None, options)
     bqm = specimen.qubo.bqm
     say(f"{count(bqm.num_variables, 'variable')}, {count(bqm.num_interactions, 'quadratic term')}")
@@ -115,7 +115,7 @@ def export_mps(instance: InstanceFile, output: Output, *, flags: Any) -> None:
     """Write the master as an MPS file, for any other solver."""
     options = shared.options_of(flags)
     ensure_writable(output, [instance])
-    problem = problem_of(read_day(instance).with_rules(options.alpha))
+    problem = problem_of(read_day(instance, options=options))
     program = formulate(problem, options.formulation).program
     with tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch, "master.mps")

@@ -56,7 +56,7 @@ class SearchCommand:
     ) -> None:
         self.started, self.stop = _command_start(), shared.stop_on_signals()
         self.options, self.output, self.record = shared.options_of(flags), output, record
-        self.instance = read_day(source, sanity_check=sanity_check).with_rules(self.options.alpha)
+        self.instance = read_day(source, sanity_check=sanity_check, options=self.options)
         ensure_plan_file(output, [source, *inputs])
         if record:
             ensure_writable(make_folder(record) / "runs.csv")

@@ -13,7 +13,7 @@ from orchestrator import planning
 from orchestrator.options import Options
 from orchestrator.search.hooks import Hooks
 from railstitch.cli import flags as shared
-from railstitch.cli.flags import Alpha, InstanceFile, Output, PlanFile, with_search_flags
+from railstitch.cli.flags import RULE_FLAGS, InstanceFile, Output, PlanFile, with_search_flags
 from railstitch.cli.inputs import (
     Choose,
     read_day,
@@ -60,18 +60,20 @@ def improve(
 
 
 @app.command()
+@with_search_flags(*RULE_FLAGS)
 def check(
     instance: InstanceFile,
     plan: Annotated[Path | None, typer.Argument(metavar="[PLAN]", help="A plan to check.")] = None,
-    alpha: Alpha = None,
     time_limit: Annotated[
         float | None, typer.Option(help="Seconds to look for a valid plan.")
     ] = None,
+    *,
+    flags: Any,
 ) -> None:
     """Check a plan against the rules; or an instance, and whether it can be planned at all."""
     limit = {} if time_limit is None else {"time_limit": time_limit}
-    options = shared.options_of({"alpha": alpha, **limit})
-    day = read_day(instance, sanity_check=True).with_rules(options.alpha)
+    options = shared.options_of(flags | limit)
+    day = read_day(instance, sanity_check=True, options=options)
     if plan is None:
         _check_instance(instance, day, options)
         return

@@ -1,6 +1,6 @@
 """A plan, or two side by side, as one self-contained HTML page."""
 
-from circulation.checking.assessment import assessed
+from circulation.checking.assessment import as_planned, assessed
 from circulation.io.files.disk import StrPath, write_atomically
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
@@ -10,8 +10,8 @@ from railstitch.web.pages import render
 
 
 def report(instance: Instance, plan: Plan, path: StrPath) -> None:
-    """Write the page for a valid plan, at the α that the plan was made for."""
-    instance = instance.with_rules(plan.alpha)
+    """Write the page for a valid plan, at the α and the regular days that it was made for."""
+    instance = as_planned(instance, plan)
     report_checked(instance, assessed(instance, plan), path)
 
 

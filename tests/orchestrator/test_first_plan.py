@@ -6,7 +6,6 @@ import pytest
 
 import railstitch as rs
 from circulation.problem import compositions, problem_of
-from orchestrator.jobs import first_plan
 from orchestrator.options import Options
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
@@ -52,8 +51,8 @@ def test_repair_makes_a_valid_solution_of_each_odd_little_day():
     for seed in FEASIBLE[:60]:
         instance = solved(seed)[0]
         scenario, relaxation = Scenario(instance), rough(instance)
-        rounded = [relaxation, *dive(relaxation)][-1]
-        first = draft(rounded, Effort()) or scenario.solution(solved(seed)[1][0])
+        rounded = [relaxation, *dive(relaxation, slowly=False)][-1]
+        first = draft(rounded, scenario.problem, Effort()) or scenario.solution(solved(seed)[1][0])
         *_, solution = repair(scenario.problem, first, Effort())
         assert not scenario.check(solution), seed
 
@@ -72,7 +71,7 @@ def test_repair_puts_back_units_that_were_taken_away(small):
 
 def test_when_every_dive_fails_highs_finds_the_plan(monkeypatch):
     instance = rs.generate(70, 4)
-    monkeypatch.setattr(first_plan, "draft", lambda *_: None)
+    monkeypatch.setattr("orchestrator.jobs.drafting.draft", lambda *_: None)
     plan = rs.plan(instance, workers=0, iterations=0).plan
     assert plan.history[0].solver == "highs"
     assert rs.check(instance, plan) == []

@@ -161,5 +161,5 @@ def test_later_weeks_repeat_the_first_weeks_trains_and_a_special_gets_its_own(cy
         trip: sorted(unit.type for unit in train) for trip, train in trains(plan.rotations).items()
     }
     assert not rs.check(instance, plan)
-    assert "no plan yet: repeating the first week's trains" in states
+    assert "no plan yet: repeating each day's trains" in states
     assert all(on[f"{trip.id}#2"] == on[f"{trip.id}#9"] for trip in instance.trips[:-1])

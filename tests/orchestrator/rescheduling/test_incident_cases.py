@@ -237,7 +237,7 @@ def test_empty_runs_fetch_a_reserve_and_bring_a_unit_back_but_not_over_a_closure
     desk = varied(cli, with_routes)
     assert desk("--now 07:00 --delay T1=60").uncovered == ()
     assert [(s.text, s.at_night) for s in desk.plan.instructions if s.kind == "empty_run"] == [
-        ("Run reserve U-2 empty to D, to arrive at 08:55", False),
+        ("Run reserve U-2 empty to D, to arrive at 08:45", False),
         ("Run U-1 empty to A, to arrive at 10:00", True),
     ]
     desk("--now 07:05 --block B..C=08:00-09:05")
@@ -370,7 +370,7 @@ def test_a_comparison_shows_a_held_train(desk):
 
 @pytest.mark.parametrize(
     ("until", "order"),
-    [("08:59", "waits, and reaches D at 08:59"), ("12:00", "goes back, and reaches A at 08:50")],
+    [("08:59", "waits, and reaches D at 08:59"), ("12:00", "goes back, and reaches A at 08:40")],
 )
 def test_an_empty_run_under_way_stays_out_of_a_closed_station(cli, until, order):
     def with_a_route(data):
@@ -379,5 +379,5 @@ def test_an_empty_run_under_way_stays_out_of_a_closed_station(cli, until, order)
 
     desk = varied(cli, with_a_route)
     desk("--now 07:00 --delay T1=120")
-    desk(f"--now 08:40 --block D={until}")
+    desk(f"--now 08:30 --block D={until}")
     assert f"The empty run of U-1 {order}" in desk.said("empty_run")
