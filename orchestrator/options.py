@@ -114,14 +114,8 @@ class Options(Record):
 
     def applied_to(self, instance: Instance) -> Instance:
         """An instance with the rules that these options replace."""
-        groups: Sequence[Sequence[int]] | None
-        if isinstance(self.regular_days, str):
-            try:
-                groups = Period(instance.days, instance.date).read_groups(self.regular_days)
-            except ValueError as error:
-                raise InputError(f"regular_days: {error}") from None
-        else:
-            groups = self.regular_days
+        period, given = Period(instance.days, instance.date), self.regular_days
+        groups = None if given is None else period.groups(given)
         return instance.with_rules(self.alpha, None, groups, self.exception_cost)
 
     @property

@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 from math import inf
 from typing import NamedTuple
 
+from circulation.checking.balance import unbalanced_stations
 from circulation.errors import count, listed, suggest
 from circulation.model.clock import DAY, format_time
 from circulation.model.instance import Crew, Instance, Station, Trip
@@ -33,7 +34,7 @@ def doubts(instance: Instance) -> list[Doubt]:
     kinds = (
         *(_one_way_stations, _odd_trips, _odd_empty_runs, _idle_places),
         *(_idle_crews, _misspelt_bases, _idle_types, _missing_lengths),
-        *(_idle_workshops, _types_without_slots, _stuck_units),
+        *(_idle_workshops, _types_without_slots, _stuck_units, _idle_exception_cost, _unbalanced),
     )
     return [doubt for kind in kinds for doubt in _first_few(kind(instance))]
 
@@ -231,6 +232,20 @@ def _stuck_units(instance: Instance) -> Iterator[Doubt]:
         else:
             continue
         yield Doubt(f"unit {unit.id} {cause}, so it cannot be used", ("units", row))
+
+
+def _idle_exception_cost(instance: Instance) -> Iterator[Doubt]:
+    rules = instance.rules
+    if rules.exception_cost and not any(len(group) > 1 for group in rules.regular_days):
+        yield Doubt(
+            "exception_cost has no effect without regular_days", ("rules", "exception_cost")
+        )
+
+
+def _unbalanced(instance: Instance) -> Iterator[Doubt]:
+    """With no empty runs at all, nearly every cycle is, and the import says that by itself."""
+    for line in unbalanced_stations(instance) if instance.empty_runs else ():
+        yield Doubt(f"there can be no plan. {line}")
 
 
 def _no_effect(cause: str, table: str, row: int, near: str = "", minimum: int = 0) -> Doubt:

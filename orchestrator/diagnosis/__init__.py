@@ -11,7 +11,7 @@ from circulation.model.timetable import dated
 from circulation.problem import Limit, Problem, problem_of
 from circulation.problem.variants import short_ways
 from circulation.running_times import all_routes
-from orchestrator.diagnosis.at_a_glance import impossible_trips, surpluses, unbalanced_stations
+from orchestrator.diagnosis.at_a_glance import imbalances, impossible_trips, surpluses
 from orchestrator.diagnosis.witness import Witness, estimate
 from orchestrator.diagnosis.workshops import too_few_places, visits_out_of_reach
 from solvers.effort import Effort
@@ -36,7 +36,7 @@ def evident_causes(instance: Instance, problem: Problem) -> list[str]:
 
 def is_unbalanced(instance: Instance, problem: Problem) -> bool:
     """Whether some station must lose or gain units in each period of a cycle."""
-    return bool(unbalanced_stations(instance, problem))
+    return bool(imbalances(instance, problem))
 
 
 def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[str]:
@@ -47,7 +47,7 @@ def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[s
         return lines
     if lines := visits_out_of_reach(instance, problem, effort.at_most(seconds / 2)):
         return lines
-    leading = _shortened(unbalanced_stations(instance, problem))
+    leading = _shortened(imbalances(instance, problem))
     offered = _routes_to_offer(instance, problem)
     free = _without_limits(problem, instance, offered)
     program = free.program

@@ -3,8 +3,9 @@
 from collections import Counter
 from math import inf
 
-from circulation.errors import count
+from circulation.checking.balance import unbalanced_stations
 from circulation.model.instance import Instance, Trip
+from circulation.model.timetable import dated
 from circulation.problem import Problem
 from circulation.problem.building import trains_for
 
@@ -39,11 +40,6 @@ def _shortfall(instance: Instance, trip: Trip) -> str:
     return "; ".join(short) or both
 
 
-def period(instance: Instance) -> str:
-    """How often something happens that happens once in a plan."""
-    return {1: "a day", 7: "a week"}.get(instance.days, f"in {instance.days} days")
-
-
 def surpluses(problem: Problem) -> Counter[str]:
     """How many more units come to each station than leave it, with the shortest trains."""
     surplus: Counter[str] = Counter()
@@ -53,28 +49,13 @@ def surpluses(problem: Problem) -> Counter[str]:
     return surplus
 
 
-def unbalanced_stations(instance: Instance, problem: Problem) -> list[str]:
+def imbalances(instance: Instance, problem: Problem) -> list[str]:
     """The stations of a cycle whose trips cannot be evened out, by longer trains or empty runs."""
-    if not problem.cyclic:
-        return []
-    least: dict[str, Counter[str]] = {"leave": Counter(), "arrive": Counter()}
-    most: dict[str, Counter[str]] = {"leave": Counter(), "arrive": Counter()}
-    for leg in problem.legs:
-        if not leg.costs or leg.origin == leg.destination:
-            continue
-        for verb, station in (("leave", leg.origin or ""), ("arrive", leg.destination)):
-            least[verb][station] += min(map(len, leg.costs)) if leg.skip == inf else 0
-            most[verb][station] += max(map(len, leg.costs))
-    lines = []
-    for verb, other, result, lacking, ways in (
-        ("leave", "arrive", "loses", "leads there", {r.destination for r in instance.empty_runs}),
-        ("arrive", "leave", "gains", "leaves it", {r.origin for r in instance.empty_runs}),
-    ):
-        for station, units in (least[verb] - most[other]).most_common():
-            if station not in ways:
-                lines.append(
-                    f"{station} {result} {count(units, 'unit')} {period(instance)}: "
-                    f"{least[verb][station]} must {verb} with trips, at most "
-                    f"{most[other][station]} can {other}, and no empty run {lacking}."
-                )
-    return lines
+    instance = dated(instance)
+    trains = {trip.id: leg.costs for trip, leg in zip(instance.trips, problem.legs, strict=False)}
+
+    def lengths(trip: Trip) -> tuple[int, int]:
+        own = [len(train) for train in trains[trip.id]] or [0]
+        return min(own), max(own)
+
+    return unbalanced_stations(instance, lengths)

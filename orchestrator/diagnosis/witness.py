@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import ceil
 
+from circulation.checking.balance import period
 from circulation.errors import count, listed
 from circulation.model.instance import EmptyRoute, Instance
 from circulation.problem import Limit, Problem, Solution, Way, compositions
 from circulation.problem.building import leg_steps
-from orchestrator.diagnosis.at_a_glance import period
 
 
 def _fleet_total(instance: Instance, short: int, exact: bool) -> str:

@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from math import ceil, inf
 
+from circulation.checking.balance import period
 from circulation.errors import count, listed
 from circulation.model.instance import Instance
 from circulation.problem import Leg, Limit, Problem
 from circulation.problem.building import leg_steps
-from orchestrator.diagnosis.at_a_glance import period
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.formulations.visits import needs

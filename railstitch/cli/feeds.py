@@ -48,6 +48,15 @@ def import_gtfs(
     min_turn: Annotated[float, typer.Option(help="The shortest turn, in minutes.")] = 5,
     max_turn: Annotated[float | None, typer.Option(help="The longest turn, in minutes.")] = None,
     alpha: Annotated[float, typer.Option(help="The weight of cost against units.")] = 0.01,
+    regular_days: Annotated[
+        list[str] | None,
+        _overruling(
+            "Days to be worked alike, such as Mon-Fri. Repeat it for each group, or give none."
+        ),
+    ] = None,
+    exception_cost: Annotated[
+        float, typer.Option(help="The cost of each trip that is worked unlike the regular days.")
+    ] = 0,
     line: Annotated[list[str] | None, _filter("A route's name or id.")] = None,
     agency: Annotated[list[str] | None, _filter("An agency's name or id.")] = None,
     route_type: Annotated[list[int] | None, _filter("By default rail, metro and tram.")] = None,
@@ -93,6 +102,8 @@ def import_gtfs(
             min_turn=min_turn,
             max_turn=max_turn,
             alpha=alpha,
+            regular_days="; ".join(regular_days) if regular_days else None,
+            exception_cost=exception_cost,
             lines=line or (),
             agencies=agency or (),
             route_types=route_type or (),

@@ -22,7 +22,7 @@ from railstitch.cli.inputs import (
     warn_of_old_faults,
 )
 from railstitch.cli.running import RecordFolder, SearchCommand
-from railstitch.cli.summary import show_figures, trips_in_words
+from railstitch.cli.summary import show_diagrams, show_figures, trips_in_words
 from railstitch.cli.terminal import say
 
 app = typer.Typer()
@@ -92,7 +92,9 @@ def check(
         raise typer.Exit(1)
     warn_of_old_faults(day, plan, stored)
     say(f"{plan}: valid")
-    show_figures(assessment.checker_for(day, stored), assessment.assessed(day, stored))
+    checker, assessed = assessment.checker_for(day, stored), assessment.assessed(day, stored)
+    show_diagrams(checker, assessed)
+    show_figures(checker, assessed)
 
 
 def _check_instance(path: Path, day: Instance, options: Options) -> None:

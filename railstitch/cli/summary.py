@@ -9,6 +9,7 @@ from circulation.checking.assessment import (
     why_not_repeatable,
 )
 from circulation.checking.checker import Checker
+from circulation.checking.diagrams import Diagrams, has_diagrams
 from circulation.checking.mileage import count_visits
 from circulation.checking.ranking import toll
 from circulation.disruption.day import Day
@@ -21,9 +22,17 @@ from orchestrator.result import Result
 from railstitch.cli.terminal import figure, percent, say, table
 from railstitch.reports.alternatives_table import alternatives_table
 from railstitch.reports.comparison import Comparison
+from railstitch.reports.regular_days import (
+    TextTable,
+    diagrams_in_words,
+    tables_of,
+    where_exceptions_count,
+)
 from subproblems.neighbourhoods.carvers import MAINTENANCE
 
+_THE_PAGE, _THE_REPORT = "the page lists (-o PAGE.html)", "`report` and `export` list"
 _MOST_CHANGES = 20
+_MOST_ROWS, _FIRST_ROWS = 20, 5
 
 
 def trips_in_words(instance: Instance) -> str:
@@ -40,6 +49,7 @@ def show_figures(checker: Checker, plan: Plan) -> None:
         ("Units", f"{sum(units.values())} ({by_type})"),
         *_kilometres(checker, plan),
         *_maintenance(checker, plan),
+        *_regular_days(checker, plan),
         (cost_name(checker), f"{checker.cost(plan.rotations):.2f}"),
         ("Objective", f"{figure(plan.objective)} at α = {checker.instance.rules.alpha:g}"),
     ]
@@ -95,6 +105,38 @@ def _maintenance(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
     return rows
 
 
+def _regular_days(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
+    if not has_diagrams(checker):
+        return []
+    book = Diagrams(checker, plan.rotations)
+    rows = [("Diagrams", f"{len(book.diagrams)} ({diagrams_in_words(book)})")]
+    if checker.regular_days.groups:
+        exceptions = len(checker.exceptions(plan.rotations))
+        rows.append(("Exceptions", f"{exceptions} {where_exceptions_count(book)}"))
+    return rows
+
+
+def show_diagrams(checker: Checker, plan: Plan) -> None:
+    """The first of a plan's diagrams, of the lines of its roster, and of its exceptions."""
+    if has_diagrams(checker):
+        diagrams, roster, exceptions = tables_of(Diagrams(checker, plan.rotations))
+        _show_first("Diagrams", diagrams, _THE_REPORT)
+        visits = " (W is a workshop visit)" if checker.visits else ""
+        _show_first(f"Roster{visits}", roster, _THE_REPORT)
+        _show_first("Exceptions", exceptions, _THE_REPORT)
+        say()
+
+
+def _show_first(heading: str, rows: TextTable, who_lists: str) -> None:
+    """A table that has any rows; and of a long one, only the beginning."""
+    if (length := len(rows) - 1) > 0:
+        shown = length if length <= _MOST_ROWS else _FIRST_ROWS
+        say(f"\n{heading}:")
+        table(rows[: 1 + shown])
+        if length > shown:
+            say(f"  and {length - shown} more, which {who_lists}")
+
+
 def _show_mending(result: Result) -> None:
     """Who made the first valid plan out of a flow with overdue units."""
     rows = [row for row in result.subproblems if "overdue_before" in row]
@@ -126,6 +168,7 @@ def show_result(instance: Instance, result: Result) -> None:
         say(" ".join([f"From {checker.day.when()}:", *events]))
         _show_instructions(checker.day, plan)
         say()
+    show_diagrams(checker, plan)
     show_figures(checker, plan)
     for text in plan.notes:
         say(text)
@@ -165,4 +208,8 @@ def show_comparison(comparison: Comparison, names: tuple[str, str]) -> None:
     if changes := [change.cells() for change in comparison.changed]:
         table([("train", "leaves", "runs", *names), *changes[:_MOST_CHANGES]])
     if len(changes) > _MOST_CHANGES:
-        say(f"  and {len(changes) - _MOST_CHANGES} more, which the page lists (-o PAGE.html)")
+        say(f"  and {len(changes) - _MOST_CHANGES} more, which {_THE_PAGE}")
+    for name, own in zip(names, comparison.regular_days, strict=False):
+        _show_first(f"Diagrams that only {name} has", own.diagrams, _THE_PAGE)
+        _show_first(f"The roster of {name}", own.roster, _THE_PAGE)
+        _show_first(f"The exceptions of {name}", own.exceptions, _THE_PAGE)

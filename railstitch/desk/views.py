@@ -18,7 +18,7 @@ from railstitch.desk.standing import standing_events
 from railstitch.desk.still_due import still_due
 from railstitch.desk.trouble import in_brief
 from railstitch.reports.content import StepTable, drawn, figures
-from railstitch.reports.diagrams import diagrams
+from railstitch.reports.train_graphs import diagrams
 from railstitch.web.pages import render
 
 _NOTHING_TO_DO = ("failure", "work", "end")

@@ -1,6 +1,7 @@
 """What differs between two plans for one instance. The names of units make no difference."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,9 +13,11 @@ from circulation.checking.assessment import (
     units_away,
     units_by_type,
 )
+from circulation.checking.diagrams import Diagrams, days_in_words, has_diagrams
 from circulation.checking.mileage import count_visits
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Plan, trains
+from railstitch.reports.regular_days import RegularDaysTables, diagram_table, tables_of
 
 
 class Figure(NamedTuple):
@@ -58,6 +61,8 @@ class Comparison:
     figures: tuple[Figure, ...]
     units: tuple[Figure, ...]
     changed: tuple[ChangedTrip, ...]
+    regular_days: tuple[RegularDaysTables, ...] = ()
+    """Of each plan, where there are several days. Its diagrams are those that the other lacks."""
 
     def verdict(self) -> str:
         """How many trips differ, and how."""
@@ -155,6 +160,11 @@ def compare(instance: Instance, first: Plan, second: Plan) -> Comparison:
     away = units_away(a.checker, first), units_away(b.checker, second)
     if any(away) and not (a.checker.day.disrupted or b.checker.day.disrupted):
         figures.append(Figure("Units not back for the morning", *away))
+    regular_days: tuple[RegularDaysTables, ...] = ()
+    if has_diagrams(a.checker) and has_diagrams(b.checker):
+        books = Diagrams(a.checker, first.rotations), Diagrams(b.checker, second.rotations)
+        figures += _diagram_figures(*books)
+        regular_days = _unlike(*books), _unlike(*reversed(books))
     units = (Figure(k, a.units.get(k, 0), b.units.get(k, 0)) for k in sorted(a.units | b.units))
     trips = sorted((a.checker.trips | b.checker.trips).values(), key=lambda trip: trip.departure)
     changed = []
@@ -166,4 +176,20 @@ def compare(instance: Instance, first: Plan, second: Plan) -> Comparison:
             if other_run:
                 was, now = f"{was}, {a.run(trip.id)}", f"{now}, {b.run(trip.id)}"
             changed.append(ChangedTrip(trip, was, now, other_train, other_run))
-    return Comparison(tuple(figures), tuple(units), tuple(changed))
+    return Comparison(tuple(figures), tuple(units), tuple(changed), regular_days)
+
+
+def _diagram_figures(first: Diagrams, second: Diagrams) -> Iterator[Figure]:
+    yield Figure("Diagrams", len(first.diagrams), len(second.diagrams))
+    if groups := first.checker.regular_days.groups:
+        for group in groups:
+            days = days_in_words(first.instance, group)
+            yield Figure(f"Diagrams for {days}", len(first.on(group)), len(second.on(group)))
+        yield Figure("Exceptions", len(first.exceptions()), len(second.exceptions()))
+
+
+def _unlike(own: Diagrams, other: Diagrams) -> RegularDaysTables:
+    """A plan's tables, without the diagrams that another has on the same days."""
+    theirs = {(diagram.likeness, *sorted(diagram.units.items())) for diagram in other.diagrams}
+    lacking = (d for d in own.diagrams if (d.likeness, *sorted(d.units.items())) not in theirs)
+    return tables_of(own)._replace(diagrams=diagram_table(own, lacking))

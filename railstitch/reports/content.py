@@ -11,20 +11,23 @@ from circulation.checking.assessment import (
 )
 from circulation.checking.checker import Checker
 from circulation.checking.counters import cycles
+from circulation.checking.diagrams import Diagram, Diagrams, days_in_words, has_diagrams
 from circulation.checking.mileage import count_visits
 from circulation.checking.ranking import toll
 from circulation.disruption.day import day_of
 from circulation.disruption.orders.briefing import sections
 from circulation.disruption.orders.statement import incident_in_words, policy_in_words
 from circulation.errors import count
+from circulation.model.alike import day_groups
 from circulation.model.clock import time_on_day
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Plan, Rotation, trains
 from railstitch.reports import workshops
 from railstitch.reports.alternatives_table import alternatives_table
 from railstitch.reports.comparison import Comparison
-from railstitch.reports.diagrams import diagrams
 from railstitch.reports.periods import day_names, nights_table
+from railstitch.reports.regular_days import diagrams_in_words, tables_of, where_exceptions_count
+from railstitch.reports.train_graphs import diagrams
 
 _TRIP_FIELDS = (
     *("id", "name", "number", "line", "day", "origin", "destination", "departure", "arrival"),
@@ -83,8 +86,10 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
     day, options = checker.day, [plan, *plan.alternatives]
     checkers = [(checker.of(option.workings), option) for option in options]
     steps = StepTable(checker.including(()))
+    books = [Diagrams(own, option.rotations) for own, option in checkers if has_diagrams(own)]
     data = {
         **drawn(instance, steps, options),
+        "books": [_drawn_diagrams(book) for book in books],
         "now": day.now if day.disrupted else None,
         "failed": list(day.back_at),
         "diagrams": diagrams(list(checker.trips.values())),
@@ -111,6 +116,10 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
         "policy": policy_in_words(day.log.policy),
         "notes": [option.notes for option in options],
         "instructions": [sections(day, option.instructions) for option in options],
+        "regular_days": [tables_of(book) for book in books],
+        "exceptions_count": books
+        and checker.regular_days.groups
+        and where_exceptions_count(books[0]),
         "cycles": [[[r.unit for r in cycle] for cycle in cycles(o.rotations)] for o in options],
         "mileage": [workshops.units_table(own, option.rotations) for own, option in checkers],
         "slots": [workshops.load_table(own, option.rotations) for own, option in checkers],
@@ -118,6 +127,26 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
         "nights": [nights_table(own, option.rotations) for own, option in checkers],
         "data": data,
     }
+
+
+def _drawn_diagrams(book: Diagrams) -> list[dict[str, Any]]:
+    """Each group of days with its diagrams."""
+
+    def row(diagram: Diagram) -> dict[str, Any]:
+        units = max(diagram.units.values())
+        return {
+            "number": diagram.number,
+            "days": days_in_words(book.instance, diagram.units),
+            "type": diagram.type,
+            "units": units,
+            "nights": diagram.nights,
+            "steps": [step.id for step in diagram.steps],
+        }
+
+    return [
+        {"days": days_in_words(book.instance, group), "diagrams": [row(d) for d in book.on(group)]}
+        for group in sorted(day_groups(book.instance))
+    ]
 
 
 def drawn(instance: Instance, steps: StepTable, plans: Sequence[Plan]) -> dict[str, Any]:
@@ -164,6 +193,7 @@ def comparison_content(
     }
     leading = (
         "Units",
+        "Exceptions",
         "Unit kilometres",
         "Empty kilometres",
         "Cost",
@@ -202,6 +232,13 @@ def figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
     if checker.visits:
         taken, places = count_visits(checker, plan.rotations)
         shown.insert(-1, ("Workshop visits", f"{taken:,}", f"of {count(places, 'place')}"))
+    if has_diagrams(checker):
+        book = Diagrams(checker, plan.rotations)
+        shown.insert(1, ("Diagrams", f"{len(book.diagrams)}", diagrams_in_words(book)))
+        if checker.regular_days.groups:
+            shown.insert(
+                2, ("Exceptions", f"{len(book.exceptions())}", where_exceptions_count(book))
+            )
     if checker.day.disrupted:
         return [*_toll(checker, plan), shown[-1]]
     if plan.gap is None:

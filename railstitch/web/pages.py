@@ -15,7 +15,10 @@ def render(template: str, **values: Any) -> str:
     from markupsafe import Markup
 
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        loader=jinja2.FunctionLoader(asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
     environment.globals["asset"] = lambda name: Markup(asset(name))
-    return environment.from_string(asset(template)).render(**values)
+    return environment.get_template(template).render(**values)

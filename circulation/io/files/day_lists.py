@@ -2,11 +2,11 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from circulation.errors import count
+from circulation.errors import InputError, count
 from circulation.io.files import cells
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -55,6 +55,13 @@ class Period(NamedTuple):
             return [self.read(cell)]
         parts = [part for part in _BETWEEN_GROUPS.split(cell) if part.strip(" ,")]
         return [group for part in parts if (group := self.read(part.strip()))]
+
+    def groups(self, given: str | Sequence[Sequence[int]]) -> Sequence[Sequence[int]]:
+        """The regular days that a flag or a keyword gives, as text or as numbers."""
+        try:
+            return self.read_groups(given) if isinstance(given, str) else given
+        except ValueError as error:
+            raise InputError(f"regular_days: {error}") from None
 
     def _as_typed(self, cell: Any) -> str:
         if isinstance(cell, datetime.date):

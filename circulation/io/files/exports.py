@@ -7,8 +7,10 @@ from typing import Any
 
 from circulation.checking.assessment import assessed, checker_for
 from circulation.checking.checker import Checker
+from circulation.checking.diagrams import Diagrams, has_diagrams
 from circulation.checking.mileage import closing_fleet, spells
 from circulation.io.files.cells import names_cell
+from circulation.io.files.diagram_tables import DIAGRAM_TABLES, clock_cell, diagram_grids
 from circulation.io.files.disk import StrPath
 from circulation.io.files.original import ORIGINAL, packed
 from circulation.io.files.sheets import Grid, write_tables
@@ -20,7 +22,7 @@ from circulation.model.timetable import midnight
 ROTATION_TABLES = ("per_unit", "per_trip", "rotations")
 """Each of these holds all the rotations."""
 EMPTY_RUNS = "per_empty_run"
-FOR_READING_ONLY = ("per_night", "per_visit", "per_slot", "instructions")
+FOR_READING_ONLY = (*DIAGRAM_TABLES, "per_night", "per_visit", "per_slot", "instructions")
 CLOSING = "units"
 """The fleet at the end, as the next period's instance has it at the start."""
 PLAN_TABLES = (*ROTATION_TABLES, EMPTY_RUNS, *FOR_READING_ONLY)
@@ -38,19 +40,15 @@ def types_cell(train: Sequence[Rotation]) -> str:
     return " + ".join(types if len(set(types)) > 1 else types[:1])
 
 
-def _clock(trip: Trip, time: int) -> timedelta:
-    return timedelta(seconds=time - midnight(trip.day))
-
-
 def _trip_cells(trip: Trip) -> ExportRow:
     line = "empty run" if trip.is_empty_run else "workshop" if trip.is_visit else trip.line
-    leaves, arrives = _clock(trip, trip.departure), _clock(trip, trip.arrival)
+    leaves, arrives = clock_cell(trip, trip.departure), clock_cell(trip, trip.arrival)
     ends = trip.origin, leaves, trip.destination, arrives
     return dict(zip(_TRIP, (trip.id, trip.number, line, trip.day, *ends, trip.km), strict=True))
 
 
 def _slot_cells(visit: Trip) -> ExportRow:
-    hours = _clock(visit, visit.departure), _clock(visit, visit.arrival)
+    hours = clock_cell(visit, visit.departure), clock_cell(visit, visit.arrival)
     return dict(zip(_SLOT, (visit.row_id, visit.day, visit.origin, *hours), strict=True))
 
 
@@ -73,9 +71,9 @@ class _Tables:
                 "type": rotation.type,
                 "next": rotation.next,
                 "from": nights[0],
-                "out": _clock(steps[0], steps[0].departure) if steps else None,
+                "out": clock_cell(steps[0], steps[0].departure) if steps else None,
                 "to": nights[-1],
-                "in": _clock(steps[-1], steps[-1].arrival) if steps else None,
+                "in": clock_cell(steps[-1], steps[-1].arrival) if steps else None,
                 "trips": sum(step.in_service for step in steps),
                 "visits": sum(step.is_visit for step in steps),
                 "km_since": self.counters.closing(rotation).km,
@@ -199,6 +197,8 @@ def plan_grids(instance: Instance, plan: Plan) -> dict[str, Grid]:
     if not instance.one_day_alone:
         columns = "after_day", "station", "stock", "stabling", "by_type", "standing"
         grids["per_night"] = grid(tables.per_night(), *columns)
+    if has_diagrams(checker):
+        grids |= diagram_grids(Diagrams(checker, plan.rotations))
     if instance.workshops:
         grids["per_visit"] = grid(tables.per_visit(), "unit", "type", *_SLOT, *_WEAR)
         grids["per_slot"] = grid(tables.per_slot(), *_SLOT, "taken", "places", "visiting")

@@ -9,6 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from circulation.checking.diagrams import days_in_words
 from circulation.errors import InputError, count, listed
 from circulation.io.files.day_lists import Period
 from circulation.io.files.disk import StrPath, blaming
@@ -26,6 +27,7 @@ from circulation.io.gtfs.selection import Filters, select
 from circulation.io.gtfs.through import link_through_trains, read_in_seat
 from circulation.io.gtfs.timetable import read_timetable
 from circulation.io.gtfs.trains import Train
+from circulation.model.alike import regular_groups
 from circulation.model.clock import parse_date
 from circulation.model.instance import MAX_DAYS, EmptyRoute, Instance
 from circulation.model.plan import Plan
@@ -53,6 +55,8 @@ def import_gtfs(
     min_turn: float = 5,
     max_turn: float | None = None,
     alpha: float = 0.01,
+    regular_days: str | Sequence[Sequence[int]] | None = None,
+    exception_cost: float = 0,
     lines: Sequence[str] = (),
     agencies: Sequence[str] = (),
     route_types: Collection[int] = (),
@@ -76,6 +80,7 @@ def import_gtfs(
 
     `empty_runs` allows those of up to so many minutes. With `blocks`, `block_id` is read as a plan
     too. A faulty trip is left out and named in the notes; with `strict`, it is an `InputError`.
+    Unless `regular_days` are given, they are the days whose timetables are nearly the same.
     """
     span, notes = _span(date, days, cyclic), Notes(strict)
     if blocks and (span.days > 1 or cyclic):
@@ -120,14 +125,15 @@ def import_gtfs(
     which = f"service day {span.first}"
     if span.days > 1:
         which += f" and {span.days - 1} more"
-    data = {
+    rules = {"alpha": alpha, "min_turn": min_turn, "max_turn": max_turn, "cyclic": cyclic}
+    data: dict[str, Any] = {
         "format": FORMAT,
         "name": f"{Path(feed).resolve().stem} {span.first}",
         "source": f"GTFS feed {Path(feed).resolve().name}, {which}",
         "date": span.first,
         "days": span.days,
         "timezone": _timezone(trains),
-        "rules": {"alpha": alpha, "min_turn": min_turn, "max_turn": max_turn, "cyclic": cyclic},
+        "rules": rules | {"exception_cost": exception_cost},
         **rows,
         **feed_names(trains, timetable.station_of),
     }
@@ -137,10 +143,13 @@ def import_gtfs(
         notes.add("There is no max_turn: a unit may wait as long as it needs. --max-turn sets one.")
     made = _validated(data, tables, demand or feed)
     if empty_runs is not None:
-        routes = _empty_routes(made.instance, empty_runs, notes)
-        made = _validated(data | {"empty_runs": routes}, tables, demand or feed)
+        data["empty_runs"] = _empty_routes(made.instance, empty_runs, notes)
     elif span.days > 1 or cyclic:
         notes.add("No unit may run empty, so there may be no plan. --empty-runs allows it.")
+    if groups := _regular_days(made.instance, regular_days, exception_cost, notes):
+        data["rules"] |= {"regular_days": groups}
+    if groups or empty_runs is not None:
+        made = _validated(data, tables, demand or feed)
     with blaming(feed):
         owners = {train.id: train.block for train in trains}
         plan = plan_of_blocks(made.instance, owners, notes) if blocks else None
@@ -159,6 +168,18 @@ def _span(date: datetime.date | str, days: int | None, cyclic: bool) -> Span:
     if days is not None and not 1 <= days <= MAX_DAYS:
         raise InputError(f"the number of days should be 1 to {MAX_DAYS}, not {days}")
     return Span(service_date(date), days or 1, cyclic, joins_nights=cyclic or days is not None)
+
+
+def _regular_days(
+    instance: Instance, given: str | Sequence[Sequence[int]] | None, cost: float, notes: Notes
+) -> Sequence[Sequence[int]]:
+    if given is not None:
+        return Period(instance.days, instance.date).groups(given)
+    if groups := regular_groups(instance):
+        days = "; ".join(days_in_words(instance, group) for group in groups)
+        price = "" if cost else ", wherever that is free. --exception-cost makes it worth more"
+        notes.add(f"These days are to be worked alike: {days}{price}. --regular-days sets others.")
+    return groups
 
 
 def _empty_routes(instance: Instance, minutes: float, notes: Notes) -> list[EmptyRoute]:

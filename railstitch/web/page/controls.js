@@ -3,12 +3,14 @@ function draw() {
   const plan = plans[view.plan];
   for (const node of document.querySelectorAll("[data-plan]")) node.hidden = +node.dataset.plan !== view.plan;
   if (data.now !== null) drawChanges(plan);
+  if (data.books.length) drawDayDiagrams(plan);
   if (SEVERAL_DAYS) drawDayByDay(plan);
   if (plans.length > 1) drawAlternatives();
   for (const drawChart of [drawUnits, drawMileage, drawDiagram, drawStock, drawCrew, drawLoad, drawProgress]) drawChart(plan);
 }
 
 if (SEVERAL_DAYS) byId("rotation").onchange = (event) => showRotation(event.target.value);
+if (data.books.length) byId("day-group").onchange = () => drawDayDiagrams(plans[view.plan]);
 byId("plan").onchange = (event) => { view.plan = +event.target.value; draw(); };
 byId("filter").oninput = (event) => { view.text = event.target.value.trim().toLowerCase(); draw(); };
 byId("line").onchange = () => drawDiagram(plans[view.plan]);
