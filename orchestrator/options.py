@@ -28,6 +28,7 @@ class SearchOptions(TypedDict, total=False):
     """The keywords of `plan`, `improve` and `reschedule`, for editors and type checkers."""
 
     time_limit: float
+    max_memory: float | None
     alpha: float | None
     regular_days: str | Sequence[Sequence[int]] | None
     exception_cost: float | None
@@ -60,6 +61,8 @@ class Options(Record):
     """The same but for the hooks, checked and with defaults. The flags have these names too."""
 
     time_limit: float = Field(60.0, gt=0)
+    max_memory: float | None = Field(None, gt=0)
+    """In gigabytes."""
     alpha: float | None = Field(None, ge=0, le=10**9)
     regular_days: str | tuple[tuple[int, ...], ...] | None = None
     """Groups of days, or text such as `Mon-Fri; Sat,Sun`."""

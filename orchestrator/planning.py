@@ -11,7 +11,8 @@ from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import HandledIncident, Plan
 from orchestrator import strategies
-from orchestrator.diagnosis import evident_causes, explain, is_unbalanced
+from orchestrator.diagnosis import SECONDS_FOR_A_REMEDY, evident_causes, explained, shortened
+from orchestrator.diagnosis.at_a_glance import imbalances
 from orchestrator.options import Options, SearchOptions
 from orchestrator.rescheduling.relief import call_out_reserves
 from orchestrator.rescheduling.scenario import IncidentScenario
@@ -23,6 +24,7 @@ from orchestrator.search.scenario import Scenario
 from orchestrator.search.state import State
 
 RESCHEDULING_SECONDS = 10.0
+_NOT_FOUND = "The cause was not found in the time and the memory given; try a longer --time-limit."
 
 
 def settings(keywords: Mapping[str, Any]) -> tuple[Options, Hooks]:
@@ -36,19 +38,24 @@ def run_plan(instance: Instance, options: Options, hooks: Hooks) -> Result:
     """Plan an instance; or raise `NoPlanError`, with the causes if there can be no plan."""
     instance = options.applied_to(instance)
     scenario = Scenario(instance)
-    if not (causes := evident_causes(instance, scenario.problem)):
-        state = State(scenario, options, hooks)
-        try:
-            if is_unbalanced(instance, scenario.problem):
-                state.close()
-            else:
-                return search(state, strategies.planning(state), strategies.afterwards(state))
-        except NoPlanError as error:
-            if not error.infeasible:
-                raise
-        seconds = min(options.time_limit, state.seconds_left())
-        causes = explain(instance, max(1.0, seconds - 1), hooks.stop)
-    raise _infeasible(causes)
+    timetable, problem = scenario.checker.instance, scenario.problem
+    if causes := evident_causes(timetable, problem):
+        raise _infeasible(causes)
+    state = State(scenario, options, hooks)
+    try:
+        if causes := imbalances(timetable, problem):
+            state.close()
+        else:
+            return search(state, strategies.planning(state), strategies.afterwards(state))
+    except NoPlanError as error:
+        if not error.infeasible:
+            raise
+    # Where the cause is known, a remedy is worth only a short wait.
+    seconds = min(SECONDS_FOR_A_REMEDY if causes else options.time_limit, state.seconds_left() - 1)
+    found = explained(
+        timetable, max(1.0, seconds), lambda: hooks.stop.is_set() or state.memory.is_over
+    )
+    raise _infeasible([*shortened(causes), *found] or [_NOT_FOUND])
 
 
 def _infeasible(causes: list[str]) -> NoPlanError:
@@ -56,16 +63,20 @@ def _infeasible(causes: list[str]) -> NoPlanError:
 
 
 def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks) -> Result:
-    """Search on from a valid plan, or from one whose only fault is that units are overdue."""
+    """Search on from a plan that is valid, has overdue units, or is of an earlier release."""
     instance = options.applied_to(instance)
     start = assessed(instance, start, overdue_allowed=True)
     if start.incidents:
         scenario: Scenario = IncidentScenario(instance, start.incidents)
     else:
         scenario = Scenario(instance, start.rotations)
-        if causes := evident_causes(instance, scenario.problem):
+        if causes := evident_causes(scenario.checker.instance, scenario.problem):
             raise _infeasible(causes)
-    state = State(scenario, options, hooks, scenario.solution(start.rotations, start.empty_runs))
+    solution = scenario.solution(start.rotations, start.empty_runs)
+    if not start.incidents and scenario.bypasses_coupling(solution):
+        state = State(scenario, options, hooks)
+        return search(state, strategies.mending(state, solution), strategies.afterwards(state))
+    state = State(scenario, options, hooks, solution)
     strategy = rescheduling if start.incidents else strategies.improving
     return search(state, strategy(state), strategies.afterwards(state))
 

@@ -2,18 +2,22 @@
 
 from dataclasses import replace
 
+from circulation.problem import Solution
+from circulation.problem.long_trains import needs_shortlists
 from orchestrator.jobs.alternatives import FinalAlternatives
 from orchestrator.jobs.bound import LpBound
 from orchestrator.jobs.branch_and_bound import BranchAndBound
 from orchestrator.jobs.first_plan import FirstPlan
 from orchestrator.jobs.flow_resolve import FlowResolve
+from orchestrator.jobs.long_trains import LongTrains
 from orchestrator.jobs.maintenance import Maintenance
+from orchestrator.jobs.mending import Mending
 from orchestrator.jobs.operators import operators
 from orchestrator.jobs.period_bound import PeriodBound, TypicalReducedCosts
 from orchestrator.jobs.reduced_cost_fixing import ReducedCostFixing
 from orchestrator.jobs.regularising import FinalRegularity, RegularOptimum, can_choose_usual
 from orchestrator.jobs.restart import Restart
-from orchestrator.search.parameters import Opening, size_of
+from orchestrator.search.parameters import Opening, is_only_a_flow, size_of
 from orchestrator.search.scheduler import JobKind
 from orchestrator.search.state import State
 from orchestrator.workers.processes import cores
@@ -21,9 +25,15 @@ from orchestrator.workers.processes import cores
 
 def planning(state: State) -> list[JobKind]:
     """A first plan, and then as for improving."""
-    first_plan = FirstPlan(state)
+    first_plan = LongTrains(state) if needs_shortlists(state.problem) else FirstPlan(state)
     if state.options.iterations == 0 and not state.options.master_only:
         return [first_plan, *_maintenance(state)]
+    return [first_plan, *improving(state, first_plan)]
+
+
+def mending(state: State, broken: Solution) -> list[JobKind]:
+    """The same from a solution whose empty runs bypass coupling."""
+    first_plan = Mending(state, broken)
     return [first_plan, *improving(state, first_plan)]
 
 
@@ -50,10 +60,14 @@ def _for_the_flow(state: State, first_plan: FirstPlan | None) -> list[JobKind]:
     sizes, bound = params.sizes, LpBound(state, first_plan)
     named = options.solver != "auto"
     regular = _for_regular_days(state) if options.master_only or not named else []
+    shortlists = needs_shortlists(problem)
+    long_trains: list[JobKind] = [LongTrains(state)] if shortlists and not first_plan else []
     if options.master_only:
-        return [*regular, bound, BranchAndBound(state, bound)]
+        return long_trains if shortlists else [*regular, bound, BranchAndBound(state, bound)]
     through_ray = named and options.time_limit >= params.ray.worth_waiting_for
     searching = neighbourhoods(state, replace(_opening(state), only_through_ray=through_ray))
+    if shortlists:
+        return [*long_trains, *searching]
     if options.repeatable:
         # The clock may not steer, and it is what would end the master's longer jobs.
         last_resort = not sizes.is_small(problem)
@@ -96,7 +110,8 @@ def neighbourhoods(state: State, opening: Opening) -> list[JobKind]:
     if state.options.ray_address:
         opening = replace(opening, only_through_ray=True)
     is_long = state.options.time_limit >= ray.worth_waiting_for
-    if is_long and state.params.sizes.is_large_week(state.problem):
+    problem = state.problem
+    if is_long and state.params.sizes.is_large_week(problem) and not is_only_a_flow(problem):
         # The first plan leaves a core idle for long enough.
         after = 0.0
     elif not opening.only_through_ray:

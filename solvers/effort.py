@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Literal, Self
 
+JOB_THREAD = "railstitch job"
+"""The name of every thread that may be inside a solver."""
+
 Emphasis = Literal["default", "default_first", "proof", "branching", "quick", "brief"]
 
 

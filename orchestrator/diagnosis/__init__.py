@@ -1,20 +1,24 @@
 """Why an instance has no valid plan, in a planner's terms."""
 
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from dataclasses import replace
 from itertools import product
 from math import ceil, inf
 
+from circulation.errors import SolverError
 from circulation.model.instance import EmptyRoute, Instance
 from circulation.model.timetable import dated
 from circulation.problem import Limit, Problem, problem_of
 from circulation.problem.variants import short_ways
 from circulation.running_times import all_routes
-from orchestrator.diagnosis.at_a_glance import imbalances, impossible_trips, surpluses
+from orchestrator.diagnosis.at_a_glance import impossible_trips, surpluses
+from orchestrator.diagnosis.coupling import coupling_in_the_way
 from orchestrator.diagnosis.witness import Witness, estimate
 from orchestrator.diagnosis.workshops import too_few_places, visits_out_of_reach
-from solvers.effort import Effort
+from solvers.effort import JOB_THREAD, Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp import highs
 from solvers.matrix import Matrix
@@ -25,29 +29,48 @@ _NEW_ROUTE, _NEW_DEPOT, _UNRUN = 2.0, 3.0, 50.0
 """What each remedy weighs, beside 1 for raising a limit by one."""
 _NEAREST_ROUTES, _MOST_ROUTES = 3, 400
 _MOST_LINES = 12
-_SEARCH_SECONDS = 10.0
+_SEARCH_SECONDS, SECONDS_FOR_A_REMEDY = 10.0, 3.0
+_SHARE_OF_THE_TIME, _TICK = 0.9, 0.05
+"""The solvers get that share, which leaves some for wording what they have found."""
 
 
 def evident_causes(instance: Instance, problem: Problem) -> list[str]:
     """Trips that no type can run, or too few places in workshops. These need no search."""
     lines = impossible_trips(dated(instance), problem) or too_few_places(instance, problem)
-    return _shortened(lines)
+    return shortened(lines)
 
 
-def is_unbalanced(instance: Instance, problem: Problem) -> bool:
-    """Whether some station must lose or gain units in each period of a cycle."""
-    return bool(imbalances(instance, problem))
+def explained(instance: Instance, seconds: float, gives_up: Callable[[], bool]) -> list[str]:
+    """What `explain` finds in time. It is left behind on a thread if it does not end by itself."""
+    stop, until = threading.Event(), time.monotonic() + seconds
+    outcome: Future[list[str]] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(explain(instance, _SHARE_OF_THE_TIME * seconds, stop))
+        except SolverError:
+            outcome.set_result([])
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, name=JOB_THREAD, daemon=True).start()
+    try:
+        while not (wait([outcome], _TICK).done or time.monotonic() > until or gives_up()):
+            pass
+    finally:
+        stop.set()
+    return outcome.result() if outcome.done() else []
 
 
 def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[str]:
     """The smallest change to depots, stabling, fleet, crews and empty runs that gives a plan."""
     instance = dated(instance)
     effort, problem = Effort(stop=stop).at_most(seconds), problem_of(instance)
-    if lines := evident_causes(instance, problem):
-        return lines
     if lines := visits_out_of_reach(instance, problem, effort.at_most(seconds / 2)):
         return lines
-    leading = _shortened(imbalances(instance, problem))
+    leading = shortened(coupling_in_the_way(instance, problem, effort.at_most(seconds / 4)))
+    if effort.is_over:
+        return leading
     offered = _routes_to_offer(instance, problem)
     free = _without_limits(problem, instance, offered)
     program = free.program
@@ -61,12 +84,12 @@ def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[s
         or evaluate(dict(enumerate(program.costs)), found[-1]) < least + 0.5
     ):
         witness = Witness(instance, problem, free.solution(found[-1]), offered)
-        return leading + _shortened(list(witness.lines()))
+        return leading + shortened(list(witness.lines()))
     if relaxed.solved and relaxed.bound > 1e-4:
         values = relaxed.values.tolist()
         used = {limit: evaluate(terms, values) for limit, terms in free.usage.items()}
         leading += estimate(instance, problem, used, free.ways_in_use(values), offered)
-    return leading or ["The cause was not found in the time given; try a longer --time-limit."]
+    return leading
 
 
 def _routes_to_offer(instance: Instance, problem: Problem) -> list[EmptyRoute]:
@@ -132,6 +155,7 @@ def _without_limits(problem: Problem, instance: Instance, offered: list[EmptyRou
     return free
 
 
-def _shortened(lines: list[str]) -> list[str]:
+def shortened(lines: list[str]) -> list[str]:
+    """The first few of many lines."""
     more = len(lines) - _MOST_LINES
     return [*lines[:_MOST_LINES], f"And {more} more."] if more > 0 else lines

@@ -15,6 +15,7 @@ from solvers.formulations.visits import needs
 from solvers.lp import highs
 from solvers.matrix import Matrix
 from solvers.mip import highs_mip
+from solvers.mip.pure_flow import whole_optimum
 from solvers.program import scaled, total
 from subproblems.maintenance.repair import Overdue
 
@@ -80,7 +81,7 @@ def visits_out_of_reach(instance: Instance, problem: Problem, effort: Effort) ->
     lp = highs.relax(Matrix.of(program), effort)
     values: highs_mip.Values | None = lp.values.tolist()
     if lp.solved and lp.bound < 1e-4:
-        values, _ = highs_mip.flow(program, effort)
+        values, _ = whole_optimum(program, effort)
     short = {kind: ceil(values[n] - 1e-4) for kind, n in lacking.items() if values and lp.solved}
     return [
         f"Type {kind} is about {count(visits, 'workshop visit')} short {period(instance)}, of "

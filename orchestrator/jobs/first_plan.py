@@ -22,7 +22,10 @@ from solvers.formulations.registry import formulate
 from solvers.lp.reduced_costs import reduced_costs_of
 from solvers.lp.relaxation import Relaxation
 from solvers.mip import highs_mip
-from solvers.mip.flows import more_regular, resolved_flow
+from solvers.mip.flows import model_days, resolved_flow
+from solvers.mip.pure_flow import flow_optimum
+
+RESISTS_MENDING = "the plan that was given resists mending, so a new one is made"
 
 
 class FirstPlan(MasterKind):
@@ -59,9 +62,7 @@ class FirstPlan(MasterKind):
     def run(self, effort: Effort) -> None:
         steering = self.state.scenario.steering(self.params.first_plan.steering)
         if self._in_reserve and not self.finished:
-            self.state.monitor.news.append(
-                "the plan that was given resists mending, so a new one is made"
-            )
+            self.state.monitor.news.append(RESISTS_MENDING)
         if self.finished:
             other = self._shaken(steering)
             self._plan(other, other, "master start", effort)
@@ -154,23 +155,17 @@ class FirstPlan(MasterKind):
     def _as_a_flow(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
         """With no composition to choose, the LP nearly always has a whole optimum."""
         self.tell(Doing("solving the flow by HiGHS"))
-        formulation = Pooled(problem)
-        if problem.regularity.alike and problem.most_wear:
-            return self._as_a_regular_flow(formulation, how, effort)
-        if formulation.visits_lacking:
-            values, _ = highs_mip.flow(formulation.wanting_spare_visits().program, effort)
-            if values is not None:
-                self.tell(Found(formulation.solution(values), "highs", how))
-        return self._pass_on(formulation, *highs_mip.flow(formulation.program, effort), how)
-
-    def _as_a_regular_flow(self, formulation: Pooled, how: str, effort: Effort) -> Solution | None:
-        """Once units have their visits, it is too late to make the days alike."""
-        values, bound = highs_mip.flow(formulation.program, effort)
-        if values is not None:
-            flows = more_regular(formulation.problem, formulation.solution(values), effort)
-            for flow in [*flows][-1:]:
-                self.tell(Found(flow, "highs", how))
-        return self._pass_on(formulation, values, bound, how)
+        formulation = Pooled(problem, empty_runs=False)
+        solution, bound = flow_optimum(formulation, effort)
+        if solution is not None and problem.most_wear:
+            # Spare visits are easier to share out. After that, days cannot be made alike.
+            if problem.regularity.alike:
+                easier = resolved_flow(problem, solution, effort, model_days(problem))
+            else:
+                easier, _ = flow_optimum(formulation.wanting_spare_visits(), effort)
+            if easier is not None:
+                self.tell(Found(easier, "highs", how))
+        return self._pass_on(problem, solution, bound, how)
 
     def _by_highs(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
         """Slow but sure: this finds a solution or proves that there is none."""
@@ -179,14 +174,14 @@ class FirstPlan(MasterKind):
         self.tell(Doing("branch and bound by HiGHS"))
         formulation, solutions = Pooled(problem), list[highs_mip.Values]()
         bound = highs_mip.search(formulation.program, effort, solutions.append, first_only=True)
-        return self._pass_on(formulation, solutions[-1] if solutions else None, bound, how)
+        solution = formulation.solution(solutions[-1]) if solutions else None
+        return self._pass_on(problem, solution, bound, how)
 
     def _pass_on(
-        self, formulation: Pooled, values: highs_mip.Values | None, bound: float, how: str
+        self, problem: Problem, solution: Solution | None, bound: float, how: str
     ) -> Solution | None:
-        solution = None if values is None else formulation.solution(values)
         if solution is not None:
             self.tell(Found(solution, "highs", how))
-        if formulation.problem is self.problem:
+        if problem is self.problem:
             self.tell(LowerBound(bound))
         return solution

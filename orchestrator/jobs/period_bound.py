@@ -10,7 +10,7 @@ from circulation.problem.typical_day import typical_days
 from circulation.problem.variants import bypassing_coupling
 from orchestrator.jobs.drafting import Drafter
 from orchestrator.jobs.master import MasterKind
-from orchestrator.search.parameters import size_of
+from orchestrator.search.parameters import is_only_a_flow, size_of
 from orchestrator.search.rank import LowerBound
 from orchestrator.search.state import State
 from solvers.effort import Effort
@@ -23,7 +23,8 @@ class TypicalReducedCosts(MasterKind):
 
     def has_work(self) -> bool:
         has_a_plan = self.state.incumbent.solution is not None
-        return has_a_plan and not self.finished and self.state.reduced_costs is None
+        is_wanted = self.state.reduced_costs is None and not is_only_a_flow(self.problem)
+        return has_a_plan and is_wanted and not self.finished
 
     def run(self, effort: Effort) -> None:
         problem = self.state.scenario.steering(self.params.bound.steering)
@@ -50,7 +51,9 @@ class PeriodBound(MasterKind):
         return self._weight
 
     def has_work(self) -> bool:
-        return self.state.incumbent.solution is not None and not self._is_done
+        incumbent = self.state.incumbent
+        has_an_exact_one = is_only_a_flow(self.problem) and incumbent.bound > -inf
+        return incumbent.solution is not None and not (self._is_done or has_an_exact_one)
 
     def run(self, effort: Effort) -> None:
         effort = effort.at_most(self.params.bound.seconds_at_a_time)

@@ -39,6 +39,7 @@ def _why(state: State, stopped: str) -> str:
         "interrupted": " before the interruption",
         "time limit": " within the time limit",
         NO_TIME_FOR_A_CALL: " within the time limit",
+        "memory limit": f" within {state.memory.gigabytes:g} GB of memory; --max-memory sets that",
         "spending cap": " within the spending cap",
         "back end failed": f", since the solver keeps failing: {state.calls.backoff.cause}",
     }

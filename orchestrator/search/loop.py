@@ -51,6 +51,8 @@ def _loop(state: State, kinds: Sequence[JobKind], stop: Callable[[State], str | 
 def _why_hand_back(state: State) -> str | None:
     if state.hooks.stop.is_set():
         return "interrupted"
+    if state.memory.is_over:
+        return "memory limit"
     return "time limit" if state.clock.seconds_to_the_end() <= 0 else None
 
 

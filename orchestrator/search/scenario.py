@@ -7,6 +7,7 @@ from statistics import fmean
 from circulation.checking.assessment import fingerprint, is_proven, seal, weights_of
 from circulation.checking.checker import Checker
 from circulation.checking.faults import Fault
+from circulation.checking.maintenance import OVERDUE
 from circulation.disruption.day import day_of
 from circulation.empty_runs import timetabled
 from circulation.model.instance import Instance
@@ -116,6 +117,14 @@ class Scenario:
         """The checker's verdict on a solution."""
         workings = self.workings(solution)
         return self.checker.of(workings).faults(workings.rotations)
+
+    def bypasses_coupling(self, solution: Solution) -> bool:
+        """Whether a solution of an earlier release's plan breaks that rule, however it is timed."""
+        if not self.problem.couples_at_empty_runs:
+            return False
+        return self.problem.cost(solution) == inf or any(
+            fault.rule != OVERDUE for fault in self.check(solution)
+        )
 
     def repaired(self, solution: Solution, below: float) -> Solution | None:
         """What can be saved of a solution that the checker has refused, if it could cost less."""

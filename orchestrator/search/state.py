@@ -11,6 +11,7 @@ from orchestrator.search.clock import Clock
 from orchestrator.search.flows import Flows
 from orchestrator.search.hooks import Hooks
 from orchestrator.search.incumbent import Incumbent
+from orchestrator.search.memory import Memory
 from orchestrator.search.monitor import Monitor
 from orchestrator.search.rank import LowerBound
 from orchestrator.search.reports import Doing, Failed, Found, Report
@@ -42,7 +43,7 @@ class State:
         self.options, self.hooks, self.params = options, hooks, parameters.DEFAULT
         if "arcs" in (options.formulation, options.encoding):
             refuse_beyond_paper(self.problem)
-        self.clock = Clock(options, hooks)
+        self.clock, self.memory = Clock(options, hooks), Memory(options.max_memory)
         deadline = Deadline(self.clock.deadline, hooks.stop)
         self.calls = Calls(options, deadline, self.params.scheduler.most_failures)
         self.clock.seconds_for_afterwards = (

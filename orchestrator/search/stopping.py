@@ -26,6 +26,7 @@ _RULES: dict[str, Callable[[State], bool]] = {
     "gap reached": lambda state: state.incumbent.within(state.options.gap),
     "fewest uncovered": _covers_most_in_a_hurry,
     "back end failed": lambda state: state.calls.backoff.given_up,
+    "memory limit": lambda state: state.memory.is_over,
     "time limit": lambda state: state.seconds_left() <= 0,
 }
 

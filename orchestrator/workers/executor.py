@@ -16,10 +16,11 @@ import cloudpickle
 from circulation.errors import InputError
 from orchestrator.workers.processes import cores
 from orchestrator.workers.ray_link import RayLink, knock
+from solvers.effort import JOB_THREAD
 
 HERE = "driver"
 _JOIN_SECONDS = 45
-_JOB, _SECONDS_AT_EXIT = "railstitch job", 30.0
+_SECONDS_AT_EXIT = 30.0
 
 
 @atexit.register
@@ -27,7 +28,7 @@ def _let_jobs_end() -> None:
     """A solver's thread that comes back while Python is shutting down aborts the process."""
     until = time.monotonic() + _SECONDS_AT_EXIT
     for thread in threading.enumerate():
-        if thread.name == _JOB:
+        if thread.name == JOB_THREAD:
             thread.join(max(0.0, until - time.monotonic()))
 
 
@@ -162,7 +163,7 @@ class Executor:
         if link is None:
             arguments = (*task.shared.values(), task.argument, job.stop)
             thread = threading.Thread(target=self._run, args=(ticket, task.function, arguments))
-            thread.name, thread.daemon = _JOB, True
+            thread.name, thread.daemon = JOB_THREAD, True
             thread.start()
             return
         for name, value in task.shared.items():

@@ -36,7 +36,7 @@ from railstitch.cli.inputs import (
     read_day,
     read_plan_source,
     read_valid_plan,
-    warn_of_old_faults,
+    valid_plan,
 )
 from railstitch.cli.summary import show_comparison, trips_in_words
 from railstitch.cli.terminal import say
@@ -84,7 +84,9 @@ def export(instance: InstanceFile, plan: PlanFile, output: Output, choose: Choos
     for target in (output, *(output / f"{name}.csv" for name in (*PLAN_TABLES, CLOSING))):
         ensure_not_an_input(target, [instance, plan])
     day = read_day(instance)
-    chosen = read_valid_plan(day, plan, choose)
+    source = read_plan_source(day, plan)
+    day = day.with_rules(None, None, source.plan.regular_days, source.plan.exception_cost)
+    chosen = valid_plan(day, source, choose)
     if holds_instance(output):
         raise InputError(f"{output}: this holds an instance; choose another output")
     if output.suffix.lower() == ".json":
@@ -109,9 +111,7 @@ def report(instance: InstanceFile, plan: PlanFile, output: Output) -> None:
     day = read_day(instance)
     source = read_plan_source(day, plan)
     day = as_planned(day, source.plan)
-    checked = source.checked(day)
-    warn_of_old_faults(day, plan, checked)
-    reports.report_checked(day, checked, output)
+    reports.report_checked(day, valid_plan(day, source), output)
     say(f"Wrote {output}")
 
 

@@ -36,6 +36,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
         _SEARCH,
         "Seconds for the whole command. Default: 60, or until there is a plan; 10 to reschedule.",
     ),
+    "max_memory": (float, _SEARCH, "Stop at so many GB of memory. Default: half of the machine's."),
     "alpha": (float, _SEARCH, "The weight of cost against units, in place of the instance's."),
     "regular_days": (
         list[str],

@@ -50,7 +50,14 @@ def read_valid_plan(
     instance: Instance, path: Path, choose: int = 1, overdue_allowed: bool = False
 ) -> Plan:
     """A plan from a file, or one of its alternatives, checked and with its figures recomputed."""
-    source = read_plan_source(instance, path)
+    return valid_plan(instance, read_plan_source(instance, path), choose, overdue_allowed)
+
+
+def valid_plan(
+    instance: Instance, source: PlanSource, choose: int = 1, overdue_allowed: bool = False
+) -> Plan:
+    """The same for a plan that has been read."""
+    path = Path(source.path)
     held = 1 + len(source.plan.alternatives)
     if not 1 <= choose <= held:
         raise InputError(f"{path}: there is no plan {choose}; it holds {held}")

@@ -14,8 +14,10 @@ from typing import Self
 
 import numpy as np
 
+from circulation.errors import SolverError
 from circulation.problem import Composition, Problem, Solution, Way
 from circulation.problem.chaining import Link, link_up
+from circulation.problem.long_trains import needs_shortlists, parts_in
 from solvers.formulations.counted_legs import is_counted
 from solvers.formulations.exceptions import Exceptions
 from solvers.formulations.formulation import Charge, Formulation
@@ -27,6 +29,8 @@ from solvers.formulations.station import StationDay
 from solvers.formulations.visits import ask_for_visits
 from solvers.matrix import Indices
 from solvers.program import Terms, scaled, total
+
+_MOST_PARTS = 100_000
 
 
 class Pooled(Formulation):
@@ -46,6 +50,11 @@ class Pooled(Formulation):
         alike legs are ignored, unless the program `chooses_usual` workings for them.
         """
         super().__init__(problem)
+        if needs_shortlists(problem) and (parts := parts_in(problem)) > _MOST_PARTS:
+            raise SolverError(
+                f"the trips' trains can be split in {parts:,} ways, and the limit for one program "
+                f"is {_MOST_PARTS:,}; lower max_units, list the trips' types, or set free_coupling"
+            )
         self.network = TimeSpaceNetwork(self)
         self.station_days: dict[tuple[int, str], StationDay] = {}
         for index, leg in enumerate(problem.legs):

@@ -183,6 +183,13 @@ class Transfers:
         """Each transfer's cost, less what its two rows pay for it."""
         return np.asarray(self.costs + duals[self.sources] - duals[self.targets])
 
+    def most_promising(self, among: Indices, reduced_costs: Floats, below: float) -> Indices:
+        """Of some transfers whose reduced costs are low enough, the best from and to each row."""
+        promising = np.flatnonzero(reduced_costs < below)
+        best_first = among[promising[np.argsort(reduced_costs[promising], kind="stable")]]
+        ends = self.sources[best_first], self.targets[best_first]
+        return np.asarray(best_first[np.union1d(*(np.unique(rows, True)[1] for rows in ends))])
+
     def best_saving(self, row: int, duals: Floats) -> float:
         """The most by which an empty run from a row is paid more than it costs."""
         if (leaving := self._leaving.get(row)) is None:

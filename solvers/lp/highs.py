@@ -1,17 +1,26 @@
 """HiGHS as an LP solver."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
-from typing import Any
+from typing import Any, TypeVar
 
 import highspy
 import numpy as np
 
 from circulation.errors import SolverError
+from solvers.child_process import ChildFailedError, in_child_process
 from solvers.effort import Effort
-from solvers.matrix import Floats, Matrix
+from solvers.matrix import Floats, Indices, Matrix
 from solvers.program import Row
 
+_Result = TypeVar("_Result")
+
+_COLUMNS_WORTH_A_PROCESS = 150_000
+"""A process takes a second to start. Below this size, HiGHS overruns by less than that."""
+_SECONDS_TO_END = 0.5
 _WIDE_COSTS = 1e4
 _ITERATIONS_PER_LOOK = 3000
 """A warm LP looks whether to stop after so many. A callback at each would take the interpreter."""
@@ -69,12 +78,51 @@ def run(highs: Any) -> Any:
     return status
 
 
+def killably(
+    solve: Callable[[Matrix, Effort, Callable[[Any], None]], _Result],
+    matrix: Matrix,
+    effort: Effort,
+    on_news: Callable[[Any], None] = lambda _: None,
+) -> _Result | None:
+    """Solve; and a large program in a child process. `None` means that this had to be killed.
+
+    HiGHS looks neither at the clock nor at its memory while it presolves or factorises.
+    """
+    if len(matrix.costs) < _COLUMNS_WORTH_A_PROCESS:
+        return solve(matrix, effort, on_news)
+    until = effort.until + _SECONDS_TO_END
+
+    def is_over() -> bool:
+        return effort.stop.is_set() or time.monotonic() > until
+
+    try:
+        work = partial(_in_the_child, solve, matrix, effort.until, effort.seed)
+        result: _Result = in_child_process(work, is_over, on_news)
+    except TimeoutError:
+        return None
+    except ChildFailedError as error:
+        raise SolverError(f"HiGHS failed: {error}") from None
+    return result
+
+
+def _in_the_child(
+    solve: Callable[..., Any], matrix: Matrix, until: float, seed: int, tell: Callable[[Any], None]
+) -> Any:
+    return solve(matrix, Effort(until, seed), tell)
+
+
 def relax(matrix: Matrix, effort: Effort, centre: bool = True) -> LpAnswer:
     """Solve the LP, by the simplex method or to the centre of its optimal face.
 
     These LPs are very degenerate. At a vertex nine reduced costs in ten are zero; at the centre,
     reached without presolve or crossover, they rank the columns.
     """
+    answer = killably(partial(_relax, centre), matrix, effort)
+    nothing = np.zeros_like(matrix.costs)
+    return answer or LpAnswer(False, -inf, nothing, np.zeros_like(matrix.least), matrix.costs)
+
+
+def _relax(centre: bool, matrix: Matrix, effort: Effort, _tell: object) -> LpAnswer:
     options = {"solver": "ipx", "run_crossover": "off"} if centre else {"solver": "simplex"}
     highs = load(matrix, effort, presolve="off", **options)
     return _answer(highs, run(highs), matrix)
@@ -113,6 +161,16 @@ class WarmLp:
         self.matrix = replace(self.matrix, costs=costs, uppers=every_upper)
         self._lowers = np.append(self._lowers, zeros)
         self._highs.addVars(len(uppers), zeros, uppers)
+
+    def add_arcs(self, costs: Floats, uppers: Floats, sources: Indices, targets: Indices) -> None:
+        """Add some columns, each taking from one row and adding to another."""
+        self.matrix = self.matrix.with_arcs(costs, uppers, sources, targets)
+        number, zeros = len(costs), np.zeros(len(costs))
+        self._lowers = np.append(self._lowers, zeros)
+        starts = np.arange(0, 2 * number, 2, dtype=np.int32)
+        rows = np.stack([sources, targets], axis=1).ravel().astype(np.int32)
+        weights = np.tile([-1.0, 1.0], number)
+        self._highs.addCols(number, costs, zeros, uppers, 2 * number, starts, rows, weights)
 
     def add_rows(self, rows: list[Row]) -> None:
         """Add some rows."""
@@ -153,3 +211,9 @@ class WarmLp:
     def answer(self) -> LpAnswer:
         """The same, with its bound and its reduced costs."""
         return _answer(self._highs, self._solve(), self.matrix)
+
+
+def above_the_tolerance(costs: Floats) -> float:
+    """A factor for the costs, with which the simplex method heeds those that only break ties."""
+    least = costs[costs > 0].min(initial=1.0)
+    return float(np.clip(1e-3 / least, 1.0, 1e6))

@@ -99,13 +99,8 @@ class Relaxation:
         """The relaxation with the most promising of the empty runs that it lacks, one to a row."""
         runs, left_out = self.formulation.network.transfers, self._left_out()
         reduced = runs.reduced_costs(self.point.duals)[left_out]
-        promising = np.flatnonzero(reduced < -_WORTH_PRICING * _mean_cost(self.matrix))
-        best_first = left_out[promising[np.argsort(reduced[promising], kind="stable")]]
-        firsts = (
-            np.unique(rows[best_first], return_index=True)[1]
-            for rows in (runs.sources, runs.targets)
-        )
-        return self._with_empty_runs(best_first[np.union1d(*firsts)])
+        below = -_WORTH_PRICING * _mean_cost(self.matrix)
+        return self._with_empty_runs(runs.most_promising(left_out, reduced, below))
 
     def ways_in_use(self) -> set[Way]:
         """Where the solution's units run empty."""

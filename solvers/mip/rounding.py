@@ -13,7 +13,7 @@ import numpy as np
 from circulation.problem import Solution
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
-from solvers.lp.highs import WarmLp
+from solvers.lp.highs import WarmLp, above_the_tolerance
 from solvers.lp.relaxation import Mask
 from solvers.matrix import Floats, Indices, Matrix
 from solvers.program import Program, Row
@@ -29,18 +29,21 @@ def rounded_down(
     first: Sequence[int],
     effort: Effort,
     revised: Callable[[Sequence[float]], Program] | None = None,
+    minds_ties: bool = False,
 ) -> list[float] | None:
     """Whole values for a program; `None` means a dead end, or no time.
 
     The columns in `first` are rounded before any other. If the LP's first vertex is not whole,
     `revised` is given it, and may change costs and limits before any rounding.
     """
-    lp = WarmLp(Matrix.of(program), effort, presolve=True)
+    matrix = Matrix.of(program)
+    scale = above_the_tolerance(matrix.costs) if minds_ties else 1.0
+    lp = WarmLp(replace(matrix, costs=scale * matrix.costs), effort, presolve=True)
     rounding = _Rounding(lp, program, np.array(first, np.intp))
     root = lp.vertex()
     if root is not None and revised and len(rounding.fractional(root)):
         matrix = Matrix.of(revised(root.tolist()))
-        lp.set_costs(matrix.costs)
+        lp.set_costs(scale * matrix.costs)
         lp.set_bounds(matrix.uppers)
         lp.set_sides(matrix.least, matrix.most)
         root = lp.vertex()

@@ -3,19 +3,16 @@
 minorminer holds the interpreter lock and overruns its own time limit, so a thread would not do.
 """
 
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import minorminer
 import networkx as nx
 from minorminer import busclique
 
-from solvers.samplers.backend import NAP_SECONDS, Deadline, NotSubmittedError
+from solvers.child_process import ChildFailedError, in_child_process
+from solvers.samplers.backend import Deadline, NotSubmittedError
 
 Chain = list[int]
 Edges = list[tuple[int, int]]
@@ -37,32 +34,15 @@ def tailored(edges: Edges, couplers: Edges, seconds: float) -> dict[int, Chain]:
     return dict(minorminer.find_embedding(edges, couplers, **effort))
 
 
-def in_child_process(search: Callable[[], Any], deadline: Deadline) -> Any:
+def searched_apart(search: Callable[[], Any], deadline: Deadline) -> Any:
     """A search's result. At the deadline it is killed, which is a `TimeoutError`."""
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    with tempfile.TemporaryFile() as question, tempfile.TemporaryFile() as answer:
-        pickle.dump(search, question)
-        question.seek(0)
-        child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=question,
-            stdout=answer,
-            stderr=subprocess.DEVNULL,
-            env=environment,
-        )
-        try:
-            while child.poll() is None:
-                if not deadline.left():
-                    raise TimeoutError("the search for an embedding ran out of time")
-                deadline.sleep(NAP_SECONDS)
-        finally:
-            child.kill()
-            child.wait()
-        if child.returncode:
-            raise NotSubmittedError(f"the search for an embedding ended with {child.returncode}")
-        answer.seek(0)
-        return pickle.load(answer)
+    try:
+        return in_child_process(partial(_quietly, search), lambda: not deadline.left())
+    except TimeoutError:
+        raise TimeoutError("the search for an embedding ran out of time") from None
+    except ChildFailedError as error:
+        raise NotSubmittedError(f"the search for an embedding failed: {error}") from None
 
 
-if __name__ == "__main__":
-    pickle.dump(pickle.load(sys.stdin.buffer)(), sys.stdout.buffer)
+def _quietly(search: Callable[[], Any], _tell: object) -> Any:
+    return search()

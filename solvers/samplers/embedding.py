@@ -18,7 +18,7 @@ from dwave.embedding import EmbeddedStructure, unembed_sampleset
 
 from solvers.samplers import chain_search
 from solvers.samplers.backend import Deadline, DoesNotFitError, NotSubmittedError, in_range
-from solvers.samplers.chain_search import Chain, in_child_process
+from solvers.samplers.chain_search import Chain, searched_apart
 
 OPTIONS = {"chain_strength": None, "embedding_timeout": 3.0}
 LONGEST_CHAIN = 16
@@ -73,7 +73,7 @@ class Embedder:
             key = f"{self._key} cliques"
             if (found := self._cache.get(key)) is None:
                 search = partial(chain_search.cliques, self.target)
-                found = self._cache[key] = in_child_process(search, deadline)
+                found = self._cache[key] = searched_apart(search, deadline)
             self._cliques = [clique for clique in found if _are_short(clique)]
         return self._cliques
 
@@ -113,7 +113,7 @@ class Embedder:
         seconds = min(self.timeout, deadline.left())
         edges: list[Any] = [*bqm.quadratic, *((bit, bit) for bit in bqm.variables)]
         search = partial(chain_search.tailored, edges, list(self.target.edges), seconds)
-        chains = in_child_process(search, deadline)
+        chains = searched_apart(search, deadline)
         self._cache[key] = chains, seconds
         return chains, False
 

@@ -1,5 +1,6 @@
 """A neighbourhood says what may change; a subproblem is that part as a problem of its own."""
 
+import random
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,8 +9,18 @@ from itertools import pairwise
 from math import inf
 
 from circulation.model.alike import DayGroup
-from circulation.problem import Composition, Leg, LegRotation, Problem, Solution, Turn, Way
+from circulation.problem import (
+    Composition,
+    Leg,
+    LegRotation,
+    Problem,
+    Solution,
+    Turn,
+    Way,
+    compositions,
+)
 from circulation.problem.chaining import days_of, is_idle, joined
+from circulation.problem.long_trains import shortlisted
 from circulation.problem.regularity import Regularity
 from circulation.problem.typical_day import typical_day
 from subproblems.neighbourhoods.move import Move
@@ -136,6 +147,7 @@ def _carve(
     )
     every_day = neighbourhood.days is None or len(neighbourhood.days) == problem.days
     smaller = within_surroundings(smaller, start, problem, frozen, ways, every_day)
+    smaller = shortlisted(smaller, [compositions(start)], random.Random(repr(members)))
     return Subproblem(smaller, tuple(start), tuple(members))
 
 
