@@ -11,7 +11,7 @@ from circulation.model.incident import Incident
 from circulation.model.instance import Instance
 from circulation.model.plan import HandledIncident, Plan
 from orchestrator import strategies
-from orchestrator.diagnosis import SECONDS_FOR_A_REMEDY, evident_causes, explained, shortened
+from orchestrator.diagnosis import evident_causes, explained, shortened
 from orchestrator.diagnosis.at_a_glance import imbalances
 from orchestrator.options import Options, SearchOptions
 from orchestrator.rescheduling.relief import call_out_reserves
@@ -24,6 +24,7 @@ from orchestrator.search.scenario import Scenario
 from orchestrator.search.state import State
 
 RESCHEDULING_SECONDS = 10.0
+_MORE_EMPTY_RUNS = "Add empty runs that join these to the rest, as a longer --empty-runs does."
 _NOT_FOUND = "The cause was not found in the time and the memory given; try a longer --time-limit."
 
 
@@ -50,8 +51,9 @@ def run_plan(instance: Instance, options: Options, hooks: Hooks) -> Result:
     except NoPlanError as error:
         if not error.infeasible:
             raise
-    # Where the cause is known, a remedy is worth only a short wait.
-    seconds = min(SECONDS_FOR_A_REMEDY if causes else options.time_limit, state.seconds_left() - 1)
+    seconds = min(options.time_limit, state.seconds_left() - 1)
+    if causes and not state.params.sizes.is_modest(problem):
+        raise _infeasible([*shortened(causes), _MORE_EMPTY_RUNS])
     found = explained(
         timetable, max(1.0, seconds), lambda: hooks.stop.is_set() or state.memory.is_over
     )

@@ -53,7 +53,7 @@ def unbalanced_stations(
     stations = set(instance.terminals())
     losing = _losing(traffic, routes, stations)
     gaining = _losing(traffic.reversed(), {(b, a) for a, b in routes}, stations)
-    calls = Counter(end for trip in instance.trips for end in (trip.origin, trip.destination))
+    calls = Counter(origin for origin, _ in traffic.most.elements())
     found = [(group, False) for group in losing] + [(group, True) for group in gaining]
     # What the rest of the network gains is only what these lose, and the other way round.
     small = [it for it in found if 2 * len(it[0].stations) <= len(stations)]

@@ -29,7 +29,7 @@ _NEW_ROUTE, _NEW_DEPOT, _UNRUN = 2.0, 3.0, 50.0
 """What each remedy weighs, beside 1 for raising a limit by one."""
 _NEAREST_ROUTES, _MOST_ROUTES = 3, 400
 _MOST_LINES = 12
-_SEARCH_SECONDS, SECONDS_FOR_A_REMEDY = 10.0, 3.0
+_SEARCH_SECONDS = 10.0
 _SHARE_OF_THE_TIME, _TICK = 0.9, 0.05
 """The solvers get that share, which leaves some for wording what they have found."""
 

@@ -156,7 +156,9 @@ class FirstPlan(MasterKind):
         """With no composition to choose, the LP nearly always has a whole optimum."""
         self.tell(Doing("solving the flow by HiGHS"))
         formulation = Pooled(problem, empty_runs=False)
-        solution, bound = flow_optimum(formulation, effort)
+        solution, bound = flow_optimum(
+            formulation, effort, lambda flow: self.tell(Found(flow, "highs", how))
+        )
         if solution is not None and problem.most_wear:
             # Spare visits are easier to share out. After that, days cannot be made alike.
             if problem.regularity.alike:

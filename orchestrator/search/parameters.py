@@ -174,7 +174,7 @@ class RegularityParams:
     share_of_time: float = 0.05
     most_seconds_kept: float = 3.0
     """Kept back from the search, to make its plan regular wherever that is free."""
-    last_seconds: float = 10.0
+    last_seconds: float = 8.0
     """The most that this then takes, if the search has left more."""
 
 

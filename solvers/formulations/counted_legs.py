@@ -10,6 +10,10 @@ def is_counted(problem: Problem, index: int) -> bool:
         return False
     if not all(turns.ignores_companions(end or "") for end in (leg.origin, leg.destination)):
         return False
+    usual = problem.regularity.usual.get(index)
+    if usual and usual.price > problem.regularity.tie_break:
+        # A blend of trains could be half the usual one, and pay half the price.
+        return False
     types = {kind for train in leg.costs for kind in train}
     crews_take_all = all(types <= problem.limits.counting[limit].types for limit in leg.limits)
     return crews_take_all and any(len(train) > 1 for train in leg.costs)

@@ -58,7 +58,7 @@ class Pooled(Formulation):
         self.network = TimeSpaceNetwork(self)
         self.station_days: dict[tuple[int, str], StationDay] = {}
         for index, leg in enumerate(problem.legs):
-            counts = self._add_compositions(index)
+            counts = self._add_compositions(index, is_counted(problem, index) and not chooses_usual)
             if leg.is_visit:
                 self._add_visit(index)
                 continue
@@ -116,14 +116,13 @@ class Pooled(Formulation):
         units = {n: runs.connection(n).source.train.count(unit_type) for n in columns if runs.km[n]}
         return {columns[n]: float(runs.km[n]) * own for n, own in units.items() if own}
 
-    def _add_compositions(self, index: int) -> dict[str, Terms]:
+    def _add_compositions(self, index: int, by_numbers: bool) -> dict[str, Terms]:
         """A column for each; and under free coupling, return the leg's units of each type.
 
         Where only those numbers matter, they alone are integers. Branching on one of many
         compositions that lie between each other would hardly move the LP.
         """
         program, runs, leg = self.program, self.runs[index], self.problem.legs[index]
-        by_numbers = is_counted(self.problem, index)
         for train in leg.costs:
             column = program.column(integer=not by_numbers)
             runs[train] = {column: 1}

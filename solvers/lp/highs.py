@@ -22,6 +22,7 @@ _COLUMNS_WORTH_A_PROCESS = 150_000
 """A process takes a second to start. Below this size, HiGHS overruns by less than that."""
 _SECONDS_TO_END = 0.5
 _WIDE_COSTS = 1e4
+_PRIMAL = 4
 _ITERATIONS_PER_LOOK = 3000
 """A warm LP looks whether to stop after so many. A callback at each would take the interpreter."""
 
@@ -178,6 +179,10 @@ class WarmLp:
         for terms, least, most, _ in rows:
             columns, weights = np.array(list(terms), np.int32), np.array([*terms.values()], float)
             self._highs.addRow(least, most, len(terms), columns, weights)
+
+    def stay_feasible(self) -> None:
+        """From now on use the primal simplex method, which suits new columns and new costs."""
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL)
 
     def set_costs(self, costs: Floats) -> None:
         """Give the columns other costs."""

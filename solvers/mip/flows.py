@@ -69,12 +69,14 @@ def more_regular(problem: Problem, solution: Solution, effort: Effort) -> Iterat
     """
     days, best = model_days(problem), (inf, inf)
     for _ in range(_MOST_ROUNDS):
+        left_before = effort.left
         if (flow := resolved_flow(problem, solution, effort, days)) is None:
             return
         cost, exceptions = problem.cost(flow), problem.regularity.exceptions(problem.legs, flow)
         if cost > best[0] - LEAST_GAIN and exceptions >= best[1]:
             return
         yield flow
-        if not exceptions:
+        has_time_for_another = effort.left >= 0.5 * left_before
+        if not (exceptions and has_time_for_another):
             return
         solution, best, days = flow, (cost, exceptions), []

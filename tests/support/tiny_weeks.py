@@ -121,21 +121,25 @@ def tiny_week(seed):
 def tiny_week_of_pairs(seed):
     """A tiny week whose pairs run empty, where coupling is dear, slow or forbidden."""
     data, rng = tiny_week(seed).model_dump(mode="json"), random.Random(f"pairs {seed}")
-    data["days"], data["crew"], data["trips"] = min(data["days"], 2), [], data["trips"][:3]
-    data["trips"] = data["trips"][: 4 - data["days"]]
-    for trip in data["trips"]:
+    data["days"], data["crew"], data["trips"] = rng.choice((1, 1, 1, 2)), [], data["trips"][:2]
+    for day, trip in zip((1, data["days"]), data["trips"], strict=True):
         origin, destination = rng.sample("ABC", 2)
-        trip.update(origin=origin, destination=destination, continues=None, days=None)
-        trip.update(passengers=rng.choice((40, 115, 115)), can_couple=True, types=None)
+        trip.update(origin=origin, destination=destination, continues=None, days=[day], types=None)
+        trip.update(passengers=rng.choice((40, 115, 115)), can_couple=True, max_length=None)
+    data["depots"] = [
+        {"station": at, "type": kind} for at in rng.choice(("A", "AB")) for kind in "st"
+    ]
     data["rules"].update(
-        coupling_time=rng.choice((0, 10, 30)), coupling_cost=rng.choice((0, 5, 60))
+        coupling_time=rng.choice((0, 10, 30)),
+        coupling_cost=rng.choice((0, 5, 60)),
+        cyclic=data["days"] == 1 and rng.random() < 0.15,
     )
     data["stations"] = [{"id": station, "can_couple": rng.random() < 0.6} for station in "ABC"]
     data["empty_runs"] = [
         {"origin": a, "destination": b, "minutes": rng.choice((5, 15)), "km": rng.randint(1, 40)}
-        | {"types": rng.choice((None, None, None, ["s"], ["t"]))}
+        | {"types": rng.choice((*[None] * 6, ["s"], ["t"]))}
         for a, b in permutations("ABC", 2)
-        if rng.random() < 0.9 / data["days"]
+        if rng.random() < 0.8
     ]
     return Instance.model_validate(data)
 
