@@ -17,6 +17,7 @@ from circulation.io.files.disk import make_folder, write_atomically
 SUITES = (
     "planning",
     "weeks",
+    "regular",
     "maintenance",
     "incidents",
     "dispatching",

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 from math import inf, sqrt
 from typing import TYPE_CHECKING, Literal
 
-from circulation.problem import Composition, Leg, Problem, Solution
+from circulation.problem import LEAST_GAIN, Composition, Leg, Problem, Solution
 from solvers.effort import Effort, Emphasis
 from solvers.formulations.pooled import Pooled
 from solvers.lp.reduced_costs import ReducedCosts
 from solvers.mip import scip
+from solvers.program import evaluate
 from solvers.samplers.backend import ANNEALER_VARIABLES, Backend, Deadline
 from subproblems.moves.rounded import start_and_rounded
 from subproblems.neighbourhoods.neighbourhood import Neighbourhood, Subproblem, carve
@@ -36,6 +37,8 @@ class Request:
     seconds: float = inf
     keep: int = 4
     """How many candidates to return."""
+    only_gains: bool = False
+    """Whether to leave out those that gain nothing, and so spare the driver their stitching."""
     threshold: float = inf
     """SCIP leaves out compositions whose reduced cost is above this."""
     encoding: str = "compact"
@@ -86,13 +89,14 @@ def _by_scip(
     emphasis: Emphasis = "default" if request.control else "quick"
     effort = Effort(deadline.at, request.seed, deadline.stop, emphasis)
     with outcome.timing("sample"):
-        answer = scip.solve(
-            formulation.program, effort, formulation.values(part.start), request.keep
-        )
+        start = formulation.values(part.start)
+        answer = scip.solve(formulation.program, effort, start, request.keep)
     outcome.finished, outcome.work = answer.finished, answer.work
     outcome.figures["variables"] = len(formulation.program.costs)
-    solutions = map(formulation.solution, answer.solutions)
-    outcome.candidates = [Candidate(part.move(solution)) for solution in solutions]
+    costs = dict(enumerate(formulation.program.costs))
+    ceiling = evaluate(costs, start) - LEAST_GAIN if request.only_gains else inf
+    cheaper = (values for values in answer.solutions if evaluate(costs, values) < ceiling)
+    outcome.candidates = [Candidate(part.move(formulation.solution(values))) for values in cheaper]
 
 
 def _by_qubo(
@@ -122,8 +126,10 @@ def _by_qubo(
         samples = Samples.of(qubo.bqm, bits[None], [1])
     with outcome.timing("decode"):
         draws = read(qubo, problem, samples, outcome.figures)
-    moves = (Candidate(part.move(draw.solution), draw.repaired) for draw in draws[: request.keep])
-    outcome.candidates, before = list(moves), problem.cost(part.start)
+    before = problem.cost(part.start)
+    ceiling = before - LEAST_GAIN if request.only_gains else inf
+    cheaper = (draw for draw in draws[: request.keep] if draw.cost < ceiling or ceiling == inf)
+    outcome.candidates = [Candidate(part.move(draw.solution), draw.repaired) for draw in cheaper]
     outcome.draws = [(before - draw.cost, draw.repaired, draw.times) for draw in draws]
 
 

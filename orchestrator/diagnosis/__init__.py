@@ -12,6 +12,7 @@ from circulation.errors import SolverError
 from circulation.model.instance import EmptyRoute, Instance
 from circulation.model.timetable import dated
 from circulation.problem import Limit, Problem, problem_of
+from circulation.problem.long_trains import freely_coupled, needs_shortlists
 from circulation.problem.variants import short_ways
 from circulation.running_times import all_routes
 from orchestrator.diagnosis.at_a_glance import impossible_trips, surpluses
@@ -65,7 +66,7 @@ def explained(instance: Instance, seconds: float, gives_up: Callable[[], bool]) 
 def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[str]:
     """The smallest change to depots, stabling, fleet, crews and empty runs that gives a plan."""
     instance = dated(instance)
-    effort, problem = Effort(stop=stop).at_most(seconds), problem_of(instance)
+    effort, problem = Effort(stop=stop).at_most(seconds), _problem_of(instance)
     if lines := visits_out_of_reach(instance, problem, effort.at_most(seconds / 2)):
         return lines
     leading = shortened(coupling_in_the_way(instance, problem, effort.at_most(seconds / 4)))
@@ -92,6 +93,12 @@ def explain(instance: Instance, seconds: float, stop: threading.Event) -> list[s
     return leading
 
 
+def _problem_of(instance: Instance) -> Problem:
+    """Where trains need shortlists, it is free coupling that has been proven to have no plan."""
+    problem = problem_of(instance)
+    return freely_coupled(problem) if needs_shortlists(problem) else problem
+
+
 def _routes_to_offer(instance: Instance, problem: Problem) -> list[EmptyRoute]:
     """Empty runs that the instance lacks: short ones, and those that even out a surplus."""
     if not (problem.has_mornings_after or problem.routes):
@@ -114,7 +121,7 @@ def _routes_to_offer(instance: Instance, problem: Problem) -> list[EmptyRoute]:
 def _without_limits(problem: Problem, instance: Instance, offered: list[EmptyRoute]) -> Pooled:
     """A formulation in which only the remedies cost anything."""
     runs = (*instance.empty_runs, *offered)
-    wider = problem_of(instance.model_copy(update={"empty_runs": runs}))
+    wider = _problem_of(instance.model_copy(update={"empty_runs": runs}))
     new = {(route.origin, route.destination) for route in offered}
     if len(runs) > _MOST_ROUTES:
         wider = replace(wider, routes=wider.routes.along(short_ways(problem) | new))

@@ -142,6 +142,7 @@ class _Operator(JobKind):
             seed=common.rng.getrandbits(30),
             seconds=min(seconds, self.state.seconds_left() + 1),
             keep=3 * options.alternatives + 1,
+            only_gains=options.alternatives == 1 and not perturbation,
             threshold=threshold,
             encoding=self.encoding,
             penalties=options.penalties,

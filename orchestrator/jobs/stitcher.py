@@ -134,4 +134,6 @@ def why_rejected(outcome: Outcome, reasons: list[str]) -> str:
         return "too large"
     if reasons:
         return reasons[0]
+    if outcome.draws or (not outcome.called and "sample_seconds" in outcome.figures):
+        return "no gain"
     return "no valid sample" if outcome.called else "no promising rewiring"

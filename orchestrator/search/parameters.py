@@ -126,7 +126,7 @@ class BoundParams:
     """Rounds end once one moves the LP, and leaves its bound short, by less than either share."""
     share_of_a_weeks_gap: float = 0.05
     """Several large days are never proven, and neighbourhoods make better use of the core."""
-    weight_day_by_day: float = 0.5
+    weight_day_by_day: float = 0.35
     weight_of_a_whole_week: float = 0.2
     """Of the bound on a large regular week, beside 1 for all neighbourhoods together."""
     seconds_at_a_time: float = 3.0
@@ -208,7 +208,7 @@ class NeighbourhoodParams:
     with_nights: Opening = Opening(1.2, scip_size=110, qubo_size=200, thresholds=(0.3, 1.5))
     """Empty runs and nights give each leg several times as many columns."""
     large_week: Opening = Opening(
-        0.7, 110, 160, thresholds=(0.3, 1.5), slowest_pace=1.6, regular_first=8
+        0.5, 110, 160, thresholds=(0.3, 1.5), slowest_pace=1.0, regular_first=8
     )
     """There is more to gain from many small subproblems than there is time for."""
     regular_weight: float = 4.0

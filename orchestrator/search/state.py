@@ -71,7 +71,9 @@ class State:
         return share * self.options.time_limit
 
     def _seconds_for_regularity(self) -> float:
-        if not self.problem.regularity.alike or self.options.solver != "auto":
+        """A large week is kept regular all along, and would need longer than can be spared."""
+        is_large = self.params.sizes.is_large_week(self.problem)
+        if is_large or not self.problem.regularity.alike or self.options.solver != "auto":
             return 0.0
         params = self.params.regularity
         return min(params.most_seconds_kept, params.share_of_time * self.options.time_limit)

@@ -1,5 +1,6 @@
 """What runs inside a Ray worker."""
 
+import gc
 import importlib
 import os
 import pickle
@@ -10,6 +11,7 @@ import ray
 
 from orchestrator.workers.ray_link import USERS_HOME
 
+_COLLECTION_THRESHOLD = 100_000
 _shared: dict[Any, Any] = {}
 
 
@@ -20,6 +22,9 @@ def run(payload: bytes, references: list[Any]) -> bytes:
     for reference in references:
         if reference not in _shared:
             _shared[reference] = pickle.loads(ray.get(reference))
+            # Looking for garbage among a week's objects would take a sixth of each job.
+            gc.freeze()
+            gc.set_threshold(_COLLECTION_THRESHOLD)
     result = function(*(_shared[r] for r in references), argument, threading.Event())
     return pickle.dumps((result, ray.get_runtime_context().get_node_id()[:8]))
 

@@ -32,3 +32,4 @@ for (const type of types.values()) {
 }
 
 zoom(DAWN, NIGHT);
+addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((part) => { part.open = true; }));
