@@ -2,6 +2,7 @@ import gc
 import os
 import shutil
 import signal
+import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -13,16 +14,27 @@ import railstitch as rs
 from benchmarks.desk import QUIET
 from railstitch.cli.main import run
 from railstitch.experiments.inputs import made_start
+from tests.support import sharing
 from tests.support.helpers import EXAMPLES, ROOT
 
 # A shell's background job ignores Ctrl-C, and so would every command that a test starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def pytest_collection_finish():
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="railstitch-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ[sharing.FOLDER] = folder.name
+
+
+def pytest_sessionstart():
     """Looking for garbage at Python's default rate takes a tenth of the tests' time."""
-    gc.freeze()
     gc.set_threshold(500_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -73,7 +73,7 @@ def test_a_week_with_its_empty_runs_nights_and_cycle(browse):
     plan = rs.read_plan(EXAMPLES / "week-plan.json", instance)
     page = browse(instance, plan)
     headline = [text.split("\n")[0] for text in page.locator(".figures div").all_inner_texts()]
-    assert headline[:4] == ["Units", "Kilometres", "Empty kilometres", "Cost per day"]
+    assert headline[:5] == ["Units", "Diagrams", "Exceptions", "Kilometres", "Empty kilometres"]
     empty = sum(name.startswith("empty") for r in plan.rotations for name in r.trips)
     assert page.locator("#units .empty").count() == empty
     assert page.locator("#units .night").count() == 6 * len(plan.rotations)

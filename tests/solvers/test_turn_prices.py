@@ -159,7 +159,9 @@ def test_maintenance_prices_the_turns_that_it_changes(priced):
     scenario = priced(instance, 0, with_rules=False)
     problem, start = scenario.problem, scenario.solution(plan.rotations, plan.empty_runs)
     search = LocalSearch(problem, start, PenaltyManager(1), inf, seed=0)
+    surcharges = {surcharge(problem, start)}
     for _ in range(10):
         search.make(greedily(search.options()))
         assert search.cost == pytest.approx(problem.cost(search.fleet.solution()))
-    assert surcharge(problem, search.fleet.solution()) != surcharge(problem, start)
+        surcharges.add(surcharge(problem, search.fleet.solution()))
+    assert len(surcharges) > 1

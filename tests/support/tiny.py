@@ -1,7 +1,6 @@
 """Tiny random instances that use every rule, and exhaustive search by the checker alone."""
 
 import random
-from functools import cache
 from itertools import combinations
 
 from circulation.checking.checker import Checker
@@ -10,6 +9,7 @@ from circulation.disruption.day import day_of
 from circulation.model.clock import format_time
 from circulation.model.instance import Instance
 from circulation.model.plan import Rotation
+from tests.support.sharing import in_own_order, once_per_run
 
 
 def tiny_instance(seed):
@@ -129,7 +129,7 @@ def every_plan(day):
     return checker, list(extend({}, trips))
 
 
-@cache
+@once_per_run
 def solved(seed):
     """An instance, its valid plans, and the least objective, which is `None` if it has none."""
     instance = tiny_instance(seed)
@@ -137,4 +137,4 @@ def solved(seed):
     return instance, plans, min(map(checker.objective, plans), default=None)
 
 
-FEASIBLE = [seed for seed in range(120) if solved(seed)[1]]
+FEASIBLE = sorted(seed for seed in in_own_order(range(120)) if solved(seed)[1])

@@ -12,6 +12,7 @@ from circulation.disruption.day import day_of
 from circulation.model.clock import DAY, Seconds, format_time
 from circulation.model.instance import Instance
 from circulation.model.plan import EmptyRun, Plan, Rotation, Workings
+from tests.support.sharing import once_per_run
 
 FLEET = 3
 """Of both types together, which keeps the search short."""
@@ -264,30 +265,42 @@ def timed(checker, units, following, names, train_of):
         return int(60 * checker.instance.rules.coupling_time * changes)
 
     for _ in range(1 + 3 * bool(following or len(leaves) < len(train_of))):
-        rotations, runs = [], {}
-        for number, (kind, home, steps) in enumerate(units):
-            ready, ids_run = first_ready[number], []
+        before = [*first_ready], dict(leaves)
+        for number, (_, _, steps) in enumerate(units):
+            ready = first_ready[number]
             for position, step in enumerate(steps):
                 if isinstance(step, str):
                     arrival, station = checker.steps[step].arrival, checker.steps[step].destination
-                    ids_run.append(step)
                 else:
                     (day, route), train = step, train_of[number, position]
                     ready += seconds_to_couple(number, position)
                     leaves[train] = int(max(leaves[train], ready - DAY * (day - 1)))
-                    arrival, station = leaves[train] + int(60 * route.minutes), route.destination
-                    times = {"departure": Seconds(leaves[train]), "arrival": Seconds(arrival)}
-                    way = {"origin": route.origin, "destination": station}
-                    runs[train] = EmptyRun(id=ids[train], day=day, **way, **times)
-                    arrival += DAY * (day - 1)
-                    ids_run.append(ids[train])
+                    arrival = DAY * (day - 1) + leaves[train] + int(60 * route.minutes)
+                    station = route.destination
                 ready = arrival + turns[station][0]
-            onward = None
             if following:
-                first_ready[following[number]], onward = ready - period, names[following[number]]
-            fields = {"trips": ids_run, "next": onward, "station": None if ids_run else home}
-            rotations.append(Rotation(unit=names[number], type=kind, **fields))
-    return Workings(tuple(rotations), tuple(runs.values()))
+                first_ready[following[number]] = ready - period
+        if before == (first_ready, leaves):
+            break
+
+    def empty_run(train):
+        number, position = train[0]
+        (day, route), leaving = units[number][2][position], leaves[train]
+        times = {
+            "departure": Seconds(leaving),
+            "arrival": Seconds(leaving + int(60 * route.minutes)),
+        }
+        way = {"origin": route.origin, "destination": route.destination}
+        return EmptyRun(id=ids[train], day=day, **way, **times)
+
+    def rotation(number):
+        kind, home, steps = units[number]
+        run = [s if isinstance(s, str) else ids[train_of[number, n]] for n, s in enumerate(steps)]
+        onward = names[following[number]] if following else None
+        station = None if run else home
+        return Rotation(unit=names[number], type=kind, trips=run, next=onward, station=station)
+
+    return Workings(tuple(map(rotation, range(len(units)))), tuple(map(empty_run, leaves)))
 
 
 def candidates(checker):
@@ -348,7 +361,7 @@ class Solved(NamedTuple):
     """Some whose only fault is maintenance."""
 
 
-@cache
+@once_per_run
 def solved_week(seed, most=4000, make=tiny_week):
     """`None` if the instance has too many candidates."""
     instance = make(seed)
