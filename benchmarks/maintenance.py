@@ -10,7 +10,7 @@ from benchmarks.planning import first_plan
 from benchmarks.tables import Table, runs_of, span
 from railstitch import generate, write_instance
 
-_SECONDS = {"week-workshops": 60, "week-workshops, 3,500 km": 60, "four weeks": 120, "week": 300}
+_SECONDS = {"week-workshops": 60, "week-workshops, 3,500 km": 60, "four weeks": 120, "week": 180}
 _REFERENCE = 6023.679
 """The objective of the best plan for `week-workshops` that comes with the data."""
 

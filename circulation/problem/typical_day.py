@@ -9,9 +9,11 @@ from math import inf
 from circulation.model.alike import DayGroup
 from circulation.model.timetable import midnight
 from circulation.problem.limits import Range
-from circulation.problem.parts import Leg, LegRotation, Limit
+from circulation.problem.parts import Leg, LegRotation, Limit, Wear
 from circulation.problem.problem import Problem
 from circulation.problem.routes import Routes
+
+_WEEK = 7
 
 
 def model_day(problem: Problem, group: DayGroup) -> int:
@@ -98,6 +100,25 @@ class TypicalDay:
                 least, most = self.problem.limits.range(limit)
                 ranges[limit] = min(max(least, units), most), most
         return replace(self.problem, limits=self.problem.limits.with_ranges(ranges))
+
+    def with_visits(self, day: Problem) -> Problem:
+        """A variant of this problem, with the model day's workshop places after its trips.
+
+        Its LP leaves each type the time for its visits, in proportion to this day's places. A short
+        period that is no cycle may need none, and limits on hours reach beyond a day.
+        """
+        whole = self.whole
+        places = [whole.legs[place] for place in whole.visits if whole.legs[place].day == self.day]
+        if not places or not (whole.cyclic or whole.days > _WEEK):
+            return day
+        stretch = len(whole.visits) / whole.days / len(places)
+        most_wear = {
+            kind: Wear(most.km * stretch, inf)
+            for kind, most in whole.most_wear.items()
+            if most.km < inf
+        }
+        legs = (*day.legs, *map(moved_to_day_one, places))
+        return replace(day, legs=legs, turns=replace(day.turns, legs=legs), most_wear=most_wear)
 
     def on_day(self, rotation: LegRotation, day: int) -> LegRotation:
         """A rotation of this problem as one day's work in the whole period."""

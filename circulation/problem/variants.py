@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from math import inf
 
-from circulation.problem.parts import LegRotation
+from circulation.problem.parts import LegRotation, Limit
 from circulation.problem.problem import Problem
 from circulation.problem.routes import Way
 
@@ -65,3 +65,14 @@ def with_usual_workings(
 def ways_in_use(problem: Problem, rotations: Iterable[LegRotation]) -> set[Way]:
     """Where some rotations run empty."""
     return {way for rotation in rotations for _, way in problem.empty_runs(problem.path(rotation))}
+
+
+def most_plentiful(problem: Problem, solution: Sequence[LegRotation]) -> str:
+    """Of the types that have a unit to spare, the one that can run most legs."""
+    used = problem.usage(solution)
+
+    def ease(kind: str) -> tuple[bool, int]:
+        has_spare = used[Limit.fleet(kind)] < problem.limits.range(Limit.fleet(kind))[1]
+        return has_spare, sum(any(set(c) == {kind} for c in leg.costs) for leg in problem.legs)
+
+    return max(problem.unit_costs, key=ease)

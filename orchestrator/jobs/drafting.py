@@ -33,9 +33,8 @@ class Drafter:
                 break
         return relaxation
 
-    def dived(self, relaxation: Relaxation, effort: Effort) -> Solution | None:
-        """A solution of the problem that is relaxed."""
-        problem = relaxation.problem
+    def dived(self, relaxation: Relaxation, problem: Problem, effort: Effort) -> Solution | None:
+        """A solution of a problem, from its LP or a looser one."""
         for number, first_draft in enumerate(
             self._drafts(relaxation, problem, effort, problem.days > 1)
         ):

@@ -1,17 +1,19 @@
 """The first plan: a rough LP, a dive, and repair. It does not wait for the exact LP."""
 
 import random
+from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 from statistics import fmean
 
 from circulation.errors import SolverError
 from circulation.problem import Composition, Leg, Problem, Solution
-from circulation.problem.variants import with_max_turn
+from circulation.problem.variants import bypassing_coupling, with_max_turn
 from orchestrator.jobs.drafting import DIVE, Drafter
+from orchestrator.jobs.handing_over import handed_over
 from orchestrator.jobs.master import MasterKind
 from orchestrator.jobs.regular_start import by_typical_days
-from orchestrator.search.parameters import is_only_a_flow, size_of
+from orchestrator.search.parameters import is_only_a_flow
 from orchestrator.search.rank import LowerBound
 from orchestrator.search.reports import Doing, Failed, Found
 from orchestrator.search.state import State
@@ -26,6 +28,7 @@ from solvers.mip.flows import model_days, resolved_flow
 from solvers.mip.pure_flow import flow_optimum
 
 RESISTS_MENDING = "the plan that was given resists mending, so a new one is made"
+_NEW_FLOW = "choosing nights and empty runs afresh"
 
 
 class FirstPlan(MasterKind):
@@ -36,13 +39,12 @@ class FirstPlan(MasterKind):
         super().__init__(state)
         self._in_reserve = in_reserve
         self._drafter = Drafter(self.tell, self.params.first_plan)
+        self._relieved: Problem | None = None
         self.rough: Relaxation | None = None
         """The problem's own LP, if that is what was rounded, for the bound to go on from."""
         params, sizes = self.params.first_plan, self.params.sizes
         self._is_small = sizes.is_small(self.problem)
         self._most_flows = params.flows_if_small if self._is_small else params.flows
-        if size_of(self.problem) > sizes.large:
-            self._most_flows = params.flows_if_large
 
     def has_work(self) -> bool:
         is_first = not (self.finished or self._in_reserve)
@@ -64,6 +66,8 @@ class FirstPlan(MasterKind):
         if self._in_reserve and not self.finished:
             self.state.monitor.news.append(RESISTS_MENDING)
         if self.finished:
+            if not self._is_small and self._with_days_off(steering, effort):
+                return
             other = self._shaken(steering)
             self._plan(other, other, "master start", effort)
             return
@@ -81,6 +85,19 @@ class FirstPlan(MasterKind):
             self.tell(Failed(str(error)))
             self.tell(Doing("branch and bound by SCIP"))
             self.branch(Pooled(self.problem), replace(effort, emphasis="default_first"))
+
+    def _with_days_off(self, problem: Problem, effort: Effort) -> bool:
+        """The last flow again, with some diagrams of its overdue types handed to another type."""
+        flows = self.state.flows
+        last, overdue = flows.kept[-1].solution, flows.least_overdue
+        self._relieved = handed_over(self._relieved or problem, last, overdue)
+        if self._relieved is None:
+            return False
+        self.tell(Doing("giving overdue types some days off"))
+        if (flow := resolved_flow(self._relieved, last, effort)) is not None:
+            flows.least_overdue = {}
+            self.tell(Found(flow, DIVE, "master start"))
+        return flow is not None
 
     def _shaken(self, problem: Problem) -> Problem:
         """Costs that lead to another flow: with more visits, and less work for overdue types.
@@ -123,13 +140,15 @@ class FirstPlan(MasterKind):
             return self.branch(formulation, effort, how=how)
         if is_a_flow:
             return self._as_a_flow(problem, how, effort)
-        relaxation = self._drafter.relaxed(steering, effort)
+        # With empty trains, a large week's LP would take several times as long.
+        relaxed = bypassing_coupling(steering) if sizes.is_large_week(problem) else steering
+        relaxation = self._drafter.relaxed(relaxed, effort)
         if whole:
-            self.rough = relaxation if steering is problem else None
+            self.rough = relaxation if relaxed is problem else None
             if (bound := relaxation.bound()) == inf or self.rough:
                 self.tell(LowerBound(bound))
             self.tell(reduced_costs_of(relaxation))
-        if (solution := self._drafter.dived(relaxation, effort)) is None:
+        if (solution := self._drafter.dived(relaxation, steering, effort)) is None:
             return self._by_highs(problem, how, effort)
         solution = self._with_flow_resolved(steering, solution, effort)
         self.tell(Found(solution, DIVE, how))
@@ -137,9 +156,11 @@ class FirstPlan(MasterKind):
 
     def _by_typical_days(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
         solution = by_typical_days(problem, self._drafter, self.tell, effort)
+        if solution is not None and problem.most_wear:
+            # With no flow, these trains leave some type no time for its visits.
+            self.tell(Doing(_NEW_FLOW))
+            solution = resolved_flow(problem, solution, effort)
         if solution is not None:
-            if problem.most_wear:
-                solution = self._with_flow_resolved(problem, solution, effort)
             self.tell(Found(solution, DIVE, how))
         return solution
 
@@ -147,7 +168,7 @@ class FirstPlan(MasterKind):
         """Repair takes a new unit for each flaw of a week, where one could serve several."""
         if problem.days == 1 and not problem.most_wear:
             return solution
-        self.tell(Doing("choosing nights and empty runs afresh"))
+        self.tell(Doing(_NEW_FLOW))
         other = resolved_flow(problem, solution, effort.at_most(0.8 * effort.left))
         is_better = other and (problem.most_wear or problem.cost(other) < problem.cost(solution))
         return other if other and is_better else solution
@@ -160,12 +181,7 @@ class FirstPlan(MasterKind):
             formulation, effort, lambda flow: self.tell(Found(flow, "highs", how))
         )
         if solution is not None and problem.most_wear:
-            # Spare visits are easier to share out. After that, days cannot be made alike.
-            if problem.regularity.alike:
-                easier = resolved_flow(problem, solution, effort, model_days(problem))
-            else:
-                easier, _ = flow_optimum(formulation.wanting_spare_visits(), effort)
-            if easier is not None:
+            for easier in filter(None, _with_spare_visits(formulation, solution, effort)):
                 self.tell(Found(easier, "highs", how))
         return self._pass_on(problem, solution, bound, how)
 
@@ -187,3 +203,12 @@ class FirstPlan(MasterKind):
         if problem is self.problem:
             self.tell(LowerBound(bound))
         return solution
+
+
+def _with_spare_visits(flow: Pooled, known: Solution, effort: Effort) -> Iterator[Solution | None]:
+    """Flows whose visits are easier to share out. After that, days cannot be made alike."""
+    problem = flow.problem
+    if problem.regularity.alike:
+        yield resolved_flow(problem, known, effort, model_days(problem))
+    if not problem.regularity.is_priced:
+        yield flow_optimum(flow.wanting_spare_visits(), effort)[0]

@@ -71,9 +71,10 @@ class Maintenance(JobKind):
         patience = ceil(len(self.state.problem.legs) / self.params.legs_per_patience)
         if flow := min(self._hopeful_flows(), key=lambda flow: flow.tries, default=None):
             flow.tries += 1
-            return _Attempt(
-                flow, flow.solution, PenaltyManager(patience * 2 ** (flow.tries - 1)), best
-            )
+            # A first try is for a regular plan, and those after it are for a cheaper one.
+            steers = best is None and flow.tries == 1
+            penalties = PenaltyManager(patience * 2 ** (flow.tries - 1), steers)
+            return _Attempt(flow, flow.solution, penalties, best)
         if best is None or best is self._tried_from:
             return None
         self._tried_from = best

@@ -30,7 +30,7 @@ def by_typical_days(
         strict = typical.holding(stock)
         # A day may not be able to repeat by itself. What it leaves unrun is settled in the period.
         for day in (strict, elastic(strict)):
-            relaxation = drafter.relaxed(bypassing_coupling(day), effort)
+            relaxation = drafter.relaxed(bypassing_coupling(typical.with_visits(day)), effort)
             if (
                 solution := drafter.typical_day(relaxation, day, effort, is_busiest=not plans)
             ) is not None:

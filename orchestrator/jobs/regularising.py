@@ -12,6 +12,7 @@ from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
 from solvers.mip.flows import more_regular
+from subproblems.maintenance.closing import with_fewer_exceptions
 
 _HOW = "master, regular days"
 
@@ -68,6 +69,9 @@ class FinalRegularity(MasterKind):
     def run(self, effort: Effort) -> None:
         problem, incumbent = self.problem, self.state.incumbent
         best = incumbent.solution or ()
+        if problem.most_wear:
+            best = with_fewer_exceptions(problem, best, effort)
+            self.tell(Found(best, "greedy", _HOW))
         for flow in more_regular(problem, best, effort):
             self.tell(Found(flow, "highs", _HOW))
             best = flow if problem.cost(flow) < incumbent.cost + LEAST_GAIN else best

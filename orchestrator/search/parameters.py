@@ -108,7 +108,6 @@ class FirstPlanParams:
     """Of a typical day, with its most plentiful type. A third gains next to nothing."""
     flows_if_small: int = 20
     flows: int = 8
-    flows_if_large: int = 3
     """How many flows are tried, if maintenance cannot repair them."""
 
 

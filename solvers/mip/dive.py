@@ -5,8 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from circulation.problem import Limit, Problem, Solution, compositions
-from circulation.problem.variants import URGENCY, elastic, ways_in_use, with_likely_routes
+from circulation.problem import Problem, Solution, compositions
+from circulation.problem.variants import (
+    URGENCY,
+    elastic,
+    most_plentiful,
+    ways_in_use,
+    with_likely_routes,
+)
 from solvers.effort import Effort
 from solvers.formulations.pooled import Pooled
 from solvers.lp.relaxation import DECIDED, IN_USE, Mask, Relaxation
@@ -82,8 +88,12 @@ def _losing_compositions(relaxation: Relaxation, undecided: Mask) -> Mask:
 
 
 def draft(relaxation: Relaxation, problem: Problem, effort: Effort) -> Solution | None:
-    """A solution of the compositions in use. It may leave legs unrun and units astray."""
-    return draft_of(relaxation.narrowed(relaxation.shares > IN_USE, elastic(problem)), effort)
+    """A solution of the compositions in use. It may leave legs unrun and units astray.
+
+    The relaxation may have workshop places after the problem's own legs.
+    """
+    in_use = relaxation.shares[: len(problem.legs)] > IN_USE
+    return draft_of(relaxation.narrowed(in_use, elastic(problem)), effort)
 
 
 def draft_of(narrow: Problem, effort: Effort) -> Solution | None:
@@ -106,13 +116,7 @@ def redrafted(problem: Problem, known: Solution, effort: Effort) -> Solution | N
     What a draft leaves unrun is mostly for want of a scarce type. A new unit for each such leg is
     dear, whereas whole diagrams can pass to a plentiful type for little.
     """
-    used, run = problem.usage(known), compositions(known)
-
-    def ease(kind: str) -> tuple[bool, int]:
-        has_spare = used[Limit.fleet(kind)] < problem.limits.range(Limit.fleet(kind))[1]
-        return has_spare, sum(any(set(c) == {kind} for c in leg.costs) for leg in problem.legs)
-
-    easiest = {max(problem.unit_costs, key=ease)}
+    run, easiest = compositions(known), {most_plentiful(problem, known)}
     allowed = (
         [c for c in leg.costs if index not in run or c == run[index] or set(c) == easiest]
         for index, leg in enumerate(problem.legs)

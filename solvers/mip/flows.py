@@ -37,8 +37,9 @@ def resolved_flow(
     problem, trains = with_usual_workings(problem, solution, following), compositions(solution)
 
     def allowed(leg: int) -> Collection[Composition]:
-        if problem.legs[leg].is_visit:
-            return problem.legs[leg].costs
+        own = problem.legs[leg]
+        if own.is_visit or (leg in trains and trains[leg] not in own.costs):
+            return own.costs
         usual = problem.regularity.usual.get(leg)
         return [trains.get(leg, ()), usual.working.train if usual else ()]
 

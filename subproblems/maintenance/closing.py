@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from circulation.problem import LEAST_GAIN, Problem, Solution
+from solvers.effort import Effort
 from subproblems.maintenance.choosing import Option, greedily
 from subproblems.maintenance.intervals import IntervalEvaluator
 from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
@@ -10,6 +11,8 @@ from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
 _MARGIN = 1 / 3
 """The share of its limits that a unit should have left at the last midnight."""
 _ROUNDS, _RISE = 30, 1.3
+_STERN = 10.0
+"""With so many times the least penalty, few swaps that make a unit overdue seem worth listing."""
 
 
 def without_idle_visits(
@@ -52,3 +55,28 @@ def freshened(problem: Problem, solution: Solution) -> Solution:
         for option in greedily(filter(is_harmless, local_search.options())):
             local_search.fleet.make(option.exchange)
     return local_search.fleet.solution()
+
+
+def with_fewer_exceptions(problem: Problem, solution: Solution, effort: Effort) -> Solution:
+    """Free exchanges towards the usual workings, of those that leave every unit in time."""
+
+    def is_wanted(option: Option) -> bool:
+        exchange = option.exchange
+        is_free = abs(exchange.extra_cost) < LEAST_GAIN and exchange.extra_steering < LEAST_GAIN
+        return is_free and not any(interval.excess for interval in exchange.added)
+
+    fewest, fruitless = problem.regularity.exceptions(problem.legs, solution), 0
+    while fewest and fruitless < 2 and not effort.is_over:
+        # Each search takes what is commonest by now for the usual workings.
+        local_search = LocalSearch(problem, solution, PenaltyManager(1), 0.0, fewest + fruitless)
+        local_search.penalties.penalty_weight *= _STERN
+        for _ in range(_ROUNDS):
+            options = [] if effort.is_over else local_search.swaps()
+            for option in greedily(filter(is_wanted, options)):
+                local_search.fleet.make(option.exchange)
+        other = local_search.fleet.solution()
+        if (exceptions := problem.regularity.exceptions(problem.legs, other)) < fewest:
+            solution, fewest, fruitless = other, exceptions, 0
+        else:
+            fruitless += 1
+    return solution

@@ -30,9 +30,11 @@ class Exchange(NamedTuple):
 class Fleet:
     """The intervals of all units that have a limit, and what the solution leaves unused."""
 
-    def __init__(self, problem: Problem, solution: Solution, margin: float = 0.0) -> None:
+    def __init__(
+        self, problem: Problem, solution: Solution, margin: float = 0.0, steers: bool = True
+    ) -> None:
         """The solution's rotations must have their names."""
-        self.problem, self.evaluator = problem, IntervalEvaluator(problem, solution, margin)
+        self.problem, self.evaluator = problem, IntervalEvaluator(problem, solution, margin, steers)
         self._unlimited = [
             rotation for rotation in solution if rotation.type not in problem.most_wear
         ]

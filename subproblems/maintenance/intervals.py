@@ -83,8 +83,13 @@ class Join(NamedTuple):
 class IntervalEvaluator:
     """Measures intervals. Trains keep their lengths, and units that turn together stay together."""
 
-    def __init__(self, problem: Problem, solution: Solution, margin: float = 0.0) -> None:
-        """Outside a cycle, each unit is to end with a share `margin` of its limits left."""
+    def __init__(
+        self, problem: Problem, solution: Solution, margin: float = 0.0, steers: bool = True
+    ) -> None:
+        """Outside a cycle, each unit is to end with a share `margin` of its limits left.
+
+        If it `steers`, exceptions that cost nothing are charged a little.
+        """
         self.problem, self.period, self._margin = problem, problem.days * DAY, margin
         trains_now = compositions(solution)
         self._lengths = {leg: len(train) for leg, train in trains_now.items()}
@@ -107,7 +112,7 @@ class IntervalEvaluator:
         self.usual = {
             leg: own if leg in self._priced else own._replace(price=free_exception)
             for leg, own in usual.items()
-            if own.working.train == trains_now.get(leg)
+            if own.working.train == trains_now.get(leg) and (steers or leg in self._priced)
         }
         """Of the trips that have their usual train, which no exchange changes."""
         self.join, self.visits = cache(self._join), frozenset(problem.visits)

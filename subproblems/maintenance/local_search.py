@@ -40,6 +40,8 @@ class PenaltyManager:
 
     patience: int
     """The rounds without progress after which the penalty rises."""
+    steers: bool = True
+    """Whether it avoids exceptions that cost nothing. That leaves it fewer cheap ways."""
     penalty_weight: float = 0.0
     least_excess: float = inf
     stalled: int = 0
@@ -66,7 +68,7 @@ class LocalSearch:
         margin: float = 0.0,
     ) -> None:
         self.fleet, self.penalties, self.ceiling = (
-            Fleet(problem, solution, margin),
+            Fleet(problem, solution, margin, penalties.steers),
             penalties,
             ceiling,
         )
@@ -93,6 +95,10 @@ class LocalSearch:
             it for it, p in zip(freed, chances, strict=True) if is_small or rng.random() < p
         ]
         return self._options(freed, rerouted, self.penalties.penalty_weight)
+
+    def swaps(self) -> list[Option]:
+        """The same with no diversions."""
+        return self._options(self._freed(), [], self.penalties.penalty_weight)
 
     def thrifty_choice(self, least: float) -> list[Option]:
         """Exchanges of overdue intervals, taken greedily, that keep the cost at `least` or more."""
