@@ -27,8 +27,7 @@ desk: install
 test: .venv/installed-dev
 	@# The tests start many processes, which would each compile the source where bytecode is not kept.
 	$(BIN)/python -m compileall -q circulation solvers subproblems orchestrator railstitch tests
-	@# Many tests wait for Ray or a browser, so it takes three processes to keep two cores busy.
-	$(BIN)/python -m pytest -n 3 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 quick: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
