@@ -116,15 +116,15 @@ def old_faults(instance: Instance, plan: Plan) -> list[str]:
 
 
 def _bypassed_coupling(instance: Instance, plan: Plan) -> list[str]:
-    if not plan.empty_runs:
+    if not (plan.empty_runs or instance.workshops):
         return []
     found = checker_for(instance, plan).under_todays_rules(plan.rotations)
     if not (bypassed := [finding for finding in found if finding.was_allowed]):
         return []
     remedy = "" if plan.incidents else " `check` lists them, and `improve` mends them."
     return [
-        f"the rules of coupling are broken {count(len(bypassed), 'time')} at empty runs, which an "
-        f"earlier release allowed.{remedy} The first: {bypassed[0].message}"
+        f"the rules of coupling are broken {count(len(bypassed), 'time')} at empty runs or visits, "
+        f"which an earlier release allowed.{remedy} The first: {bypassed[0].message}"
     ]
 
 

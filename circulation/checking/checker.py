@@ -2,12 +2,12 @@
 
 import copy
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property, partial
 from math import inf
 from typing import Self
 
-from circulation.checking.counters import Counters, Reading
+from circulation.checking.counters import Counters, Openings
 from circulation.checking.faults import Fault, Finding
 from circulation.checking.incidents import IncidentRules
 from circulation.checking.maintenance import MaintenanceRules
@@ -50,7 +50,7 @@ class Checker:
         """Set all that depends on the times of trips."""
         self.day, self.instance = day, day.instance
         self.trips = {trip.id: trip for trip in self.instance.trips}
-        self.steps = self._timetabled = self.trips | self.visits
+        self.steps = self._timetabled = {**self.trips, **self.visits}
         """What a rotation may name: those two, and the empty runs of the plan in hand."""
         based: dict[str | None, list[Trip]] = defaultdict(list)
         for trip in self.instance.trips:
@@ -60,7 +60,7 @@ class Checker:
             for crew in self.instance.crew
         ]
 
-    def _as_first_planned(self) -> Mapping[str, Reading] | None:
+    def _as_first_planned(self) -> Openings | None:
         """After an incident in a cycle: the counters that the periods before it have left."""
         day = self.day
         if not (day.disrupted and self.instance.rules.cyclic):
@@ -77,7 +77,7 @@ class Checker:
         """An incident is no time to mend all the turns that such a plan has too quick."""
         day, rules = self.day, self.instance.rules
         can_matter = rules.coupling_time or rules.coupling_cost or self.turn_rules.no_coupling
-        if not (day.disrupted and self.routes and can_matter):
+        if not (day.disrupted and (self.routes or self.visits) and can_matter):
             return False
         if day.log.first_reading < 3:
             return True
@@ -147,12 +147,12 @@ class Checker:
         return found
 
     def counters(self, rotations: Sequence[Rotation]) -> Counters:
-        """What each unit has run since its last workshop visit, step by step."""
+        """What each unit has run since it last had each service, step by step."""
         if self._first_openings is not None:
             return Counters(self.steps, self._first_openings)
         if self.instance.rules.cyclic:
-            return Counters.round_the_cycle(self.steps, self.in_use(rotations), self.instance.days)
-        return Counters.of_fleet(self.steps, self.instance.units)
+            return Counters.round_the_cycle(self.steps, self.instance, self.in_use(rotations))
+        return Counters.of_fleet(self.steps, self.instance)
 
     def in_use(self, rotations: Sequence[Rotation]) -> list[Rotation]:
         """The rotations that count. One with no trips does only as part of a cycle."""
@@ -184,9 +184,15 @@ class Checker:
         return sum(step.km for step in steps if step.is_empty_run or not empty)
 
     def unit_cost(self, rotation: Rotation) -> float:
-        """What a unit and its kilometres cost per day."""
+        """What a unit, its kilometres and its visits cost per day."""
         kind = self.types[rotation.type]
-        return kind.cost_per_day + kind.cost_per_km * self.km([rotation]) / self.instance.days
+        spent = kind.cost_per_km * self.km([rotation]) + self.visit_cost([rotation])
+        return kind.cost_per_day + spent / self.instance.days
+
+    def visit_cost(self, rotations: Sequence[Rotation]) -> float:
+        """What some units pay for their visits in the whole period."""
+        visits = self.visits
+        return sum(visits[name].cost for r in rotations for name in r.trips if name in visits)
 
     def exceptions(self, rotations: Sequence[Rotation]) -> list[Irregular]:
         """The exceptions. An incident makes none, so those of the first plan stand after it."""
@@ -194,7 +200,7 @@ class Checker:
         return list(self.regular_days.exceptions(planned))
 
     def cost(self, rotations: Sequence[Rotation]) -> float:
-        """The money that α weighs, per day: for units, kilometres, coupling and exceptions."""
+        """The money that α weighs, per day: units, kilometres, visits, coupling, exceptions."""
         rules, charges = self.instance.rules, 0.0
         if rules.coupling_cost:
             couplings = Turns(self.steps, rotations).couplings(not self.empty_runs_bypass_coupling)

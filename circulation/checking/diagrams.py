@@ -10,16 +10,15 @@ from typing import NamedTuple
 from circulation.checking.checker import Checker
 from circulation.checking.counters import cycles
 from circulation.checking.regularity import Irregular, followers_in
+from circulation.model.clock import DAYS_A_WEEK
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Rotation, trains, types_on
 from circulation.model.timetable import midnight
 
-_WEEK = 7
-
 
 def days_in_words(instance: Instance, days: Collection[int]) -> str:
     """Mon-Fri or Mon, Wed, within a week that has dates; and otherwise days 1-5, 8-12."""
-    first = instance.date if instance.days <= _WEEK else None
+    first = instance.date if instance.days <= DAYS_A_WEEK else None
 
     def name(day: int) -> str:
         return f"{first + datetime.timedelta(day - 1):%a}" if first else str(day)
@@ -163,7 +162,12 @@ class Diagrams:
         if len(set(needs)) > 1 and types_on(self._on, trip.id) != types_on(self._on, usual.id):
             yield "it needs another train that day"
         for unit, visit in self._visits_near([trip, *there]):
-            yield f"{unit} visits the workshop at {visit.origin} at {visit.clock(visit.departure)}"
+            goes = (
+                f"has {' and '.join(visit.does)}"
+                if self.instance.services
+                else "visits the workshop"
+            )
+            yield f"{unit} {goes} at {visit.origin} at {visit.clock(visit.departure)}"
 
     def _others_near(self, trip: Trip, followers: Sequence[Trip]) -> Iterator[Trip]:
         """The day's trips of the units that run a trip, or its usual followers."""

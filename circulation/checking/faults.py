@@ -22,7 +22,7 @@ class Finding(NamedTuple):
     units: Collection[str] = ()
     trips: Collection[str] = ()
     was_allowed: bool = False
-    """Whether a stored plan may have it, from when empty runs bypassed the rules of coupling."""
+    """Whether a stored plan may have it, from when empty runs and visits bypassed coupling."""
 
     @property
     def fault(self) -> Fault:

@@ -32,6 +32,7 @@ class IncidentRules:
             yield from self.unreal_units(steps, rotations, self.log.units)
             ahead = {name: step for name, step in steps.items() if step.departure >= self.day.now}
             yield from self.closures(ahead, rotations)
+            yield from self._past_nights(ahead, rotations)
 
     @cached_property
     def _base_runs(self) -> dict[str, Trip]:
@@ -47,6 +48,21 @@ class IncidentRules:
         for name, step in sorted(changed.items()):
             cause = "has left, and keeps its units" if name in left else "was due before now"
             yield Finding("past", f"trip {step.label()} {cause}", trips=[name])
+
+    def _past_nights(self, ahead: Steps, rotations: Sequence[Rotation]) -> Iterator[Finding]:
+        """An empty run that leaves after its day's night would change where that was spent."""
+        day, run = self.day, {name for rotation in rotations for name in rotation.trips}
+        for step in (step for step in ahead.values() if step.is_empty_run and step.id in run):
+            ends, closures = (
+                day.night_ends(step.day),
+                self._on_ways.get((step.origin, step.destination), ()),
+            )
+            has_waited = step.departure >= ends and any(
+                c.overlaps(day.now, step.departure) for c, _ in closures
+            )
+            if step.day < day.first_open_day or (has_waited and self.log.reading > 2):
+                message = f"empty run {step.label()} leaves when its day and night are over"
+                yield Finding("past", message, trips=[step.id])
 
     def _failures(self, steps: Steps, rotations: Sequence[Rotation]) -> Iterator[Finding]:
         work = {rotation.unit: rotation.trips for rotation in rotations}

@@ -5,14 +5,15 @@ from math import ceil
 from typing import NamedTuple
 
 from circulation.checking.checker import Checker
-from circulation.checking.counters import HOUR, Counters, Reading
-from circulation.model.clock import DAY
-from circulation.model.instance import Trip, Unit
+from circulation.checking.counters import Counters, Reading
+from circulation.model.clock import DAY, HOUR, Seconds
+from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
+from circulation.model.services import INSPECTION, Since, Unit
 
 
 class Spell(NamedTuple):
-    """What a unit has run since its last visit: at its next one, or when its rotation ends."""
+    """What a unit has run since it last had a service: when it next does, or at the end."""
 
     visit: Trip | None
     km: float
@@ -20,16 +21,16 @@ class Spell(NamedTuple):
     """Until its last trip arrived; `None` if this rotation gave it no trip in the spell."""
 
 
-def spells(counters: Counters, rotation: Rotation) -> Iterator[Spell]:
-    """A spell for each of a rotation's visits, and one for its end."""
+def spells(counters: Counters, rotation: Rotation, service: str) -> Iterator[Spell]:
+    """A spell for each of a rotation's visits that give a service, and one for its end."""
     hours = None
-    for step, before, after in counters.along(rotation):
-        if step.is_visit:
+    for step, before, after in counters.along(rotation, service):
+        if service in step.does:
             yield Spell(step, before.km, hours)
             hours = None
         elif step.in_service:
             hours = after.hours_at(step.arrival)
-    yield Spell(None, counters.closing(rotation).km, hours)
+    yield Spell(None, counters.closing(rotation, service).km, hours)
 
 
 def count_visits(checker: Checker, rotations: Sequence[Rotation]) -> tuple[int, int]:
@@ -40,19 +41,36 @@ def count_visits(checker: Checker, rotations: Sequence[Rotation]) -> tuple[int, 
 
 def closing_fleet(checker: Checker, rotations: Sequence[Rotation]) -> list[Unit]:
     """The units at the last midnight of a plan that is not cyclic, with the reserves."""
-    counters, end = checker.counters(rotations), checker.instance.days * DAY
+    instance, counters = checker.instance, checker.counters(rotations)
+    end, turns = instance.days * DAY, instance.turn_windows()
 
-    def closed(name: str, unit_type: str, station: str, reading: Reading) -> Unit:
+    def since(reading: Reading) -> Since:
         # Hours are rounded up, and a visit that ends after midnight counts as ending then.
         hours = max(0.0, ceil(100 * (end - reading.visited) / HOUR - 1e-6) / 100)
+        return Since(km=reading.km, hours=hours)
+
+    def closed(rotation: Rotation, station: str, free_from: float) -> Unit:
+        services = [INSPECTION, *checker.maintenance_rules.needs[rotation.type]]
+        readings = {service: since(counters.closing(rotation, service)) for service in services}
+        inspection = readings.pop(INSPECTION)
         return Unit(
-            id=name, type=unit_type, station=station, km_since=reading.km, hours_since=hours
+            id=rotation.unit,
+            type=rotation.type,
+            station=station,
+            km_since=inspection.km,
+            hours_since=inspection.hours,
+            since=readings,
+            free_from=Seconds(max(0, ceil(free_from - end))),
         )
 
     fleet = {
-        unit.id: closed(unit.id, unit.type, unit.station, counters.opening(unit.id))
-        for unit in checker.instance.units
+        unit.id: closed(
+            Rotation(unit=unit.id, type=unit.type, trips=()), unit.station, unit.free_from
+        )
+        for unit in instance.units
     }
-    for r in checker.in_use(rotations):
-        fleet[r.unit] = closed(r.unit, r.type, checker.nights(r)[-1], counters.closing(r))
+    for rotation in checker.in_use(rotations):
+        last = checker.steps[rotation.trips[-1]]
+        ready = last.arrival + turns[last.destination][0]
+        fleet[rotation.unit] = closed(rotation, last.destination, ready)
     return list(fleet.values())

@@ -5,7 +5,7 @@ Night n follows day n, and night 0 is the one before the first day.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 from circulation.checking.faults import Finding
@@ -22,6 +22,8 @@ class StockKey(NamedTuple):
     night: int
     station: str
     type: str = ""
+    by_length: bool = False
+    """Whether it is their length that is limited, and not their number."""
 
 
 class Miss(NamedTuple):
@@ -54,6 +56,13 @@ class NightRules:
     def __init__(self, day: Day) -> None:
         self.day, self.instance, self.days = day, day.instance, day.instance.days
         self.depots = {(depot.station, depot.type): depot for depot in self.instance.depots}
+        self.lengths = {kind.id: kind.length for kind in self.instance.unit_types}
+        self.sidings = {
+            row.id: row.stabling_length
+            for row in self.instance.stations
+            if row.stabling_length is not None
+        }
+        """The length that each station has for the night, if that is limited."""
         self.ranges: dict[StockKey, tuple[int, float]] = {}
         for night in range(self.days + 1):
             for (station, kind), depot in self.depots.items():
@@ -97,7 +106,18 @@ class NightRules:
                 missed[place] = Miss(
                     len(units), len(units) - int(max(least, min(most, len(units))))
                 )
+            if not place.type and (too_many := self._beyond_the_sidings(place.station, units)):
+                missed[place._replace(by_length=True)] = Miss(len(units), too_many)
         return missed
+
+    def length_of(self, units: Sequence[Rotation]) -> float:
+        """What some units measure together."""
+        return round(sum(self.lengths[unit.type] for unit in units), 6)
+
+    def _beyond_the_sidings(self, station: str, units: Sequence[Rotation]) -> int:
+        """The length that is too much, counted in units of the longest type and rounded up."""
+        excess = self.length_of(units) - self.sidings[station] if station in self.sidings else 0
+        return ceil(excess / max(self.lengths.values()) - 1e-9) if excess > 0 else 0
 
     def _range(self, place: StockKey, units: Sequence[Rotation]) -> tuple[int, float]:
         least, most = self.ranges.get(place, (0, 0 if place.type else inf))
@@ -119,9 +139,10 @@ class NightRules:
         stock = self.stock(steps, rotations)
         for place, miss in sorted(self.misses(stock).items(), key=lambda item: item[0].night):
             if place.night == 0 or not self.day.disrupted:
-                here = {r.unit: _step_at(r, place.night, steps) for r in stock.get(place, [])}
+                units = stock.get(place._replace(by_length=False), [])
+                here = {r.unit: _step_at(r, place.night, steps) for r in units}
                 rule = "depot" if place.type else "stabling"
-                yield Finding(rule, self._message(place, miss), here.keys(), here.values())
+                yield Finding(rule, self._message(place, miss, units), here.keys(), here.values())
         used: Counter[str] = Counter()
         for place, units in stock.items():
             used[place.type] += len(units) * (place.night == 0)
@@ -134,7 +155,7 @@ class NightRules:
         if self.instance.rules.cyclic and not self.day.disrupted:
             yield from self._cycle(steps, rotations)
 
-    def _message(self, place: StockKey, miss: Miss) -> str:
+    def _message(self, place: StockKey, miss: Miss, units: Sequence[Rotation]) -> str:
         verb = "end" if place.night else "start"
         if miss.units == 1:
             verb += "s"
@@ -142,6 +163,11 @@ class NightRules:
         kind = f" of type {place.type}" if place.type else ""
         said = f"{count(miss.units, 'unit')}{kind} {verb} {when} at"
         limit = miss.units - miss.by
+        if place.by_length:
+            length, room = self.length_of(units), self.sidings[place.station]
+            return (
+                f"{said} {place.station}, with a length of {length:g}; there is room for {room:g}"
+            )
         if not place.type:
             return f"{said} {place.station}, which has stabling for {limit}"
         if (place.station, place.type) not in self.depots:

@@ -34,7 +34,8 @@ def doubts(instance: Instance) -> list[Doubt]:
     kinds = (
         *(_one_way_stations, _odd_trips, _odd_empty_runs, _idle_places),
         *(_idle_crews, _misspelt_bases, _idle_types, _missing_lengths),
-        *(_idle_workshops, _types_without_slots, _stuck_units, _idle_exception_cost, _unbalanced),
+        *(_idle_workshops, _idle_services, _types_without_slots, _stuck_units),
+        *(_idle_exception_cost, _unbalanced),
     )
     return [doubt for kind in kinds for doubt in _first_few(kind(instance))]
 
@@ -194,41 +195,56 @@ def _idle_types(instance: Instance) -> Iterator[Doubt]:
 
 
 def _missing_lengths(instance: Instance) -> Iterator[Doubt]:
-    limited = any(trip.max_length is not None for trip in instance.trips)
-    for row, kind in enumerate(instance.unit_types if limited else ()):
+    limits = {
+        "max_length": any(trip.max_length is not None for trip in instance.trips),
+        "stabling_length": any(row.stabling_length is not None for row in instance.stations),
+    }
+    in_use = " or ".join(name for name, is_used in limits.items() if is_used)
+    for row, kind in enumerate(instance.unit_types if in_use else ()):
         if not kind.length:
-            yield Doubt(
-                f"type {kind.id} has no length, so it fits any max_length", ("unit_types", row)
-            )
+            text = f"type {kind.id} has no length, so it fits any {in_use}"
+            yield Doubt(text, ("unit_types", row))
 
 
 def _idle_workshops(instance: Instance) -> Iterator[Doubt]:
-    ends, limited = set(instance.terminals()), {t.id for t in instance.unit_types if t.needs_visits}
+    ends = set(instance.terminals())
+    needs = {kind.id: instance.services_of(kind) for kind in instance.unit_types}
     for row, slot in enumerate(instance.workshops):
         if slot.station not in ends:
             cause = f"no trip or empty run starts or ends at {slot.station!r}"
             yield _no_effect(cause, "workshops", row, suggest(slot.station, ends))
-        elif not any(map(slot.takes, limited)):
-            yield _no_effect(f"no type of slot {slot.id} has max_km or max_hours", "workshops", row)
+        elif not any(slot.takes(kind) and own.keys() & slot.does for kind, own in needs.items()):
+            given = " or ".join(slot.does) or "what it does"
+            cause = f"no type of slot {slot.id} has max_km or max_hours for {given}"
+            yield _no_effect(cause, "workshops", row)
+
+
+def _idle_services(instance: Instance) -> Iterator[Doubt]:
+    for row, service in enumerate(instance.services):
+        if not service.has_limit:
+            yield _no_effect(f"{service.id} has neither max_km nor max_hours", "services", row)
 
 
 def _types_without_slots(instance: Instance) -> Iterator[Doubt]:
     slots = [slot for slot in instance.workshops if slot.places and slot.days != ()]
     for row, kind in enumerate(instance.unit_types):
-        if kind.needs_visits and not any(slot.takes(kind.id) for slot in slots):
-            text = f"type {kind.id} has a limit between visits, and no workshop slot takes it"
+        given = {service for slot in slots if slot.takes(kind.id) for service in slot.does}
+        for service in (name for name in instance.services_of(kind) if name not in given):
+            text = f"type {kind.id} needs {service}, and no workshop slot takes it for that"
             yield Doubt(text, ("unit_types", row))
 
 
 def _stuck_units(instance: Instance) -> Iterator[Doubt]:
     depots = {(depot.station, depot.type) for depot in instance.depots}
-    types = {kind.id: kind for kind in instance.unit_types}
-    workshops = {slot.station for slot in instance.workshops}
+    needs = {kind.id: instance.services_of(kind) for kind in instance.unit_types}
+    given = {(slot.station, service) for slot in instance.workshops for service in slot.does}
     for row, unit in enumerate(instance.units):
+        elsewhere = (s for s in needs[unit.type].values() if (unit.station, s.id) not in given)
+        due = [s.id for s in elsewhere if unit.counter(s.id).km >= (s.max_km or inf)]
         if (unit.station, unit.type) not in depots:
             cause = f"stands at {unit.station!r}, which has no depot for type {unit.type}"
-        elif unit.km_since >= (types[unit.type].max_km or inf) and unit.station not in workshops:
-            cause = "has no kilometres left to reach a workshop"
+        elif due:
+            cause = f"has no kilometres left to reach a workshop for {due[0]}"
         else:
             continue
         yield Doubt(f"unit {unit.id} {cause}, so it cannot be used", ("units", row))

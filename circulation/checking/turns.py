@@ -8,7 +8,7 @@ from circulation.checking.faults import Finding
 from circulation.disruption.day import Day
 from circulation.model.instance import Trip
 from circulation.model.plan import Rotation, trains
-from circulation.model.timetable import through_trains
+from circulation.model.timetable import through_trains, trains_around
 
 
 class Turns:
@@ -53,6 +53,8 @@ class TurnRules:
         for rotation in turns.rotations:
             for first, second in pairwise(rotation.trips):
                 yield from self._at_turn(turns, rotation.unit, first, second)
+            if self.no_coupling:
+                yield from self._at_visits(turns, rotation)
         yield from self._through_trains(turns)
 
     def _at_turn(self, turns: Turns, unit: str, first: str, second: str) -> Iterator[Finding]:
@@ -108,6 +110,20 @@ class TurnRules:
                 f"unit {unit} goes from coupled trip {before.name} straight to coupled trip "
                 f"{after.name}{after.on_day} without its partner {partner}",
             )
+
+    def _at_visits(self, turns: Turns, rotation: Rotation) -> Iterator[Finding]:
+        """Where there is no coupling, a train goes into a slot whole, and leaves as it came."""
+        for position, name in enumerate(rotation.trips):
+            visit = turns.steps[name]
+            if visit.is_visit and visit.origin in self.no_coupling:
+                around = trains_around(rotation, position, turns.steps)
+                units = {frozenset(r.unit for r in turns.on[train]) for train in around}
+                if len(units) > 1 or not {r.unit for r in turns.on[name]}.issuperset(
+                    *units or [()]
+                ):
+                    said = f"unit {rotation.unit} changes companions for {visit.label()}"
+                    message = f"{said}; {visit.origin} allows no coupling"
+                    yield Finding("coupling", message, [rotation.unit], [name], was_allowed=True)
 
     def _through_trains(self, turns: Turns) -> Iterator[Finding]:
         for first, second in self.through:

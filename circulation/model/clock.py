@@ -6,7 +6,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema
 
-DAY = 86400
+HOUR, DAY = 3600, 86400
+DAYS_A_WEEK = 7
 _PATTERN = r"^(\d{1,3}):([0-5]\d)(?::([0-5]\d))?$"
 
 

@@ -6,17 +6,21 @@ from typing import TYPE_CHECKING
 from circulation.errors import bare, count, suggest
 from circulation.model.clock import DAY
 from circulation.model.record import refuse, refuse_repeats
+from circulation.model.services import INSPECTION
 
 if TYPE_CHECKING:
     from circulation.model.instance import Instance
 
-_MOST_DATED_TRIPS = 200_000
+_MOST_DATED_TRIPS = _MOST_DATED_SLOTS = 200_000
 
 
 def refuse_contradictions(instance: "Instance") -> None:
     """Fail the instance's validation at the first row that cannot be meant."""
     _names_are_unique(instance)
+    _slots_have_names_of_their_own(instance)
     _types_exist(instance)
+    _services_are_defined_once(instance)
+    _services_exist(instance)
     _places_are_spelt_alike(instance)
     _turns_are_possible(instance)
     _days_exist(instance)
@@ -34,10 +38,44 @@ def _names_are_unique(instance: "Instance") -> None:
     refuse_repeats(routes, "empty_runs", "empty run")
     refuse_repeats((slot.id for slot in instance.workshops), "workshops", "workshop slot")
     refuse_repeats((unit.id for unit in instance.units), "units", "unit")
-    trips = {trip.id for trip in instance.trips}
-    for row, slot in enumerate(instance.workshops):
-        if slot.id in trips:
-            refuse(f"a trip has the id {slot.id!r} too", "workshops", row)
+
+
+def _slots_have_names_of_their_own(instance: "Instance") -> None:
+    owners, dated = {trip.id: "a trip" for trip in instance.trips}, 0
+    for row, workshop in enumerate(instance.workshops):
+        for name, _ in workshop.slots():
+            if name in owners:
+                refuse(f"{owners[name]} has the id {name!r} too", "workshops", row)
+            owners[name] = "another slot"
+            if (dated := dated + len(instance.days_of(workshop))) > _MOST_DATED_SLOTS:
+                cause = f"all days together have over {_MOST_DATED_SLOTS:,} slots, the limit"
+                refuse(cause, "workshops", row)
+
+
+def _services_are_defined_once(instance: "Instance") -> None:
+    """A service may have several rows, so that its limits differ from type to type."""
+    defined = {(INSPECTION, kind.id) for kind in instance.unit_types if kind.needs_visits}
+    spelt = {bare(INSPECTION): INSPECTION}
+    for row, service in enumerate(instance.services):
+        if (first := spelt.setdefault(bare(service.id), service.id)) != service.id:
+            refuse(f"the service {service.id!r} is spelt {first!r} elsewhere", "services", row)
+        for kind in (kind.id for kind in instance.unit_types if service.is_for(kind.id)):
+            if (service.id, kind) in defined:
+                refuse(f"type {kind} has its limits for {service.id} already", "services", row)
+            defined.add((service.id, kind))
+
+
+def _services_exist(instance: "Instance") -> None:
+    known = list(dict.fromkeys([INSPECTION, *(service.id for service in instance.services)]))
+    uses: dict[tuple[str, str], list[Iterable[str]]] = {
+        ("workshops", "does"): [slot.does for slot in instance.workshops],
+        ("units", "since"): [unit.since for unit in instance.units],
+    }
+    for (table, column), rows in uses.items():
+        for row, names in enumerate(rows):
+            for name in (name for name in names if name not in known):
+                hint = suggest(name, known) or f"; the services are {', '.join(known)}"
+                refuse(f"unknown service {name!r}{hint}", table, row, column)
 
 
 def _types_exist(instance: "Instance") -> None:
@@ -47,6 +85,7 @@ def _types_exist(instance: "Instance") -> None:
         "trips": [trip.types for trip in instance.trips],
         "crew": [crew.types for crew in instance.crew],
         "empty_runs": [route.types for route in instance.empty_runs],
+        "services": [service.types for service in instance.services],
         "workshops": [slot.types for slot in instance.workshops],
         "units": [(unit.type,) for unit in instance.units],
     }

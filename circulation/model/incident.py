@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_serializer, model_validator
 
 from circulation.model.clock import Time, format_time
-from circulation.model.instance import DayNumber, Trip
-from circulation.model.record import Count, Explicit, Format, Name, Record, refuse
+from circulation.model.instance import Trip
+from circulation.model.record import Count, DayNumber, Explicit, Format, Name, Record, refuse
 
 
 class UnitFailure(Explicit):

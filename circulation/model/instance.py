@@ -8,14 +8,13 @@ from pydantic import Field, model_validator
 from circulation.errors import InputError
 from circulation.model.clock import DAY, Date, Time, format_time
 from circulation.model.consistency import refuse_contradictions, why_not_groups
-from circulation.model.record import Amount, Count, Format, Name, Record, refuse
+from circulation.model.record import Amount, Count, DayNumber, Format, Name, Record, refuse
+from circulation.model.services import INSPECTION, Interval, Service, Unit, Workshop
 
 MAX_TRIPS = 100_000
 MAX_TYPES = 500
-MAX_DAYS = 28
+MAX_SERVICES = 500
 MAX_UNITS = 20
-
-DayNumber = Annotated[int, Field(ge=1, le=MAX_DAYS)]
 
 
 def _in_order(row: Record, low: str, high: str) -> None:
@@ -60,6 +59,7 @@ class Station(Record):
     min_turn: Amount | None = None
     max_turn: Amount | None = None
     stabling: Count | None = None
+    stabling_length: Amount | None = None
     can_couple: bool = True
 
 
@@ -75,48 +75,14 @@ class UnitType(Record):
     fleet: Count | None = None
     family: Name | None = None
     length: Amount = 0
-    max_km: float | None = Field(default=None, gt=0, le=10**9)
-    max_hours: float | None = Field(default=None, gt=0, le=10**9)
+    max_km: Interval | None = None
+    max_hours: Interval | None = None
+    """Between two inspections."""
 
     @property
     def needs_visits(self) -> bool:
-        """Whether it has a limit between two workshop visits."""
+        """Whether it has a limit between two inspections. `Instance.services_of` has all needs."""
         return self.max_km is not None or self.max_hours is not None
-
-
-class Unit(Record):
-    """One unit of the real fleet, with its place and its counters at the first midnight."""
-
-    id: Name
-    type: Name
-    station: Name
-    km_since: Amount = 0
-    hours_since: Amount = 0
-
-
-class Workshop(Record):
-    """A slot in which a workshop takes some units, each for the whole of it."""
-
-    id: Name
-    station: Name
-    start: Time = Field(alias="from")
-    until: Time
-    places: Count
-    types: tuple[Name, ...] | None = None
-    days: tuple[DayNumber, ...] | None = None
-
-    @model_validator(mode="after")
-    def _takes_time(self) -> Self:
-        if self.until <= self.start:
-            refuse(
-                f"until {format_time(self.until)} is not after from {format_time(self.start)}; "
-                f"after midnight, write {format_time(self.until + DAY)}"
-            )
-        return self
-
-    def takes(self, unit_type: str) -> bool:
-        """Whether units of a type may come."""
-        return self.types is None or unit_type in self.types
 
 
 class Depot(Record):
@@ -231,6 +197,16 @@ class Trip(Record):
         return self.id
 
     @property
+    def does(self) -> tuple[str, ...]:
+        """The services that its units get."""
+        return ()
+
+    @property
+    def cost(self) -> float:
+        """What each of its units pays, beside its kilometres."""
+        return 0.0
+
+    @property
     def most_units(self) -> int:
         """The most units that its train may have."""
         return self.max_units or 1 + self.can_couple
@@ -312,6 +288,7 @@ class Instance(Record):
     depots: tuple[Depot, ...]
     crew: tuple[Crew, ...] = ()
     empty_runs: tuple[EmptyRoute, ...] = Field(default=(), max_length=MAX_TRIPS)
+    services: tuple[Service, ...] = Field(default=(), max_length=MAX_SERVICES)
     workshops: tuple[Workshop, ...] = Field(default=(), max_length=MAX_TRIPS)
     units: tuple[Unit, ...] = Field(default=(), max_length=MAX_TRIPS)
     trips: tuple[Trip, ...] = Field(max_length=MAX_TRIPS)
@@ -331,6 +308,18 @@ class Instance(Record):
     def days_of(self, row: Trip | Crew | Workshop) -> list[int]:
         """The days on which a row holds."""
         return [*range(1, self.days + 1)] if row.days is None else sorted(set(row.days))
+
+    def services_of(self, kind: UnitType) -> dict[str, Service]:
+        """The services that a type has a limit for, by their ids. Inspection comes first."""
+        own = Service(id=INSPECTION, max_km=kind.max_km, max_hours=kind.max_hours)
+        rows = (own, *(service for service in self.services if service.is_for(kind.id)))
+        return {service.id: service for service in rows if service.has_limit}
+
+    def service_names(self) -> list[str]:
+        """The id of each service that some type needs."""
+        needed = {name for kind in self.unit_types for name in self.services_of(kind)}
+        listed = dict.fromkeys([INSPECTION, *(service.id for service in self.services)])
+        return [name for name in listed if name in needed]
 
     def terminals(self) -> list[str]:
         """The stations at which a trip or an empty run begins or ends."""

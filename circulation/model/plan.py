@@ -8,8 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from circulation.model.clock import DAY, Time, time_on_day
 from circulation.model.incident import Incident
-from circulation.model.instance import DayNumber
-from circulation.model.record import Amount, Explicit, Format, Name, Record
+from circulation.model.record import Amount, DayNumber, Explicit, Format, Name, Record
 
 
 class Rotation(Record):

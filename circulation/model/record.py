@@ -17,6 +17,7 @@ from pydantic_core import PydanticCustomError
 from circulation.errors import suggest
 
 FORMAT = 1
+MAX_DAYS = 28
 
 
 def _readable(version: int) -> int:
@@ -29,6 +30,7 @@ Format = Annotated[int, AfterValidator(_readable)]
 Name = Annotated[str, Field(min_length=1, max_length=500)]
 Count = Annotated[int, Field(ge=0, le=10**6)]
 Amount = Annotated[float, Field(ge=0, le=10**9)]
+DayNumber = Annotated[int, Field(ge=1, le=MAX_DAYS)]
 
 
 def refuse(cause: str, *place: str | int) -> NoReturn:

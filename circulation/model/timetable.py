@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from circulation.model.clock import DAY, format_time
-from circulation.model.instance import Crew, Instance, Trip, Workshop
-from circulation.model.plan import EmptyRun
+from circulation.model.instance import Crew, Instance, Trip
+from circulation.model.plan import EmptyRun, Rotation
+from circulation.model.services import Workshop
 
 
 def midnight(day: int) -> int:
@@ -77,15 +78,24 @@ class Visit(DatedTrip):
 
     is_visit: ClassVar[bool] = True
 
+    workshop: Workshop
+    """The row of the instance that it comes from."""
+    keeps_trains: bool = False
+    """Whether coupled units have to come together, since they cannot be split at its station."""
+
     @classmethod
-    def during(cls, slot: Workshop, day: int, days: int) -> Self:
-        """A slot in a plan of so many days."""
+    def during(
+        cls, slot: Workshop, name: str, start: int, day: int, days: int, keeps_trains: bool
+    ) -> Self:
+        """One of a row's slots, in a plan of so many days."""
         return cls.model_construct(
-            id=f"{slot.id}#{day}" if days > 1 else slot.id,
+            id=f"{name}#{day}" if days > 1 else name,
+            workshop=slot,
+            keeps_trains=keeps_trains,
             origin=slot.station,
             destination=slot.station,
-            departure=slot.start + midnight(day),
-            arrival=slot.until + midnight(day),
+            departure=start + midnight(day),
+            arrival=start + slot.seconds + midnight(day),
             km=0.0,
             types=slot.types,
             optional=True,
@@ -98,6 +108,14 @@ class Visit(DatedTrip):
         return super().row_id if self.days else self.id
 
     @property
+    def does(self) -> tuple[str, ...]:
+        return self.workshop.does
+
+    @property
+    def cost(self) -> float:
+        return self.workshop.cost
+
+    @property
     def most_units(self) -> int:
         return self.max_units or 0
 
@@ -106,10 +124,20 @@ class Visit(DatedTrip):
         return f"{self.name} (workshop at {self.origin}, {hours}{self.on_day})"
 
 
-def visits_of(instance: Instance) -> dict[str, Trip]:
+def visits_of(instance: Instance) -> dict[str, Visit]:
     """Each workshop slot on each of its days, by its id, in order of time."""
-    slots = ((slot, day) for slot in instance.workshops for day in instance.days_of(slot))
-    visits = (Visit.during(slot, day, instance.days) for slot, day in slots)
+    has_pairs = any(kind.can_couple for kind in instance.unit_types) and any(
+        trip.most_units > 1 for trip in instance.trips
+    )
+    no_coupling = {
+        station.id for station in instance.stations if has_pairs and not station.can_couple
+    }
+    visits = (
+        Visit.during(row, name, start, day, instance.days, row.station in no_coupling)
+        for row in instance.workshops
+        for day in instance.days_of(row)
+        for name, start in row.slots()
+    )
     return {visit.id: visit for visit in sorted(visits, key=lambda visit: visit.departure)}
 
 
@@ -160,3 +188,13 @@ def through_trains(
         and onward.origin == trip.destination
         and onward.departure >= trip.arrival - (held or {}).get(trip.id, 0)
     ]
+
+
+def trains_around(rotation: Rotation, position: int, steps: Mapping[str, Trip]) -> list[str]:
+    """The trips or empty runs on which a unit comes to a visit and leaves it, within its day."""
+    day, found = steps[rotation.trips[position]].day, []
+    for side in (reversed(rotation.trips[:position]), rotation.trips[position + 1 :]):
+        trains = (name for name in side if name not in steps or not steps[name].is_visit)
+        if (name := next(trains, None)) and (name not in steps or steps[name].day == day):
+            found.append(name)
+    return found

@@ -207,11 +207,13 @@ def stricter_instances(instance, plan):
 
         return change
 
-    for (night, station, kind), units in checker.night_rules.stock(
+    for (night, station, kind, _), units in checker.night_rules.stock(
         checker.steps, plan.rotations
     ).items():
         if not kind and night:
             yield "stabling", at(station, stabling=len(units) - 1)
+            length = checker.night_rules.length_of(units)
+            yield "stabling", at(station, stabling_length=length - 0.5)
     for run in plan.empty_runs:
         way = [(r.origin, r.destination) for r in instance.empty_runs].index(
             (run.origin, run.destination)
