@@ -65,6 +65,7 @@ def import_gtfs(
     demand: Annotated[Path | None, _own("demand")] = None,
     crew: Annotated[Path | None, _own("crew")] = None,
     stations: Annotated[Path | None, _own("stations")] = None,
+    services: Annotated[Path | None, _own("services")] = None,
     workshops: Annotated[Path | None, _own("workshops")] = None,
     units: Annotated[Path | None, _own("units")] = None,
     aliases: Annotated[
@@ -86,7 +87,7 @@ def import_gtfs(
     text_encoding: TextEncoding = "cp1250",
 ) -> None:
     """Make an instance from a day of a GTFS feed, or several."""
-    inputs = [feed, fleet, depots, demand, crew, stations, workshops, units, aliases]
+    inputs = [feed, fleet, depots, demand, crew, stations, services, workshops, units, aliases]
     ensure_not_an_input(output, inputs)
     if blocks:
         ensure_plan_file(blocks, inputs)
@@ -112,6 +113,7 @@ def import_gtfs(
             demand=demand,
             crew=crew,
             stations=stations,
+            services=services,
             workshops=workshops,
             units=units,
             aliases=aliases,

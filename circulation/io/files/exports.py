@@ -1,6 +1,6 @@
 """A plan as tables: a row per unit, trip, unit on a trip, empty run, night, visit and slot."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
@@ -14,9 +14,11 @@ from circulation.io.files.diagram_tables import DIAGRAM_TABLES, clock_cell, diag
 from circulation.io.files.disk import StrPath
 from circulation.io.files.original import ORIGINAL, packed
 from circulation.io.files.sheets import Grid, write_tables
+from circulation.io.files.unit_tables import counter_column, units_grid
 from circulation.model.clock import format_time
-from circulation.model.instance import Instance, Trip, Unit
+from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Plan, Rotation, trains
+from circulation.model.services import INSPECTION
 from circulation.model.timetable import midnight
 
 ROTATION_TABLES = ("per_unit", "per_trip", "rotations")
@@ -31,7 +33,6 @@ ExportRow = dict[str, Any]
 _TRIP = ("trip", "number", "line", "day", "origin", "departure", "destination", "arrival", "km")
 _UNIT = ("unit", "type", "next", "from", "out", "to", "in", "trips", "km", "empty_km", "cost")
 _SLOT = ("slot", "day", "station", "from", "until")
-_WEAR = ("km_since", "max_km", "hours_since", "max_hours")
 
 
 def types_cell(train: Sequence[Rotation]) -> str:
@@ -49,7 +50,27 @@ def _trip_cells(trip: Trip) -> ExportRow:
 
 def _slot_cells(visit: Trip) -> ExportRow:
     hours = clock_cell(visit, visit.departure), clock_cell(visit, visit.arrival)
-    return dict(zip(_SLOT, (visit.row_id, visit.day, visit.origin, *hours), strict=True))
+    cells = dict(zip(_SLOT, (visit.row_id, visit.day, visit.origin, *hours), strict=True))
+    return cells | {"does": names_cell(visit.does), "visit_cost": visit.cost}
+
+
+def _limit_column(measure: str, service: str) -> str:
+    return "max_" + counter_column(measure, service).replace("_since", "", 1)
+
+
+def _wear_columns(checker: Checker, measures: Sequence[str], with_limits: bool) -> Iterator[str]:
+    """Those of inspection, and of each other service by what limits it."""
+    needs = [
+        service for own in checker.maintenance_rules.needs.values() for service in own.values()
+    ]
+    limited = {(s.id, m) for s in needs for m in measures if getattr(s, f"max_{m}")}
+    for service in dict.fromkeys([INSPECTION, *checker.instance.service_names()]):
+        for measure in measures:
+            is_limited = (service, measure) in limited
+            if is_limited or (service == INSPECTION and (needs or measure == "hours")):
+                yield counter_column(measure, service)
+            if is_limited and with_limits:
+                yield _limit_column(measure, service)
 
 
 class _Tables:
@@ -59,8 +80,20 @@ class _Tables:
         self.checker, self.plan = checker, plan
         self.rotations, self.on = checker.in_use(plan.rotations), trains(plan.rotations)
         self.counters = checker.counters(self.rotations)
+        self.needs = checker.maintenance_rules.needs
         longest = max(map(len, self.on.values()), default=0)
         self.unit_columns = ["unit", "second_unit", *(f"unit_{n + 1}" for n in range(2, longest))]
+
+    def _services(self, rotation: Rotation) -> list[str]:
+        """Those whose counters are shown. Inspection's runs even where it has no limit."""
+        return list(dict.fromkeys([INSPECTION, *self.needs[rotation.type]]))
+
+    def _limits(self, rotation: Rotation) -> ExportRow:
+        return {
+            _limit_column(measure, service.id): most
+            for service in self.needs[rotation.type].values()
+            for measure, most in (("km", service.max_km), ("hours", service.max_hours))
+        }
 
     def per_unit(self) -> Iterator[ExportRow]:
         checker = self.checker
@@ -76,8 +109,11 @@ class _Tables:
                 "in": clock_cell(steps[-1], steps[-1].arrival) if steps else None,
                 "trips": sum(step.in_service for step in steps),
                 "visits": sum(step.is_visit for step in steps),
-                "km_since": self.counters.closing(rotation).km,
-                "max_km": checker.types[rotation.type].max_km,
+                **{
+                    counter_column("km", service): self.counters.closing(rotation, service).km
+                    for service in self._services(rotation)
+                },
+                **self._limits(rotation),
                 "km": round(checker.km([rotation]), 3),
                 "empty_km": round(checker.km([rotation], empty=True), 3),
                 "cost": round(checker.unit_cost(rotation), 2),
@@ -100,7 +136,13 @@ class _Tables:
 
     def per_unit_and_trip(self) -> Iterator[ExportRow]:
         for rotation in self.rotations:
-            for order, (step, _, reading) in enumerate(self.counters.along(rotation), 1):
+            km = {
+                counter_column("km", service): [
+                    after.km for _, _, after in self.counters.along(rotation, service)
+                ]
+                for service in self._services(rotation)
+            }
+            for order, step in enumerate((self.checker.steps[n] for n in rotation.trips), 1):
                 train = () if step.is_visit else self.on[step.id]
                 others = (other.unit for other in train if other is not rotation)
                 yield {
@@ -108,7 +150,7 @@ class _Tables:
                     "type": rotation.type,
                     "order": order,
                     **_trip_cells(step),
-                    "km_since": reading.km,
+                    **{column: readings[order - 1] for column, readings in km.items()},
                     "coupled_with": " + ".join(others) or None,
                 }
 
@@ -118,8 +160,9 @@ class _Tables:
 
     def per_night(self) -> Iterator[ExportRow]:
         room = {station.id: station.stabling for station in self.checker.instance.stations}
-        stock = self.checker.night_rules.stock(self.checker.steps, self.rotations)
-        for (night, station, kind), units in sorted(stock.items()):
+        rules = self.checker.night_rules
+        stock = rules.stock(self.checker.steps, self.rotations)
+        for (night, station, kind, _), units in sorted(stock.items()):
             if not kind:
                 by_type = sorted(Counter(rotation.type for rotation in units).items())
                 yield {
@@ -127,22 +170,28 @@ class _Tables:
                     "station": station,
                     "stock": len(units),
                     "stabling": room.get(station),
+                    "length": rules.length_of(units),
+                    "stabling_length": rules.sidings.get(station),
                     "by_type": ", ".join(f"{number} × {name}" for name, number in by_type),
                     "standing": names_cell(rotation.unit for rotation in units),
                 }
 
     def per_visit(self) -> Iterator[ExportRow]:
         for rotation in self.rotations:
-            kind = self.checker.types[rotation.type]
-            for visit, km, hours in spells(self.counters, rotation):
-                if visit:
-                    wear = km, kind.max_km, hours and round(hours, 2), kind.max_hours
-                    yield {
-                        "unit": rotation.unit,
-                        "type": kind.id,
-                        **_slot_cells(visit),
-                        **dict(zip(_WEAR, wear, strict=True)),
-                    }
+            wear: dict[str, ExportRow] = defaultdict(dict)
+            for service in self._services(rotation):
+                for visit, km, hours in spells(self.counters, rotation, service):
+                    if visit:
+                        wear[visit.id][counter_column("km", service)] = km
+                        wear[visit.id][counter_column("hours", service)] = hours and round(hours, 2)
+            for visit in filter(None, map(self.checker.visits.get, rotation.trips)):
+                yield {
+                    "unit": rotation.unit,
+                    "type": rotation.type,
+                    **_slot_cells(visit),
+                    **wear[visit.id],
+                    **self._limits(rotation),
+                }
 
     def per_slot(self) -> Iterator[ExportRow]:
         for visit in self.checker.visits.values():
@@ -150,13 +199,15 @@ class _Tables:
             load = {"taken": len(units), "places": visit.most_units}
             yield {**_slot_cells(visit), **load, "visiting": names_cell(units) if units else None}
 
-    def closing_units(self) -> Iterator[list[Any]]:
-        end = midnight(self.checker.instance.days + 1)
-        last = {r.unit: self.checker.steps[r.trips[-1]].arrival for r in self.rotations}
-        for unit in closing_fleet(self.checker, self.rotations):
-            beyond = last.get(unit.id, 0) - end
-            remark = f"busy until {format_time(beyond)} on day 1" if beyond > 0 else None
-            yield [*dict(unit).values(), remark]
+    def closing_units(self) -> Grid:
+        instance, fleet = self.checker.instance, closing_fleet(self.checker, self.rotations)
+        end = midnight(instance.days + 1)
+        beyond = {r.unit: self.checker.steps[r.trips[-1]].arrival - end for r in self.rotations}
+        busy = {
+            unit: f"busy until {format_time(t)} on day 1" for unit, t in beyond.items() if t > 0
+        }
+        header, *rows = units_grid(fleet, instance.service_names())
+        return [[*header, "remarks"], *([*row, busy.get(row[0])] for row in rows)]
 
     def instructions(self) -> Iterator[ExportRow]:
         for step in self.plan.instructions:
@@ -174,9 +225,9 @@ def plan_grids(instance: Instance, plan: Plan) -> dict[str, Grid]:
         "next": not instance.rules.cyclic,
         "empty_km": not instance.empty_runs,
         "visits": not instance.workshops,
-        "km_since": not checker.maintenance_rules.has_limits,
-        "max_km": not any(kind.max_km for kind in instance.unit_types),
-        "max_hours": not any(kind.max_hours for kind in instance.unit_types),
+        "does": not instance.services,
+        "visit_cost": not any(slot.cost for slot in instance.workshops),
+        **dict.fromkeys(("length", "stabling_length"), not checker.night_rules.sidings),
     }
 
     def grid(rows: Iterator[Mapping[str, Any]], *columns: str) -> Grid:
@@ -186,25 +237,32 @@ def plan_grids(instance: Instance, plan: Plan) -> dict[str, Grid]:
     load = "passengers", "seats", "bikes", "bike_places"
     unit_columns = "unit", "type", "order"
     grids = {
-        "per_unit": grid(tables.per_unit(), *_UNIT, "visits", *_WEAR[:2], "trip_list"),
+        "per_unit": grid(
+            tables.per_unit(), *_UNIT, "visits", *_wear_columns(checker, ["km"], True), "trip_list"
+        ),
         "per_trip": grid(tables.per_trip(), *_TRIP, "type", *tables.unit_columns, *load),
         "rotations": grid(
-            tables.per_unit_and_trip(), *unit_columns, *_TRIP, "coupled_with", "km_since"
+            tables.per_unit_and_trip(),
+            *unit_columns,
+            *_TRIP,
+            "coupled_with",
+            *_wear_columns(checker, ["km"], False),
         ),
     }
     if instance.empty_runs:
         grids[EMPTY_RUNS] = grid(tables.per_empty_run(), "id", *_TRIP[3:])
     if not instance.one_day_alone:
         columns = "after_day", "station", "stock", "stabling", "by_type", "standing"
-        grids["per_night"] = grid(tables.per_night(), *columns)
+        grids["per_night"] = grid(tables.per_night(), *columns, "length", "stabling_length")
     if has_diagrams(checker):
         grids |= diagram_grids(Diagrams(checker, plan.rotations))
     if instance.workshops:
-        grids["per_visit"] = grid(tables.per_visit(), "unit", "type", *_SLOT, *_WEAR)
-        grids["per_slot"] = grid(tables.per_slot(), *_SLOT, "taken", "places", "visiting")
+        slot, wear = (*_SLOT, "does", "visit_cost"), _wear_columns(checker, ["km", "hours"], True)
+        grids["per_visit"] = grid(tables.per_visit(), "unit", "type", *slot, *wear)
+        grids["per_slot"] = grid(tables.per_slot(), *slot, "taken", "places", "visiting")
     follows_on = instance.days > 1 or instance.units or checker.maintenance_rules.has_limits
     if follows_on and not instance.rules.cyclic:
-        grids[CLOSING] = [[*Unit.model_fields, "remarks"], *tables.closing_units()]
+        grids[CLOSING] = tables.closing_units()
     if plan.instructions:
         columns_told = "day", "time", "station", "kind", "text"
         grids["instructions"] = grid(tables.instructions(), *columns_told)

@@ -23,9 +23,10 @@ from circulation.io.files.tables import (
     read_table,
     value_of,
 )
+from circulation.io.files.unit_tables import UNIT_COLUMNS, read_units, units_grid
 from circulation.model.clock import parse_date
-from circulation.model.instance import MAX_DAYS, Instance
-from circulation.model.record import FORMAT
+from circulation.model.instance import Instance
+from circulation.model.record import FORMAT, MAX_DAYS
 
 COLUMNS: dict[str, Columns] = {
     "stations": {
@@ -34,6 +35,7 @@ COLUMNS: dict[str, Columns] = {
         "max_turn": "number",
         "stabling": "count",
         "can_couple": "flag",
+        "stabling_length": "number",
     },
     "unit_types": {
         "id": "text",
@@ -67,6 +69,7 @@ COLUMNS: dict[str, Columns] = {
         **dict.fromkeys(("minutes", "km"), "number"),
         "types": "names",
     },
+    "services": {"id": "text", "types": "names", "max_km": "number", "max_hours": "number"},
     "workshops": {
         "id": "text",
         "station": "text",
@@ -75,11 +78,10 @@ COLUMNS: dict[str, Columns] = {
         "places": "count",
         "types": "names",
         "days": "days",
+        "does": "names",
+        **dict.fromkeys(("cost", "minutes"), "number"),
     },
-    "units": {
-        **dict.fromkeys(("id", "type", "station"), "text"),
-        **dict.fromkeys(("km_since", "hours_since"), "number"),
-    },
+    "units": UNIT_COLUMNS,
     "trips": {
         **dict.fromkeys(("id", "line", "origin", "destination"), "text"),
         "departure": "time",
@@ -174,7 +176,10 @@ def from_sheets(sheets: Iterable[Sheet]) -> InstanceSource:
             data["rules"]["regular_days"] = period.read_groups(groups)
         except ValueError as error:
             raise InputError(f"{places['regular_days']}: {error}") from None
+    units = found.pop("units", None)
     tables = {name: read_table(sheet, COLUMNS[name], period) for name, sheet in found.items()}
+    if units:
+        tables["units"] = read_units(units, tables.get("services"))
     data |= {name: table.rows for name, table in tables.items() if name != "via"}
     calls = _attach_calls(tables["via"], tables["trips"]) if "via" in tables else {}
 
@@ -280,8 +285,9 @@ def to_grids(instance: Instance) -> dict[str, Grid]:
         values[name] = getattr(values[group], size)
     settings = ([name, _cell(values[name], kind)] for name, kind in _SETTINGS.items())
     grids: dict[str, Grid] = {"rules": [["setting", "value"], *settings]}
-    for name in ("unit_types", "depots", "trips", "crew", "stations", "empty_runs", "units"):
+    for name in ("unit_types", "depots", "trips", "crew", "stations", "empty_runs", "services"):
         grids[name] = _grid(COLUMNS[name], map(dict, values[name]))
+    grids["units"] = units_grid(instance.units, [service.id for service in instance.services])
     slots = ({**dict(slot), "from": slot.start} for slot in instance.workshops)
     grids["workshops"] = _grid(COLUMNS["workshops"], slots)
     calls = ({"trip": trip.id, **dict(call)} for trip in instance.trips for call in trip.via)

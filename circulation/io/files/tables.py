@@ -10,13 +10,12 @@ from circulation.errors import InputError, count, suggest
 from circulation.io.files import cells
 from circulation.io.files.day_lists import Period, days_cell, is_date
 from circulation.io.files.sheets import Sheet, Unreadable
-from circulation.model.clock import DAY, format_time, parse_time
+from circulation.model.clock import DAY, HOUR, format_time, parse_time
 
 Kind = Literal["text", "names", "flag", "time", "date", "days", "count", "number", "raw"]
 Columns = Mapping[str, Kind]
 
 HEADER_WITHIN = 20
-_HOUR = 3600
 _LONGEST_RUN = 4 * DAY
 _ONE_DAY = Period()
 _ASIDE = "_"
@@ -143,16 +142,16 @@ def _doubt_times(table: Table, sheet: Sheet, time_columns: Mapping[str, int]) ->
         for name, time in row.items():
             number, column = table.numbers[position], time_columns[name]
             cell, odd_seconds = sheet.rows[number][column], time % 60 and not with_seconds
-            if cells.could_be_a_number(time) and (time > latest + 2 * _HOUR or odd_seconds):
+            if cells.could_be_a_number(time) and (time > latest + 2 * HOUR or odd_seconds):
                 # 9.05 typed into a time cell is 9.05 days. But 1.05 days is a true 25:12.
                 cause, remedy = cells.as_a_number(time), "write the time with a colon"
                 leaves = min(row.values())
                 is_long_run = not cells.could_be_a_number(leaves) and time < _LONGEST_RUN
                 is_wrong = time >= latest + DAY and not is_long_run
-            elif isinstance(cell, datetime) and min(row.values()) > DAY + 3 * _HOUR:
+            elif isinstance(cell, datetime) and min(row.values()) > DAY + 3 * HOUR:
                 # Excel keeps 25:10 as 01:10 on 1 January 1900; scripts give any time that date.
                 cause = f"the date in {cell} makes it {format_time(time)}"
-                remedy, is_wrong = "give the time alone, or as text", time >= DAY + 6 * _HOUR
+                remedy, is_wrong = "give the time alone, or as text", time >= DAY + 6 * HOUR
             else:
                 continue
             place, where = table.place(position, name), sheet.coordinate(number, column)

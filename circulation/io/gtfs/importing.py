@@ -22,16 +22,16 @@ from circulation.io.gtfs.duplicates import without_duplicates
 from circulation.io.gtfs.feed import Feed, OnProgress
 from circulation.io.gtfs.names import feed_names
 from circulation.io.gtfs.notes import Notes
-from circulation.io.gtfs.overlay import Overlay, read_own_table
+from circulation.io.gtfs.overlay import Overlay, read_own_tables
 from circulation.io.gtfs.selection import Filters, select
 from circulation.io.gtfs.through import link_through_trains, read_in_seat
 from circulation.io.gtfs.timetable import read_timetable
 from circulation.io.gtfs.trains import Train
 from circulation.model.alike import regular_groups
 from circulation.model.clock import parse_date
-from circulation.model.instance import MAX_DAYS, EmptyRoute, Instance
+from circulation.model.instance import EmptyRoute, Instance
 from circulation.model.plan import Plan
-from circulation.model.record import FORMAT
+from circulation.model.record import FORMAT, MAX_DAYS
 from circulation.running_times import all_routes, within_reach
 
 
@@ -65,6 +65,7 @@ def import_gtfs(
     demand: StrPath | None = None,
     crew: StrPath | None = None,
     stations: StrPath | None = None,
+    services: StrPath | None = None,
     workshops: StrPath | None = None,
     units: StrPath | None = None,
     aliases: StrPath | None = None,
@@ -93,16 +94,13 @@ def import_gtfs(
         "crew": crew,
         "demand": demand,
         "stations": stations,
+        "services": services,
         "workshops": workshops,
         "units": units,
         "aliases": aliases,
     }
     period = Period(span.days, span.first)
-    tables = {
-        name: read_own_table(path, name, text_encoding, period)
-        for name, path in given.items()
-        if path
-    }
+    tables = read_own_tables(given, text_encoding, period)
     with blaming(feed), closing(Feed(feed, text_encoding, on_progress)) as source:
         listings = select(source, span.dates(), Filters(lines, agencies, route_types), notes)
         timetable = read_timetable(source, listings, tables.get("aliases"), distance_unit, notes)

@@ -10,8 +10,9 @@ from circulation.errors import InputError, count, listed, suggest
 from circulation.io.files.day_lists import Period
 from circulation.io.files.disk import StrPath, blaming
 from circulation.io.files.instance_tables import COLUMNS
-from circulation.io.files.sheets import read_csv, read_workbook
+from circulation.io.files.sheets import Sheet, read_csv, read_workbook
 from circulation.io.files.tables import Columns, Table, key, read_table
+from circulation.io.files.unit_tables import read_units
 from circulation.io.gtfs.aliases import ALIAS_COLUMNS
 from circulation.io.gtfs.notes import Notes
 from circulation.io.gtfs.timetable import FeedTimetable
@@ -45,17 +46,26 @@ _COLUMNS: dict[str, Columns] = {
 }
 
 
-def read_own_table(path: StrPath, name: str, encoding: str, period: Period) -> Table:
+def read_own_tables(
+    paths: Mapping[str, StrPath | None], encoding: str, period: Period
+) -> dict[str, Table]:
+    """Those of the user's tables that have a path, by name."""
+    sheets = {name: _own_sheet(Path(path), name, encoding) for name, path in paths.items() if path}
+    units = sheets.pop("units", None)
+    tables = {name: read_table(sheet, _COLUMNS[name], period) for name, sheet in sheets.items()}
+    return tables | {"units": read_units(units, tables.get("services"))} if units else tables
+
+
+def _own_sheet(file: Path, name: str, encoding: str) -> Sheet:
     """A CSV file; or a workbook's only sheet, or its sheet of that name."""
-    file, columns = Path(path), _COLUMNS[name]
     if file.suffix.lower() != ".xlsx":
-        return read_table(read_csv(file, encoding), columns, period)
+        return read_csv(file, encoding)
     with blaming(file):
         sheets = [sheet for sheet in read_workbook(file) if sheet.rows]
     names = (name, "fleet") if name == "unit_types" else (name,)
     if not (found := [s for s in sheets if len(sheets) == 1 or key(s.name) in names]):
         raise InputError(f"{file}: there is no sheet named {name}")
-    return read_table(replace(found[0], label=f"{file}: {found[0].label}"), columns, period)
+    return replace(found[0], label=f"{file}: {found[0].label}")
 
 
 class Overlay:
@@ -68,7 +78,7 @@ class Overlay:
         self.modes = sorted({train.listing.route.mode for train in self.trains})
 
     def instance_tables(self) -> dict[str, list[dict[str, Any]]]:
-        """The trips, unit types, depots, crews, stations, workshops and named units."""
+        """The trips, unit types, depots, crews, stations, services, workshops and named units."""
         if "demand" in self.tables:
             self._lay_demand(self.tables["demand"])
         unit_types = self._own("unit_types") if "unit_types" in self.tables else self._stand_ins()
@@ -82,7 +92,7 @@ class Overlay:
         tables = {"unit_types": unit_types, "depots": depots, "crew": crew, "stations": stations}
         for name in ("workshops", "units"):
             tables[name] = [self._at_its_station(row) for row in self._own(name)]
-        return {"trips": self.trips, **tables}
+        return {"trips": self.trips, "services": self._own("services"), **tables}
 
     def _at_its_station(self, row: dict[str, Any]) -> dict[str, Any]:
         """A row whose stop has become part of a station of another name."""
