@@ -1,19 +1,40 @@
 """Names for units, kept from an earlier plan wherever they can be."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, cycle
 
+from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
+from circulation.model.timetable import Visit, trains_around
 
 
-def legs_of_units(ids: Sequence[str], rotations: Iterable[Rotation]) -> dict[str, tuple[int, ...]]:
-    """Each unit's steps as positions in `ids`, where a workshop slot is once for each place."""
+def legs_of_units(
+    ids: Sequence[str], rotations: Iterable[Rotation], steps: Mapping[str, Trip]
+) -> dict[str, tuple[int, ...]]:
+    """Each unit's steps as positions in `ids`, where a workshop slot is once for each place.
+
+    Where trains cannot be split, the units of one have a position together.
+    """
     positions: dict[str, list[int]] = {}
     for position, name in enumerate(ids):
         positions.setdefault(name, []).append(position)
     places = {name: cycle(own) for name, own in positions.items()}
-    return {r.unit: tuple(next(places[n]) for n in r.trips if n in places) for r in rotations}
+    of_trains: dict[tuple[str, str], int] = {}
+
+    def leg(rotation: Rotation, number: int) -> int:
+        step = steps[name := rotation.trips[number]]
+        keeps_trains = isinstance(step, Visit) and step.keeps_trains
+        if not (keeps_trains and (around := trains_around(rotation, number, steps))):
+            return next(places[name])
+        if (name, around[0]) not in of_trains:
+            of_trains[name, around[0]] = next(places[name])
+        return of_trains[name, around[0]]
+
+    return {
+        r.unit: tuple(leg(r, n) for n, name in enumerate(r.trips) if name in places)
+        for r in rotations
+    }
 
 
 def named(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple, Self
 
 Terms = dict[int, float]
@@ -104,7 +104,9 @@ class Program:
         """Charge for how far an expression passes a limit; return the column, if it ever could."""
         if (reach := self.reach(terms)) <= most:
             return []
-        column = self.column(cost, reach - most, integer)
+        column = self.column(
+            cost, ceil(reach - most) if integer and reach < inf else reach - most, integer
+        )
         self.row({**terms, column: -1}, -inf, most, rule)
         self.derived.append(Derived(column, len(self.rows) - 1))
         self.balances.append(len(self.rows) - 1)
@@ -117,7 +119,8 @@ class Program:
             values[column] += 1
         for column, number in self.derived:
             row = self.rows[number]
-            values[column] = max(0.0, (row.most - evaluate(row.terms, values)) / row.terms[column])
+            value = max(0.0, (row.most - evaluate(row.terms, values)) / row.terms[column])
+            values[column] = float(ceil(value - 1e-9)) if self.integer[column] else value
         return values
 
     def broken(self, values: Sequence[float]) -> list[Row]:

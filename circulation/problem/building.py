@@ -1,17 +1,18 @@
 """From an instance to the problem of planning it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
 from math import ceil, comb, inf
 from typing import NamedTuple
 
 from circulation.errors import InputError
-from circulation.model.clock import DAY
+from circulation.model.clock import DAY, HOUR
 from circulation.model.instance import Instance, Rules, Trip, UnitType
-from circulation.model.timetable import dated, midnight, visits_of
+from circulation.model.services import Unit
+from circulation.model.timetable import Visit, dated, midnight, visits_of
 from circulation.problem.limits import Counting, Limits, Range
-from circulation.problem.parts import Composition, Leg, Limit, NamedUnit, Wear
+from circulation.problem.parts import Composition, Leg, Limit, NamedUnit, Stable, Wear
 from circulation.problem.problem import Problem
 from circulation.problem.regularity import regularity_of
 from circulation.problem.routes import Route, Routes, Way
@@ -21,7 +22,6 @@ MOST_COMPOSITIONS = 2000
 """For one trip."""
 TIES = 0.5
 """At α = 0, the empty kilometres of a sensible plan weigh less than this together."""
-_HOUR = 3600
 
 
 class FormedTrain(NamedTuple):
@@ -31,13 +31,6 @@ class FormedTrain(NamedTuple):
     seats: int
     bikes: int
     cost_per_km: float
-    most_wear: Wear
-    """The least of their limits between two visits."""
-
-    def lasts(self, trip: Trip) -> bool:
-        """Whether it could run a trip if it came straight from the workshop."""
-        km, seconds = self.most_wear
-        return trip.km <= km and trip.arrival - trip.departure <= seconds
 
     def carries(self, rules: Rules) -> tuple[int, int]:
         """The most passengers and bicycles that it may be given."""
@@ -50,7 +43,7 @@ class FormedTrain(NamedTuple):
 def problem_of(instance: Instance) -> Problem:
     """The whole period. Leg i is step i of `leg_steps`."""
     instance = dated(instance)
-    rules, types = instance.rules, instance.unit_types
+    rules, types, services = instance.rules, instance.unit_types, instance.service_names()
     tie_break = 0.0 if rules.alpha else _tie_break(instance)
     km_costs = {t.id: rules.alpha / instance.days * t.cost_per_km + tie_break for t in types}
     legs = (*_legs(instance), *(_place(instance, visit) for visit in _places(instance)))
@@ -63,12 +56,25 @@ def problem_of(instance: Instance) -> Problem:
         days=instance.days,
         cyclic=rules.cyclic,
         regularity=regularity_of(instance, min(km_costs.values())),
-        most_wear={t.id: most_wear(t) for t in types if t.needs_visits},
-        units={
-            u.id: NamedUnit(u.type, u.station, Wear(u.km_since, _HOUR * u.hours_since))
-            for u in instance.units
-        },
+        most_wear=most_wear(instance),
+        units={unit.id: named_unit(unit, services) for unit in instance.units},
+        free_from=free_from(instance.units),
     )
+
+
+def named_unit(unit: Unit, services: Iterable[str]) -> NamedUnit:
+    """A unit of the real fleet, with its counters for some services."""
+    counters = {service: unit.counter(service) for service in services}
+    wear = {service: Wear(since.km, HOUR * since.hours) for service, since in counters.items()}
+    return NamedUnit(unit.type, unit.station, wear, unit.free_from)
+
+
+def free_from(units: Iterable[Unit]) -> dict[Stable, list[float]]:
+    """`Problem.free_from` for some units."""
+    times: dict[Stable, list[float]] = defaultdict(list)
+    for unit in units:
+        times[Stable(0, unit.station, unit.type)].append(unit.free_from)
+    return {at: sorted(own) for at, own in times.items() if any(own)}
 
 
 def leg_steps(instance: Instance) -> list[Trip]:
@@ -76,7 +82,7 @@ def leg_steps(instance: Instance) -> list[Trip]:
     return [*dated(instance).trips, *_places(dated(instance))]
 
 
-def _places(instance: Instance) -> list[Trip]:
+def _places(instance: Instance) -> list[Visit]:
     """Each visit, once for each place that the fleet could fill."""
     fleets = (inf if kind.fleet is None else kind.fleet for kind in instance.unit_types)
     most = min(len(instance.units) or inf, sum(fleets), _places_on_trips(instance))
@@ -84,16 +90,47 @@ def _places(instance: Instance) -> list[Trip]:
     return [visit for visit in visits for _ in range(int(min(visit.most_units, most)))]
 
 
-def _place(instance: Instance, visit: Trip) -> Leg:
+def _place(instance: Instance, visit: Visit) -> Leg:
     types = (kind.id for kind in instance.unit_types) if visit.types is None else visit.types
-    costs: dict[Composition, float] = {(kind,): 0.0 for kind in types}
-    ends = visit.origin, visit.destination, visit.departure, visit.arrival
-    return Leg(*ends, costs, skip=0.0, day=visit.day, is_visit=True)
+    trains: list[Composition] = [(kind,) for kind in types]
+    limits: tuple[Limit, ...] = ()
+    if visit.keeps_trains:
+        longest = min(visit.most_units, max(trip.most_units for trip in instance.trips))
+        formed = trains_for(visit.model_copy(update={"max_units": longest}), instance.unit_types)
+        trains, limits = [train.composition for train in formed], (Limit.places(visit.id),)
+    price = instance.rules.alpha / instance.days * visit.cost
+    return Leg(
+        *(visit.origin, visit.destination, visit.departure, visit.arrival),
+        costs={train: price * len(train) for train in trains},
+        limits=limits,
+        skip=0.0,
+        day=visit.day,
+        is_visit=True,
+        services=frozenset(visit.does),
+        keeps_trains=visit.keeps_trains,
+    )
 
 
-def most_wear(kind: UnitType) -> Wear:
-    """A type's limits between two visits."""
-    return Wear(kind.max_km or inf, _HOUR * (kind.max_hours or inf))
+def most_wear(instance: Instance) -> dict[str, dict[str, Wear]]:
+    """`Problem.most_wear`."""
+    return {
+        kind.id: {
+            name: Wear(service.max_km or inf, HOUR * (service.max_hours or inf))
+            for name, service in needs.items()
+        }
+        for kind in instance.unit_types
+        if (needs := instance.services_of(kind))
+    }
+
+
+def too_long_for(trip: Trip, limits: Mapping[str, Mapping[str, Wear]]) -> set[str]:
+    """The types that could not run a trip even if they came straight from the workshop."""
+    seconds = trip.arrival - trip.departure
+    return {
+        kind
+        for kind, own in limits.items()
+        if any(trip.km > most.km or seconds > most.seconds for most in own.values())
+    }
 
 
 def _places_on_trips(instance: Instance) -> int:
@@ -126,6 +163,11 @@ def _limits(instance: Instance) -> Limits:
         if station.stabling is not None:
             for night in range(instance.days + 1):
                 ranges[Limit.stock(night, station.id)] = _range(0, station.stabling)
+    longest = max(kind.length for kind in instance.unit_types)
+    for station in instance.stations:
+        if station.stabling_length is not None and longest:
+            for night in range(instance.days + 1):
+                ranges[Limit.length(night, station.id)] = 0, station.stabling_length / longest
     for unit_type in instance.unit_types:
         ranges[Limit.fleet(unit_type.id)] = _range(0, unit_type.fleet)
     counting = {}
@@ -133,13 +175,18 @@ def _limits(instance: Instance) -> Limits:
         licensed = (kind.id for kind in instance.unit_types) if crew.types is None else crew.types
         ranges[Limit.crew(row)] = _range(crew.min, crew.max)
         counting[Limit.crew(row)] = Counting(frozenset(licensed), crew.per_unit)
+    every_unit = Counting(frozenset(kind.id for kind in instance.unit_types), per_unit=True)
+    for visit in (visit for visit in visits_of(instance).values() if visit.keeps_trains):
+        ranges[Limit.places(visit.id)] = _range(0, visit.most_units)
+        counting[Limit.places(visit.id)] = every_unit
     if instance.units:
         at_hand = Counter((unit.station, unit.type) for unit in instance.units)
         for depot in instance.depots:
             first_night = Limit.stock(0, depot.station, depot.type)
             least, most = ranges[first_night]
             ranges[first_night] = least, min(most, at_hand[depot.station, depot.type])
-    return Limits(ranges, counting)
+    lengths = {kind.id: kind.length / longest for kind in instance.unit_types if longest}
+    return Limits(ranges, counting, lengths=lengths)
 
 
 def routes_of(instance: Instance) -> dict[int, dict[Way, Route]]:
@@ -172,11 +219,14 @@ def _legs(instance: Instance) -> Iterator[Leg]:
     period = instance.days * DAY if instance.rules.cyclic else inf
     shortages = instance.rules.seat_shortage, instance.rules.bike_shortage
     adds_up = all(shortage.single <= shortage.coupled for shortage in shortages)
-    known: dict[object, list[FormedTrain]] = {}
+    known, limits = dict[object, list[FormedTrain]](), most_wear(instance)
     for trip in instance.trips:
         key = trip.types, trip.most_units, trip.max_length
         trains = known[key] = known.get(key) or list(trains_for(trip, instance.unit_types))
-        costs, crowded = _priced(instance, trip, trains)
+        unfit = too_long_for(trip, limits)
+        costs, crowded = _priced(
+            instance, trip, (t for t in trains if unfit.isdisjoint(t.composition))
+        )
         under_way = (
             row
             for row, time in shifts[trip.crew_base]
@@ -213,13 +263,11 @@ def trains_for(trip: Trip, unit_types: Iterable[UnitType]) -> Iterator[FormedTra
 
 
 def _formed(units: Sequence[UnitType]) -> FormedTrain:
-    limits = [most_wear(unit) for unit in units]
     return FormedTrain(
         composition=tuple(sorted(unit.id for unit in units)),
         seats=sum(unit.seats for unit in units),
         bikes=sum(unit.bikes for unit in units),
         cost_per_km=sum(unit.cost_per_km for unit in units),
-        most_wear=Wear(min(most.km for most in limits), min(most.seconds for most in limits)),
     )
 
 
@@ -230,7 +278,7 @@ def _priced(
     rules = instance.rules
     costs: dict[Composition, float] = {}
     crowded: dict[Composition, float] = {}
-    for train in (train for train in trains if train.lasts(trip)):
+    for train in trains:
         passengers, bikes = train.carries(rules)
         carries = trip.passengers <= passengers and trip.bikes <= bikes
         price = rules.alpha * trip.km * train.cost_per_km / instance.days

@@ -11,7 +11,7 @@ from math import inf
 from typing import NamedTuple
 
 from circulation.model.clock import DAY
-from circulation.problem.empty_trains import coupling_times
+from circulation.problem.empty_trains import CouplingTimes, coupling_times
 from circulation.problem.parts import LegRotation, Night, Solution, Stable, Step
 from circulation.problem.problem import Problem
 from circulation.problem.timing import deadline, ready_after
@@ -36,10 +36,13 @@ class Handover(NamedTuple):
 def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
     """Match the rotations that end with a night to those that begin with it, or that are `next`."""
     following, ready, fits = {}, [-inf] * len(rotations), True
-    if not problem.has_mornings_after:
+    if not (problem.has_mornings_after or problem.free_from):
         return Handover({}, ready, fits)
     paths = [problem.path(rotation) for rotation in rotations]
     coupling = coupling_times(problem, paths)
+    begins_in_time = True
+    for number, free, due in _first_mornings(problem, rotations, coupling):
+        ready[number], begins_in_time = free, begins_in_time and free <= due
     ending: dict[Stable, list[tuple[int, int]]] = defaultdict(list)
     wanted = defaultdict(
         list, {at: _outside(times) for at, times in problem.boundary.handed_on.items()}
@@ -61,7 +64,7 @@ def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
     )
     # A unit that is late into the next period may be later still, if its rotation there has no leg.
     for _ in range(len(rotations) + 1):
-        before, fits = list(ready), True
+        before, fits = list(ready), begins_in_time
         for at in stables:
             units = _outside(problem.boundary.handed_in.get(at, ())) + [
                 (ready_after(problem, paths[number], ready[number], coupling) - DAY * night, number)
@@ -76,6 +79,21 @@ def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
         if not problem.cyclic or ready == before:
             break
     return Handover({a: b for a, b in following.items() if _OUTSIDE not in (a, b)}, ready, fits)
+
+
+def _first_mornings(
+    problem: Problem, rotations: Sequence[LegRotation], coupling: CouplingTimes
+) -> Iterator[tuple[int, float, float]]:
+    """Where units may be late into the period: each rotation, when it has one, and must have."""
+    for at, times in problem.free_from.items():
+        wanted = sorted(
+            (deadline(problem, problem.path(rotation), coupling), number)
+            for number, rotation in enumerate(rotations)
+            if (rotation.nights[0], rotation.type) == (at.station, at.type)
+        )
+        for (due, number), first_free in zip(wanted, times, strict=False):
+            unit = problem.units.get(rotations[number].unit)
+            yield number, unit.free_from if unit else first_free, due
 
 
 def _matched(

@@ -57,7 +57,7 @@ class Stable(NamedTuple):
 class Limit(NamedTuple):
     """Something that a solution may have only so much of."""
 
-    what: Literal["stock", "fleet", "crew", "reserves", "hold", "either"]
+    what: Literal["stock", "length", "fleet", "crew", "places", "reserves", "hold", "either"]
     where: str = ""
     """A station; or what tells limits of one kind apart."""
     type: str = ""
@@ -70,6 +70,11 @@ class Limit(NamedTuple):
         return cls("stock", station, unit_type, night)
 
     @classmethod
+    def length(cls, night: int, station: str) -> Self:
+        """Their length, counted in units of the longest type."""
+        return cls("length", station, "", night)
+
+    @classmethod
     def fleet(cls, unit_type: str) -> Self:
         """The units of a type."""
         return cls("fleet", "", unit_type)
@@ -78,6 +83,11 @@ class Limit(NamedTuple):
     def crew(cls, row: int) -> Self:
         """The trains that a crew row counts."""
         return cls("crew", str(row))
+
+    @classmethod
+    def places(cls, slot: str) -> Self:
+        """The units in a slot that takes whole trains."""
+        return cls("places", slot)
 
     @classmethod
     def hold(cls, trip: str) -> Self:
@@ -92,7 +102,12 @@ class Limit(NamedTuple):
     @property
     def counts_trains(self) -> bool:
         """Whether it counts the legs that list it and are run, and not units at night."""
-        return self.what not in ("stock", "fleet")
+        return not self.is_nightly and self.what != "fleet"
+
+    @property
+    def is_nightly(self) -> bool:
+        """Whether it is about one night at a station."""
+        return self.what in ("stock", "length")
 
 
 RESERVES = Limit("reserves")
@@ -126,6 +141,13 @@ class Leg:
     depot."""
     km: float = 0.0
     is_visit: bool = False
+    services: frozenset[str] = frozenset()
+    """Those that a visit gives."""
+    keeps_trains: bool = False
+    """Whether it is a visit where trains cannot be split. It then takes a whole train, and turns to
+    and from it as a trip does, but for the longest turn."""
+    units: tuple[str, ...] = ()
+    """With no origin: the names of its units."""
 
     def cost_of(self, train: Composition) -> float:
         """What a train costs here, overcrowded or not; infinite if it cannot run the leg."""
@@ -144,7 +166,12 @@ class Leg:
     @property
     def is_off_a_trip(self) -> bool:
         """Whether its units' next step can be a turn, with the rules that hold for one."""
-        return self.came_as in ("train", "part") and not self.is_visit
+        return self.came_as in ("train", "part") and not self.takes_single_units
+
+    @property
+    def takes_single_units(self) -> bool:
+        """Whether it is a visit before and after which no rule for turns holds but the shortest."""
+        return self.is_visit and not self.keeps_trains
 
 
 class HeldLeg(NamedTuple):
@@ -158,7 +185,7 @@ class HeldLeg(NamedTuple):
 
 
 class Wear(NamedTuple):
-    """Kilometres and time since a workshop visit."""
+    """Kilometres and time since a unit last had a service."""
 
     km: float = 0.0
     seconds: float = 0.0
@@ -169,7 +196,9 @@ class NamedUnit(NamedTuple):
 
     type: str
     station: str
-    wear: Wear
+    wear: Mapping[str, Wear]
+    """By service. After an incident, it has the kilometres of the unit's past in it too."""
+    free_from: float = 0.0
 
 
 def compositions(rotations: Iterable[LegRotation]) -> dict[int, Composition]:

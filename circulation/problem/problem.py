@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 from circulation.model.alike import DayGroup
 from circulation.problem.empty_trains import coupling_cost
-from circulation.problem.limits import Limits
+from circulation.problem.limits import Limits, Usage
 from circulation.problem.parts import (
-    RESERVES,
     Composition,
     HeldLeg,
     Leg,
@@ -58,9 +57,11 @@ class Problem:
     cyclic: bool = False
     regularity: Regularity = field(default_factory=Regularity)
     boundary: Boundary = field(default_factory=Boundary)
-    most_wear: Mapping[str, Wear] = field(default_factory=dict)
-    """The most between two visits, for each type that has a limit."""
+    most_wear: Mapping[str, Mapping[str, Wear]] = field(default_factory=dict)
+    """For each type that needs services, the most between two visits for each of them."""
     units: Mapping[str, NamedUnit] = field(default_factory=dict)
+    free_from: Mapping[Stable, Sequence[float]] = field(default_factory=dict)
+    """When each unit of night 0 is free, in order, wherever some unit is not so at once."""
     is_after_incident: bool = False
     """Whether its costs are those of rescheduling, in which a change costs 1."""
     holds: Mapping[int, HeldLeg] = field(default_factory=dict)
@@ -69,6 +70,11 @@ class Problem:
     def visits(self) -> tuple[int, ...]:
         """The legs that are places in a workshop."""
         return tuple(index for index, leg in enumerate(self.legs) if leg.is_visit)
+
+    @cached_property
+    def has_named_fleet(self) -> bool:
+        """Whether each reserve is among the `units`, and not only those that are out already."""
+        return bool(self.units.keys() - {name for leg in self.legs for name in leg.units})
 
     @cached_property
     def typical_days(self) -> dict[DayGroup, "TypicalDay"]:
@@ -153,17 +159,11 @@ class Problem:
             return pairwise(legs)
         return [turn for turn in pairwise(legs) if self.turns.is_turn(*turn)]
 
-    def usage(self, rotations: Sequence[LegRotation]) -> Counter[Limit]:
+    def usage(self, rotations: Sequence[LegRotation]) -> Usage:
         """What rotations, which include each other's companions, take of each limit."""
-        limits, used = self.limits, Counter[Limit]()
-        for (night, station, unit_type), units in Counter(self._stays(rotations)).items():
-            used[Limit("stock", station, unit_type, night)] = units
-            if (all_types := Limit("stock", station, "", night)) in limits.ranges:
-                used[all_types] += units
-            if night == 0:
-                used[Limit.fleet(unit_type)] += units
-                if RESERVES in limits.ranges:
-                    used[RESERVES] += units
+        limits, used = self.limits, Usage()
+        for stay, units in Counter(self._stays(rotations)).items():
+            used.add(limits.of_stay(*stay), units)
         if limits.counting:
             for leg, train in compositions(rotations).items():
                 for limit in self.legs[leg].limits:

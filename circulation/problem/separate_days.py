@@ -37,7 +37,7 @@ def separate_days(problem: Problem) -> list[tuple[Problem, int]]:
 def _loosest_limits(problem: Problem) -> Limits:
     ranges: dict[Limit, Range] = {}
     for limit, (_, most) in problem.limits.ranges.items():
-        nights = (0, 1) if limit.what == "stock" else () if limit.counts_trains else (0,)
+        nights = (0, 1) if limit.is_nightly else () if limit.counts_trains else (0,)
         for own in (limit._replace(night=night) for night in nights):
             ranges[own] = 0, max(most, ranges.get(own, (0, 0))[1])
-    return Limits(ranges)
+    return Limits(ranges, lengths=problem.limits.lengths)

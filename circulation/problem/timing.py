@@ -77,7 +77,7 @@ def first_missed(problem: Problem, path: Path) -> Step | None:
         if isinstance(after, Night):
             continue
         leg = problem.legs[after]
-        if route or isinstance(before, Night) or leg.is_visit or problem.legs[before].is_visit:
+        if route or isinstance(before, Night) or not problem.turns.is_turn(before, after):
             if ready > leg.departure or after in problem.turns.only_sources:
                 return after
         elif not problem.turns.is_allowed(before, after):

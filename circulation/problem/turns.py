@@ -107,7 +107,7 @@ class TurnEvaluator:
         """Whether two legs are trips that a unit would run with no night or empty run between."""
         before, after = self.legs[first], self.legs[second]
         meet = before.destination == after.origin and before.day == after.day
-        return meet and not (before.is_visit or after.is_visit)
+        return meet and not (before.takes_single_units or after.takes_single_units)
 
     def is_allowed(self, first: int, second: int) -> bool:
         """Whether a whole train can run one leg straight after another."""
@@ -119,6 +119,7 @@ class TurnEvaluator:
             return False
         before, after = self.legs[first], self.legs[second]
         least, most = self.windows[before.destination]
+        most = inf if before.is_visit or after.is_visit else most
         return least <= after.departure - before.arrival <= most or (first, second) in self.through
 
     def cost(self, turn: Turn, units: int, before: int, after: int) -> float:
@@ -278,12 +279,34 @@ def coupling_of(instance: Timetable) -> Coupling:
     )
 
 
+def turns_at_visits(legs: Sequence[Leg], off_visits: Iterable[int] = ()) -> Iterator[Turn]:
+    """The turns to and from visits that keep trains, and from some legs that have come off one."""
+    visits = {*off_visits, *(index for index, leg in enumerate(legs) if leg.keeps_trains)}
+    for visit in sorted(index for index in visits if legs[index].is_off_a_trip):
+        own = legs[visit]
+        for index, leg in enumerate(legs):
+            if (
+                leg.day == own.day
+                and leg.destination == own.origin
+                and leg.arrival <= own.departure
+            ):
+                yield index, visit
+            if (
+                leg.day == own.day
+                and leg.origin == own.destination
+                and leg.departure >= own.arrival
+            ):
+                yield visit, index
+
+
 def turns_of_instance(instance: Timetable, legs: Sequence[Leg]) -> TurnEvaluator:
     """An instance's rules and prices for turns. The first legs are its trips, in order."""
     coupling = coupling_of(instance)
     leg_of = {trip.id: leg for leg, trip in enumerate(instance.trips)}
     pairs = through_trains({trip.id: trip for trip in instance.trips})
     through = frozenset((leg_of[trip.id], leg_of[onward.id]) for trip, onward in pairs)
+    # A turn with a price of its own is not held to the pools, and so not to their longest turn.
+    prices = dict.fromkeys(turns_at_visits(legs), FREE)
     return TurnEvaluator(
-        legs, instance.turn_windows(), coupling, prices={}, required=through, through=through
+        legs, instance.turn_windows(), coupling, prices=prices, required=through, through=through
     )

@@ -1,19 +1,18 @@
 """A group of regular days as one day that repeats, on which each choice holds for all of them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
 from math import inf
 
 from circulation.model.alike import DayGroup
+from circulation.model.clock import DAYS_A_WEEK
 from circulation.model.timetable import midnight
 from circulation.problem.limits import Range
 from circulation.problem.parts import Leg, LegRotation, Limit, Wear
 from circulation.problem.problem import Problem
 from circulation.problem.routes import Routes
-
-_WEEK = 7
 
 
 def model_day(problem: Problem, group: DayGroup) -> int:
@@ -84,7 +83,7 @@ class TypicalDay:
         """A station's limits on all nights hold for the one night here. Crews have no minimums."""
         counting, ranges = {limit for leg in legs for limit in leg.limits}, dict[Limit, Range]()
         for limit, (least, most) in self.whole.limits.ranges.items():
-            if limit.what == "stock":
+            if limit.is_nightly:
                 for own in (limit._replace(night=0), limit._replace(night=1)):
                     so_far = ranges.get(own, (0, inf))
                     ranges[own] = max(least, so_far[0]), min(most, so_far[1])
@@ -92,7 +91,7 @@ class TypicalDay:
                 ranges[limit] = 0, most
         return ranges
 
-    def holding(self, stock: Counter[Limit]) -> Problem:
+    def holding(self, stock: Mapping[Limit, float]) -> Problem:
         """The problem with at least the units that other days leave at each station."""
         ranges = dict(self.problem.limits.ranges)
         for limit, units in stock.items():
@@ -108,17 +107,27 @@ class TypicalDay:
         period that is no cycle may need none, and limits on hours reach beyond a day.
         """
         whole = self.whole
-        places = [whole.legs[place] for place in whole.visits if whole.legs[place].day == self.day]
-        if not places or not (whole.cyclic or whole.days > _WEEK):
+        places = [
+            _for_one_unit(whole.legs[n]) for n in whole.visits if whole.legs[n].day == self.day
+        ]
+        if not places or not (whole.cyclic or whole.days > DAYS_A_WEEK):
             return day
-        stretch = len(whole.visits) / whole.days / len(places)
-        most_wear = {
-            kind: Wear(most.km * stretch, inf)
-            for kind, most in whole.most_wear.items()
-            if most.km < inf
-        }
+        most_wear: dict[str, dict[str, Wear]] = defaultdict(dict)
+        in_all = Counter(name for place in whole.visits for name in whole.legs[place].services)
+        here = Counter(name for place in places for name in place.services)
+        for kind, needs in whole.most_wear.items():
+            for name in (name for name, most in needs.items() if most.km < inf and here[name]):
+                stretch = in_all[name] / whole.days / here[name]
+                most_wear[kind][name] = Wear(needs[name].km * stretch, inf)
+        places = [
+            place
+            for place in places
+            if any(place.services & own.keys() for own in most_wear.values())
+        ]
         legs = (*day.legs, *map(moved_to_day_one, places))
-        return replace(day, legs=legs, turns=replace(day.turns, legs=legs), most_wear=most_wear)
+        return replace(
+            day, legs=legs, turns=replace(day.turns, legs=legs), most_wear=dict(most_wear)
+        )
 
     def on_day(self, rotation: LegRotation, day: int) -> LegRotation:
         """A rotation of this problem as one day's work in the whole period."""
@@ -126,6 +135,11 @@ class TypicalDay:
         nights[day - 1 : day + 1] = rotation.nights
         legs = tuple(self.copies[leg][day] for leg in rotation.legs)
         return LegRotation(rotation.type, legs, tuple(nights))
+
+
+def _for_one_unit(place: Leg) -> Leg:
+    single = {train: cost for train, cost in place.costs.items() if not train[1:]}
+    return replace(place, costs=single, limits=(), keeps_trains=False)
 
 
 def typical_day(problem: Problem, group: DayGroup) -> TypicalDay:

@@ -47,7 +47,7 @@ class Witness:
         for limit, by in sorted(misses.items(), key=lambda item: item[0].night):
             if limit.what == "crew":
                 yield self._crew(limit, by)
-            elif limit.what == "stock":
+            elif limit.is_nightly:
                 night = 0 if self.problem.has_mornings_after else limit.night
                 alike[limit._replace(night=night), by > 0].append(limit)
         for limits in alike.values():
@@ -72,7 +72,7 @@ class Witness:
             )
 
     def _crew(self, limit: Limit, by: int) -> str:
-        crew, used = self.instance.crew[int(limit.where)], self.used[limit]
+        crew, used = self.instance.crew[int(limit.where)], round(self.used[limit])
         side, verdict, need = _verdict(by)
         counted = count(used, "unit" if crew.per_unit else "train")
         return (
@@ -81,7 +81,14 @@ class Witness:
         )
 
     def _stock(self, limit: Limit, by: int, nights: Sequence[int]) -> str:
-        used, (side, verdict, need) = self.used[limit], _verdict(by)
+        used, (side, verdict, need) = round(self.used[limit]), _verdict(by)
+        if limit.what == "length":
+            longest = max(kind.length for kind in self.instance.unit_types)
+            room = longest * self.problem.limits.range(limit)[1]
+            return (
+                f"The stabling_length at {limit.where} is {room:g}, which is {verdict}: units of "
+                f"length {longest * self.used[limit]:g} {need} {self._stand(limit.night, nights)}."
+            )
         standing = f"{count(used, 'unit')} {need} {self._stand(limit.night, nights)}"
         if not limit.type:
             return f"The stabling at {limit.where} is {used - by}, which is {verdict}: {standing}."

@@ -114,9 +114,7 @@ def refuse_beyond_paper(problem: Problem) -> None:
     uses = {
         "several days": problem.days > 1,
         "cyclic plans": problem.cyclic,
-        "stabling": any(
-            limit.what == "stock" and not limit.type for limit in problem.limits.ranges
-        ),
+        "stabling": any(limit.is_nightly and not limit.type for limit in problem.limits.ranges),
         "empty_runs": bool(problem.routes),
         "max_units above 2": any(len(train) > 2 for train in trains),
         "trains mixed from a family": any(len(set(train)) > 1 for train in trains),
@@ -126,6 +124,7 @@ def refuse_beyond_paper(problem: Problem) -> None:
         "stations without can_couple": couples and bool(coupling.forbidden),
         "through trains (continues)": bool(problem.turns.required),
         "workshops": bool(problem.visits),
+        "free_from": bool(problem.free_from),
         "max_km and max_hours": bool(problem.most_wear),
     }
     if lacking := [name for name, used in uses.items() if used]:

@@ -38,6 +38,8 @@ def add_difference(formulation: Formulation, working: FirstWorking) -> int:
     }
     for leg in working.legs:
         for onward, units in formulation.turns_after(leg):
+            if onward is not None and problem.legs[onward].is_visit:
+                continue
             follower = None if onward is None else problem.on_time(onward)
             turning[follower if follower in working.followers else None].append(units)
     for follower in working.followers:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from math import inf
 
-from circulation.problem import RESERVES, Composition, Limit, Problem, Solution, Stable
+from circulation.problem import Composition, Limit, Problem, Solution, Stable
 from solvers.program import Program, Terms, scaled, total
 
 Charge = tuple[Terms, float]
@@ -59,14 +59,8 @@ class Formulation(ABC):
 
     def count_stay(self, column: int, at: Stable, units: int = 1) -> None:
         """Let each step of a column stand for some units at a stable."""
-        ranges = self.problem.limits.ranges
-        self.usage[Limit.stock(*at)][column] = units
-        if (all_types := Limit.stock(at.night, at.station)) in ranges:
-            self.usage[all_types][column] = units
-        if at.night == 0:
-            self.usage[Limit.fleet(at.type)][column] = units
-            if RESERVES in ranges:
-                self.usage[RESERVES][column] = units
+        for limit, amount in self.problem.limits.of_stay(*at):
+            self.usage[limit][column] = units * amount
 
     def _add_cover(self) -> None:
         counting = self.problem.limits.counting

@@ -42,7 +42,8 @@ class TimeSpaceNetwork:
         in_network = {n: leg for n, leg in enumerate(problem.legs) if not leg.is_off_a_trip}
         all_ready = all(leg.is_at_home and leg.arrival < 0 for leg in in_network.values())
         is_tied = any(firsts & in_network.keys() for firsts in problem.turns.only_sources.values())
-        self.is_depot = all_ready and not (problem.has_mornings_after or problem.routes or is_tied)
+        is_timed = problem.has_mornings_after or problem.routes or problem.free_from
+        self.is_depot = all_ready and not (is_timed or is_tied)
         """Whether units only leave a depot and enter one, so that nights are the only timelines."""
         self.in_depot = in_network if self.is_depot else {}
         """The legs whose units then leave as those of night 0 do, which is a smaller program."""
@@ -110,8 +111,8 @@ class TimeSpaceNetwork:
         is_part &= self.minds_companions(station)
         kind: TimelineKind
         if end == "on":
-            kind = "workshop" if own.is_visit else "joining" if is_part else "ready"
-        elif own.is_visit:
+            kind = "workshop" if own.takes_single_units else "joining" if is_part else "ready"
+        elif own.takes_single_units:
             kind = "visited"
         elif own.came_as == "depot":
             kind = "home" if own.is_at_home else "depot"
@@ -255,12 +256,8 @@ class TimeSpaceNetwork:
         at = Stable(timeline.day, timeline.station, *timeline.train)
         direct = total(*(event.units for event in timeline.events))
         if timeline.day == 0 and not problem.cyclic:
-            column = program.column(upper=timeline.room)
-            row = program.balance({column: 1, **scaled(direct, -1)})
-            program.derived.append(Derived(column, row))
-            self.formulation.count_stay(column, at)
-            self._counts[timeline] = {column: 1}
-            return [row] * len(timeline.times), [row] * len(timeline.times)
+            rows = self._add_first_night(timeline, at, direct)
+            return rows, rows
         columns = [program.define(direct, timeline.room, integer=True) for _ in timeline.times]
         rows_in = list(range(len(program.rows) - len(columns), len(program.rows)))
         self._counts[timeline] = dict.fromkeys(columns, 1)
@@ -277,6 +274,20 @@ class TimeSpaceNetwork:
             starting = program.define(self._counts[timeline], timeline.room, True, sum(handed))
             self.formulation.count_stay(starting, at)
         return rows_in, self._add_stock(timeline, [{column: 1} for column in columns], handed)
+
+    def _add_first_night(self, timeline: Timeline, at: Stable, direct: Terms) -> list[int]:
+        """A column counts the units that have left by each time, of those that are free by then."""
+        program, free_from = self.program, self.problem.free_from.get(at)
+        rows, gone = [], direct
+        for time in timeline.times:
+            free = inf if free_from is None else bisect_right(free_from, time)
+            column = program.column(upper=min(timeline.room, free))
+            rows.append(program.balance({column: 1, **scaled(gone, -1)}))
+            program.derived.append(Derived(column, rows[-1]))
+            gone = {column: 1}
+        self.formulation.count_stay(column, at)
+        self._counts[timeline] = gone
+        return rows
 
     def _forbid_idle_units(self, stays: Mapping[int, int]) -> None:
         """Outside a cycle, a unit that never moves does not count towards a depot's minimum."""

@@ -23,7 +23,8 @@ def set_night_times(
         timeline: Stable(timeline.day, timeline.station, *timeline.train) for timeline in nights
     }
     arriving = {
-        timeline: {0.0, *problem.boundary.handed_in.get(at, ())} for timeline, at in stables.items()
+        timeline: {0.0, *problem.boundary.handed_in.get(at, ()), *problem.free_from.get(at, ())}
+        for timeline, at in stables.items()
     }
     due = {
         timeline: set(problem.boundary.handed_on.get(at, ())) for timeline, at in stables.items()

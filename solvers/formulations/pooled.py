@@ -59,7 +59,7 @@ class Pooled(Formulation):
         self.station_days: dict[tuple[int, str], StationDay] = {}
         for index, leg in enumerate(problem.legs):
             counts = self._add_compositions(index, is_counted(problem, index) and not chooses_usual)
-            if leg.is_visit:
+            if leg.takes_single_units:
                 self._add_visit(index)
                 continue
             if index in self.network.in_depot:
@@ -107,7 +107,7 @@ class Pooled(Formulation):
         self.transfer_columns = self.transfer_columns | self.network.transfers.add(
             self.program, chosen
         )
-        for kind, (row, per_km) in self._km_rows.items():
+        for kind, row, per_km in self._km_rows:
             self.program.rows[row].terms.update(scaled(self.empty_km(kind), per_km))
 
     def empty_km(self, unit_type: str) -> Terms:
@@ -168,7 +168,7 @@ class Pooled(Formulation):
         larger = copy.copy(self)
         transfers = self.network.transfers
         touched = np.union1d(transfers.sources[chosen], transfers.targets[chosen])
-        km_rows = (row for row, _ in self._km_rows.values())
+        km_rows = (row for _, row, _ in self._km_rows)
         larger.program = self.program.copy([*touched.tolist(), *km_rows])
         larger._add_empty_runs(chosen)
         return larger

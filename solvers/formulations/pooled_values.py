@@ -95,7 +95,7 @@ class ChosenColumns:
         if isinstance(step, Night):
             number = problem.stable(*step, group[0]).night
             return [], TimelineKey("night", number, step.station, group)
-        if problem.legs[step].is_visit or step in self.network.in_depot:
+        if problem.legs[step].takes_single_units or step in self.network.in_depot:
             return [], self.network.key_at(end, step, group, group)
         place = problem.place_after(step) if end == "off" else problem.place_before(step)
         station = self.formulation.station_days[place]

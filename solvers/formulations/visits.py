@@ -25,6 +25,7 @@ class Need(NamedTuple):
     """`wanted` must be no more than `made` + `allowance`. All three count visits."""
 
     type: str
+    service: str
     wanted: Terms
     made: Terms
     allowance: float = 0.0
@@ -47,13 +48,13 @@ class VisitRows(NamedTuple):
 
     lacking: Terms
     """What a first flow should pay for having no visits to spare. It is not in the objective."""
-    by_km: dict[str, tuple[int, float]]
-    """Each type's row for kilometres, and what an empty one adds to it."""
+    by_km: list[tuple[str, int, float]]
+    """Each row for kilometres: its type, its number, and what an empty one adds to it."""
 
 
 def ask_for_visits(formulation: Formulation) -> VisitRows:
     """Add the rows. They count empty kilometres only once those have their columns."""
-    problem, program, rows = formulation.problem, formulation.program, VisitRows({}, {})
+    problem, program, rows = formulation.problem, formulation.program, VisitRows({}, [])
     stray_cost, trip_cost = (
         problem.limits.stray_cost,
         _trip_cost(problem) if problem.most_wear else 0.0,
@@ -69,7 +70,7 @@ def ask_for_visits(formulation: Formulation) -> VisitRows:
         else:
             # A whole number of visits is worth more to a flow than its empty kilometres are.
             if need.per_km and not need.wanted.keys() <= settled:
-                rows.by_km[need.type] = len(program.rows), need.per_km
+                rows.by_km.append((need.type, len(program.rows), need.per_km))
             terms, most = need.row(1.0, settled)
             program.row(terms, -inf, most, "visits")
         for share, worth in _MARGINS.items():
@@ -86,9 +87,11 @@ def with_places_allotted(formulation: Formulation, values: Sequence[float]) -> P
     problem, program = formulation.problem, formulation.program.copy(())
     reward = max(_MARGINS.values()) * _trip_cost(problem)
     for place in problem.visits:
-        for (kind,), (column,) in formulation.runs[place].items():
+        for train, (column,) in formulation.runs[place].items():
+            needs = (problem.most_wear.get(kind, {}) for kind in train)
+            is_of_use = any(problem.legs[place].services & own.keys() for own in needs)
             program.uppers[column] = float(values[column] > 1e-6)
-            program.costs[column] = -reward * (kind in problem.most_wear)
+            program.costs[column] -= reward * is_of_use
     program.rows = [r._replace(most=inf) if r.rule == "visits" else r for r in program.rows]
     return program
 
@@ -107,32 +110,37 @@ def needs(formulation: Formulation, problem: Problem) -> Iterator[Need]:
         for train, run in runs.items():
             for kind in on_legs.keys() & train:
                 on_legs[kind][index].update(scaled(run, train.count(kind)))
-    for kind, most in problem.most_wear.items():
-        if most.km < inf:
-            yield _by_km(formulation, problem, kind, on_legs[kind])
-        if most.seconds < inf:
-            for time in _peaks(problem):
-                yield _by_hours(problem, kind, on_legs[kind], time)
+    for kind, own in on_legs.items():
+        for service, most in problem.most_wear[kind].items():
+            if most.km < inf:
+                yield _by_km(formulation, problem, kind, service, own)
+            if most.seconds < inf:
+                for time in _peaks(problem):
+                    yield _by_hours(problem, kind, service, own, time)
 
 
-def _by_km(formulation: Formulation, problem: Problem, kind: str, on: dict[int, Terms]) -> Need:
-    most, legs = problem.most_wear[kind].km, problem.legs
+def _by_km(
+    formulation: Formulation, problem: Problem, kind: str, service: str, on: dict[int, Terms]
+) -> Need:
+    most, legs = problem.most_wear[kind][service].km, problem.legs
     wanted = total(*(scaled(units, legs[n].km / most) for n, units in on.items() if legs[n].km))
-    made = total(*(units for leg, units in on.items() if legs[leg].is_visit))
+    made = total(*(units for leg, units in on.items() if service in legs[leg].services))
     if problem.units:
-        left = (max(0.0, 1 - wear.km / most) for wear in _named_wear(problem, kind))
-        return Need(kind, wanted, made, sum(left), 1 / most)
+        left = (max(0.0, 1 - wear.km / most) for wear in _named_wear(problem, kind, service))
+        return Need(kind, service, wanted, made, sum(left), 1 / most)
     starting = {} if problem.cyclic else formulation.usage.get(Limit.fleet(kind), {})
-    return Need(kind, wanted, total(made, starting), 0.0, 1 / most)
+    return Need(kind, service, wanted, total(made, starting), 0.0, 1 / most)
 
 
-def _by_hours(problem: Problem, kind: str, on: dict[int, Terms], time: int) -> Need:
-    most, period = problem.most_wear[kind].seconds, problem.days * DAY
+def _by_hours(problem: Problem, kind: str, service: str, on: dict[int, Terms], time: int) -> Need:
+    most, period = problem.most_wear[kind][service].seconds, problem.days * DAY
     wanted, made = Terms(), Terms()
     for index, units in on.items():
         leg = problem.legs[index]
         if not leg.is_visit:
             wanted.update(units if leg.departure <= time < leg.arrival else {})
+        elif service not in leg.services:
+            continue
         elif problem.cyclic:
             # The same place, in each period in which it ends late enough.
             ago = (time - leg.arrival) % period
@@ -140,13 +148,13 @@ def _by_hours(problem: Problem, kind: str, on: dict[int, Terms], time: int) -> N
         elif 0 <= time - leg.arrival <= most:
             made.update(units)
     if problem.units:
-        fresh = sum(wear.seconds + time <= most for wear in _named_wear(problem, kind))
-        return Need(kind, wanted, made, fresh)
-    return Need(kind, wanted if problem.cyclic or time > most else {}, made)
+        fresh = sum(wear.seconds + time <= most for wear in _named_wear(problem, kind, service))
+        return Need(kind, service, wanted, made, fresh)
+    return Need(kind, service, wanted if problem.cyclic or time > most else {}, made)
 
 
-def _named_wear(problem: Problem, kind: str) -> list[Wear]:
-    return [unit.wear for unit in problem.units.values() if unit.type == kind]
+def _named_wear(problem: Problem, kind: str, service: str) -> list[Wear]:
+    return [unit.wear[service] for unit in problem.units.values() if unit.type == kind]
 
 
 def _peaks(problem: Problem) -> list[int]:

@@ -3,7 +3,7 @@
 That is nearly a pure flow, so its LP is quick and needs little rounding.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Container, Iterator
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -28,17 +28,22 @@ def model_days(problem: Problem) -> list[int]:
 
 
 def resolved_flow(
-    problem: Problem, solution: Solution, effort: Effort, following: Collection[int] = ()
+    problem: Problem,
+    solution: Solution,
+    effort: Effort,
+    following: Collection[int] = (),
+    freed: Container[int] = (),
 ) -> Solution | None:
     """The same trains in the best flow. A leg that has not got its usual train may take that.
 
-    The usual workings are the commonest, or those of the days that it is `following`.
+    The usual workings are the commonest, or those of the days that it is `following`. The
+    `freed` legs may take any train.
     """
     problem, trains = with_usual_workings(problem, solution, following), compositions(solution)
 
     def allowed(leg: int) -> Collection[Composition]:
         own = problem.legs[leg]
-        if own.is_visit or (leg in trains and trains[leg] not in own.costs):
+        if own.is_visit or leg in freed or (leg in trains and trains[leg] not in own.costs):
             return own.costs
         usual = problem.regularity.usual.get(leg)
         return [trains.get(leg, ()), usual.working.train if usual else ()]

@@ -183,6 +183,9 @@ class CostTable:
             case Night(number, station):
                 yield Limit.stock(number, station), 1
                 yield part, 1
+                if (sidings := Limit.length(number, station)) in self.problem.limits.ranges:
+                    for kind, length in self.problem.limits.lengths.items():
+                        yield sidings._replace(type=kind), length
                 if number == 0:
                     yield Limit.fleet(""), 1
                     if RESERVES in self.problem.limits.ranges:
@@ -202,6 +205,8 @@ class CostTable:
                 limit = counted
             case Limit(what="fleet") if unit_type:
                 limit = Limit.fleet(unit_type)
+            case Limit(what="length"):
+                limit = resource._replace(type="") if resource.type == unit_type else None
             case Limit() if unit_type:
                 limit = resource
             case Night(number, station) if unit_type:

@@ -35,7 +35,10 @@ class Move:
         if not any(rotation.unit for rotation in solution):
             return self._applied(problem, solution)
         changed = self._applied(problem, tuple(map(anonymous, solution)))
-        return None if changed is None else identified(problem, named_like(changed, solution))
+        # After an incident, each unit's claim to its own work settles the names afresh.
+        if changed is None or problem.is_after_incident:
+            return changed
+        return identified(problem, named_like(changed, solution))
 
     def _applied(self, problem: Problem, solution: Solution) -> Solution | None:
         if problem.days == 1:

@@ -111,7 +111,7 @@ class RegularDiagrams:
         used, own, idle = whole.usage(solution), day.usage(self.solution), self._idle_elsewhere()
         ranges = {}
         for limit in day.limits.ranges:
-            nights = range(whole.days + 1) if limit.what == "stock" else [0]
+            nights = range(whole.days + 1) if limit.is_nightly else [0]
             in_whole = [limit._replace(night=night) for night in nights]
             fewer = min(used[each] - whole.limits.range(each)[0] for each in in_whole)
             more = min(whole.limits.range(each)[1] - used[each] for each in in_whole)

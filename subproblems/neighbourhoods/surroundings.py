@@ -1,5 +1,6 @@
 """What the frozen rotations leave to a subproblem: room, units at night, and empty runs."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -25,7 +26,9 @@ def within_surroundings(
     for limit, used in whole.usage(frozen).items():
         least, most = whole.limits.range(limit)
         limits[limit] = max(0, least - used), max(0, most - used)
-    part = replace(part, limits=whole.limits.with_ranges(limits))
+    part = replace(
+        part, limits=whole.limits.with_ranges(limits), free_from=_left_free(whole, frozen)
+    )
     if not (whole.has_mornings_after or whole.routes):
         return part
     part = _with_nearby_stations(part, start, whole, frozen, ways)
@@ -47,6 +50,17 @@ def within_surroundings(
         if station
     )
     return _with_stables(part, whole, frozen, stables)
+
+
+def _left_free(whole: Problem, frozen: Sequence[LegRotation]) -> dict[Stable, list[float]]:
+    """Each frozen rotation takes the last unit that is free in time for it."""
+    left = {at: list(times) for at, times in whole.free_from.items()}
+    paths = [whole.path(piece) for piece in frozen] if left else []
+    coupling = coupling_times(whole, paths)
+    for piece, path in zip(frozen, paths, strict=False):
+        if times := left.get(Stable(0, piece.nights[0], piece.type)):
+            del times[bisect_right(times, deadline(whole, path, coupling)) - 1]
+    return {at: times for at, times in left.items() if any(times)}
 
 
 def _days(part: Problem) -> set[int]:
@@ -107,7 +121,7 @@ def _with_stables(
     handed_in, handed_on = boundary_of(whole, frozen)
 
     def is_open(limit: Limit) -> bool:
-        if limit.what != "stock":
+        if not limit.is_nightly:
             return True
         if not limit.type:
             return limit.where in part.turns.windows
