@@ -15,7 +15,7 @@ from solvers.effort import Effort
 from solvers.mip import scip
 from solvers.program import Program
 from solvers.samplers.backend import Backend, Deadline
-from subproblems.maintenance.fleet import Exchange
+from subproblems.maintenance.exchanges import Exchange
 
 if TYPE_CHECKING:
     import dimod
@@ -25,20 +25,19 @@ _MARGIN = 1.2
 
 
 class Option(NamedTuple):
-    """An exchange, what it is reckoned to gain, and what it claims."""
+    """An exchange, and what it is reckoned to gain."""
 
     gain: float
     exchange: Exchange
-    claims: frozenset[Hashable]
 
 
 def greedily(options: Iterable[Option]) -> list[Option]:
     """The best first, and then each that is still possible."""
     chosen, claimed = [], set[Hashable]()
     for option in sorted(options, key=lambda option: -option.gain):
-        if claimed.isdisjoint(option.claims):
+        if claimed.isdisjoint(option.exchange.claims):
             chosen.append(option)
-            claimed |= option.claims
+            claimed |= option.exchange.claims
     return chosen
 
 
@@ -46,7 +45,7 @@ def _conflicts(options: Sequence[Option]) -> list[tuple[int, ...]]:
     """The sets of options that claim one thing."""
     claimants: dict[Hashable, list[int]] = defaultdict(list)
     for number, option in enumerate(options):
-        for claim in option.claims:
+        for claim in option.exchange.claims:
             claimants[claim].append(number)
     return sorted({tuple(numbers) for numbers in claimants.values() if len(numbers) > 1})
 

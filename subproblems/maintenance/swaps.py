@@ -6,232 +6,133 @@ measured exactly.
 
 from collections.abc import Iterator, Sequence
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from circulation.problem import Night, Step
-from subproblems.maintenance.fleet import Exchange, Fleet
-from subproblems.maintenance.intervals import Interval
+from circulation.problem import LEAST_GAIN
+from subproblems.maintenance.cuts import Array, Counters, Cuts
+from subproblems.maintenance.exchanges import Exchange, Splice, exchange_of
+from subproblems.maintenance.fleet import Fleet
+from subproblems.maintenance.intervals import Interval, Need
 from subproblems.maintenance.scoring import Scoring
 
-Array = NDArray[Any]
+
+class Pairs(NamedTuple):
+    """Pairs of cuts at which two units could swap. Each field has a value for each pair."""
+
+    first: Array
+    second: Array
+    there: Array
+    back: Array
+    """The empty kilometres from the first head to the second tail, and the other way."""
+    extra_cost: Array
+    """About what the swap adds, for empty runs and exceptions."""
+
+    def at(self, chosen: Array) -> "Pairs":
+        """Some of the pairs."""
+        return Pairs._make(field[chosen] for field in self)
 
 
-class Cuts(NamedTuple):
-    """Places at which intervals can be cut; each field has a value for each cut.
-
-    Before a cut lies the head, and after it the tail. Times are on the clock of the cut's period.
-    """
-
-    position: Array
-    day: Array
-    origin: Array
-    destination: Array
-    """Where the head ends and the tail begins, as numbers of stations."""
-    ready: Array
-    due: Array
-    """When the head's unit is free, and when the tail wants one."""
-    expiry: Array
-    turn_at: Array
-    """Until when the head's unit may turn on to a trip, and when the tail's trip leaves."""
-    empty_km: Array
-    head_km: Array
-    tail_km: Array
-    visited: Array
-    head_arrival: Array
-    tail_arrival: Array
-    """When the head's visit ended, and when the last trip of each part arrives."""
-    ring: Array
-    """The seconds that the interval takes to come round, if it is a ring."""
-    follower: Array
-    usual_follower: Array
-    price_of_straying: Array
-    """The trip that the tail begins with, the one that usually follows the head, and the price of
-    another. Where there is no such trip, it is -1."""
-    penalty: Array = np.zeros(0)
-    interval: Array = np.zeros(0)
-
-    def at(self, chosen: Array) -> "Cuts":
-        """Some of the cuts."""
-        return Cuts(*(field[chosen] for field in self))
+def swap(fleet: Fleet, first: int, second: int) -> Exchange | None:
+    """The swap at two cuts."""
+    a, b = fleet.cuts.nodes[first], fleet.cuts.nodes[second]
+    return exchange_of(fleet, [Splice(a, (), b.next), Splice(b, (), a.next)])
 
 
-class Swaps:
-    """Finds promising swaps in a fleet, as it changes."""
-
-    def __init__(self, fleet: Fleet) -> None:
-        self.fleet, self.evaluator, self.problem = fleet, fleet.evaluator, fleet.problem
-        self._station = {name: number for number, name in enumerate(self.problem.turns.windows)}
-        shape = self.problem.days + 1, len(self._station), len(self._station)
-        self._seconds, self._km = np.full(shape, inf), np.zeros(shape)
-        """Of the empty run on each day from each station to each."""
-        self._seconds[:, range(shape[1]), range(shape[1])] = 0
-        self._barred = {kind: np.zeros(shape, bool) for kind in self.problem.most_wear}
-        for day, (origin, destination), route in self.problem.routes:
-            at = day, self._station[origin], self._station[destination]
-            self._seconds[at], self._km[at] = route.seconds, route.km
-            for kind in self._barred.keys() - route.types if route.types is not None else ():
-                self._barred[kind][at] = True
-        self._tables: dict[Interval, Array] = {}
-
-    def best(
-        self, freed: Sequence[Interval], scoring: Scoring, each: int
-    ) -> Iterator[tuple[Exchange, float]]:
-        """A few swaps for each freed interval, with any of its type; and the luck of each."""
-        self._tables = {it: self._tables[it] for it in self.fleet.intervals if it in self._tables}
-        for kind in dict.fromkeys(interval.type for interval in freed):
-            own = [interval for interval in freed if interval.type == kind]
-            others = (it for it in self.fleet.intervals if it.type == kind and it not in own)
-            intervals = [*own, *others]
-            cuts = self._cuts(intervals, scoring)
-            first, second = self._pairs(cuts, len(own))
-            gains = self._gains(kind, cuts.at(first), cuts.at(second), scoring)
-            luck = scoring.luck(len(gains))
-            for n in _leading(gains + luck, cuts.interval[first], cuts.interval[second], each):
-                a, b = (intervals[int(cuts.interval[cut[n]])] for cut in (first, second))
-                i, j = (int(cuts.position[cut[n]]) for cut in (first, second))
-                yield self._swapped(a, i, b, j), float(luck[n])
-
-    def _swapped(self, a: Interval, i: int, b: Interval, j: int) -> Exchange:
-        """A ring has no ends, and so becomes part of the other interval."""
-        cut = self.evaluator.cut_at_visits
-        if a.is_ring:
-            a, i, b, j = b, j, a, i
-        if b.is_ring:
-            merged = a.steps[:i] + b.steps[j:] + b.steps[1:j] + a.steps[i:]
-            return Exchange((a, b), cut(a.type, merged))
-        first = cut(a.type, a.steps[:i] + b.steps[j:], a.unit)
-        return Exchange((a, b), first + cut(a.type, b.steps[:j] + a.steps[i:], b.unit))
-
-    def _cuts(self, intervals: Sequence[Interval], scoring: Scoring) -> Cuts:
-        for interval in intervals:
-            if interval not in self._tables:
-                self._tables[interval] = self._table(interval)
-        tables = [self._tables[interval] for interval in intervals]
-        owner = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-        penalties = np.array([scoring.penalty_of(interval) for interval in intervals])
-        columns = np.concatenate(tables).T
-        return Cuts._make([*columns[:4].astype(np.intp), *columns[4:], penalties[owner], owner])
-
-    def _table(self, interval: Interval) -> Array:
-        """A row for each cut of an interval, with the first fields of `Cuts`."""
-        evaluator, problem, steps = self.evaluator, self.problem, interval.steps
-        joins = list(map(evaluator.join, steps, steps[1:]))
-        tails, due = [], inf
-        km, arrival = evaluator.closing(interval.type, steps[-1])
-        for join, step in zip(reversed(joins), reversed(steps), strict=False):
-            if isinstance(step, int):
-                due = problem.legs[step].departure
-            km += join.km
-            arrival = arrival if arrival > -inf or join.arrival is None else join.arrival
-            tails.append((km, due, arrival))
-            shift = evaluator.period * join.wraps
-            km, due, arrival = km + join.empty_km, due - join.seconds + shift, arrival + shift
-        ring = evaluator.period * sum(join.wraps for join in joins) * interval.is_ring
-        rows, ready, arrival = [], evaluator.ready_after(steps[0]), -inf
-        km, visited = evaluator.opening(steps[0], interval.unit)
-        for position, join in enumerate(joins, 1):
-            before, after = steps[position - 1], steps[position]
-            if join.wraps:
-                ready, visited, arrival = (t - evaluator.period for t in (ready, visited, arrival))
-                continue
-            tail_km, due, tail_arrival = tails[-position]
-            if (before, after) not in evaluator.tied:
-                day, origin = problem.place_after(before)
-                ends = self._station[origin], self._station[problem.place_before(after)[1]]
-                is_trip = not isinstance(before, Night) and not problem.legs[before].is_visit
-                expiry = arrival + problem.turns.windows[origin][1] if is_trip else inf
-                times = ready, due, expiry, -inf if join.arrival is None else due
-                wear = join.empty_km, km, tail_km, visited, arrival, tail_arrival
-                rows.append(
-                    (position, day, *ends, *times, *wear, ring, *self._usual(before, after))
-                )
-            km += join.empty_km + join.km
-            ready = max(ready, join.earliest) + join.seconds if join.ready is None else join.ready
-            arrival = arrival if join.arrival is None else join.arrival
-        return np.array(rows, float).reshape(-1, len(Cuts._fields) - 2)
-
-    def _usual(self, before: Step, after: Step) -> tuple[int, int, float]:
-        """The three fields of a cut that tell of exceptions."""
-        follower = -1 if isinstance(after, Night) or after in self.evaluator.visits else after
-        if isinstance(before, Night) or (usual := self.evaluator.usual.get(before)) is None:
-            return follower, -1, 0.0
-        followers = usual.working.followers
-        return (
-            follower,
-            follower if follower in followers else min(followers, default=-1),
-            usual.price,
+def best_swaps(
+    fleet: Fleet, freed: Sequence[Interval], scoring: Scoring, each: int
+) -> Iterator[tuple[Exchange, float]]:
+    """A few swaps for each freed interval, with any unit of its type; and the luck of each."""
+    cuts = fleet.cuts.at()
+    for kind in dict.fromkeys(interval.need[0] for interval in freed):
+        own = [interval for interval in freed if interval.need[0] == kind]
+        owner = np.full(len(cuts.type), -1)
+        for number, interval in enumerate(own):
+            owner[[node.row for node in interval.nodes]] = number
+        pairs = possible_pairs(fleet, kind, cuts, owner >= 0)
+        penalties = np.zeros(len(owner))
+        for service in fleet.problem.most_wear[kind]:
+            counters = fleet.cuts.counters(service, slice(None))
+            penalties += scoring.penalty((kind, service), counters.load, counters.excess)
+        gains = penalties[pairs.first] + penalties[pairs.second] - pairs.extra_cost
+        pairs, gains = pairs.at(gains > 0), gains[gains > 0]
+        for service in fleet.problem.most_wear[kind]:
+            gains -= penalty_after(fleet, (kind, service), pairs, scoring)
+        luck = scoring.luck(
+            max((it.need for it in own), key=lambda need: scoring.weights[need].luck), len(gains)
         )
-
-    def _pairs(self, cuts: Cuts, freed: int) -> tuple[Array, Array]:
-        """The cuts of the first few intervals, each with those of later ones that it can join."""
-        firsts, seconds = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
-        for day in np.unique(cuts.day[cuts.interval < freed]):
-            that_day = np.flatnonzero(cuts.day == day)
-            own = that_day[cuts.interval[that_day] < freed]
-            overlap = cuts.ready[own, None] <= cuts.due[that_day]
-            overlap &= cuts.due[own, None] >= cuts.ready[that_day]
-            overlap &= cuts.interval[own, None] < cuts.interval[that_day]
-            rows, columns = np.nonzero(overlap)
-            firsts.append(own[rows])
-            seconds.append(that_day[columns])
-        first, second = np.concatenate(firsts), np.concatenate(seconds)
-        timely = self._reaches(cuts, first, second) & self._reaches(cuts, second, first)
-        first, second = first[timely], second[timely]
-        changes = ~_is_the_same(cuts, first, second)
-        return first[changes], second[changes]
-
-    def _reaches(self, cuts: Cuts, head: Array, tail: Array) -> Array:
-        seconds = self._seconds[cuts.day[head], cuts.origin[head], cuts.destination[tail]]
-        waits_too_long = (seconds == 0) & (cuts.turn_at[tail] > cuts.expiry[head])
-        in_time = (seconds < inf) & (np.maximum(cuts.ready[head], 0) + seconds <= cuts.due[tail])
-        return np.asarray(in_time & ~waits_too_long)
-
-    def _gains(self, kind: str, a: Cuts, b: Cuts, scoring: Scoring) -> Array:
-        """About what each swap would gain."""
-        most = self.problem.most_wear[kind]
-
-        def penalty(km: Array, seconds: Array) -> Array:
-            by_km, by_hours = km / most.km, np.maximum(0, seconds) / most.seconds
-            excess = np.maximum(0, by_km - 1) + np.maximum(0, by_hours - 1)
-            return scoring.penalty(np.maximum(by_km, by_hours), excess)
-
-        there, back = (self._km[x.day, x.origin, y.destination] for x, y in ((a, b), (b, a)))
-        after = np.zeros(len(there))
-        for head, tail, empty_km in ((a, b, there), (b, a, back)):
-            km = head.head_km + empty_km + tail.tail_km
-            after += penalty(km, np.maximum(head.head_arrival, tail.tail_arrival) - head.visited)
-        if (has_ring := (a.ring > 0) | (b.ring > 0)).any():
-            km = a.head_km + a.tail_km + b.head_km + b.tail_km + there + back
-            spans = (
-                np.where(x.ring > 0, x.ring, np.maximum(x.head_arrival, x.tail_arrival) - x.visited)
-                for x in (a, b)
-            )
-            merged = penalty(km, sum(np.maximum(0, span) for span in spans) + np.zeros(len(km)))
-            # Two rings make one, which is as overdue as both were.
-            merged = np.where((a.ring > 0) & (b.ring > 0), a.penalty + b.penalty, merged)
-            after = np.where(has_ring, merged, after)
-        extra_cost = (there + back - a.empty_km - b.empty_km) * self.problem.routes.km_costs[kind]
-        for head, tail in ((a, b), (b, a)):
-            strays, strayed = (x.follower != head.usual_follower for x in (tail, head))
-            extra_cost += head.price_of_straying * (strays.astype(int) - strayed)
-            is_barred = self._barred[kind][head.day, head.origin, tail.destination]
-            extra_cost[is_barred] = inf
-        return np.asarray(a.penalty + b.penalty - after - extra_cost)
+        lucky = gains + luck * (pairs.extra_cost < LEAST_GAIN)
+        partner = fleet.cuts.counters(own[0].need[1], pairs.second).interval.astype(np.intp)
+        for n in _leading(lucky, owner[pairs.first], partner, each):
+            if exchange := swap(fleet, pairs.first[n], pairs.second[n]):
+                yield exchange, float(luck[n])
 
 
-def _is_the_same(cuts: Cuts, a: Array, b: Array) -> Array:
-    """Whether two units only trade places in a workshop, before a slot or after it."""
-    at_one_station = (cuts.origin[a] == cuts.origin[b], cuts.destination[a] == cuts.destination[b])
-    fresh = (cuts.head_km[a] + cuts.head_km[b] == 0) & (cuts.visited[a] == cuts.visited[b])
-    done = (
-        (cuts.tail_km[a] + cuts.tail_km[b] == 0)
-        & (cuts.due[a] == cuts.due[b])
-        & (cuts.due[a] < inf)
+def possible_pairs(fleet: Fleet, kind: str, cuts: Cuts, is_freed: Array) -> Pairs:
+    """Each freed cut of a type, with each cut whose unit could swap with its own in time."""
+    table, (first, second) = (
+        fleet.cuts,
+        _at_the_same_time(cuts, cuts.type == fleet.cuts.types[kind], is_freed),
     )
-    return np.asarray((fresh & at_one_station[0]) | (done & at_one_station[1]))
+    for _ in range(2):
+        seconds = table.seconds[cuts.day[first], cuts.origin[first], cuts.destination[second]]
+        waits_too_long = (seconds == 0) & (cuts.turn_at[second] > cuts.expiry[first])
+        in_time = np.maximum(cuts.ready[first], 0) + seconds <= cuts.due[second]
+        reaches = in_time & (seconds < inf) & ~waits_too_long
+        first, second = second[reaches], first[reaches]
+    extra_cost, empty_km = -cuts.cost[first] - cuts.cost[second], []
+    for head, tail in ((first, second), (second, first)):
+        way = cuts.day[head], cuts.origin[head], cuts.destination[tail]
+        strays, strayed = (cuts.follower[cut] != cuts.usual_follower[head] for cut in (tail, head))
+        extra_cost += cuts.price_of_straying[head] * (strays.astype(int) - strayed)
+        extra_cost += table.run_costs(kind, way)
+        empty_km.append(table.km[way])
+    return Pairs(first, second, empty_km[0], empty_km[1], extra_cost)
+
+
+def _at_the_same_time(cuts: Cuts, is_open: Array, is_freed: Array) -> tuple[Array, Array]:
+    firsts, seconds = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
+    for day in np.unique(cuts.day[is_open & is_freed]):
+        that_day = np.flatnonzero(is_open & (cuts.day == day))
+        own = that_day[is_freed[that_day]]
+        overlap = cuts.ready[own, None] <= cuts.due[that_day]
+        overlap &= cuts.due[own, None] >= cuts.ready[that_day]
+        # Two freed cuts make one pair.
+        overlap &= ~is_freed[that_day] | (own[:, None] < that_day)
+        rows, columns = np.nonzero(overlap)
+        firsts.append(own[rows])
+        seconds.append(that_day[columns])
+    return np.concatenate(firsts), np.concatenate(seconds)
+
+
+def penalty_after(fleet: Fleet, need: Need, pairs: Pairs, scoring: Scoring) -> Array:
+    """About what one service's intervals would be penalised after each swap."""
+    most = fleet.problem.most_wear[need[0]][need[1]]
+    a, b = (fleet.cuts.counters(need[1], rows) for rows in (pairs.first, pairs.second))
+
+    def penalty(km: Array, seconds: Array) -> Array:
+        by_km, by_hours = km / most.km, np.maximum(0, seconds) / most.seconds
+        excess = np.maximum(0, by_km - 1) + np.maximum(0, by_hours - 1)
+        return scoring.penalty(need, np.maximum(by_km, by_hours), excess)
+
+    def joined(head: Counters, empty_km: Array, tail: Counters) -> Array:
+        seconds = np.maximum(head.head_arrival, tail.tail_arrival) - head.visited
+        return penalty(head.head_km + empty_km + tail.tail_km, seconds)
+
+    def span(x: Counters) -> Array:
+        seconds = np.maximum(0, np.maximum(x.head_arrival, x.tail_arrival) - x.visited)
+        return np.where(x.ring > 0, x.ring, seconds)
+
+    after = joined(a, pairs.there, b) + joined(b, pairs.back, a)
+    if (has_ring := (a.ring > 0) | (b.ring > 0)).any():
+        # A ring has no ends, and so becomes part of the other interval.
+        km = a.head_km + a.tail_km + b.head_km + b.tail_km + pairs.there + pairs.back
+        two_rings = scoring.penalty(need, a.load + b.load, a.excess + b.excess)
+        merged = np.where((a.ring > 0) & (b.ring > 0), two_rings, penalty(km, span(a) + span(b)))
+        after = np.where(has_ring, merged, after)
+    # Two cuts in one interval would split off a ring.
+    return np.where(a.interval == b.interval, inf, after)
 
 
 def _leading(gains: Array, first: Array, second: Array, each: int) -> list[int]:
@@ -240,8 +141,8 @@ def _leading(gains: Array, first: Array, second: Array, each: int) -> list[int]:
     order = order[np.argsort(-gains[order], kind="stable")]
     _, best = np.unique(first[order] * (1 + second.max(initial=0)) + second[order], True)
     chosen, left = [], dict.fromkeys(np.unique(first).tolist(), each)
-    for swap in order[np.sort(best)].tolist():
-        if left[first[swap]]:
-            left[first[swap]] -= 1
-            chosen.append(swap)
+    for pair in order[np.sort(best)].tolist():
+        if left[first[pair]]:
+            left[first[pair]] -= 1
+            chosen.append(pair)
     return chosen
