@@ -1,243 +1,126 @@
-"""Other ways for one unit to spend the time between two legs.
-
-It may take a free place in a workshop, or give one up, and spend its nights elsewhere to do so.
-Failing that, another unit steps in: in a cycle, this one then rests for a whole period.
-"""
+"""Other visits and nights for one unit, which keeps its trips."""
 
 import random
-from collections import defaultdict
-from collections.abc import Iterator, Sequence, Set
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence, Set
+from functools import cache, partial
 from itertools import pairwise
-from math import inf
-from typing import NamedTuple
 
-from circulation.problem import Limit, Night, Path, Step
-from subproblems.maintenance.fleet import Exchange, Fleet
-from subproblems.maintenance.intervals import Interval
+from circulation.problem import Night, Path, Step
+from subproblems.maintenance.exchanges import Exchange, Splice, exchange_of
+from subproblems.maintenance.fleet import Fleet
+from subproblems.maintenance.intervals import Interval, Node
+from subproblems.maintenance.labels import ShortestPath, effect_of
+from subproblems.maintenance.scoring import Scoring
+from subproblems.maintenance.stretches import Stretch
+from subproblems.maintenance.waits import Wait, Waits, Way
 
-_MOST_TRIES = 6
-"""For each interval and round: of the rests at which a unit is added, and of the slots for each."""
+_MOST_NIGHTS = 9
+"""Of a unit's work that are diverted at once."""
 _MOST_EXTRA_DAYS = 3
 """A short cycle may have to rest for several periods, to reach a workshop and come back."""
-
-
-class Rest(NamedTuple):
-    """A unit's steps up to a leg, its nights, and its steps from the next leg on.
-
-    At the ends of a plan, the head may be just night 0, and the tail empty.
-    """
-
-    replaces: tuple[Interval, ...]
-    head: Path
-    nights: Path
-    tail: Path
-
-    @property
-    def type(self) -> str:
-        """The unit's type."""
-        return self.replaces[0].type
-
-    @property
-    def periods(self) -> int:
-        """How often a cycle begins again during the rest."""
-        return sum(isinstance(step, Night) and not step.number for step in self.nights)
+_RESTS_AT_NIGHT, _RESTS_BY_DAY = 0.3, 0.1
+"""The chance that a wait is tried with such a rest, where another unit would pay."""
 
 
 class Diversions:
     """Finds diversions in a fleet, as it changes."""
 
     def __init__(self, fleet: Fleet, rng: random.Random) -> None:
-        self.fleet, self.evaluator, self.problem, self.rng = (
-            fleet,
-            fleet.evaluator,
-            fleet.problem,
-            rng,
+        self.fleet, self.links, self.problem, self.rng = fleet, fleet.links, fleet.problem, rng
+        self.waits, self._effect = Waits(fleet, rng), cache(partial(effect_of, fleet))
+
+    def of(self, interval: Interval, scoring: Scoring, most: int) -> Iterator[Exchange]:
+        """The best few for an interval and the visits at its ends."""
+        stretch = self._around(interval.nodes)
+        for splice in self.best(stretch, scoring, most) if stretch else ():
+            changes = splice.middle or splice.replaced
+            if changes and (exchange := exchange_of(self.fleet, [splice])):
+                yield exchange
+
+    def taking_a_place(self, interval: Interval, scoring: Scoring) -> Iterator[Exchange]:
+        """The same with a place that another unit has. That one makes do without it."""
+        stretch, visitors = self._around(interval.nodes), self.fleet.visitors
+        wanted = frozenset(self.rng.sample(list(visitors), (len(visitors) + 1) // 2))
+        for splice in self.best(stretch, scoring, 1, wanted) if stretch else ():
+            held = (visitors.get(step) for step in splice.middle if isinstance(step, int))
+            others = [self._without(n, scoring) for n in held if n and n not in splice.replaced]
+            splices = [splice, *filter(None, others)]
+            if others and all(others) and (exchange := exchange_of(self.fleet, splices)):
+                yield exchange
+
+    def _without(self, visit: Node, scoring: Scoring) -> Splice | None:
+        """Another way for a visit's unit, from its visit before that one."""
+        assert isinstance(visit.step, int) and visit.previous is not None
+        before = min((it.nodes for it in visit.previous.intervals.values()), key=len, default=[])
+        stretch = self._around(
+            [*before[: before.index(visit)], visit] if visit in before else [*before, visit],
+            at_the_end=True,
         )
-        self._slots: dict[int, dict[object, list[int]]] = defaultdict(lambda: defaultdict(list))
-        """The places of each slot of each day."""
-        for place in self.problem.visits:
-            leg = self.problem.legs[place]
-            self._slots[leg.day][leg.origin, leg.departure, leg.arrival, *leg.costs].append(place)
-        self._cost, self._depots = cache(self._measure), cache(self._depots_between)
+        return next(self.best(stretch, scoring, 1, shut=visit.step), None) if stretch else None
 
-    def of(self, interval: Interval, budget: float) -> Iterator[Exchange]:
-        """The diversions of an interval that cost no more than a budget."""
-        rests = list(self._rests(interval))
-        for rest in (*rests, *self._rest_with_last_visit(interval)):
-            for fewer in range(1 + bool(rest.periods)):
-                yield from self._rerouted(rest, rest.periods - fewer, budget)
-        if interval.excess and budget >= self.problem.unit_costs[interval.type]:
-            for rest in self._some([rest for rest in rests if rest.tail]):
-                yield from self._with_another_unit(rest, budget)
+    def _around(self, nodes: Sequence[Node], at_the_end: bool = False) -> Stretch | None:
+        """From the trip before some nodes to the trip after them; if they are many, a part."""
+        nights = [n for n, node in enumerate(nodes) if isinstance(node.step, Night)]
+        if (spare := len(nights) - _MOST_NIGHTS) > 0:
+            first = spare if at_the_end else self.rng.randint(0, spare)
+            nodes = nodes[nights[first] : nights[first + _MOST_NIGHTS] if first < spare else None]
+        if (head := nodes[0] if nodes[0].is_fixed else nodes[0].fixed_before()) is None:
+            return None
+        return Stretch.between(head, head if head in nodes[1:] else nodes[-1].fixed_after())
 
-    def without_last_visit(self, interval: Interval) -> Iterator[Exchange]:
-        """The interval and the next as one, with the same nights."""
-        for rest in self._rest_with_last_visit(interval):
-            yield self._exchange(rest, rest.nights)
+    def best(
+        self,
+        stretch: Stretch,
+        scoring: Scoring,
+        most: int,
+        open_places: Set[Step] = frozenset(),
+        shut: int | None = None,
+    ) -> Iterator[Splice]:
+        """The best few ways to run a stretch's trips, with no place that is `shut`."""
+        kind, nodes = stretch.head.type, (stretch.head, *stretch.replaced)
+        places = {node.step for node in stretch.replaced if node.is_visit}.union(open_places)
 
-    def making_room_for(self, types: Set[str]) -> Iterator[Exchange]:
-        """Ways for units of other types to leave a full slot that would take one of these."""
-        slots = (places for day in self._slots.values() for places in day.values())
-        wanted = {
-            place
-            for places in slots
-            if self.fleet.taken.issuperset(places)
-            and any(kind in types for (kind,) in self.problem.legs[places[0]].costs)
-            for place in places
-        }
-        for interval in self.fleet.intervals:
-            if interval.steps[-1] in wanted and interval.type not in types:
-                for rest in self._rest_with_last_visit(interval):
-                    yield from self._rerouted(rest, rest.periods, inf)
+        def is_open(place: int) -> bool:
+            return place != shut and (place in places or place not in self.fleet.visitors)
 
-    def _some(self, rests: Sequence[Rest]) -> list[Rest]:
-        return self.rng.sample(rests, min(len(rests), _MOST_TRIES))
-
-    def _rests(self, interval: Interval) -> Iterator[Rest]:
-        steps = interval.steps
-        legs = [n for n, step in enumerate(steps) if isinstance(step, int)]
-        if self.problem.cyclic and not legs:
-            return
-        end = [len(steps)] if isinstance(steps[-1], Night) else []
-        for before, after in pairwise(dict.fromkeys([0, *legs, *end])):
-            if self.evaluator.tied.isdisjoint(pairwise(steps[before : after + 1])):
-                yield Rest(
-                    (interval,), steps[: before + 1], steps[before + 1 : after], steps[after:]
-                )
-
-    def _rest_with_last_visit(self, interval: Interval) -> Iterator[Rest]:
-        """The rest that would be left without the visit that ends an interval."""
-        last = interval.steps[-1]
-        following = self.fleet.leaving.get(last) if isinstance(last, int) else None
-        if following and following is not interval:
-            *_, before = None, *self._rests(interval)
-            after = next(self._rests(following), None)
-            # Coupled units that run empty to the workshop together, or from it, are tied.
-            if not (before and after and before.tail == after.head == (last,)):
+        overdue = dict.fromkeys(it for node in nodes for it in node.intervals.values() if it.excess)
+        may_rest = (
+            self.problem.cyclic and scoring.penalty_of(overdue) > self.problem.unit_costs[kind]
+        )
+        path, steps = ShortestPath(self.fleet, stretch, scoring), list[list[Path]]()
+        for wait in stretch.waits(self.waits):
+            if not (ways := self._ways(wait, is_open, may_rest)):
                 return
-            yield Rest((interval, following), before.head, before.nights + after.nights, after.tail)
+            first, last = wait.first.step, wait.last.step
+            steps.append([way.middle if last is None else (*way.middle, last) for way in ways])
+            effects = [self._effect(kind, first, way.middle, last) for way in ways]
+            path.extend([way.cost for way in ways], effects)
+        for choices in path.best(most):
+            middle = tuple(step for own, n in zip(steps, choices, strict=True) for step in own[n])
+            middle = middle if stretch.tail is None else middle[:-1]
+            yield Splice(stretch.head, middle, stretch.tail, stretch.replaced).trimmed()
 
-    def _exchange(self, rest: Rest, middle: Path) -> Exchange:
-        steps = rest.head + middle + rest.tail
-        return Exchange(
-            rest.replaces, self.evaluator.cut_at_visits(rest.type, steps, rest.replaces[0].unit)
-        )
+    def _ways(self, wait: Wait, is_open: Callable[[int], bool], may_rest: bool) -> list[Way]:
+        """In a cycle, a unit may also go on a period sooner, or rest for longer."""
+        first, last = wait.first, wait.last
+        own = tuple(stop.step for stop in wait.own if stop.step is not None)
+        is_tied = not self.links.tied.isdisjoint(pairwise((first.step, *own, last.step)))
+        may_rest = may_rest and self.rng.random() < (_RESTS_AT_NIGHT if own else _RESTS_BY_DAY)
+        if wait.is_as_it_was and (is_tied or (not may_rest and self._is_a_short_turn(wait))):
+            return [Way(own, 0.0)]
+        ways = self.waits.ways(wait, is_open)
+        if not self.problem.cyclic or (wait.is_as_it_was and not (own or may_rest)):
+            return ways
+        longer = self.rng.randint(1, max(1, _MOST_EXTRA_DAYS // self.problem.days))
+        for lap in (last.lap - 1, last.lap + longer) if may_rest or not ways else (last.lap - 1,):
+            if lap >= first.lap:
+                other = wait._replace(last=last._replace(lap=lap), is_as_it_was=False)
+                ways += self.waits.ways(other, is_open)
+        return ways
 
-    def _rerouted(self, rest: Rest, periods: int, budget: float) -> Iterator[Exchange]:
-        """The unit spends the time in another way, and goes on so many periods later."""
-        ends, is_as_it_was = (rest.head[-1], rest.tail[:1]), len(rest.replaces) == 1
-        if not is_as_it_was:
-            budget = inf
-        for middle in self._middles(rest, *ends, periods):
-            if middle != rest.nights or not is_as_it_was:
-                cost, now = (
-                    self._cost(rest.type, (ends[0], *m, *ends[1])) for m in (middle, rest.nights)
-                )
-                if cost <= now + budget:
-                    yield self._exchange(rest, middle)
-
-    def _with_another_unit(self, rest: Rest, budget: float) -> Iterator[Exchange]:
-        problem, cut = self.problem, self.evaluator.cut_at_visits
-        if problem.cyclic:
-            more = self.rng.randint(1, max(1, _MOST_EXTRA_DAYS // problem.days))
-            yield from self._rerouted(rest, rest.periods + more, budget)
-            return
-        has_worked = isinstance(rest.head[-1], int)
-        parked = self._bridge(rest, rest.head[-1], (), problem.days + 1) if has_worked else ()
-        if parked is None:
-            return
-        first = cut(rest.type, rest.head + parked, rest.replaces[0].unit) if has_worked else []
-        for unit, night in self._reserves(rest):
-            for middle in self._middles(rest, night, rest.tail[:1], 0):
-                second = cut(rest.type, (night, *middle, *rest.tail), unit)
-                yield Exchange(rest.replaces, first + second)
-
-    def _reserves(self, rest: Rest) -> list[tuple[str, Night]]:
-        """A few units that are not in use, with their first nights."""
-        problem = self.problem
-        if problem.units:
-            free = (name for name in problem.units if name not in self.fleet.named_in_use)
-            found = [
-                (n, problem.units[n].station) for n in free if problem.units[n].type == rest.type
-            ]
-        else:
-            wanted = problem.place_before(rest.tail[0])[1]
-            near = self._depots(rest.type, wanted, wanted)
-            found = [("", at) for at in near if self._has_room(rest, Night(0, at))][:2]
-        return [(unit, Night(0, at)) for unit, at in self.rng.sample(found, min(len(found), 3))]
-
-    def _middles(self, rest: Rest, before: Step, after: Path, periods: int) -> Iterator[Path]:
-        """The cheapest way between two steps with no visit, and with one in each free slot."""
-        problem = self.problem
-        first = problem.place_after(before)[0]
-        last = problem.place_before(after[0])[0] if after else problem.days + 1
-        last += periods * problem.days
-        if (direct := self._bridge(rest, before, after, last)) is not None:
-            yield direct
-        places = list(self._free_places(rest.type, before, after, first, last))
-        for day, place in self.rng.sample(places, min(len(places), _MOST_TRIES)):
-            there = self._bridge(rest, before, (place,), day)
-            back = self._bridge(rest, place, after, last - day + problem.legs[place].day)
-            if there is not None and back is not None:
-                yield *there, place, *back
-
-    def _free_places(
-        self, unit_type: str, before: Step, after: Path, first: int, last: int
-    ) -> Iterator[tuple[int, int]]:
-        """A place in each slot between two steps, with its day. Days count on round a cycle."""
-        problem, ready = self.problem, self.evaluator.ready_after(before)
-        due = problem.legs[after[0]].departure if after and isinstance(after[0], int) else inf
-        for day in range(first, 1 + (last if problem.cyclic else min(last, problem.days))):
-            for places in self._slots[(day - 1) % problem.days + 1].values():
-                leg = problem.legs[places[0]]
-                too_soon = day == first and leg.departure < ready
-                too_late = day == last and leg.arrival > due
-                if too_soon or too_late or (unit_type,) not in leg.costs:
-                    continue
-                if free := [place for place in places if place not in self.fleet.taken]:
-                    yield day, self.rng.choice(free)
-
-    def _bridge(self, rest: Rest, before: Step, after: Path, day: int) -> Path | None:
-        """The nights from a step until some day, at the best station that has room for them."""
-        first, origin = self.problem.place_after(before)
-        if day <= first:
-            joins = day == first and self.evaluator.join(before, after[0]).price < inf
-            return () if joins else None
-        destination = self.problem.place_before(after[0])[1] if after else ""
-        for station in self._depots(rest.type, origin, destination):
-            nights = tuple(self._nights(first, day, station))
-            has_room = all(self._has_room(rest, night) for night in nights)
-            if has_room and self._cost(rest.type, (before, *nights, *after)) < inf:
-                return nights
-        return None
-
-    def _nights(self, first: int, last: int, station: str) -> Iterator[Night]:
-        for day in range(first, last):
-            yield Night(number := (day - 1) % self.problem.days + 1, station)
-            if self.problem.cyclic and number == self.problem.days:
-                yield Night(0, station)
-
-    def _has_room(self, rest: Rest, night: Night) -> bool:
-        limits = Limit.stock(*night, rest.type), Limit.stock(*night)
-        return night in rest.nights or all(self.fleet.room(limit) > 0 for limit in limits)
-
-    def _measure(self, unit_type: str, steps: Path) -> float:
-        return self.evaluator.measured(unit_type, steps).cost
-
-    def _depots_between(self, unit_type: str, origin: str, destination: str) -> list[str]:
-        """Where a type may stand on the way between two stations, with the shortest way first."""
-        routes = self.problem.routes.by_day.get(1, {})
-
-        def km(*way: str) -> float:
-            if way[0] == way[1] or not way[1]:
-                return 0.0
-            route = routes.get((way[0], way[1]))
-            return route.km if route and route.takes(unit_type) else inf
-
-        diversions = {
-            station: km(origin, station) + km(station, destination)
-            for station in self.problem.turns.windows
-            if self.problem.limits.can_stand(1, station, unit_type)
-        }
-        return sorted((at for at in diversions if diversions[at] < inf), key=diversions.__getitem__)
+    def _is_a_short_turn(self, wait: Wait) -> bool:
+        """Whether a wait has no night, and no time for a visit."""
+        first, last, legs = wait.first.step, wait.last.step, self.problem.legs
+        if wait.own or not (isinstance(first, int) and isinstance(last, int)):
+            return False
+        return legs[last].departure - legs[first].arrival < self.waits.slots.shortest
