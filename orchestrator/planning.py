@@ -13,6 +13,7 @@ from circulation.model.plan import HandledIncident, Plan
 from orchestrator import strategies
 from orchestrator.diagnosis import evident_causes, explained, shortened
 from orchestrator.diagnosis.at_a_glance import imbalances
+from orchestrator.diagnosis.workshops import still_overdue
 from orchestrator.options import Options, SearchOptions
 from orchestrator.rescheduling.relief import call_out_reserves
 from orchestrator.rescheduling.scenario import IncidentScenario
@@ -57,6 +58,7 @@ def run_plan(instance: Instance, options: Options, hooks: Hooks) -> Result:
     found = explained(
         timetable, max(1.0, seconds), lambda: hooks.stop.is_set() or state.memory.is_over
     )
+    found = found or still_overdue(timetable, state.flows.least_overdue)
     raise _infeasible([*shortened(causes), *found] or [_NOT_FOUND])
 
 

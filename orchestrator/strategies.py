@@ -17,6 +17,7 @@ from orchestrator.jobs.period_bound import PeriodBound, TypicalReducedCosts
 from orchestrator.jobs.reduced_cost_fixing import ReducedCostFixing
 from orchestrator.jobs.regularising import FinalRegularity, RegularOptimum, can_choose_usual
 from orchestrator.jobs.restart import Restart
+from orchestrator.jobs.unit_by_unit import UnitByUnit
 from orchestrator.search.parameters import Opening, is_only_a_flow, size_of
 from orchestrator.search.scheduler import JobKind
 from orchestrator.search.state import State
@@ -51,7 +52,12 @@ def afterwards(state: State) -> list[JobKind]:
 
 
 def _maintenance(state: State) -> list[JobKind]:
-    return [Maintenance(state)] if state.problem.most_wear else []
+    problem, options = state.problem, state.options
+    if not problem.most_wear:
+        return []
+    may_gain = options.solver == "auto" or options.master_only
+    is_small = not problem.cyclic and state.params.sizes.is_modest(problem)
+    return [Maintenance(state), *([UnitByUnit(state)] if may_gain and is_small else [])]
 
 
 def _for_the_flow(state: State, first_plan: FirstPlan | None) -> list[JobKind]:

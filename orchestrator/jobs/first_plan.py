@@ -1,16 +1,13 @@
 """The first plan: a rough LP, a dive, and repair. It does not wait for the exact LP."""
 
-import random
-from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
-from statistics import fmean
 
 from circulation.errors import SolverError
-from circulation.problem import Composition, Leg, Problem, Solution
+from circulation.problem import Problem, Solution
 from circulation.problem.variants import bypassing_coupling, with_max_turn
 from orchestrator.jobs.drafting import DIVE, Drafter
-from orchestrator.jobs.handing_over import handed_over
+from orchestrator.jobs.learning import avoiding_trouble, shaken
 from orchestrator.jobs.master import MasterKind
 from orchestrator.jobs.regular_start import by_typical_days
 from orchestrator.search.parameters import is_only_a_flow
@@ -39,7 +36,6 @@ class FirstPlan(MasterKind):
         super().__init__(state)
         self._in_reserve = in_reserve
         self._drafter = Drafter(self.tell, self.params.first_plan)
-        self._relieved: Problem | None = None
         self.rough: Relaxation | None = None
         """The problem's own LP, if that is what was rounded, for the bound to go on from."""
         params, sizes = self.params.first_plan, self.params.sizes
@@ -66,10 +62,7 @@ class FirstPlan(MasterKind):
         if self._in_reserve and not self.finished:
             self.state.monitor.news.append(RESISTS_MENDING)
         if self.finished:
-            if not self._is_small and self._with_days_off(steering, effort):
-                return
-            other = self._shaken(steering)
-            self._plan(other, other, "master start", effort)
+            self._another_flow(steering, effort)
             return
         if (minutes := self.options.first_max_turn) is not None:
             # The paper's quick mode. Its bounds say nothing of the whole, and are not passed on.
@@ -86,40 +79,18 @@ class FirstPlan(MasterKind):
             self.tell(Doing("branch and bound by SCIP"))
             self.branch(Pooled(self.problem), replace(effort, emphasis="default_first"))
 
-    def _with_days_off(self, problem: Problem, effort: Effort) -> bool:
-        """The last flow again, with some diagrams of its overdue types handed to another type."""
+    def _another_flow(self, problem: Problem, effort: Effort) -> None:
+        """One that avoids the trains whose units went overdue. A large one changes only those."""
         flows = self.state.flows
-        last, overdue = flows.kept[-1].solution, flows.least_overdue
-        self._relieved = handed_over(self._relieved or problem, last, overdue)
-        if self._relieved is None:
-            return False
-        self.tell(Doing("giving overdue types some days off"))
-        if (flow := resolved_flow(self._relieved, last, effort)) is not None:
-            flows.least_overdue = {}
-            self.tell(Found(flow, DIVE, "master start"))
-        return flow is not None
-
-    def _shaken(self, problem: Problem) -> Problem:
-        """Costs that lead to another flow: with more visits, and less work for overdue types.
-
-        Each try shakes them harder, until costs hardly matter.
-        """
-        rng = random.Random(self.options.seed + self.finished)
-        strength = 0.2 * 1.7 ** min(self.finished, 8)
-        units_per_leg = min(1.0, 8 * problem.days / len(problem.legs)) / problem.days
-        cost_of_units = units_per_leg * max(problem.unit_costs.values())
-        cost_of_running = fmean(min(leg.costs.values(), default=0) for leg in problem.legs)
-        scale = strength * max(cost_of_units, cost_of_running)
-        overdue = self.state.flows.least_overdue
-
-        def shaken(leg: Leg, train: Composition) -> float:
-            if leg.is_visit:
-                return -scale * rng.random()
-            is_overdue = any(kind in overdue for kind in train)
-            return leg.costs[train] + scale * (rng.random() + is_overdue)
-
-        legs = (replace(leg, costs={c: shaken(leg, c) for c in leg.costs}) for leg in problem.legs)
-        return replace(problem, legs=tuple(legs))
+        problem = avoiding_trouble(problem, flows.blamed)
+        if not self._is_small and flows.blamed and flows.last_failed:
+            self.tell(Doing("choosing other trains where units went overdue"))
+            freed = {leg for leg, _ in flows.blamed}
+            if (flow := resolved_flow(problem, flows.last_failed, effort, freed=freed)) is not None:
+                self.tell(Found(flow, DIVE, "master start"))
+                return
+        other = shaken(problem, self.finished, self.options.seed)
+        self._plan(other, other, "master start", effort)
 
     def _plan(
         self, problem: Problem, steering: Problem, how: str, effort: Effort
@@ -156,10 +127,6 @@ class FirstPlan(MasterKind):
 
     def _by_typical_days(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
         solution = by_typical_days(problem, self._drafter, self.tell, effort)
-        if solution is not None and problem.most_wear:
-            # With no flow, these trains leave some type no time for its visits.
-            self.tell(Doing(_NEW_FLOW))
-            solution = resolved_flow(problem, solution, effort)
         if solution is not None:
             self.tell(Found(solution, DIVE, how))
         return solution
@@ -177,13 +144,19 @@ class FirstPlan(MasterKind):
         """With no composition to choose, the LP nearly always has a whole optimum."""
         self.tell(Doing("solving the flow by HiGHS"))
         formulation = Pooled(problem, empty_runs=False)
-        solution, bound = flow_optimum(
-            formulation, effort, lambda flow: self.tell(Found(flow, "highs", how))
-        )
-        if solution is not None and problem.most_wear:
-            for easier in filter(None, _with_spare_visits(formulation, solution, effort)):
-                self.tell(Found(easier, "highs", how))
-        return self._pass_on(problem, solution, bound, how)
+
+        def found(flow: Solution | None) -> None:
+            if flow is not None:
+                self.tell(Found(flow, "highs", how))
+
+        if problem.most_wear and not problem.regularity.is_priced:
+            # Its visits are easier to share out than those of the cheapest flow.
+            found(flow_optimum(formulation.wanting_spare_visits(), effort).solution)
+        solution, bound = flow_optimum(formulation, effort, found)
+        self._pass_on(problem, solution, bound, how)
+        if solution is not None and problem.most_wear and problem.regularity.alike:
+            found(resolved_flow(problem, solution, effort, model_days(problem)))
+        return solution
 
     def _by_highs(self, problem: Problem, how: str, effort: Effort) -> Solution | None:
         """Slow but sure: this finds a solution or proves that there is none."""
@@ -203,12 +176,3 @@ class FirstPlan(MasterKind):
         if problem is self.problem:
             self.tell(LowerBound(bound))
         return solution
-
-
-def _with_spare_visits(flow: Pooled, known: Solution, effort: Effort) -> Iterator[Solution | None]:
-    """Flows whose visits are easier to share out. After that, days cannot be made alike."""
-    problem = flow.problem
-    if problem.regularity.alike:
-        yield resolved_flow(problem, known, effort, model_days(problem))
-    if not problem.regularity.is_priced:
-        yield flow_optimum(flow.wanting_spare_visits(), effort)[0]

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil, inf
 
-from circulation.problem import LEAST_GAIN, Solution
+from circulation.problem import Solution
 from orchestrator.jobs.stitcher import why_rejected
 from orchestrator.search.flows import Flow
 from orchestrator.search.scheduler import Job, JobKind, Lesson
 from orchestrator.search.state import State
 from orchestrator.workers.executor import Answer, Task
 from solvers.samplers.backend import ANNEALER_VARIABLES
-from subproblems.maintenance.local_search import PenaltyManager
+from subproblems.maintenance.penalties import PenaltyManager
 from subproblems.maintenance.repair import RoundsOutcome, RoundsRequest, run_rounds
 from subproblems.neighbourhoods.carvers import MAINTENANCE
 
@@ -39,7 +39,11 @@ class Maintenance(JobKind):
         suitable = self.backend.variables if self.backend else ANNEALER_VARIABLES
         self._variables = state.options.variables or suitable
         self._attempt: _Attempt | None = None
-        self._attempts = 0
+        self._attempts, self._first_job_at = 0, inf
+        self._patience = ceil(len(state.problem.legs) / params.legs_per_patience)
+        places = (state.problem.legs[place] for place in state.problem.visits)
+        self._has_dear_visits = any(cost for leg in places for cost in leg.costs.values())
+        """Then to avoid exceptions that cost nothing would cost visits."""
         self._tried_from: Solution | None = None
 
     @property
@@ -50,7 +54,7 @@ class Maintenance(JobKind):
 
     def _hopeful_flows(self) -> Iterator[Flow]:
         flows = (flow for flow in self.state.flows.kept if flow.tries < self._tries)
-        return (flow for flow in flows if flow.cost < self.incumbent.cost - LEAST_GAIN)
+        return (flow for flow in flows if flow.may_beat(self.incumbent.cost))
 
     def _may_send(self) -> bool:
         """A first plan has to be repaired, whatever else the options rule out."""
@@ -68,17 +72,28 @@ class Maintenance(JobKind):
             is_overtaken = attempt.incumbent is not best
             if not is_overtaken or (attempt.flow and attempt.flow.cost < self.incumbent.cost):
                 return attempt
-        patience = ceil(len(self.state.problem.legs) / self.params.legs_per_patience)
+        patience = self._patience
         if flow := min(self._hopeful_flows(), key=lambda flow: flow.tries, default=None):
             flow.tries += 1
             # A first try is for a regular plan, and those after it are for a cheaper one.
-            steers = best is None and flow.tries == 1
+            steers = best is None and flow.tries == 1 and not self._has_dear_visits
             penalties = PenaltyManager(patience * 2 ** (flow.tries - 1), steers)
             return _Attempt(flow, flow.solution, penalties, best)
         if best is None or best is self._tried_from:
             return None
         self._tried_from = best
         return _Attempt(None, best, PenaltyManager(patience), best)
+
+    def _patience_left(self) -> int:
+        """As time goes by with no plan, a dear one soon is better than a cheap one too late."""
+        now, (start, end) = self.state.clock.seconds, self.params.hurry
+        self._first_job_at = min(self._first_job_at, now)
+        share_gone = (now - self._first_job_at) / max(
+            1.0, self.state.options.time_limit - self._first_job_at
+        )
+        if share_gone < start:
+            return self._patience * 2**self.params.most_tries
+        return max(1, ceil(self._patience * (end - share_gone) / (end - start)))
 
     def next_job(self) -> Job | None:
         state, options, backend = self.state, self.state.options, self.backend
@@ -90,6 +105,8 @@ class Maintenance(JobKind):
         self._attempt, self._running = attempt, True
         state.calls.sent += self.incumbent.solution is not None
         state.calls.reserve(backend)
+        if self.incumbent.solution is None and not options.repeatable:
+            attempt.penalties.patience = min(attempt.penalties.patience, self._patience_left())
         pace = inf if options.repeatable else self.params.pace
         request = RoundsRequest(
             attempt.solution,
@@ -137,7 +154,7 @@ class Maintenance(JobKind):
         if outcome.too_large:
             self._shrink(attempt, outcome.figures.get("variables", self._variables))
         if attempt.flow and attempt.penalties.is_stuck:
-            attempt.flow.has_failed = True
+            state.flows.note_failure(attempt.flow, attempt.solution, outcome.overdue or {})
         gain = before - incumbent.cost if before < inf else 0.0
         state.monitor.add_row(
             {"solver": solver, "kind": MAINTENANCE, "job_seed": job.task.argument.seed},

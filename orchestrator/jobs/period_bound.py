@@ -35,7 +35,7 @@ class TypicalReducedCosts(MasterKind):
             relaxation = drafter.relaxed(bypassing_coupling(typical.holding(stock)), effort)
             found[typical] = reduced_costs_of(relaxation)
             self.tell(of_the_period(problem, found))
-            stock |= {at._replace(night=0): n for at, n in in_use if at.night == typical.day}
+            stock |= {at._replace(night=0): round(n) for at, n in in_use if at.night == typical.day}
 
 
 class PeriodBound(MasterKind):

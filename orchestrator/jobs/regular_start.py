@@ -1,9 +1,9 @@
 """A first plan for regular days: plan one day of each group, and repeat it."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
 
-from circulation.problem import LegRotation, Limit, Problem, Solution, compositions
+from circulation.problem import LegRotation, Problem, Solution, compositions
+from circulation.problem.limits import Usage
 from circulation.problem.typical_day import TypicalDay, typical_days
 from circulation.problem.variants import (
     bypassing_coupling,
@@ -25,7 +25,7 @@ def by_typical_days(
     """The busiest day settles the fleet and where it sleeps. Quieter ones make do with that."""
     plans: dict[TypicalDay, Solution] = {}
     reduced_costs: dict[TypicalDay, ReducedCosts] = {}
-    stock: Counter[Limit] = Counter()
+    stock = Usage()
     for typical in typical_days(problem):
         strict = typical.holding(stock)
         # A day may not be able to repeat by itself. What it leaves unrun is settled in the period.
@@ -38,7 +38,7 @@ def by_typical_days(
         else:
             return None
         plans[typical], reduced_costs[typical] = solution, reduced_costs_of(relaxation)
-        stock |= day.usage(solution)
+        stock |= {limit: max(stock[limit], used) for limit, used in day.usage(solution).items()}
     tell(of_the_period(problem, reduced_costs))
     tell(Doing("repeating each day's trains"))
     return drafter.repaired(problem, draft_of(_repeating(problem, plans), effort), effort, True)

@@ -1,7 +1,7 @@
 """What a search hands back."""
 
 from circulation.errors import NoPlanError
-from orchestrator.diagnosis.workshops import still_overdue
+from orchestrator.diagnosis.workshops import NO_PROOF, still_overdue
 from orchestrator.result import Result
 from orchestrator.search.state import State
 from orchestrator.search.stopping import NO_TIME_FOR_A_CALL
@@ -13,7 +13,8 @@ def result_of(state: State, stopped: str, failure: str | None) -> Result:
     if incumbent.solution is None:
         if stopped == "infeasible":
             raise NoPlanError("no valid plan exists", infeasible=True)
-        nearest = still_overdue(state.scenario.instance, state.flows.least_overdue)
+        nearest = still_overdue(state.scenario.checker.instance, state.flows.least_overdue)
+        nearest += [NO_PROOF] if nearest else []
         raise NoPlanError("\n  ".join([f"no valid plan was found{_why(state, stopped)}", *nearest]))
     return Result(
         plan=incumbent.plan(incumbent.solution),

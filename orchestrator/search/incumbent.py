@@ -11,7 +11,7 @@ from circulation.problem.identities import identified
 from orchestrator.search.alternatives import Alternatives
 from orchestrator.search.rank import LowerBound, Rank, is_better, proves
 from orchestrator.search.scenario import Scenario
-from subproblems.maintenance.closing import freshened, without_idle_visits
+from subproblems.maintenance.closing import tidied
 from subproblems.stitching import Stitch, judged, judged_in_time
 
 
@@ -141,9 +141,12 @@ class Incumbent:
 
     def _tidied(self, best: Solution) -> Solution:
         """A plan that was given, and that nothing has bettered, is handed back as it is."""
-        problem, check = self.scenario.problem, self.scenario.check
-        is_after_incident = self.scenario.checker.day.disrupted
-        if self.history[-1].solver == "given" or is_after_incident or not problem.visits:
+        problem = self.scenario.problem
+        if self.history[-1].solver == "given" or problem.is_after_incident:
             return best
-        fresh = without_idle_visits(problem, freshened(problem, best), lambda r: not check(r))
-        return best if check(fresh) else fresh
+        if (tidy := tidied(problem, best)) is best:
+            return best
+        exceptions = partial(problem.regularity.exceptions, problem.legs)
+        is_as_cheap = abs(problem.cost(tidy) - self.cost) < LEAST_GAIN
+        is_as_good = is_as_cheap and exceptions(tidy) <= exceptions(best)
+        return tidy if is_as_good and not self.scenario.check(tidy) else best

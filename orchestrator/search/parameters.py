@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 
+from circulation.model.clock import DAYS_A_WEEK
 from circulation.problem import Problem
 from solvers.formulations.counted_legs import is_counted
 
@@ -34,6 +35,8 @@ class SizeParams:
     """Up to this size, about 200 trips with 11 types, an exact LP and a proof take seconds."""
     large: int = 8000
     """Beyond this size, a restart takes longer than neighbourhoods need to gain as much."""
+    by_unit: int = 1000
+    """Up to this size with each unit as a type of its own, SCIP follows each unit's counters."""
     groups_per_day: float = 0.6
     """With more groups of regular days, a day of each takes as long to plan as the whole period."""
 
@@ -54,7 +57,8 @@ class SizeParams:
         are_few = (
             bool(regularity.alike) and len(regularity.groups) <= self.groups_per_day * problem.days
         )
-        return are_few and (regularity.is_priced or problem.days > 7 or not self.is_modest(problem))
+        is_long = problem.days > DAYS_A_WEEK
+        return are_few and (regularity.is_priced or is_long or not self.is_modest(problem))
 
     def is_large_week(self, problem: Problem) -> bool:
         """Whether it has several days, and too much on them for branch and bound even to begin."""
@@ -238,10 +242,14 @@ class MaintenanceParams:
     pace: float = 3.0
     legs_per_patience: int = 400
     """A solution with more legs has more exchanges to try, before a dearer kind is called for."""
+    hurry: tuple[float, float] = (0.35, 0.6)
+    """With no plan after the first share of its time it loses patience; by the second, all."""
     most_tries: int = 4
     legs_per_try: int = 20
     """Searches from one flow. Each is twice as patient as the last."""
     most_flows_waiting: int = 3
+    reserves_followed: int = 2
+    """Unit by unit, the reserves of each type that have counters, beside the units in use."""
     weight_while_a_flow_is_cheaper: float = 3.0
     weight_otherwise: float = 0.15
     shrinkage: float = 0.7
@@ -261,6 +269,8 @@ class IncidentParams:
     """SCIP settles most incidents in less time than it takes to import dimod."""
     patience: float = 1.0
     """How long the job on the whole problem may keep the neighbourhoods waiting."""
+    reserves_followed: int = 3
+    """Unit by unit, the reserves of each type that have counters, if the fleet has no names."""
     least_in_a_hurry: float = 0.4
     """The first answer that covers most often has more changes than it needs."""
 

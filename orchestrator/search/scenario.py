@@ -76,7 +76,7 @@ class Scenario:
         """Rotations as a solution. They must be valid, except that units may be overdue."""
         checker, problem, leg_rotations = self.checker.including(empty_runs), self.problem, []
         has_names = problem.units or (problem.cyclic and problem.most_wear)
-        legs = legs_of_units(self._trips, rotations)
+        legs = legs_of_units(self._trips, rotations, checker.steps)
         for r in checker.in_use(rotations):
             rotation = LegRotation(r.type, legs[r.unit], tuple(checker.nights(r)))
             onward = r.next if problem.cyclic else None
@@ -120,7 +120,10 @@ class Scenario:
 
     def bypasses_coupling(self, solution: Solution) -> bool:
         """Whether a solution of an earlier release's plan breaks that rule, however it is timed."""
-        if not self.problem.couples_at_empty_runs:
+        if not (
+            self.problem.couples_at_empty_runs
+            or any(v.keeps_trains for v in self.checker.visits.values())
+        ):
             return False
         return self.problem.cost(solution) == inf or any(
             fault.rule != OVERDUE for fault in self.check(solution)

@@ -20,6 +20,7 @@ from orchestrator.workers.executor import Executor, can_travel
 from solvers.formulations.arcs import refuse_beyond_paper
 from solvers.lp.reduced_costs import ReducedCosts
 from solvers.samplers.backend import Backend, Deadline
+from subproblems.maintenance.intervals import Need
 from subproblems.maintenance.repair import Overdue
 from subproblems.outcome import Outcome
 
@@ -126,7 +127,7 @@ class State:
             self.note_overdue(overdue)
         return bool(overdue)
 
-    def note_overdue(self, overdue: dict[str, Overdue]) -> None:
+    def note_overdue(self, overdue: dict[Need, Overdue]) -> None:
         """Take in how far maintenance has come, and tell the user."""
         intervals = sum(each.intervals for each in overdue.values())
         self.monitor.doing = f"mending {count(intervals, 'overdue interval')} between visits"

@@ -33,7 +33,7 @@ def reliance(problem: Problem, solution: Solution) -> Traits:
     """What a solution counts on: each unit out of a depot, each pair, and each leg left unrun."""
     run, used = trains_of(problem, solution), problem.usage(solution)
     depots = (limit for limit in used if limit.what == "stock" and limit.type and not limit.night)
-    starts = ((limit, n) for limit in depots for n in range(used[limit]))
+    starts = ((limit, n) for limit in depots for n in range(round(used[limit])))
     pairs = (("pair", leg) for leg, c in run.items() if len(c) > 1)
     steps = (i for i, leg in enumerate(problem.legs) if leg.origin and i not in problem.holds)
     unrun = (("unrun", leg) for leg in steps if leg not in run)

@@ -1,80 +1,79 @@
-"""The last touches to a plan's visits. None of them changes its cost."""
+"""The last touches to a plan. None of them changes its cost."""
 
-from collections.abc import Callable
+from functools import partial
 
 from circulation.problem import LEAST_GAIN, Problem, Solution
+from circulation.problem.identities import identified, linked
 from solvers.effort import Effort
-from subproblems.maintenance.choosing import Option, greedily
+from subproblems.maintenance.choosing import greedily
+from subproblems.maintenance.even_wear import EvenWear
+from subproblems.maintenance.exchanges import Exchange, relinked
+from subproblems.maintenance.fleet import Fleet
 from subproblems.maintenance.intervals import IntervalEvaluator
-from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
+from subproblems.maintenance.local_search import LocalSearch
+from subproblems.maintenance.penalties import PenaltyManager
 
 _MARGIN = 1 / 3
 """The share of its limits that a unit should have left at the last midnight."""
-_ROUNDS, _RISE = 30, 1.3
-_STERN = 10.0
-"""With so many times the least penalty, few swaps that make a unit overdue seem worth listing."""
+_ROUNDS, _MOST_STALLED = 30, 6
 
 
-def without_idle_visits(
-    problem: Problem, solution: Solution, is_valid: Callable[[Solution], bool]
-) -> Solution:
-    """A visit costs nothing, so a flow may give one to a type that has no limit."""
-    unlimited = (rotation for rotation in solution if rotation.type not in problem.most_wear)
-    idle = [leg for rotation in unlimited for leg in rotation.legs if problem.legs[leg].is_visit]
-    cost, batches = problem.cost(solution), [idle] if idle else []
-    while batches:
-        places = batches.pop()
-        fewer = tuple(
-            d._replace(legs=tuple(n for n in d.legs if n not in places)) for d in solution
-        )
-        if abs(problem.cost(fewer) - cost) < LEAST_GAIN and is_valid(fewer):
-            solution = fewer
-        elif half := len(places) // 2:
-            batches += places[:half], places[half:]
-    return solution
-
-
-def freshened(problem: Problem, solution: Solution) -> Solution:
-    """A solution whose units end less worn, so that the next period can be planned."""
-    if problem.cyclic or not (problem.most_wear and problem.visits):
+def tidied(problem: Problem, solution: Solution) -> Solution:
+    """With no needless visit, with even wear, and with units that can begin the next period."""
+    if not (problem.cyclic or problem.units or problem.visits):
         return solution
-    local_search, evaluator = (
-        LocalSearch(problem, solution, PenaltyManager(1), 0.0, 0, _MARGIN),
-        IntervalEvaluator(problem, solution),
-    )
+    solution = linked(problem, solution) if problem.cyclic else identified(problem, solution)
+    margin = 0.0 if problem.cyclic or not problem.visits else _MARGIN
+    local_search = LocalSearch(problem, solution, PenaltyManager(1), 0.0, 0, margin)
+    fleet = local_search.fleet
+    _freshen(local_search)
+    even_wear = EvenWear(fleet, partial(_is_harmless, fleet))
+    if problem.cyclic:
+        even_wear.spread_kilometres(only_at_night=True)
+        even_wear.join_cycles(only_at_night=True)
+        even_wear.join_cycles(only_at_night=False)
+    elif problem.units:
+        even_wear.spread_kilometres(only_at_night=True)
+        even_wear.spread_kilometres(only_at_night=False)
+    local_search.drop_needless_visits()
+    return fleet.solution()
 
-    def is_harmless(option: Option) -> bool:
-        added = (evaluator.measured(it.type, it.steps, it.unit) for it in option.exchange.added)
-        return abs(option.exchange.extra_cost) < LEAST_GAIN and not any(it.excess for it in added)
 
+def _freshen(local_search: LocalSearch) -> None:
+    """Free exchanges for the units that would end with less than the margin."""
+    fleet, stalled = local_search.fleet, 0
     for _ in range(_ROUNDS):
-        if not local_search.fleet.overdue:
-            break
-        # At first no exchange is worth an exception, even one that costs nothing.
-        local_search.penalties.penalty_weight *= _RISE
-        for option in greedily(filter(is_harmless, local_search.options())):
-            local_search.fleet.make(option.exchange)
-    return local_search.fleet.solution()
+        if not fleet.overdue or stalled == _MOST_STALLED:
+            return
+        options = local_search.options(only_overdue=True)
+        chosen = greedily(option for option in options if _is_harmless(fleet, option.exchange))
+        for option in chosen:
+            fleet.make(option.exchange)
+        stalled = 0 if chosen else stalled + 1
+
+
+def _is_harmless(fleet: Fleet, exchange: Exchange) -> bool:
+    """Whether it changes no cost, and leaves every unit in time and no further into the margin."""
+    before, after = (sum(it.excess for it in side) for side in (exchange.removed, exchange.added))
+    if not exchange.is_free or exchange.extra_cost < -LEAST_GAIN or after > before + LEAST_GAIN:
+        return False
+    with relinked(exchange.relinks):
+        in_the_margin = (interval.nodes[0] for interval in exchange.added if interval.excess)
+        return not any(it.excess for it in IntervalEvaluator(fleet.problem).through(in_the_margin))
 
 
 def with_fewer_exceptions(problem: Problem, solution: Solution, effort: Effort) -> Solution:
     """Free exchanges towards the usual workings, of those that leave every unit in time."""
-
-    def is_wanted(option: Option) -> bool:
-        exchange = option.exchange
-        is_free = abs(exchange.extra_cost) < LEAST_GAIN and exchange.extra_steering < LEAST_GAIN
-        return is_free and not any(interval.excess for interval in exchange.added)
-
     fewest, fruitless = problem.regularity.exceptions(problem.legs, solution), 0
     while fewest and fruitless < 2 and not effort.is_over:
         # Each search takes what is commonest by now for the usual workings.
         local_search = LocalSearch(problem, solution, PenaltyManager(1), 0.0, fewest + fruitless)
-        local_search.penalties.penalty_weight *= _STERN
+        fleet = local_search.fleet
         for _ in range(_ROUNDS):
-            options = [] if effort.is_over else local_search.swaps()
-            for option in greedily(filter(is_wanted, options)):
-                local_search.fleet.make(option.exchange)
-        other = local_search.fleet.solution()
+            options = [] if effort.is_over else local_search.harmless_swaps()
+            for option in greedily(o for o in options if _is_harmless(fleet, o.exchange)):
+                fleet.make(option.exchange)
+        other = fleet.solution()
         if (exceptions := problem.regularity.exceptions(problem.legs, other)) < fewest:
             solution, fewest, fruitless = other, exceptions, 0
         else:

@@ -2,7 +2,10 @@
 
 import threading
 import time
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterable
+from copy import deepcopy
+from dataclasses import dataclass
 from math import ceil, inf
 from typing import NamedTuple
 
@@ -10,11 +13,16 @@ from circulation.problem import LEAST_GAIN, Problem, Solution
 from solvers.effort import Effort
 from solvers.samplers.backend import Backend, Deadline
 from subproblems.maintenance.choosing import Option, by_sampler, by_scip
-from subproblems.maintenance.fleet import Fleet
-from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
+from subproblems.maintenance.fleet import journeys
+from subproblems.maintenance.intervals import Interval, IntervalEvaluator, Need
+from subproblems.maintenance.links import Links
+from subproblems.maintenance.local_search import LocalSearch
+from subproblems.maintenance.penalties import PenaltyManager
 from subproblems.outcome import Outcome
 
-_ROUNDS_WHEN_STITCHING = 20
+_MOST_ROUNDS, _MOST_FRUITLESS, _PROGRESS = 30, 8, 0.9
+_RISE, _RISE_AFTER_AN_INCIDENT = 3.0, 8.0
+"""When stitching. After an incident, costs span many more orders of magnitude."""
 _WORK_PER_ROUND = 0.03
 
 
@@ -24,20 +32,30 @@ class Overdue(NamedTuple):
     intervals: int
     visits: int
     """The fewest more visits that would cut those intervals short enough."""
-    trip: int | None
-    """The last leg in service of the worst of them."""
+    trips: tuple[int, ...]
+    """Those of all these intervals. The worst interval's come last."""
 
 
-def overdue_in(fleet: Fleet) -> dict[str, Overdue]:
-    """The types that have an overdue unit."""
-    found, overdue = {}, fleet.overdue
-    for kind in dict.fromkeys(interval.type for interval in overdue):
-        own = [interval for interval in overdue if interval.type == kind]
-        worst = max(own, key=lambda interval: interval.excess)
-        trips = [s for s in worst.steps if isinstance(s, int) and s not in fleet.evaluator.visits]
-        visits = sum(ceil(interval.load) - (not interval.is_ring) for interval in own)
-        found[kind] = Overdue(len(own), visits, trips[-1] if trips else None)
-    return found
+def overdue_in(intervals: Iterable[Interval]) -> dict[Need, Overdue]:
+    """Each type and service for which some of these intervals are overdue."""
+    overdue: dict[Need, list[Interval]] = defaultdict(list)
+    for interval in sorted(intervals, key=lambda interval: interval.excess):
+        if interval.excess:
+            overdue[interval.need].append(interval)
+    return {
+        need: Overdue(
+            len(own),
+            sum(ceil(interval.load) - (not interval.is_ring) for interval in own),
+            tuple(trip for interval in own for trip in interval.trips),
+        )
+        for need, own in overdue.items()
+    }
+
+
+def overdue_of(problem: Problem, solution: Solution) -> dict[Need, Overdue]:
+    """The same for a solution whose rotations have their names."""
+    units = journeys(problem, solution, Links(problem, solution, steers=False))
+    return overdue_in(IntervalEvaluator(problem).through(node for own in units for node in own))
 
 
 @dataclass(frozen=True)
@@ -63,7 +81,7 @@ class RoundsOutcome(Outcome):
     solution: Solution = ()
     penalties: PenaltyManager | None = None
     best: Solution | None = None
-    overdue: dict[str, Overdue] | None = None
+    overdue: dict[Need, Overdue] | None = None
 
 
 def run_rounds(problem: Problem, request: RoundsRequest, stop: threading.Event) -> RoundsOutcome:
@@ -84,7 +102,11 @@ def run_rounds(problem: Problem, request: RoundsRequest, stop: threading.Event) 
     with outcome.catching_errors(request.backend):
         with outcome.timing("carve"):
             local_search = LocalSearch(
-                problem, request.solution, replace(request.penalties), request.ceiling, request.seed
+                problem,
+                request.solution,
+                deepcopy(request.penalties),
+                request.ceiling,
+                request.seed,
             )
         figures.update(rounds=0, exchanges=0, overdue_before=len(local_search.fleet.overdue))
         while (
@@ -108,7 +130,7 @@ def run_rounds(problem: Problem, request: RoundsRequest, stop: threading.Event) 
             local_search.best,
         )
         outcome.overdue, outcome.work = (
-            overdue_in(local_search.fleet),
+            overdue_in(local_search.fleet.intervals),
             _WORK_PER_ROUND * figures["rounds"],
         )
         figures["overdue_after"] = len(local_search.fleet.overdue)
@@ -123,10 +145,15 @@ def kept_in_time(problem: Problem, solution: Solution, below: float) -> Solution
     """
     if not problem.most_wear:
         return solution
-    local_search = LocalSearch(problem, solution, PenaltyManager(patience=1), below, seed=0)
-    least = local_search.cost - LEAST_GAIN
-    for _ in range(_ROUNDS_WHEN_STITCHING):
-        if not local_search.fleet.overdue:
+    rise = _RISE_AFTER_AN_INCIDENT if problem.is_after_incident else _RISE
+    local_search = LocalSearch(problem, solution, PenaltyManager(1, rise=rise), below, seed=0)
+    least, fruitless = local_search.cost - LEAST_GAIN, 0
+    least_excess = inf
+    for _ in range(_MOST_ROUNDS):
+        excess = sum(interval.excess for interval in local_search.fleet.overdue)
+        fruitless = 0 if excess < _PROGRESS * least_excess else fruitless + 1
+        if not excess or fruitless == _MOST_FRUITLESS:
             break
+        least_excess = min(least_excess, excess)
         local_search.make(local_search.thrifty_choice(least))
     return local_search.best

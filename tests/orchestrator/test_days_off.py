@@ -3,14 +3,11 @@
 import pytest
 
 import railstitch as rs
-from circulation.problem import compositions
 from circulation.problem.typical_day import typical_days
-from orchestrator.jobs.handing_over import handed_over
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
 from solvers.mip.flows import resolved_flow
 from subproblems.maintenance.closing import with_fewer_exceptions
-from subproblems.maintenance.repair import Overdue
 from tests.support.helpers import plan_of
 from tests.support.railways import BACK, OUT, kind, railway, slot
 
@@ -31,12 +28,13 @@ def test_an_overdue_type_hands_a_whole_day_to_the_plentiful_one_and_visits_then(
     problem, flow = scenario.problem, scenario.solution(rs.plan(free, workers=0).plan.rotations)
     assert resolved_flow(problem, flow, Effort()) is None
 
-    relieved = handed_over(problem, flow, {"cheap": Overdue(1, 1, None)})
-    trains = compositions(resolved_flow(relieved, flow, Effort()))
-    handed = [problem.legs[leg].day for leg, train in trains.items() if train == ("dear",)]
-    visits = [problem.legs[leg].day for leg in problem.visits if trains.get(leg) == ("cheap",)]
-    assert len(visits) == 1 and handed == 2 * visits
-    assert handed_over(problem, flow, {"dear": Overdue(1, 1, None)}) is None
+    plan = rs.improve(
+        scenario.instance, rs.plan(free, workers=0).plan, workers=0, iterations=0
+    ).plan
+    assert [(gain.solver, gain.neighbourhood) for gain in plan.history] == [("scip", "maintenance")]
+    steps = {r.type: set(r.trips) for r in plan.rotations}
+    visited = {name.split("#")[1] for name in steps["cheap"] if name.startswith("works")}
+    assert visited and {f"out#{day}" for day in visited} <= steps["dear"]
 
 
 def test_a_typical_day_asks_for_visits_in_proportion_to_its_places():
@@ -46,7 +44,7 @@ def test_a_typical_day_asks_for_visits_in_proportion_to_its_places():
     days = {day.group: day.with_visits(day.problem) for day in typical_days(problem)}
     assert not days[1, 2, 3, 4, 5].most_wear
     assert len(days[6, 7].visits) == 1
-    assert days[6, 7].most_wear["u"].km == pytest.approx(700 * 2 / 7)
+    assert days[6, 7].most_wear["u"]["inspection"].km == pytest.approx(700 * 2 / 7)
 
 
 def test_a_free_swap_removes_an_exception_among_units_that_have_limits():

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
@@ -293,7 +294,7 @@ def test_bad_tables_are_refused_with_their_place(cli, tables, words):
     [
         (shuttle(slot()), "no type of slot works has max_km"),
         (shuttle(slot("Z"), max_km=100), "no trip or empty run starts or ends at 'Z'"),
-        (shuttle(max_km=100), "no workshop slot takes it"),
+        (shuttle(max_km=100), "needs inspection, and no workshop slot takes it"),
         (shuttle(rules=NOT_CYCLIC, units=FLEET, depots="A"), "elsewhere stands at 'B'"),
     ],
 )
@@ -324,7 +325,10 @@ def test_the_tables_give_each_visit_and_each_slots_load():
 def test_the_closing_units_say_who_is_still_busy_after_midnight():
     instance = shuttle(slot(), max_km=240, rules=NOT_CYCLIC)
     units = rs.tables(instance, one_unit_with_visits(3, 7, cyclic=False))["units"]
-    assert units.values.tolist() == [["u-1", "u", "A", 0, 0, "busy until 04:00 on day 1"]]
+    free_from = timedelta(hours=4, minutes=10)
+    assert units.values.tolist() == [
+        ["u-1", "u", "A", 0, 0, free_from, "busy until 04:00 on day 1"]
+    ]
 
 
 def test_the_example_week_needs_its_visits():

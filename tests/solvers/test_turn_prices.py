@@ -17,7 +17,8 @@ from solvers.effort import Effort
 from solvers.formulations.registry import formulate
 from solvers.mip import scip
 from subproblems.maintenance.choosing import greedily
-from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
+from subproblems.maintenance.local_search import LocalSearch
+from subproblems.maintenance.penalties import PenaltyManager
 from subproblems.neighbourhoods.carvers import CARVERS
 from subproblems.neighbourhoods.neighbourhood import carve
 from subproblems.qubo.compact import CompactQubo

@@ -12,26 +12,36 @@ import railstitch as rs
 from circulation.checking.assessment import assessed, checker_for
 from circulation.model.clock import DAY, format_time
 from circulation.model.plan import Workings, trains
+from circulation.problem.own_types import OwnTypes
 from orchestrator.search.rank import LowerBound
 from orchestrator.search.scenario import Scenario
 from solvers.effort import Effort
+from solvers.formulations.by_unit import ByUnit
 from solvers.formulations.pooled import Pooled
 from solvers.mip import scip
 from subproblems.maintenance.choosing import by_scip, qubo_of
-from subproblems.maintenance.local_search import LocalSearch, PenaltyManager
+from subproblems.maintenance.local_search import LocalSearch
+from subproblems.maintenance.penalties import PenaltyManager
 from subproblems.neighbourhoods.carvers import CARVERS
 from subproblems.solving import Request, solve
 from subproblems.stitching import stitch
 from tests.support.helpers import edited, without_limits
-from tests.support.tiny_weeks import as_plan, solved_week, some, tiny_week_with_workshops
+from tests.support.tiny_weeks import (
+    as_plan,
+    solved_week,
+    some,
+    tiny_week_with_services,
+    tiny_week_with_workshops,
+)
 
-SEEDS = range(120)
+SEEDS = {tiny_week_with_workshops: range(70), tiny_week_with_services: range(70, 170)}
 
 
 def weeks():
-    for seed in SEEDS:
-        if solved := solved_week(seed, 600, tiny_week_with_workshops):
-            yield seed, *solved
+    for make, seeds in SEEDS.items():
+        for seed in seeds:
+            if solved := solved_week(seed, 600, make):
+                yield seed, *solved
 
 
 def larger_week(seed):
@@ -51,22 +61,33 @@ def is_overdue(instance, workings):
     """By following each unit for long enough, with none of the checker's counters."""
     steps = checker_for(instance, as_plan(workings)).steps
     by_name = {rotation.unit: rotation for rotation in workings.rotations}
-    named = {unit.id: (unit.km_since, -3600 * unit.hours_since) for unit in instance.units}
-    for rotation in workings.rotations:
-        kind = next(kind for kind in instance.unit_types if kind.id == rotation.type)
-        km, visited = named.get(rotation.unit, (0, None if instance.rules.cyclic else 0))
+    named = {unit.id: unit for unit in instance.units}
+
+    def goes_beyond(rotation, service, max_km, max_hours):
+        km, visited = 0, None if instance.rules.cyclic else 0
+        if unit := named.get(rotation.unit):
+            km, visited = unit.counter(service).km, -3600 * unit.counter(service).hours
         for period in range(150 if instance.rules.cyclic else 1):
             for step in map(steps.get, rotation.trips):
                 km, time = km + step.km, step.arrival + period * instance.days * DAY
                 if step.is_visit:
-                    km, visited = 0, time
+                    km, visited = (0, time) if service in step.workshop.does else (km, visited)
                     continue
                 visited = time if visited is None else visited
-                too_long = step.in_service and time - visited > 3600 * (kind.max_hours or inf)
-                if too_long or km > kind.max_km + 1e-6:
+                too_long = step.in_service and time - visited > 3600 * (max_hours or inf)
+                if too_long or km > (max_km or inf) + 1e-6:
                     return True
             rotation = by_name.get(rotation.next)
-    return False
+        return False
+
+    limits = [("inspection", [k.id], k.max_km, k.max_hours) for k in instance.unit_types]
+    limits += [(s.id, s.types, s.max_km, s.max_hours) for s in instance.services]
+    return any(
+        goes_beyond(rotation, service, *most)
+        for service, types, *most in limits
+        for rotation in workings.rotations
+        if types is None or rotation.type in types
+    )
 
 
 @pytest.mark.slow
@@ -99,7 +120,8 @@ def stricter_instances(instance, plan):
             yield "units", setting("units", unit.id, station="AB".replace(unit.station, ""))
             yield "units", setting("units", unit.id, type="st".replace(unit.type, ""))
             if rotation.trips[0] not in visits:
-                yield "maintenance", setting("units", unit.id, km_since=1000)
+                yield "maintenance", setting("units", unit.id, km_since=10**6)
+            yield "units", setting("units", unit.id, free_from="99:00")
 
 
 def test_the_checker_catches_each_kind_of_broken_plan():
@@ -126,8 +148,30 @@ def test_the_master_never_bounds_above_the_optimum_and_its_flows_keep_all_other_
         for values in answer.solutions:
             flow = scenario.plan(formulation.solution(values), LowerBound())
             assessed(instance, flow, overdue_allowed=True)
+        for workings in some(plans, seed):
+            values = formulation.values(scenario.solution(*workings[:2]))
+            assert not formulation.program.broken(values), seed
         tight[optimum is None] += answer.bound >= (optimum or inf) - 1e-6
     assert min(tight.values()) >= 10, tight
+
+
+def test_following_each_unit_gives_the_optimum_or_shows_that_there_is_none():
+    seen = Counter()
+    for seed, instance, plans, optimum, _ in weeks():
+        if instance.rules.cyclic:
+            continue
+        scenario = Scenario(instance)
+        formulation = ByUnit(OwnTypes(scenario.problem, {"s": 3, "t": 3}))
+        answer = scip.solve(formulation.program, Effort())
+        assert bool(answer.solutions) == bool(plans), seed
+        for values in answer.solutions:
+            plan = assessed(instance, scenario.plan(formulation.solution(values), LowerBound()))
+            assert plan.objective == pytest.approx(optimum), seed
+        for workings in some(plans, seed):
+            values = formulation.values(scenario.solution(*workings[:2]))
+            assert not formulation.program.broken(values), seed
+        seen[bool(plans), bool(instance.units)] += 1
+    assert len(seen) == 4, seen
 
 
 def searched(scenario, workings, seed):
@@ -147,7 +191,10 @@ def searched(scenario, workings, seed):
             solution = local_search.fleet.solution()
             broken = {fault.rule for fault in scenario.check(solution)}
             assert broken == ({"maintenance"} if local_search.fleet.overdue else set()), seed
-            assert local_search.cost == pytest.approx(scenario.problem.cost(solution)), seed
+            # Units that come to turn together are still charged for coupling.
+            overcharge = local_search.cost - scenario.problem.cost(solution)
+            assert overcharge > -1e-6, seed
+            assert overcharge < 1e-6 or scenario.instance.rules.coupling_cost, seed
     return local_search.best
 
 
@@ -168,7 +215,7 @@ def test_the_search_finds_a_plan_if_there_is_one_and_nearly_always_the_best():
             plan = rs.plan(instance, workers=0, iterations=4).plan
             assert plan.bound <= optimum + 1e-6 and optimum <= plan.objective + 1e-6, seed
             is_best.append(plan.objective == pytest.approx(optimum))
-            assert is_best[-1] or plan.status == "feasible", seed
+            assert is_best[-1] or (plan.status == "feasible" and instance.rules.cyclic), seed
     assert sum(is_best) >= 0.9 * len(is_best) > 20
 
 

@@ -200,6 +200,31 @@ def tiny_week_with_workshops(seed):
     return Instance.model_validate(data)
 
 
+def tiny_week_with_services(seed):
+    """One with a second service, priced visits, late units, short sidings, and pairs at halts."""
+    data = tiny_week_with_workshops(seed).model_dump(mode="json")
+    rng, day_km = random.Random(f"services {seed}"), sum(trip["km"] for trip in data["trips"])
+    limit = rng.choice(({"max_hours": 30}, {"max_km": day_km}, {"max_km": 2 * day_km}))
+    data["services"] = [{"id": "fuel", "types": rng.choice((None, ["s"])), **limit}]
+    for kind in data["unit_types"]:
+        kind.update(max_km=kind["max_km"] * rng.choice((1, 2, 20)), max_hours=None)
+    for row in data["workshops"]:
+        does = rng.choice((["inspection"], ["fuel"], *[["inspection", "fuel"]] * 3))
+        row.update(does=does, cost=rng.choice((0, 10, 100)), places=rng.choice((1, 2, 2)))
+    for unit in data["units"]:
+        unit["since"] = {
+            "fuel": {"km": day_km * rng.choice((0, 0.5)), "hours": rng.choice((0, 20))}
+        }
+        unit["free_from"] = rng.choice(("00:00", "00:00", "03:00", "07:00"))
+    for station in data["stations"]:
+        station["stabling_length"] = rng.choice((None, None, 80, 110))
+    if rng.random() < 0.35:
+        data["stations"][0]["can_couple"] = False
+        for trip in data["trips"]:
+            trip.update(passengers=rng.choice((60, 115, 115)), can_couple=True, max_length=None)
+    return Instance.model_validate(data)
+
+
 def lone_rotations(checker, kind):
     """Every way for one unit to spend the period: its trips, and its empty runs as early as can be.
 
@@ -253,7 +278,11 @@ def empty_trains(instance, units):
 def timed(checker, units, following, names, train_of):
     """Lone rotations as workings, with each empty run as early as its units' last steps allow."""
     turns, period = checker.instance.turn_windows(), checker.instance.days * DAY
-    first_ready, leaves = [0] * len(units), dict.fromkeys(train_of.values(), 0)
+    free_from = {unit.id: unit.free_from for unit in checker.instance.units}
+    first_ready, leaves = (
+        [free_from.get(name, 0) for name in names],
+        dict.fromkeys(train_of.values(), 0),
+    )
     ids = {train: f"e{number}" for number, train in enumerate(leaves, 1)}
 
     def seconds_to_couple(number, position):
