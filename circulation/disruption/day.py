@@ -14,11 +14,14 @@ from circulation.disruption.first_reading import FirstReader
 from circulation.disruption.log import Log
 from circulation.disruption.running import Part, later
 from circulation.disruption.units import KnownUnit
+from circulation.model.clock import DAY, HOUR
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import HandledIncident, Hold, Rotation, Workings
 from circulation.model.timetable import Timetable
 
 _NO_PLAN = Workings(())
+_SMALL_HOURS = 6 * HOUR
+"""For so long after midnight, a unit may still run empty as part of the day before."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,17 @@ class Day:
     def notice_ends(self) -> int:
         """Before this, a train has only the units that were planned for it."""
         return self.now + round(60 * self.log.policy.notice)
+
+    @cached_property
+    def first_open_day(self) -> int:
+        """The first day whose night is not yet past, so that units may still run empty on it."""
+        ahead = [trip.day for trip in self.instance.trips if trip.departure >= self.now]
+        ahead += [run.day for run in self.base.empty_runs if run.id not in self.log.left]
+        return min(self.number, 1 + max(0, self.now - _SMALL_HOURS) // DAY, *ahead)
+
+    def night_ends(self, day: int) -> int:
+        """Until when an empty run of an open day may wait for a closure to end."""
+        return max(self.now, DAY * day) + _SMALL_HOURS
 
     @cached_property
     def cancelled(self) -> dict[str, Trip]:

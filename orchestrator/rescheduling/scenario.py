@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
-from itertools import islice
 from math import inf
 
 from circulation.checking.assessment import fingerprint, seal_of_proofs, weights_of
@@ -16,28 +15,20 @@ from circulation.disruption.residual.assignment import UnitAssignment
 from circulation.disruption.residual.problem import ResidualProblem
 from circulation.disruption.residual.salvage import (
     salvaged,
-    with_a_visit_before,
     without_overdue_work,
 )
 from circulation.disruption.residual.tiers import Ranking
+from circulation.disruption.residual.wear import with_wear
 from circulation.disruption.residual.weights import Tiers
 from circulation.errors import count
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Gain, HandledIncident, Plan, Rotation, Workings
 from circulation.model.record import FORMAT
-from circulation.problem import LegRotation, Solution
+from circulation.problem import LegRotation, Problem, Solution
+from circulation.problem.identities import anonymous
 from orchestrator.search.rank import LowerBound, Rank, proves
 from orchestrator.search.scenario import Scenario
-
-_MOST_VISITS_ADDED, _MOST_VISITS_TRIED = 4, 3
-
-
-def _is_later(overdue: Mapping[str, Trip], before: Mapping[str, Trip]) -> bool:
-    """Whether no unit is overdue sooner than before, and some unit later or not at all."""
-    sooner = (
-        u not in before or step.departure < before[u].departure for u, step in overdue.items()
-    )
-    return overdue != before and not any(sooner)
+from subproblems.maintenance.repair import kept_in_time
 
 
 class IncidentScenario(Scenario):
@@ -63,7 +54,8 @@ class IncidentScenario(Scenario):
         )
         self.problem, self.is_whole = residual.problem, residual.is_whole
         names = {rotation.unit for incident in incidents for rotation in incident.base}
-        self._workings = lru_cache(maxsize=1)(UnitAssignment(residual, names).workings)
+        self.assignment = UnitAssignment(residual, names)
+        self._workings = lru_cache(maxsize=1)(self._with_own_work)
         self.salvage = self.solution(self.day.base.rotations, self.day.base.empty_runs)
         """What is left of the plan that the incident met."""
         self.problem = residual.kept_units.pinned(self.problem, self.salvage)
@@ -100,13 +92,37 @@ class IncidentScenario(Scenario):
         """What can be run of some rotations, if reserves take these rotations off some units."""
         steps = self.checker.including(empty_runs).steps
         solution = salvaged(self.residual, rotations, steps, reliefs or {})
-        # A unit that now misses a visit cannot go on as planned either.
+        if self._overdue(solution):
+            # A unit that now misses a visit gets another, or hands on its work.
+            named = self.assignment.named(solution, like=rotations)
+            if in_time := self._in_time(named, inf):
+                return in_time
+            return self._without_overdue_work(rotations, empty_runs, reliefs or {})
+        return solution
+
+    def _without_overdue_work(
+        self,
+        rotations: Sequence[Rotation],
+        empty_runs: Sequence[EmptyRun],
+        reliefs: Mapping[str, LegRotation],
+    ) -> Solution:
+        steps = self.checker.including(empty_runs).steps
+        solution = salvaged(self.residual, rotations, steps, reliefs)
         while overdue := self._overdue(solution):
             shorter = without_overdue_work(rotations, overdue, steps)
             if shorter == rotations:
                 break
-            rotations, solution = shorter, salvaged(self.residual, shorter, steps, reliefs or {})
+            rotations, solution = shorter, salvaged(self.residual, shorter, steps, reliefs)
         return solution
+
+    def with_wear(self) -> Problem:
+        """The problem with each unit's counters, which most solvers have no use for."""
+        checker = self.checker.including(self.day.base.empty_runs)
+        return with_wear(self.problem, self.residual, checker.counters(self.day.base.rotations))
+
+    def _in_time(self, named: Solution, below: float) -> Solution | None:
+        in_time = kept_in_time(self.with_wear(), named, below)
+        return None if in_time is None or self.check(in_time) else in_time
 
     def _overdue(self, solution: Solution) -> dict[str, Trip]:
         """Each unit that a solution takes beyond a limit, with the first step that does so."""
@@ -119,27 +135,28 @@ class IncidentScenario(Scenario):
         return {u: on_time[t] for f in reversed(found) for u in f.units for t in f.trips}
 
     def repaired(self, solution: Solution, below: float) -> Solution | None:
-        """Solvers know no unit's kilometres. One that they take too far gets a visit, or less work.
+        """Most solvers know no unit's counters. The local search mends what they overlook.
 
-        That takes a while, so it is done only for a solution that covers more.
+        Failing that, a solution that covers more may still do so without its overdue work.
         """
-        gain = below - self.problem.cost(solution)
-        scale = self.residual.scale
-        covers_more = gain >= scale.weights.uncovered * scale.steps.uncovered / 2
-        if not covers_more or not (overdue := self._overdue(solution)):
+        gain, scale = below - self.problem.cost(solution), self.residual.scale
+        if not (gain > 0 and self._overdue(solution)):
             return None
-        for _ in range(_MOST_VISITS_ADDED):
-            legs = self.residual.ways_to_run.get(next(iter(overdue.values())).id, ())
-            visited = islice(with_a_visit_before(self.problem, solution, legs), _MOST_VISITS_TRIED)
-            left = ((other, self._overdue(other)) for other in visited)
-            better = next((pair for pair in left if _is_later(pair[1], overdue)), None)
-            solution, overdue = better or (solution, overdue)
-            if not (better and overdue):
-                break
-        return self.solution(*self.workings(solution)[:2])
+        if in_time := self._in_time(self.assignment.named(solution), below):
+            return in_time
+        covers_more = gain >= scale.weights.uncovered * scale.steps.uncovered / 2
+        return self._without_overdue_work(*self.workings(solution)[:2], {}) if covers_more else None
 
     def workings(self, solution: Solution) -> Workings:
         return self._workings(solution)
+
+    def _with_own_work(self, solution: Solution) -> Workings:
+        """A solution's names stay only if units would be overdue with their own work."""
+        own = self.assignment.workings(tuple(sorted(map(anonymous, solution))))
+        has_names = any(rotation.unit for rotation in solution)
+        if has_names and self.checker.of(own).faults(own.rotations):
+            return self.assignment.workings(solution)
+        return own
 
     def check(self, solution: Solution) -> list[Fault]:
         """Two moves that were made side by side may take one reserve, or one trip, twice."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from circulation.disruption.residual.tiers import UNLIKE_FIRST_PLAN
 from circulation.disruption.residual.weights import Tiers
 from circulation.problem import Solution
+from circulation.problem.own_types import OwnTypes
 from orchestrator.jobs.master import MasterKind
 from orchestrator.rescheduling.rins import where_they_differ
 from orchestrator.rescheduling.scenario import IncidentScenario
@@ -16,6 +18,7 @@ from orchestrator.search.rank import LowerBound, Rank, is_better, proves
 from orchestrator.search.reports import Found
 from orchestrator.search.state import State
 from solvers.effort import Effort, Emphasis
+from solvers.formulations.by_unit import ByUnit
 from solvers.formulations.first_plan import add_difference, legs_to_watch
 from solvers.formulations.formulation import Formulation
 from solvers.formulations.pooled import Pooled
@@ -35,8 +38,11 @@ _LEGS_PER_CHANGE, _LEGS_PER_UNLIKE = 10, 2
 
 
 class TierByTier(MasterKind):
-    """One job. With a solver named it only bounds the tiers, so that all gains are that
-    solver's."""
+    """With a solver named it only bounds the tiers, so that all gains are that solver's.
+
+    Its first job knows no unit's counters. If those spoil its answer, and the problem is small, a
+    second job follows each unit.
+    """
 
     _formulation: Formulation
     _staged: StagedProgram
@@ -45,13 +51,13 @@ class TierByTier(MasterKind):
         """`head_start` is the number of subproblems that may answer first."""
         super().__init__(state)
         assert isinstance(state.scenario, IncidentScenario)
+        self._scenario = state.scenario
         self._ranking, self._scale = state.scenario.ranking, state.scenario.residual.scale
         self._head_start, self._last_resort = head_start, last_resort
         self._may_gain = self.options.solver == "auto" or self.options.master_only
         self._is_large = not self.params.sizes.is_small(self.problem)
         self._best = state.incumbent.best
-        """The best that the formulation allows. It knows no unit's kilometres, so the checker may
-        have refused this one."""
+        """The best that the formulation allows. The checker may have found a unit overdue in it."""
         self._differences: list[int] = []
         """The columns that count the trips unlike the first plan, once their stage has come."""
 
@@ -59,7 +65,17 @@ class TierByTier(MasterKind):
         return not self._last_resort and len(self.state.monitor.subproblems) >= self._head_start
 
     def has_work(self) -> bool:
-        return not self.finished and not (self._may_gain and self.state.calls.are_used_up)
+        if self._may_gain and self.state.calls.are_used_up:
+            return False
+        return not self.finished or (self.finished == 1 and self._own_types is not None)
+
+    @cached_property
+    def _own_types(self) -> OwnTypes | None:
+        if not (self._may_gain and self._scenario.checker.maintenance_rules.has_limits):
+            return None
+        problem, reserves = self._scenario.with_wear(), self.params.incident.reserves_followed
+        own_types = OwnTypes(problem, dict.fromkeys(problem.most_wear, reserves))
+        return own_types if own_types.size <= self.params.sizes.by_unit else None
 
     def needs_interpreter(self) -> bool:
         """With empty runs the LP is long, and neighbourhoods had better not wait for it at all."""
@@ -70,11 +86,15 @@ class TierByTier(MasterKind):
 
     def run(self, effort: Effort) -> None:
         watched = legs_to_watch(self._ranking.first_workings)
-        self._formulation = formulate(self.problem, self.options.formulation, watched)
+        if self.finished and self._own_types:
+            self._formulation = ByUnit(self._own_types, watched)
+            self._best, self._differences = self.state.incumbent.best, []
+        else:
+            self._formulation = formulate(self.problem, self.options.formulation, watched)
         self._staged = StagedProgram(self._formulation.program, effort)
         # The blend's optimum is nearly always each stage's, and so gives the basis to go on from.
         blended = self._staged.relax(np.array(self._formulation.program.costs))
-        is_pooled = self.options.formulation == "pooled"
+        is_pooled = isinstance(self._formulation, Pooled)
         if blended.solved and self._may_gain and self._is_large and is_pooled:
             self._search_near(blended, effort)
         settled: Rank = ()
@@ -166,7 +186,9 @@ class TierByTier(MasterKind):
         return "branching" if _DISTURBANCE in stage.weights else "proof"
 
     def _values(self, solution: Solution) -> list[float]:
-        values = self._formulation.values(solution)
+        is_by_unit = isinstance(self._formulation, ByUnit)
+        own = self._scenario.assignment.named(solution) if is_by_unit else solution
+        values = self._formulation.values(own)
         differences = self._ranking.differences(solution)
         for column, differs in zip(self._differences, differences, strict=False):
             values[column] = float(differs)

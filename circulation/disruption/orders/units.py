@@ -76,10 +76,11 @@ def visits(change: Change) -> Iterator[Instruction]:
     for name, visit in change.checker.visits.items():
         was, now = change.was.get(name, []), change.now_on.get(name, [])
         for unit in sorted({*was} ^ {*now}):
-            text = f"{unit} misses its visit {visit.name}"
+            purpose = f" for {' and '.join(visit.does)}" if change.day.instance.services else ""
+            text = f"{unit} misses its visit {visit.name}{purpose}"
             if unit in now:
                 until = visit.clock(visit.arrival)
-                text = f"{unit} goes into the workshop until {until}, in slot {visit.name}"
+                text = f"{unit} goes into the workshop{purpose} until {until}, in slot {visit.name}"
             yield change.leaving(visit, "visit", [unit], text, at_night=name in at_night)
 
 
@@ -160,7 +161,8 @@ def nights(change: Change) -> Iterator[Instruction]:
         unit, own, planned = rotation.unit, checker.nights(rotation), old.get(rotation.unit, [])
         steps = (change.steps[name] for name in rotation.trips)
         for night, last in {step.day: step for step in steps}.items():
-            places = StockKey(night, own[night], rotation.type), StockKey(night, own[night])
+            there = StockKey(night, own[night])
+            places = there, there._replace(type=rotation.type), there._replace(by_length=True)
             too_many = any(missed[place].by > 0 for place in places if place in missed)
             if own[night] not in planned[night : night + 1] and (night == days or too_many):
                 text = f"{unit} ends the day here"

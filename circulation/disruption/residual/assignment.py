@@ -1,8 +1,9 @@
 """From a solution of the residual problem back to a plan, with each unit under its own name."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import pairwise, product
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
+from dataclasses import replace
+from itertools import pairwise, product, starmap
 from math import inf
 
 from circulation.disruption.residual.problem import ResidualProblem
@@ -11,7 +12,9 @@ from circulation.disruption.residual.untangling import Claims, best_match, kinsh
 from circulation.empty_runs import timetabled
 from circulation.model.plan import Hold, Rotation, Workings
 from circulation.naming import named
-from circulation.problem import LegRotation, Solution
+from circulation.problem import LegRotation, Night, Solution
+from circulation.problem.building import most_wear, named_unit
+from circulation.problem.identities import called_out
 
 _IN_FORCE, _RESTORED, _WITHIN_NOTICE = 1.0, 3.0, 1e3
 """A unit's claim to a leg: of the plan in force, of the first plan, and within the notice."""
@@ -23,6 +26,7 @@ class UnitAssignment:
     def __init__(self, residual: ResidualProblem, names_in_use: Collection[str]) -> None:
         self.residual, self.day, self.problem = residual, residual.day, residual.problem
         self._taken = {*names_in_use, *self.day.log.units}
+        self._free_from = residual.standing.free_from
         self._planned = {r.unit: r for r in self.day.base.rotations}
         work = residual.ahead(self.day.base.rotations)
         first_work = residual.ahead(self.day.first_rotations)
@@ -39,19 +43,49 @@ class UnitAssignment:
         leg = self.problem.legs[index]
         return leg.destination, leg.arrival, leg.day, leg.came_as, leg.skip, *leg.costs.items()
 
+    def named(self, solution: Solution, like: Sequence[Rotation] = ()) -> Solution:
+        """A solution with the names of its known units, each of which begins where it stands.
+
+        Each has its own work where it can: that of the plans so far, or of a plan to be `like`.
+        """
+        stands = {unit: leg for leg, stand in self.residual.stands.items() for unit in stand.units}
+        known = {*stands, *(unit.id for unit in self.day.instance.units)}
+
+        def of_its_own(unit: str, rotation: LegRotation) -> LegRotation:
+            first, *later = self.problem.path(rotation)
+            if isinstance(first, Night) or unit not in self.problem.legs[first].units:
+                own = stands.get(unit, Night(0, self.problem.place_after(first)[1]))
+                rotation = self.problem.rotation(rotation.type, (own, *later))
+            return rotation._replace(unit=unit if unit in known else "")
+
+        return tuple(sorted(starmap(of_its_own, self._assigned(solution, like).items())))
+
+    def _assigned(
+        self, solution: Solution, like: Sequence[Rotation] = ()
+    ) -> dict[str, LegRotation]:
+        """Each unit's rotation. Names that a solution has stay, since counters depend on them."""
+        given = {rotation.unit: rotation for rotation in solution if rotation.unit}
+        others = dict(self._named(tuple(r for r in solution if not r.unit), given.keys()))
+        claims = (
+            self._claims_to(self.residual.ahead(like), _IN_FORCE)
+            if like
+            else self._claims(solution)
+        )
+        claims = defaultdict(dict, claims)
+        others = untangled(self.problem, self._swapped_at_depots(others, claims), claims)
+        return given | others
+
     def workings(self, solution: Solution) -> Workings:
         """A solution as a plan for the whole period."""
         day, residual, past = self.day, self.residual, self.residual.standing.past
-        claims = self._claims(solution)
-        leg_rotations = self._swapped_at_depots(dict(self._named(solution)), claims)
-        leg_rotations = untangled(self.problem, leg_rotations, claims)
+        leg_rotations = self._assigned(solution)
         runs = {run.id: run for run in day.base.empty_runs if run.id not in day.log.left}
         to_come = {u: [runs[n] for n in r.trips if n in runs] for u, r in self._planned.items()}
         steps, empty_runs = timetabled(
             self.problem,
             residual.trips,
             list(leg_rotations.values()),
-            [-inf] * len(leg_rotations),
+            [self._free_from.get(unit, -inf) for unit in leg_rotations],
             residual.steps,
             {number: to_come.get(unit, []) for number, unit in enumerate(leg_rotations)},
         )
@@ -118,7 +152,9 @@ class UnitAssignment:
         depots: dict[tuple[str, str, int], list[str]] = defaultdict(list)
         for unit, rotation in rotations.items():
             if rotation.nights[0]:
-                depots[rotation.nights[0], rotation.type, LONG_AGO].append(unit)
+                depots[
+                    rotation.nights[0], rotation.type, self._free_from.get(unit, LONG_AGO)
+                ].append(unit)
                 continue
             stand, has_work = self.residual.stands[rotation.legs[0]], len(rotation.legs) > 1
             if stand.last is None and has_work and not self._is_spoken_for(rotation):
@@ -142,20 +178,22 @@ class UnitAssignment:
         holds = (self.day.log.held | ahead).items()
         return tuple(Hold(trip=name, minutes=round(seconds / 60, 4)) for name, seconds in holds)
 
-    def _named(self, solution: Solution) -> Iterator[tuple[str, LegRotation]]:
-        """Each rotation's unit: one that stands where it begins, or a reserve."""
+    def _named(self, solution: Solution, taken: Set[str]) -> Iterator[tuple[str, LegRotation]]:
+        """Each rotation's unit: one that stands where it begins, or a reserve. None is `taken`."""
         residual = self.residual
         by_head: dict[int | None, list[LegRotation]] = defaultdict(list)
         for rotation in solution:
             by_head[None if rotation.nights[0] else rotation.legs[0]].append(rotation)
-        yield from self._reserves(by_head.pop(None, []))
+        yield from self._reserves(by_head.pop(None, []), taken)
         open_choice: dict[object, list[LegRotation]] = defaultdict(list)
-        settled: set[str] = set()
+        settled = set(taken)
         for head, rotations in by_head.items():
             stand = residual.stands[head or 0]
             if stand.is_a_train or self._is_spoken_for(rotations[0]):
                 settled.update(stand.units)
-                units = sorted(stand.units, key=residual.kept_units.type_of)
+                units = sorted(
+                    (u for u in stand.units if u not in taken), key=residual.kept_units.type_of
+                )
                 yield from zip(units, sorted(rotations), strict=True)
             else:
                 open_choice[self._likeness(head or 0)] += rotations
@@ -175,8 +213,10 @@ class UnitAssignment:
         ]
         return named(work, own)
 
-    def _reserves(self, rotations: Sequence[LegRotation]) -> Iterator[tuple[str, LegRotation]]:
-        """The first work at a station gets the least worn unit of a named fleet, or a new name."""
+    def _reserves(
+        self, rotations: Sequence[LegRotation], taken: Set[str]
+    ) -> Iterator[tuple[str, LegRotation]]:
+        """The least worn units of a named fleet, or new names in the order of their first work."""
         legs = self.problem.legs
         rotations = sorted(
             rotations, key=lambda rotation: [legs[leg].departure for leg in rotation.legs]
@@ -185,13 +225,10 @@ class UnitAssignment:
             names = named([(rotation.type, ()) for rotation in rotations], [], self._taken)
             yield from zip(names, rotations, strict=True)
             return
-        spare = self.residual.standing.named_reserves()
-        for rotation in rotations:
-            unit = next(
-                u for u in spare if (u.type, u.station) == (rotation.type, rotation.nights[0])
-            )
-            spare.remove(unit)
-            yield unit.id, rotation
+        services, units = self.day.instance.service_names(), self.residual.standing.named_reserves()
+        spare = {unit.id: named_unit(unit, services) for unit in units if unit.id not in taken}
+        worn = replace(self.problem, most_wear=most_wear(self.day.instance))
+        yield from ((name, rotations[n]) for n, name in called_out(worn, rotations, spare))
 
     def _with_next(
         self, rotations: Sequence[Rotation], leg_rotations: Mapping[str, LegRotation]

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from math import inf
+from math import ceil, inf
 
 from circulation.checking.nights import nights_of
 from circulation.checking.ranking import CHANGES_PER_RESERVE
@@ -21,10 +21,10 @@ from circulation.model.plan import Rotation
 from circulation.model.timetable import through_trains
 from circulation.naming import legs_of_units
 from circulation.problem import RESERVES, HeldLeg, LegRotation, Limit, Problem, problem_of
-from circulation.problem.building import leg_steps
+from circulation.problem.building import free_from, leg_steps
 from circulation.problem.limits import Counting, Limits, Range
 from circulation.problem.routes import Route, Routes
-from circulation.problem.turns import FREE, TurnEvaluator, TurnPrice, coupling_of
+from circulation.problem.turns import FREE, TurnEvaluator, TurnPrice, coupling_of, turns_at_visits
 
 
 class ResidualProblem:
@@ -70,6 +70,9 @@ class ResidualProblem:
         self.legs_off = self._draft.legs_off()
         self._first_turns = self._draft.turns_of(day.first_rotations)
         self._turns = self._turn_rules(in_whole, onward)
+        self._off_visits = {
+            n for n, s in self.stands.items() if s.last and self.steps[s.last].is_visit
+        }
         self.problem = self.weighed(self.scale.weights)
 
     def _is_ahead(self, step: Trip) -> bool:
@@ -95,6 +98,9 @@ class ResidualProblem:
         instance = self.day.instance
         homes = [unit.station for unit in instance.units] or [d.station for d in instance.depots]
         yield from (Arrival(LONG_AGO, station, 1) for station in dict.fromkeys(homes))
+        turns = instance.turn_windows()
+        for unit in (unit for unit in self.standing.named_reserves() if unit.free_from):
+            yield Arrival(unit.free_from - ceil(turns[unit.station][0]), unit.station, 1)
 
     def _whole_period(self, held_trips: Sequence[Trip]) -> tuple[Problem, list[int]]:
         """The period with a trip more for each hold; and the position there of each leg here."""
@@ -107,7 +113,7 @@ class ResidualProblem:
         return problem_of(instance), [*on_time, *positions[""]]
 
     def _ranked_legs(self, steps: Sequence[Trip], in_whole: Sequence[int]) -> list[RankedLeg]:
-        ranking = StepRanking(self.day, self._on_time, self.kept_units)
+        ranking = StepRanking(self.day, self.ahead, self.kept_units)
         return [
             ranking.ranked(step, self._whole.legs[position], *self.holds.get(leg, (leg, 0)))
             for leg, (step, position) in enumerate(zip(steps, in_whole, strict=True))
@@ -123,7 +129,11 @@ class ResidualProblem:
             )
         train = tuple(sorted(map(self.kept_units.type_of, stand.units)))
         must_run = stand.leg.skip == inf and not stand.lots
-        self._draft.legs.append(RankedLeg(stand.leg, {train: tiers}, None if must_run else Tiers()))
+        self._draft.legs.append(
+            RankedLeg(
+                replace(stand.leg, units=stand.units), {train: tiers}, None if must_run else Tiers()
+            )
+        )
         return len(self._draft.legs) - 1
 
     def _add_limits_on_legs(self) -> None:
@@ -159,7 +169,8 @@ class ResidualProblem:
             least = max(least, due + stranded[place])
             limits[limit] = least, max(least, most)
         kept_nights = list(self.kept_units.nights(self.standing.stands))
-        used.update(Limit.stock(*at) for at, _ in kept_nights)
+        for at, _ in kept_nights:
+            used[Limit.stock(*at)] += 1
         left: dict[Limit, Range] = {
             limit: (max(0, least - used[limit]) if limit.night else 0, max(0, most - used[limit]))
             for limit, (least, most) in limits.items()
@@ -200,6 +211,7 @@ class ResidualProblem:
         unlike = TurnPrice(weights.unlike_first_plan)
         change = TurnPrice(weights.disturbance).plus(unlike)
         no_change = {t: FREE if t in self._first_turns else unlike for t in self._turns.planned}
+        no_change |= dict.fromkeys(turns_at_visits(legs, self._off_visits), FREE)
         turns = self._turns.scaled(weights.objective).surcharged(change, no_change)
 
         def weighed_route(route: Route) -> Route:
@@ -222,13 +234,19 @@ class ResidualProblem:
             + weights.disturbance * CHANGES_PER_RESERVE
             for kind, real in real_types.items()
         }
+        lengths = {
+            kind: whole.limits.lengths[real]
+            for kind, real in real_types.items()
+            if whole.limits.lengths
+        }
         return Problem(
             legs=legs,
             unit_costs=unit_costs,
             turns=replace(turns, legs=legs),
             routes=Routes(routes, km_costs),
-            limits=Limits(self._draft.ranges, self._counting(), weights.misplaced),
+            limits=Limits(self._draft.ranges, self._counting(), weights.misplaced, lengths),
             days=whole.days,
+            free_from=free_from(self.standing.named_reserves()),
             is_after_incident=True,
             holds=self.holds,
         )
@@ -245,7 +263,8 @@ class ResidualProblem:
 
     def ahead(self, rotations: Sequence[Rotation]) -> dict[str, tuple[int, ...]]:
         """Each unit's legs that have not left, none of them held."""
-        return legs_of_units(self._on_time, sorted(rotations, key=lambda rotation: rotation.type))
+        in_order = sorted(rotations, key=lambda rotation: rotation.type)
+        return legs_of_units(self._on_time, in_order, self.steps)
 
     def ways_of_leg(self, leg: int) -> list[int]:
         """A leg that is on time, with the held ones of its trip or the other places of its slot."""

@@ -4,16 +4,12 @@ from collections import defaultdict
 
 from circulation.disruption.closed_ways import closures_on_ways
 from circulation.disruption.day import Day
-from circulation.model.clock import DAY
 from circulation.problem import Route, Way
 from circulation.problem.building import routes_of, running_time
 
 
 def open_routes(day: Day) -> dict[int, dict[Way, Route]]:
     """Each day's empty runs from now on. One that is a change has an `extra` of 1."""
-    ahead = [trip.day for trip in day.instance.trips if trip.departure >= day.now]
-    ahead += [run.day for run in day.base.empty_runs if run.id not in day.log.left]
-    first_day = min([day.number, *ahead])
     minutes = {(r.origin, r.destination): r.minutes for r in day.instance.empty_runs}
     barred = {
         way: sorted((c.since - running_time(minutes[way]) + 1, c.until - 1) for c, _ in closures)
@@ -21,12 +17,12 @@ def open_routes(day: Day) -> dict[int, dict[Way, Route]]:
     }
     found: dict[int, dict[Way, Route]] = defaultdict(dict)
     for number, routes in routes_of(day.instance).items():
-        if number < first_day:
+        if number < day.first_open_day:
             continue
         for way, route in routes.items():
             ready = day.now if (number, *way) in day.planned_ways else day.notice_ends
             earliest = route._replace(barred=tuple(barred.get(way, ()))).leaves(ready)
-            if earliest < max(day.now, DAY * number) + DAY // 4:
+            if earliest < day.night_ends(number):
                 change = float((number, *way) not in day.ways_of_no_change)
                 later_ones = tuple(period for period in barred.get(way, ()) if period[0] > earliest)
                 found[number][way] = route._replace(

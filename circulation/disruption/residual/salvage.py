@@ -1,7 +1,7 @@
 """A valid solution at once: each unit follows its rotation as far as it still can."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import takewhile
 from math import inf
@@ -10,7 +10,7 @@ from circulation.checking.nights import nights_of_what_runs
 from circulation.disruption.residual.problem import ResidualProblem
 from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
-from circulation.problem import RESERVES, LegRotation, Night, Problem, Solution, Step, compositions
+from circulation.problem import RESERVES, LegRotation, Night, Solution, Step, compositions
 from circulation.problem.chaining import is_idle
 from circulation.problem.empty_trains import coupling_times, empty_trains, joins_on_arrival
 from circulation.problem.timing import first_missed, passages
@@ -72,31 +72,6 @@ def without_overdue_work(
         return cut
     # Units have swapped work, so that the overdue step is in another's rotation.
     return [shortened(r, min(step.departure for step in overdue.values())) for r in rotations]
-
-
-def with_a_visit_before(
-    problem: Problem, solution: Solution, legs: Collection[int]
-) -> Iterator[Solution]:
-    """The solution with one more visit for a unit on one of some legs, the latest first."""
-    run = compositions(solution)
-    free = {
-        (problem.legs[v].origin, problem.legs[v].departure): v
-        for v in problem.visits
-        if v not in run
-    }
-    for visit in sorted(free.values(), key=lambda visit: -problem.legs[visit].departure):
-        place = problem.legs[visit]
-        for rotation in solution:
-            is_due = any(
-                n in legs and problem.legs[n].departure > place.arrival for n in rotation.legs
-            )
-            if not (is_due and (rotation.type,) in place.costs):
-                continue
-            with_it = sorted((*rotation.legs, visit), key=lambda leg: problem.legs[leg].departure)
-            visiting = rotation._replace(legs=tuple(with_it))
-            is_in_order = problem.legs[with_it[0]].day <= place.day
-            if is_in_order and first_missed(problem, problem.path(visiting)) is None:
-                yield tuple(sorted(visiting if other is rotation else other for other in solution))
 
 
 def _standing_legs(residual: ResidualProblem, rotations: Sequence[Rotation]) -> dict[str, int]:

@@ -1,15 +1,17 @@
 """Where the units are after an incident, as legs without an origin; and what reserve there is."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import ceil, inf
 from typing import NamedTuple
 
 from circulation.disruption.day import Day
 from circulation.disruption.units import Room
-from circulation.model.instance import Trip, Unit
+from circulation.model.instance import Trip
 from circulation.model.plan import trains
+from circulation.model.services import Unit
+from circulation.model.timetable import Visit
 from circulation.problem import Leg, Limit
 
 LONG_AGO = -(10**9)
@@ -53,34 +55,45 @@ class Standing:
         self.past = {r.unit: tuple(name for name in r.trips if name in left) for r in rotations}
         self._on = trains(rotations)
         self._turns = day.instance.turn_windows()
+        self.free_from = {u.id: u.free_from for u in day.instance.units if u.free_from > day.now}
+        """For the named units that are not free yet."""
         self.stands = [*self._units_out(), *self._units_at_home()]
 
     def _stand(self, units: list[str], leg: Leg, last: str | None = None) -> Stand:
         """They are ready when all of them are back."""
         least = ceil(self._turns.get(leg.destination, (0, 0))[0])
-        back = max(self.day.back_at.get(unit, -inf) for unit in units) - least
+        free = (self.free_from.get(unit, -inf) for unit in units)
+        back = max(*free, *(self.day.back_at.get(unit, -inf) for unit in units)) - least
         return Stand(tuple(units), replace(leg, arrival=int(max(leg.arrival, back))), last)
 
     def _units_out(self) -> Iterator[Stand]:
         groups = defaultdict(list)
         for unit, past in self.past.items():
             if past and unit not in self.day.lost:
-                groups[past[-1]].append(unit)
-        for last, units in groups.items():
+                groups[past[-1], self._came_by(past)].append(unit)
+        for (last, came_by), units in groups.items():
             step = self._steps[last]
             leg = Leg(None, step.destination, -1, step.arrival, {}, day=step.day)
-            if not step.in_service:
+            keeps_trains = isinstance(step, Visit) and step.keeps_trains and came_by
+            is_a_train = step.in_service or keeps_trains
+            if not is_a_train:
                 leg = replace(leg, came_as="depot" if step.is_visit else "empty")
-            if step.in_service or (step.is_empty_run and self._minds_empty_trains):
-                yield from self._train(last, units, leg)
+            if is_a_train or (step.is_empty_run and self._minds_empty_trains):
+                yield from self._train(last, units, leg, came_by)
             else:
                 yield from (self._stand([unit], leg, last) for unit in units)
 
-    def _train(self, last: str, units: list[str], leg: Leg) -> Iterator[Stand]:
+    def _came_by(self, past: Sequence[str]) -> str:
+        """A unit's last train that day. A slot may hold the units of several."""
+        trains = (name for name in reversed(past) if not self._steps[name].is_visit)
+        name = next(trains, "")
+        return name if name and self._steps[name].day == self._steps[past[-1]].day else ""
+
+    def _train(self, last: str, units: list[str], leg: Leg, came_by: str) -> Iterator[Stand]:
         """The units that came in on one train, and have not left since."""
 
         def stand(some: list[str]) -> Stand:
-            is_part = len(some) < len(self._on[last])
+            is_part = len(some) < len(self._on[came_by])
             part = replace(leg, came_as="empty part" if leg.came_empty else "part")
             return self._stand(some, part if is_part else leg, last)
 

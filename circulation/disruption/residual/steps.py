@@ -1,7 +1,7 @@
 """What may run each step that is still to leave, and what that adds to each tier."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import inf
 
 from circulation.checking.incidents import IncidentRules
@@ -12,16 +12,17 @@ from circulation.disruption.residual.kept_units import KeptUnits
 from circulation.disruption.residual.weights import Tiers
 from circulation.model.instance import Trip
 from circulation.model.plan import Rotation
-from circulation.naming import legs_of_units
 from circulation.problem import Composition, Leg
 from circulation.problem.parts import includes
 
+Ahead = Callable[[Sequence[Rotation]], Mapping[str, Sequence[int]]]
+"""Gives each unit's legs that have not left."""
 
-def units_on_legs(steps: Sequence[str], rotations: Sequence[Rotation]) -> dict[int, list[Rotation]]:
-    """A plan's units on each of some steps, by its position, and in order of type."""
-    in_order = sorted(rotations, key=lambda rotation: rotation.type)
-    legs, on = legs_of_units(steps, in_order), defaultdict(list)
-    for rotation in in_order:
+
+def _units_on_legs(ahead: Ahead, rotations: Sequence[Rotation]) -> dict[int, list[Rotation]]:
+    """A plan's units on each leg, in order of type."""
+    legs, on = ahead(rotations), defaultdict(list)
+    for rotation in sorted(rotations, key=lambda rotation: rotation.type):
         for leg in legs[rotation.unit]:
             on[leg].append(rotation)
     return dict(on)
@@ -34,11 +35,10 @@ def _train(on: Mapping[int, list[Rotation]], leg: int) -> Composition:
 class StepRanking:
     """Ranks the trains on each step, against the plan in force and the first plan."""
 
-    def __init__(self, day: Day, on_time: Sequence[str], kept_units: KeptUnits) -> None:
-        """`on_time` names the step of each leg that is not held."""
+    def __init__(self, day: Day, ahead: Ahead, kept_units: KeptUnits) -> None:
         self.day, self._kept_units, self._closures = day, kept_units, IncidentRules(day)
-        self._in_force = units_on_legs(on_time, day.base.rotations)
-        self._at_first = units_on_legs(on_time, day.first_rotations)
+        self._in_force = _units_on_legs(ahead, day.base.rotations)
+        self._at_first = _units_on_legs(ahead, day.first_rotations)
 
     def ranked(self, step: Trip, leg: Leg, on_time: int, seconds_held: int = 0) -> RankedLeg:
         """A step at some time, given its leg in the whole period and its position when on time."""

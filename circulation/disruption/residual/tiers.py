@@ -75,7 +75,8 @@ class Ranking:
         following: dict[int, set[int]] = defaultdict(set)
         for rotation in solution:
             for first, second in problem.turns_of(rotation.legs):
-                following[first].add(problem.on_time(second))
+                if not problem.legs[second].is_visit:
+                    following[first].add(problem.on_time(second))
         for legs, same, followers in self.first_workings:
             train = next((run[leg] for leg in legs if leg in run), None)
             has_its_types = same is None or (train in same if train else not same)
