@@ -40,11 +40,12 @@ def first_come_first_served(
     waiting: dict[str, list[MadeUnit]] = defaultdict(list)
     for trip in timetable:
         waits = ((trip.departure - u.trips[-1].arrival, u) for u in waiting[trip.origin])
+        allowed = [kind for kind in fleet if trip.types is None or kind.id in trip.types]
         ready = (u for wait, u in waits if RULES.min_turn <= wait / 60 <= (RULES.max_turn or 0))
-        if unit := next((u for u in ready if may_take(u, trip)), None):
+        if unit := next((u for u in ready if u.type in allowed and may_take(u, trip)), None):
             waiting[trip.origin].remove(unit)
         else:
-            units.append(unit := MadeUnit(rng.choice(fleet)))
+            units.append(unit := MadeUnit(rng.choice(allowed)))
         unit.trips.append(trip)
         waiting[trip.destination].append(unit)
     return units

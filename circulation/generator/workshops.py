@@ -11,13 +11,14 @@ from circulation.errors import InputError
 from circulation.generator import witness
 from circulation.generator.week import Week
 from circulation.model.clock import DAY, Seconds
-from circulation.model.instance import Unit, UnitType
+from circulation.model.instance import UnitType
+from circulation.model.services import Unit
 
 SLOT = 3 * 3600
 _USUAL_STARTS = (DAY, DAY - 3600, DAY + 3600)
 _MOST_DAYS = 4
 """From one visit to the next, in the simple plan. Its busiest unit sets each type's limit."""
-_TURN = 60 * witness.RULES.min_turn
+TURN = 60 * witness.RULES.min_turn
 
 
 class _OpenSlot(NamedTuple):
@@ -42,19 +43,19 @@ class Workshops:
         yield from self._slots
         yield from (_OpenSlot(*slot) for slot in product(self._homes, _USUAL_STARTS))
         last, home = unit.trips[-1], unit.trips[0].origin
-        yield _OpenSlot(home, last.arrival + self._seconds(last.destination, home))
+        yield _OpenSlot(home, last.arrival + self.seconds(last.destination, home))
 
-    def _seconds(self, origin: str, destination: str) -> int:
+    def seconds(self, origin: str, destination: str) -> int:
         """From one step's end to the next one's start."""
         if origin == destination:
-            return round(_TURN)
+            return round(TURN)
         route = self.week.routes.get((origin, destination))
-        return round(60 * route.minutes + 2 * _TURN) if route else 2 * DAY
+        return round(60 * route.minutes + 2 * TURN) if route else 2 * DAY
 
     def _fits(self, unit: witness.MadeUnit, slot: _OpenSlot) -> bool:
         first, last = unit.trips[0], unit.trips[-1]
-        there = last.arrival + self._seconds(last.destination, slot.station)
-        back = slot.start + SLOT + self._seconds(slot.station, first.origin)
+        there = last.arrival + self.seconds(last.destination, slot.station)
+        back = slot.start + SLOT + self.seconds(slot.station, first.origin)
         return there <= slot.start and back <= first.departure + DAY
 
     def _ways(self, number: int) -> list[tuple[str, str]]:
@@ -77,6 +78,15 @@ class Workshops:
         slot = self._slots[number]
         turn, sharing = self._slots[:number].count(slot), self._slots.count(slot)
         return 1 + turn * self.week.days // (sharing * self._visits)
+
+    def slot_of(self, number: int) -> tuple[str, int]:
+        """The station and the start of a unit's slot."""
+        return self._slots[number]
+
+    def inspection_days(self, number: int) -> set[int]:
+        """The days on which it goes there."""
+        first, days = self._first_day(number), self.week.days
+        return {(first - 1 + n * days // self._visits) % days + 1 for n in range(self._visits)}
 
     def with_limits(self, kind: UnitType) -> UnitType:
         """A type with limits that the simple plan just keeps."""
@@ -107,7 +117,7 @@ class Workshops:
 def named_fleet(
     units: Sequence[witness.MadeUnit], size: int, workshops: Workshops | None, rng: random.Random
 ) -> list[Unit]:
-    """The units of the simple plan, and as many reserves beside them as make up the size."""
+    """The units of the simple plan in order, and then as many reserves as make up the size."""
     if size < len(units):
         raise InputError(f"this timetable is made for {len(units)} units; name that many or more")
     made, fleet = Counter[str](), []
@@ -116,4 +126,4 @@ def named_fleet(
         made[kind] += 1
         counters: dict[str, Any] = workshops.counters(number, rng) if workshops else {}
         fleet.append(Unit(id=f"{kind}-{made[kind]:03}", type=kind, station=home, **counters))
-    return sorted(fleet, key=lambda unit: unit.id)
+    return fleet

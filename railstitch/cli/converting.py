@@ -66,9 +66,13 @@ def generate(
         bool, typer.Option("--workshops", help="Add workshop slots, and limits between visits.")
     ] = False,
     units: Annotated[int, typer.Option(help="Name a fleet of so many units.")] = 0,
+    services: Annotated[
+        bool, typer.Option("--services", help="Add cleaning and fuel too, and keep types to lines.")
+    ] = False,
 ) -> None:
     """Make up a feasible regional network."""
-    save_instance(generator.generate(trips, types, seed, days, cyclic, workshops, units), output)
+    made = generator.generate(trips, types, seed, days, cyclic, workshops, units, services)
+    save_instance(made, output)
 
 
 @app.command()
