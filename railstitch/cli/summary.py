@@ -25,9 +25,11 @@ from railstitch.reports.comparison import Comparison
 from railstitch.reports.regular_days import (
     TextTable,
     diagrams_in_words,
+    roster_key,
     tables_of,
     where_exceptions_count,
 )
+from railstitch.reports.wear import visits_by_service
 from subproblems.neighbourhoods.carvers import MAINTENANCE
 
 _THE_PAGE, _THE_REPORT = "the page lists (-o PAGE.html)", "`report` and `export` list"
@@ -101,7 +103,10 @@ def _maintenance(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
         rows.append(("In reserve" if checker.day.disrupted else "Reserve", count(idle, "unit")))
     if checker.visits:
         taken, places = count_visits(checker, plan.rotations)
-        rows.append(("Workshops", f"{count(taken, 'visit')}, of {count(places, 'place')}"))
+        paid = f", costing {spent:.2f}" if (spent := checker.visit_cost(plan.rotations)) else ""
+        rows.append(("Workshops", f"{count(taken, 'visit')}, of {count(places, 'place')}{paid}"))
+    if checker.instance.services:
+        rows.append(("Services", visits_by_service(checker, plan.rotations)))
     return rows
 
 
@@ -121,7 +126,7 @@ def show_diagrams(checker: Checker, plan: Plan) -> None:
     if has_diagrams(checker):
         diagrams, roster, exceptions = tables_of(Diagrams(checker, plan.rotations))
         _show_first("Diagrams", diagrams, _THE_REPORT)
-        visits = " (W is a workshop visit)" if checker.visits else ""
+        visits = f" ({key})" if (key := roster_key(checker.instance)) else ""
         _show_first(f"Roster{visits}", roster, _THE_REPORT)
         _show_first("Exceptions", exceptions, _THE_REPORT)
         say()

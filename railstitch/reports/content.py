@@ -22,11 +22,17 @@ from circulation.model.alike import day_groups
 from circulation.model.clock import time_on_day
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import EmptyRun, Plan, Rotation, trains
-from railstitch.reports import workshops
+from railstitch.reports import wear, workshops
 from railstitch.reports.alternatives_table import alternatives_table
 from railstitch.reports.comparison import Comparison
 from railstitch.reports.periods import day_names, nights_table
-from railstitch.reports.regular_days import diagrams_in_words, tables_of, where_exceptions_count
+from railstitch.reports.regular_days import (
+    diagrams_in_words,
+    roster_key,
+    service_letters,
+    tables_of,
+    where_exceptions_count,
+)
 from railstitch.reports.train_graphs import diagrams
 
 _TRIP_FIELDS = (
@@ -55,6 +61,7 @@ class StepTable:
         via = tuple((c.station, c.arrival - leaves, c.departure - leaves) for c in calls)
         return {name: getattr(trip, name) for name in _TRIP_FIELDS} | {
             "optional": trip.optional or trip.is_empty_run,
+            "does": trip.does,
             "via": self._calls.setdefault(via, len(self._calls)),
         }
 
@@ -117,10 +124,13 @@ def content(instance: Instance, plan: Plan) -> dict[str, Any]:
         "notes": [option.notes for option in options],
         "instructions": [sections(day, option.instructions) for option in options],
         "regular_days": [tables_of(book) for book in books],
+        "roster_key": roster_key(instance),
         "exceptions_count": books
         and checker.regular_days.groups
         and where_exceptions_count(books[0]),
         "cycles": [[[r.unit for r in cycle] for cycle in cycles(o.rotations)] for o in options],
+        "services": [wear.services_table(own, option.rotations) for own, option in checkers],
+        "wear": [wear.wear_table(own, option.rotations) for own, option in checkers],
         "mileage": [workshops.units_table(own, option.rotations) for own, option in checkers],
         "slots": [workshops.load_table(own, option.rotations) for own, option in checkers],
         "reserves": [workshops.reserves(own, option.rotations) for own, option in checkers],
@@ -153,13 +163,13 @@ def drawn(instance: Instance, steps: StepTable, plans: Sequence[Plan]) -> dict[s
     """What every page draws."""
     rows = [steps.plan(plan.rotations, plan.empty_runs) for plan in plans]
     for plan, rotations in zip(plans, rows, strict=True):
-        wear = workshops.readings(steps.checker.of(plan.workings), plan.rotations)
+        readings = workshops.readings(steps.checker.of(plan.workings), plan.rotations)
         for rotation in rotations:
-            rotation["readings"] = wear.get(rotation["unit"])
+            rotation["readings"] = readings.get(rotation["unit"])
     return {
-        "types": [
-            t.model_dump(include={"id", "seats", "bikes", "max_km"}) for t in instance.unit_types
-        ],
+        "types": [t.model_dump(include={"id", "seats", "bikes"}) for t in instance.unit_types],
+        "services": instance.service_names(),
+        "letters": service_letters(instance),
         "days": day_names(instance),
         "plans": rows,
         "holds": [steps.holds(plan) for plan in plans],
@@ -231,7 +241,8 @@ def figures(checker: Checker, plan: Plan) -> list[tuple[str, str, str]]:
     ]
     if checker.visits:
         taken, places = count_visits(checker, plan.rotations)
-        shown.insert(-1, ("Workshop visits", f"{taken:,}", f"of {count(places, 'place')}"))
+        paid = f", costing {spent:,.0f}" if (spent := checker.visit_cost(plan.rotations)) else ""
+        shown.insert(-1, ("Workshop visits", f"{taken:,}", f"of {count(places, 'place')}{paid}"))
     if has_diagrams(checker):
         book = Diagrams(checker, plan.rotations)
         shown.insert(1, ("Diagrams", f"{len(book.diagrams)}", diagrams_in_words(book)))

@@ -1,11 +1,13 @@
 """Diagrams, their roster and their exceptions as tables of text, for a page or a terminal."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from circulation.checking.diagrams import Diagram, Diagrams, days_in_words
 from circulation.errors import count
 from circulation.model.alike import day_groups
+from circulation.model.instance import Instance
 from railstitch.reports.periods import day_names
 
 _MOST_GROUPS = 4
@@ -59,14 +61,35 @@ def diagram_table(book: Diagrams, diagrams: Iterable[Diagram]) -> TextTable:
     return rows
 
 
+def service_letters(instance: Instance) -> dict[str, str]:
+    """What stands for each service in a roster, if there are any but inspection."""
+    names = instance.service_names() if instance.services else []
+    initials = Counter(name[0].upper() for name in names)
+    return {name: name[0].upper() if initials[name[0].upper()] == 1 else name for name in names}
+
+
+def roster_key(instance: Instance) -> str:
+    """What the marks for visits in a roster mean."""
+    meanings = (
+        f"{mark} is {name}" for name, mark in service_letters(instance).items() if mark != name
+    )
+    return ", ".join(meanings) or ("W is a workshop visit" if instance.workshops else "")
+
+
 def _roster(book: Diagrams) -> TextTable:
+    letters = service_letters(book.instance)
     onward = ["then as"] if book.instance.rules.cyclic else []
     rows = [["unit", *day_names(book.instance), *onward]]
     for rotation, diagrams in book.roster:
-        steps = (book.checker.steps[name] for name in rotation.trips)
-        visiting = {step.day for step in steps if step.is_visit}
+        needs = book.checker.maintenance_rules.needs[rotation.type]
+        visits: dict[int, list[str]] = defaultdict(list)
+        for step in (book.checker.steps[name] for name in rotation.trips):
+            given = [
+                letters[service] for service in step.does if service in needs and service in letters
+            ]
+            visits[step.day] += given or ["W"] if step.is_visit else []
         cells = (
-            (str(diagram.number) if diagram else "spare") + (" W" if day in visiting else "")
+            " ".join([str(diagram.number) if diagram else "spare", *dict.fromkeys(visits[day])])
             for day, diagram in enumerate(diagrams, 1)
         )
         rows.append([rotation.unit, *cells, *(rotation.next or "" for _ in onward)])

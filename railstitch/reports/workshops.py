@@ -1,4 +1,4 @@
-"""What the report says of maintenance: each unit's counters, and each workshop's load."""
+"""What the report says of services: each unit's counters, each workshop's load, and wear."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,75 +7,106 @@ from typing import Any
 from circulation.checking.checker import Checker
 from circulation.checking.mileage import Spell, spells
 from circulation.model.clock import format_time
-from circulation.model.instance import UnitType
 from circulation.model.plan import Rotation, trains
+from circulation.model.services import Service, Workshop
+from circulation.model.timetable import Visit
 from railstitch.reports.periods import day_names
 
 _NEARLY = 0.95
 
 
-def readings(checker: Checker, rotations: Sequence[Rotation]) -> dict[str, list[float]]:
-    """Each limited unit's kilometres since a visit, at first and after each step."""
+def readings(checker: Checker, rotations: Sequence[Rotation]) -> dict[str, dict[str, Any]]:
+    """By unit and service that goes by kilometres: the limit, and the counter after each step."""
     if not checker.maintenance_rules.has_limits:
         return {}
     counters = checker.counters(rotations)
-    return {
-        r.unit: [counters.opening(r.unit).km, *(after.km for _, _, after in counters.along(r))]
-        for r in rotations
-        if checker.types[r.type].needs_visits
-    }
+
+    def of(rotation: Rotation, service: Service) -> dict[str, Any]:
+        along = (after.km for _, _, after in counters.along(rotation, service.id))
+        return {
+            "limit": service.max_km,
+            "km": [counters.opening(rotation.unit, service.id).km, *along],
+        }
+
+    needs = checker.maintenance_rules.needs
+    return {r.unit: {s.id: of(r, s) for s in needs[r.type].values() if s.max_km} for r in rotations}
 
 
 def units_table(checker: Checker, rotations: Sequence[Rotation]) -> list[dict[str, Any]]:
-    """A row for each unit that has a limit, with a cell for each spell between visits."""
+    """For each unit, a row for each of its services, with a cell for each spell between visits."""
     counters, names = checker.counters(rotations), day_names(checker.instance)
 
-    def cell(kind: UnitType, spell: Spell) -> dict[str, Any]:
-        shares = [spell.km / kind.max_km] if kind.max_km else []
-        text = f"{spell.km:,.0f} km"
-        if kind.max_hours and spell.hours is not None:
-            shares.append(spell.hours / kind.max_hours)
-            text += f", {spell.hours:,.0f} h"
-        share, visit = max(shares, default=0.0), spell.visit
-        where = f"{names[visit.day - 1]}, {visit.name}" if visit else "at the end"
-        state = "full" if share > _NEARLY else ""
-        return {"text": text, "where": where, "share": min(1.0, share), "state": state}
+    def cell(service: Service, spell: Spell) -> dict[str, Any]:
+        shares, amounts = [0.0], []
+        if service.max_km:
+            shares.append(spell.km / service.max_km)
+            amounts.append(f"{spell.km:,.0f} km")
+        if service.max_hours and spell.hours is not None:
+            shares.append(spell.hours / service.max_hours)
+            amounts.append(f"{spell.hours:,.0f} h")
+        share, visit = max(shares), spell.visit
+        return {
+            "text": ", ".join(amounts) or "no trip",
+            "where": f"{names[visit.day - 1]}, {visit.name}" if visit else "at the end",
+            "share": min(1.0, share),
+            "state": "full" if share > _NEARLY else "",
+        }
 
     return [
         {
             "unit": r.unit,
-            "limit": _limit(kind),
-            "cells": [cell(kind, s) for s in spells(counters, r)],
+            "service": service.id,
+            "limit": limit_in_words(service),
+            "cells": [cell(service, spell) for spell in spells(counters, r, service.id)],
         }
         for r in sorted(checker.in_use(rotations), key=lambda r: (r.type, len(r.unit), r.unit))
-        if (kind := checker.types[r.type]).needs_visits
+        for service in checker.maintenance_rules.needs[r.type].values()
     ]
 
 
-def _limit(kind: UnitType) -> str:
-    limits = ((kind.max_km, "km"), (kind.max_hours, "h"))
+def limit_in_words(service: Service) -> str:
+    """Such as "2,500 km, 72 h"."""
+    limits = ((service.max_km, "km"), (service.max_hours, "h"))
     return ", ".join(f"{most:,g} {what}" for most, what in limits if most)
 
 
-def load_table(checker: Checker, rotations: Sequence[Rotation]) -> list[tuple[str, list[Any]]]:
-    """Each slot, with its units against its places on each day; `None` where it is shut."""
+def load_table(checker: Checker, rotations: Sequence[Rotation]) -> list[dict[str, Any]]:
+    """Each row of `workshops`, with its units against its places on each day; or `None` if shut."""
     on, days = trains(rotations), range(1, checker.instance.days + 1)
-    cells: dict[str, dict[int, dict[str, Any]]] = defaultdict(dict)
+    slots: dict[tuple[str, int], list[Visit]] = defaultdict(list)
     for visit in checker.visits.values():
-        units = on.get(visit.id, [])
-        cells[visit.row_id][visit.day] = {
-            "text": f"{len(units)} of {visit.most_units}",
-            "share": len(units) / max(1, visit.most_units),
-            "state": "full" if len(units) == visit.most_units > 0 else "",
-            "units": ", ".join(rotation.unit for rotation in units),
+        slots[visit.workshop.id, visit.day].append(visit)
+
+    def cell(visits: Sequence[Visit]) -> dict[str, Any]:
+        units = [(rotation.unit, visit) for visit in visits for rotation in on.get(visit.id, ())]
+        places = sum(visit.most_units for visit in visits)
+        return {
+            "text": f"{len(units)} of {places}",
+            "share": len(units) / max(1, places),
+            "state": "full" if len(units) == places > 0 else "",
+            "units": ", ".join(
+                f"{unit} at {visit.clock(visit.departure)}" for unit, visit in units
+            ),
         }
+
     return [
-        (
-            f"{slot.id}: {slot.station}, {format_time(slot.start)} to {format_time(slot.until)}",
-            [cells[slot.id].get(day) for day in days],
-        )
-        for slot in checker.instance.workshops
+        {
+            "name": f"{row.id}: {row.station}, {_hours(row)}",
+            "offer": _offer(row, names_services=bool(checker.instance.services)),
+            "cells": [cell(own) if (own := slots[row.id, day]) else None for day in days],
+        }
+        for row in checker.instance.workshops
     ]
+
+
+def _hours(row: Workshop) -> str:
+    return f"{format_time(row.start)} to {format_time(row.until)}"
+
+
+def _offer(row: Workshop, names_services: bool) -> str:
+    words = [" and ".join(row.does)] if names_services else []
+    words += [f"in slots of {row.minutes:g} minutes"] if row.minutes else []
+    return ", ".join([*words, f"{row.cost:,g} a visit"] if row.cost else words)
 
 
 def reserves(checker: Checker, rotations: Sequence[Rotation]) -> list[str]:

@@ -27,7 +27,7 @@ const places = (plan, n, what) => plan.on[n].reduce((sum, r) => sum + types.get(
 
 const tripTip = (plan, n) => () => {
   const trip = plan.trips[n], units = plan.on[n], at = (time) => clock(time - (trip.day - 1) * DAY);
-  if (trip.is_visit) return `Workshop slot ${trip.name} at ${trip.origin}, ${at(trip.departure)} to ${at(trip.arrival)}\n${units.map((r) => r.unit).join(", ")}`;
+  if (trip.is_visit) return `Workshop slot ${trip.name} at ${trip.origin}, ${at(trip.departure)} to ${at(trip.arrival)}, for ${trip.does.join(", ")}\n${units.map((r) => r.unit).join(", ")}`;
   return [
     `${trip.is_empty_run ? "Empty run " : ""}${trip.name}${trip.line ? `  (${trip.line})` : ""}${trip.name === trip.id ? "" : `  id ${trip.id}`}`,
     `${at(trip.departure)} ${trip.origin} → ${at(trip.arrival)} ${trip.destination}, ${trip.km} km`,
@@ -55,6 +55,7 @@ function drawNights(c, group, { plan, trips, nights }, y) {
 
 function captionsOf(trip) {
   if (trip.is_empty_run) return [`empty → ${trip.destination}`, "empty"];
+  if (trip.is_visit && data.services.length > 1) return [`${trip.does.join(", ")} ${trip.origin}`, trip.does[0], data.letters[trip.does[0]]];
   if (trip.is_visit) return [`workshop ${trip.origin}`, "workshop", "W"];
   return [`${trip.name} → ${trip.destination}`, trip.name, trip.number?.split(/[ /]/).find((word) => /\d/.test(word))];
 }
