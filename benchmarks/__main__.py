@@ -19,6 +19,7 @@ SUITES = (
     "weeks",
     "regular",
     "maintenance",
+    "services",
     "incidents",
     "dispatching",
     "desk",

@@ -1,6 +1,5 @@
 """Weeks with workshops, and a named fleet."""
 
-import json
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,21 +9,16 @@ from benchmarks.planning import first_plan
 from benchmarks.tables import Table, runs_of, span
 from railstitch import generate, write_instance
 
-_SECONDS = {"week-workshops": 60, "week-workshops, 3,500 km": 60, "four weeks": 120, "week": 180}
+_SECONDS = {"week-workshops": 60, "four weeks": 120}
 _REFERENCE = 6023.679
 """The objective of the best plan for `week-workshops` that comes with the data."""
 
 
 def _instance(bench: Bench, title: str, seed: int) -> Path:
-    made = bench.scratch / "maintenance.json"
-    if title == "four weeks":
-        write_instance(generate(115, seed=seed, days=28, workshops=True, units=40), made)
-    elif title.endswith("km"):
-        data = json.loads(_instance(bench, "week-workshops", seed).read_text("utf-8"))
-        data["unit_types"][0]["max_km"] = 3500
-        made.write_text(json.dumps(data))
-    else:
+    if title != "four weeks":
         return bench.data / "instances" / f"{title}.json"
+    made = bench.scratch / "maintenance.json"
+    write_instance(generate(115, seed=seed, days=28, workshops=True, units=40), made)
     return made
 
 
@@ -35,9 +29,9 @@ def _plan(bench: Bench, title: str, seed: int) -> Figures:
 
 
 def runs(bench: Bench) -> Iterator[Run]:
-    """Each case with each seed; but the large week once."""
+    """Each case with each seed."""
     for title in _SECONDS:
-        for seed in bench.seeds[:1] if title == "week" else bench.seeds:
+        for seed in bench.seeds:
             quick = (title, seed) == ("week-workshops", 0)
             yield Run(f"{title}/{seed}", partial(_plan, bench, title, seed), quick)
 

@@ -4,7 +4,7 @@ import datetime
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 from circulation.checking.checker import Checker
@@ -13,6 +13,7 @@ from circulation.checking.regularity import Irregular, followers_in
 from circulation.model.clock import DAYS_A_WEEK
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Rotation, trains, types_on
+from circulation.model.services import INSPECTION
 from circulation.model.timetable import midnight
 
 
@@ -175,11 +176,17 @@ class Diagrams:
             yield from (step for step in self._steps(rotation, trip.day) if step.in_service)
 
     def _visits_near(self, trips: Sequence[Trip]) -> Iterator[tuple[str, Trip]]:
-        """The same units' visits of that day."""
+        """The same units' inspections of that day, and their visits straight after those trips.
+
+        Services that fall due nearly every day would be a cause of everything.
+        """
         for trip in trips:
             for rotation in self._on.get(trip.id, ()):
                 steps = self._steps(rotation, trip.day)
-                yield from ((rotation.unit, step) for step in steps if step.is_visit)
+                later = (step for step in steps if step.departure > trip.departure)
+                next_ones = list(takewhile(lambda step: not step.in_service, later))
+                near = (step for step in steps if INSPECTION in step.does or step in next_ones)
+                yield from ((rotation.unit, step) for step in near if step.is_visit)
 
 
 def _commonest(days: Sequence[tuple[int, Diagram]]) -> Diagram:

@@ -1,15 +1,17 @@
 """A valid plan's maintenance, as tables and reports show it."""
 
 from collections.abc import Iterator, Sequence
-from math import ceil
+from math import ceil, inf
 from typing import NamedTuple
 
 from circulation.checking.checker import Checker
 from circulation.checking.counters import Counters, Reading
 from circulation.model.clock import DAY, HOUR, Seconds
-from circulation.model.instance import Trip
+from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Rotation
 from circulation.model.services import INSPECTION, Since, Unit
+
+_NEARLY_DUE = 0.9
 
 
 class Spell(NamedTuple):
@@ -74,3 +76,17 @@ def closing_fleet(checker: Checker, rotations: Sequence[Rotation]) -> list[Unit]
         ready = last.arrival + turns[last.destination][0]
         fleet[rotation.unit] = closed(rotation, last.destination, ready)
     return list(fleet.values())
+
+
+def due_services(instance: Instance, unit: Unit) -> list[str]:
+    """Those for which a unit has used nearly all of a limit at the first midnight."""
+    kind = next(kind for kind in instance.unit_types if kind.id == unit.type)
+    counters = (
+        (service, unit.counter(service.id)) for service in instance.services_of(kind).values()
+    )
+    return [
+        service.id
+        for service, since in counters
+        if max(since.km / (service.max_km or inf), since.hours / (service.max_hours or inf))
+        > _NEARLY_DUE
+    ]

@@ -41,7 +41,7 @@ def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
     paths = [problem.path(rotation) for rotation in rotations]
     coupling = coupling_times(problem, paths)
     begins_in_time = True
-    for number, free, due in _first_mornings(problem, rotations, coupling):
+    for number, free, due in first_mornings(problem, rotations, coupling):
         ready[number], begins_in_time = free, begins_in_time and free <= due
     ending: dict[Stable, list[tuple[int, int]]] = defaultdict(list)
     wanted = defaultdict(
@@ -81,7 +81,7 @@ def hand_over(problem: Problem, rotations: Sequence[LegRotation]) -> Handover:
     return Handover({a: b for a, b in following.items() if _OUTSIDE not in (a, b)}, ready, fits)
 
 
-def _first_mornings(
+def first_mornings(
     problem: Problem, rotations: Sequence[LegRotation], coupling: CouplingTimes
 ) -> Iterator[tuple[int, float, float]]:
     """Where units may be late into the period: each rotation, when it has one, and must have."""

@@ -152,6 +152,7 @@ def _without_limits(problem: Problem, instance: Instance, offered: list[EmptyRou
             turns=wider.turns.scaled(0.0),
             routes=replace(wider.routes, by_day=routes),
             most_wear={},
+            free_from={},
         )
     )
     for limit in free.problem.limits.ranges:

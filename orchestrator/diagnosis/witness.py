@@ -6,9 +6,11 @@ from math import ceil
 
 from circulation.checking.balance import period
 from circulation.errors import count, listed
+from circulation.model.clock import format_time
 from circulation.model.instance import EmptyRoute, Instance
 from circulation.problem import Limit, Problem, Solution, Way, compositions
 from circulation.problem.building import leg_steps
+from circulation.problem.chaining import first_mornings
 
 
 def _fleet_total(instance: Instance, short: int, exact: bool) -> str:
@@ -43,6 +45,7 @@ class Witness:
             needs = ", ".join(f"{by} more of type {name}" for name, by in fleet.items())
             yield f"{_fleet_total(self.instance, sum(fleet.values()), True)} It would take {needs}."
         yield from self._empty_runs()
+        yield from self._late_units()
         alike: dict[tuple[Limit, bool], list[Limit]] = defaultdict(list)
         for limit, by in sorted(misses.items(), key=lambda item: item[0].night):
             if limit.what == "crew":
@@ -70,6 +73,19 @@ class Witness:
                 f"{period(self.instance)}. Add it to empty_runs: about {route.minutes:g} minutes "
                 f"and {route.km:g} km."
             )
+
+    def _late_units(self) -> Iterator[str]:
+        for number, free, due in first_mornings(self.problem, self.solution, {}):
+            rotation = self.solution[number]
+            at = rotation.type, rotation.nights[0], free
+            if free > due:
+                unit = next(
+                    u.id for u in self.instance.units if (u.type, u.station, u.free_from) == at
+                )
+                yield (
+                    f"Unit {unit} is free from {format_time(int(free))}, but a unit of type "
+                    f"{rotation.type} is needed at {rotation.nights[0]} by {format_time(int(max(0, due)))}."
+                )
 
     def _crew(self, limit: Limit, by: int) -> str:
         crew, used = self.instance.crew[int(limit.where)], round(self.used[limit])

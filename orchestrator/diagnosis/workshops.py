@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import ceil, inf
 
 from circulation.checking.balance import period
+from circulation.checking.mileage import due_services
 from circulation.errors import count, listed
 from circulation.model.instance import Instance
 from circulation.problem import Leg, Limit, Problem
@@ -24,7 +25,6 @@ NO_PROOF = (
     "That is the nearest that the search came, and no proof. The slots may be too few, or at the "
     "wrong times or places."
 )
-_NEARLY_DUE = 0.9
 
 
 def too_few_places(instance: Instance, problem: Problem) -> list[str]:
@@ -129,9 +129,6 @@ def still_overdue(instance: Instance, nearest: Mapping[tuple[str, str], Overdue]
 
 def _worn_at_first(instance: Instance, unit_type: str, service: str) -> str:
     """No slot helps a unit that is due before the first one opens."""
-    kind = next(kind for kind in instance.unit_types if kind.id == unit_type)
-    limits = instance.services_of(kind)[service]
-    km, hours = (_NEARLY_DUE * (most or inf) for most in (limits.max_km, limits.max_hours))
-    own = {unit.id: unit.counter(service) for unit in instance.units if unit.type == unit_type}
-    worn = [name for name, since in own.items() if since.km > km or since.hours > hours]
+    own = (unit for unit in instance.units if unit.type == unit_type)
+    worn = [unit.id for unit in own if service in due_services(instance, unit)]
     return f" These begin at or near their limit: {listed(worn)}." if worn else ""

@@ -84,7 +84,7 @@ class Maintenance(JobKind):
         self._tried_from = best
         return _Attempt(None, best, PenaltyManager(patience), best)
 
-    def _patience_left(self) -> int:
+    def _patience_left(self) -> float:
         """As time goes by with no plan, a dear one soon is better than a cheap one too late."""
         now, (start, end) = self.state.clock.seconds, self.params.hurry
         self._first_job_at = min(self._first_job_at, now)
@@ -92,8 +92,8 @@ class Maintenance(JobKind):
             1.0, self.state.options.time_limit - self._first_job_at
         )
         if share_gone < start:
-            return self._patience * 2**self.params.most_tries
-        return max(1, ceil(self._patience * (end - share_gone) / (end - start)))
+            return inf
+        return self._patience * (end - share_gone) / (end - start)
 
     def next_job(self) -> Job | None:
         state, options, backend = self.state, self.state.options, self.backend
@@ -106,7 +106,8 @@ class Maintenance(JobKind):
         state.calls.sent += self.incumbent.solution is not None
         state.calls.reserve(backend)
         if self.incumbent.solution is None and not options.repeatable:
-            attempt.penalties.patience = min(attempt.penalties.patience, self._patience_left())
+            patience = min(attempt.penalties.patience, self._patience_left())
+            attempt.penalties.patience = max(1, ceil(patience))
         pace = inf if options.repeatable else self.params.pace
         request = RoundsRequest(
             attempt.solution,

@@ -10,12 +10,12 @@ from circulation.checking.assessment import (
 )
 from circulation.checking.checker import Checker
 from circulation.checking.diagrams import Diagrams, has_diagrams
-from circulation.checking.mileage import count_visits
+from circulation.checking.mileage import closing_fleet, count_visits, due_services
 from circulation.checking.ranking import toll
 from circulation.disruption.day import Day
 from circulation.disruption.orders.briefing import sections
 from circulation.disruption.orders.statement import incident_in_words, policy_in_words
-from circulation.errors import count
+from circulation.errors import count, listed
 from circulation.model.instance import Instance
 from circulation.model.plan import Plan
 from orchestrator.result import Result
@@ -107,6 +107,10 @@ def _maintenance(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
         rows.append(("Workshops", f"{count(taken, 'visit')}, of {count(places, 'place')}{paid}"))
     if checker.instance.services:
         rows.append(("Services", visits_by_service(checker, plan.rotations)))
+    if checker.visits and not (checker.instance.rules.cyclic or checker.day.disrupted):
+        ending = closing_fleet(checker, plan.rotations)
+        due = [f"{u.id} for {name}" for u in ending for name in due_services(checker.instance, u)]
+        rows += [("Due at the end", listed(due))] if due else []
     return rows
 
 

@@ -41,7 +41,10 @@ class LocalSearch:
         ceiling: float,
         seed: int,
         margin: float = 0.0,
+        may_gain: bool = False,
     ) -> None:
+        """If it `may_gain` by itself, it drops needless visits that have a cost too."""
+        self._may_gain = may_gain
         self.fleet = Fleet(problem, solution, margin, penalties.steers)
         self.penalties, self.ceiling = penalties, ceiling
         self.cost = problem.cost(solution)
@@ -126,25 +129,25 @@ class LocalSearch:
                 yield option
 
     def _keep_if_best(self) -> None:
-        if self.cost < self.ceiling - LEAST_GAIN and not self.fleet.overdue:
-            self.drop_needless_visits()
+        is_worth_a_look = self.cost < self.ceiling + (LEAST_GAIN if self._may_gain else -LEAST_GAIN)
+        if not is_worth_a_look or self.fleet.overdue:
+            return
+        self.drop_needless_visits()
+        if self.cost < self.ceiling - LEAST_GAIN:
             solution = self.fleet.solution()
             self.cost = self.fleet.problem.cost(solution)
             if self.cost < self.ceiling - LEAST_GAIN:
                 self.best, self.ceiling, self.penalties.stuck = solution, self.cost, 0
 
     def drop_needless_visits(self) -> None:
-        """Those that cost nothing, and without which nobody is overdue. The earliest go first.
-
-        To drop one that has a cost is a gain, and so is left to the solver.
-        """
+        """Those without which nobody is overdue. The first to go end the shortest intervals."""
         for visit in sorted(self.fleet.visitors.values(), key=_load_before):
             assert visit.previous is not None
             if exchange := exchange_of(
                 self.fleet, [Splice(visit.previous, (), visit.next, (visit,))]
             ):
                 is_harmless = exchange.is_free and not any(it.excess for it in exchange.added)
-                if is_harmless and exchange.extra_cost > -LEAST_GAIN:
+                if is_harmless and (self._may_gain or exchange.extra_cost > -LEAST_GAIN):
                     self._make(exchange)
 
 

@@ -22,7 +22,7 @@ _LACKING, _BY_HOURS = 0.8, 0.05
 """For a service that goes by hours alone, as shares of a visit's cost: see `weights`."""
 _LEAST_EXCESS = 1e-4
 """A weight rises until so small an excess would pay for another unit."""
-_EVENNESS, _MOST_EVENNESS = 0.1, 0.4
+_EVENNESS, _MOST_EVENNESS = 0.1, 0.55
 """As a share of the weight; and of a visit's cost, so that evenness alone buys no visit."""
 _LUCK, _WARMEST = 0.001, 20
 """Luck is a share of the weight, up to so many times a visit's cost. So a rising weight cools."""
@@ -103,7 +103,9 @@ class PenaltyManager:
             if need in self._by_hours:
                 found[need] = Weights(penalty.weight, luck, lacking=_LACKING * cost)
             else:
-                evenness = min(_EVENNESS * penalty.weight, self._for_visits(need, _MOST_EVENNESS))
+                evenness = min(
+                    _EVENNESS * penalty.weight, _MOST_EVENNESS * cost or self._least_step
+                )
                 found[need] = Weights(
                     penalty.weight, luck, evenness, cost if need in overdue else 0.0
                 )

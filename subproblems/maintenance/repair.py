@@ -101,12 +101,15 @@ def run_rounds(problem: Problem, request: RoundsRequest, stop: threading.Event) 
 
     with outcome.catching_errors(request.backend):
         with outcome.timing("carve"):
+            # With a sampler named, every gain is to be that of its samples.
+            may_gain = request.backend is None
             local_search = LocalSearch(
                 problem,
                 request.solution,
                 deepcopy(request.penalties),
                 request.ceiling,
                 request.seed,
+                may_gain=may_gain,
             )
         figures.update(rounds=0, exchanges=0, overdue_before=len(local_search.fleet.overdue))
         while (

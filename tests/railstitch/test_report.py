@@ -4,6 +4,8 @@ from xml.etree import ElementTree
 import pytest
 
 import railstitch as rs
+from tests.orchestrator.test_maintenance import shuttle
+from tests.orchestrator.test_services import CLEANING, FUEL, PUMP, WASH, WORKS, with_visits
 from tests.support.helpers import EXAMPLES, edited, plan_of
 from tests.support.railways import BACK, OUT, kind, railway, slot
 
@@ -102,6 +104,20 @@ def test_each_units_visits_against_its_limit_and_each_workshops_load(browse):
     assert cells == ["u-1", "235 km", "240 km"]
     assert page.locator(".slots td").all_inner_texts()[2:4] == ["0 of 1", "1 of 1"]
     assert "In reserve: spare (A)" in page.inner_text("body")
+
+
+def test_each_service_has_its_rows_and_its_marks_and_wear_has_its_spread(browse):
+    instance = shuttle(WORKS, WASH, PUMP, max_km=420, services=[CLEANING, FUEL])
+    fuel = (f"pump#{day}" for day in range(1, 8))
+    page = browse(instance, with_visits("works#1", "wash/1#3", "wash/1#5", "wash/1#7", *fuel))
+    assert [row.split("\t") for row in page.locator(".services tr").all_inner_texts()][1:] == [
+        ["u", "inspection", "420 km", "1", "420 km", "420 km"],
+        ["u", "cleaning", "60 h", "4", "46 h", "38 h"],
+        ["u", "fuel", "70 km", "7", "60 km", "60 km"],
+    ]
+    assert page.locator("#mileage .visit").count() == 8
+    assert page.locator(".wear td").all_inner_texts() == ["u", "1", "420", "1", "420"]
+    assert all(words in page.inner_text("body") for words in ("F is fuel", "1 F I C", "1 of 3"))
 
 
 def test_names_stay_text(browse, toy):

@@ -8,7 +8,7 @@ from typing import Any
 from circulation.checking.assessment import assessed, checker_for
 from circulation.checking.checker import Checker
 from circulation.checking.diagrams import Diagrams, has_diagrams
-from circulation.checking.mileage import closing_fleet, spells
+from circulation.checking.mileage import closing_fleet, due_services, spells
 from circulation.io.files.cells import names_cell
 from circulation.io.files.diagram_tables import DIAGRAM_TABLES, clock_cell, diagram_grids
 from circulation.io.files.disk import StrPath
@@ -18,7 +18,7 @@ from circulation.io.files.unit_tables import counter_column, units_grid
 from circulation.model.clock import format_time
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Plan, Rotation, trains
-from circulation.model.services import INSPECTION
+from circulation.model.services import INSPECTION, Unit
 from circulation.model.timetable import midnight
 
 ROTATION_TABLES = ("per_unit", "per_trip", "rotations")
@@ -203,11 +203,18 @@ class _Tables:
         instance, fleet = self.checker.instance, closing_fleet(self.checker, self.rotations)
         end = midnight(instance.days + 1)
         beyond = {r.unit: self.checker.steps[r.trips[-1]].arrival - end for r in self.rotations}
-        busy = {
-            unit: f"busy until {format_time(t)} on day 1" for unit, t in beyond.items() if t > 0
-        }
+
+        def remarks(unit: Unit) -> str | None:
+            due, late = due_services(instance, unit), beyond.get(unit.id, 0)
+            words = [f"due for {' and '.join(due)}"] if due else []
+            words += [f"busy until {format_time(late)} on day 1"] if late > 0 else []
+            return "; ".join(words) or None
+
         header, *rows = units_grid(fleet, instance.service_names())
-        return [[*header, "remarks"], *([*row, busy.get(row[0])] for row in rows)]
+        return [
+            [*header, "remarks"],
+            *([*row, remarks(unit)] for row, unit in zip(rows, fleet, strict=True)),
+        ]
 
     def instructions(self) -> Iterator[ExportRow]:
         for step in self.plan.instructions:
