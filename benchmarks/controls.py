@@ -64,8 +64,8 @@ def _day(data: Path, encoding: Literal["compact", "moves"], solver: str, seed: i
 
 
 def _mending(data: Path, flow: Path, solver: str, seed: int) -> Figures:
-    """From the best plan of the same week without limits. Every solver gets as many stints."""
-    instance = railstitch.read_instance(data / "instances" / "week-workshops.json")
+    """From the best plan of the same week without limits. Every solver gets as many jobs."""
+    instance = railstitch.read_instance(data / "instances" / "week-services.json")
     stop = threading.Event()
 
     def watch(progress: railstitch.Progress) -> None:

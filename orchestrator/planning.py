@@ -1,6 +1,7 @@
 """Planning, improving and rescheduling, as functions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 from circulation.checking.assessment import assessed
@@ -82,7 +83,15 @@ def run_improve(instance: Instance, start: Plan, options: Options, hooks: Hooks)
         return search(state, strategies.mending(state, solution), strategies.afterwards(state))
     state = State(scenario, options, hooks, solution)
     strategy = rescheduling if start.incidents else strategies.improving
-    return search(state, strategy(state), strategies.afterwards(state))
+    result = search(state, strategy(state), strategies.afterwards(state))
+    if start.incidents or state.incumbent.solution is not solution:
+        return result
+    # The search knows neither the order of a cycle without limits, nor the times of empty runs.
+    as_given = {
+        "rotations": tuple(scenario.checker.in_use(start.rotations)),
+        "empty_runs": start.empty_runs,
+    }
+    return replace(result, plan=result.plan.model_copy(update=as_given))
 
 
 def incident_scenario(

@@ -79,12 +79,13 @@ class Witness:
             rotation = self.solution[number]
             at = rotation.type, rotation.nights[0], free
             if free > due:
+                by = format_time(int(max(0, due)))
                 unit = next(
                     u.id for u in self.instance.units if (u.type, u.station, u.free_from) == at
                 )
                 yield (
                     f"Unit {unit} is free from {format_time(int(free))}, but a unit of type "
-                    f"{rotation.type} is needed at {rotation.nights[0]} by {format_time(int(max(0, due)))}."
+                    f"{rotation.type} is needed at {rotation.nights[0]} by {by}."
                 )
 
     def _crew(self, limit: Limit, by: int) -> str:

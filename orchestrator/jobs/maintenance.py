@@ -72,25 +72,23 @@ class Maintenance(JobKind):
             is_overtaken = attempt.incumbent is not best
             if not is_overtaken or (attempt.flow and attempt.flow.cost < self.incumbent.cost):
                 return attempt
-        patience = self._patience
         if flow := min(self._hopeful_flows(), key=lambda flow: flow.tries, default=None):
             flow.tries += 1
             # A first try is for a regular plan, and those after it are for a cheaper one.
             steers = best is None and flow.tries == 1 and not self._has_dear_visits
-            penalties = PenaltyManager(patience * 2 ** (flow.tries - 1), steers)
+            penalties = PenaltyManager(self._patience * 2 ** (flow.tries - 1), steers)
             return _Attempt(flow, flow.solution, penalties, best)
         if best is None or best is self._tried_from:
             return None
         self._tried_from = best
-        return _Attempt(None, best, PenaltyManager(patience), best)
+        return _Attempt(None, best, PenaltyManager(self._patience), best)
 
     def _patience_left(self) -> float:
         """As time goes by with no plan, a dear one soon is better than a cheap one too late."""
         now, (start, end) = self.state.clock.seconds, self.params.hurry
         self._first_job_at = min(self._first_job_at, now)
-        share_gone = (now - self._first_job_at) / max(
-            1.0, self.state.options.time_limit - self._first_job_at
-        )
+        its_time = max(1.0, self.state.options.time_limit - self._first_job_at)
+        share_gone = (now - self._first_job_at) / its_time
         if share_gone < start:
             return inf
         return self._patience * (end - share_gone) / (end - start)

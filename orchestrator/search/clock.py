@@ -10,9 +10,9 @@ from orchestrator.search.hooks import Hooks
 class Clock:
     """The default time limit waits for a first plan; one that the user gave does not."""
 
-    def __init__(self, options: Options, hooks: Hooks) -> None:
+    def __init__(self, options: Options, hooks: Hooks, seconds_to_tidy: float = 0.0) -> None:
         self._hooks, self._is_strict = hooks, options.time_limit_given
-        seconds_to_write = min(0.5, options.time_limit / 20)
+        seconds_to_write = min(0.5 + seconds_to_tidy, options.time_limit / 20)
         self.deadline = hooks.started + options.time_limit - seconds_to_write
         self.seconds_for_afterwards = 0.0
 

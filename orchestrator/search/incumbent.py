@@ -142,9 +142,7 @@ class Incumbent:
     def _tidied(self, best: Solution) -> Solution:
         """A plan that was given, and that nothing has bettered, is handed back as it is."""
         problem = self.scenario.problem
-        if self.history[-1].solver == "given" or problem.is_after_incident:
-            return best
-        if (tidy := tidied(problem, best)) is best:
+        if self.history[-1].solver == "given" or (tidy := tidied(problem, best)) is best:
             return best
         exceptions = partial(problem.regularity.exceptions, problem.legs)
         is_as_cheap = abs(problem.cost(tidy) - self.cost) < LEAST_GAIN

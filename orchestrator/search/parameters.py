@@ -252,6 +252,8 @@ class MaintenanceParams:
     """Unit by unit, the reserves of each type that have counters, beside the units in use."""
     weight_while_a_flow_is_cheaper: float = 3.0
     weight_otherwise: float = 0.15
+    tidying_per_leg: float = 0.0004
+    """Kept back from the search, to even out wear and check the plan once more."""
     shrinkage: float = 0.7
     """Of a QUBO that the sampler has refused as too large."""
 

@@ -20,6 +20,7 @@ from orchestrator.workers.executor import Executor, can_travel
 from solvers.formulations.arcs import refuse_beyond_paper
 from solvers.lp.reduced_costs import ReducedCosts
 from solvers.samplers.backend import Backend, Deadline
+from subproblems.maintenance.closing import can_be_tidied
 from subproblems.maintenance.intervals import Need
 from subproblems.maintenance.repair import Overdue
 from subproblems.outcome import Outcome
@@ -44,7 +45,9 @@ class State:
         self.options, self.hooks, self.params = options, hooks, parameters.DEFAULT
         if "arcs" in (options.formulation, options.encoding):
             refuse_beyond_paper(self.problem)
-        self.clock, self.memory = Clock(options, hooks), Memory(options.max_memory)
+        legs_to_tidy = len(self.problem.legs) if can_be_tidied(self.problem) else 0
+        self.clock = Clock(options, hooks, self.params.maintenance.tidying_per_leg * legs_to_tidy)
+        self.memory = Memory(options.max_memory)
         deadline = Deadline(self.clock.deadline, hooks.stop)
         self.calls = Calls(options, deadline, self.params.scheduler.most_failures)
         self.clock.seconds_for_afterwards = (

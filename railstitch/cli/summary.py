@@ -110,7 +110,7 @@ def _maintenance(checker: Checker, plan: Plan) -> list[tuple[str, str]]:
     if checker.visits and not (checker.instance.rules.cyclic or checker.day.disrupted):
         ending = closing_fleet(checker, plan.rotations)
         due = [f"{u.id} for {name}" for u in ending for name in due_services(checker.instance, u)]
-        rows += [("Due at the end", listed(due))] if due else []
+        rows += [("Due next", listed(due))] if due else []
     return rows
 
 

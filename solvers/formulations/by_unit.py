@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from math import inf
+from operator import itemgetter
 from typing import NamedTuple
 
 from circulation.problem import Limit, Problem, Solution, Wear
@@ -74,14 +75,19 @@ class ByUnit(Formulation):
         self, steps: Sequence[_Step], gives: Sequence[bool], most: float, left_at_first: float
     ) -> None:
         """From any visit to any later one, a unit runs one interval more than it has visits."""
-        starts = [n for n in range(len(steps)) if not gives[n] and (not n or gives[n - 1])]
-        for start in dict.fromkeys([0, *starts]):
+        program, parts = self.program, list[tuple[bool, Terms]]()
+        for are_visits, run in groupby(zip(gives, steps, strict=True), itemgetter(0)):
+            terms = total(*(scaled(s.taken, 1 if are_visits else s.km / most) for _, s in run))
+            # A column for each run of steps keeps the rows short.
+            parts.append(
+                (are_visits, {program.define(terms, program.reach(terms)): -1 if are_visits else 1})
+            )
+        for start in (n for n, (are_visits, _) in enumerate(parts) if not (n and are_visits)):
             window, allowed = Terms(), 1.0 if start else left_at_first / most
-            for n in range(start, len(steps)):
-                window.update(scaled(steps[n].taken, -1 if gives[n] else steps[n].km / most))
-                ends_a_window = not gives[n] and (n + 1 == len(steps) or gives[n + 1])
-                if ends_a_window and self.program.reach(window) > allowed:
-                    self.program.row(window, -inf, allowed, "visits")
+            for are_visits, intervals in parts[start:]:
+                window |= intervals
+                if not are_visits and program.reach(window) > allowed:
+                    program.row(window, -inf, allowed, "visits")
 
     def _limit_hours(
         self, steps: Sequence[_Step], gives: Sequence[bool], most: float, first_due: float

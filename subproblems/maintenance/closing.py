@@ -18,9 +18,14 @@ _MARGIN = 1 / 3
 _ROUNDS, _MOST_STALLED = 30, 6
 
 
+def can_be_tidied(problem: Problem) -> bool:
+    """After an incident, each such touch would be one more change."""
+    return bool(problem.cyclic or problem.units or problem.visits) and not problem.is_after_incident
+
+
 def tidied(problem: Problem, solution: Solution) -> Solution:
     """With no needless visit, with even wear, and with units that can begin the next period."""
-    if not (problem.cyclic or problem.units or problem.visits):
+    if not can_be_tidied(problem):
         return solution
     solution = linked(problem, solution) if problem.cyclic else identified(problem, solution)
     margin = 0.0 if problem.cyclic or not problem.visits else _MARGIN

@@ -73,7 +73,7 @@ class EvenWear:
             cuts.type[by_day] = -1
         found = []
         for kind in fleet.problem.unit_costs:
-            pairs = possible_pairs(fleet, kind, cuts, cuts.type >= 0)
+            pairs = possible_pairs(fleet, kind, cuts, cuts.type >= 0, at_one_station=True)
             pairs = pairs.at(abs(pairs.extra_cost) < LEAST_GAIN)
             for service in fleet.evaluator.needs_of(kind):
                 scoring = Scoring({(kind, service): Weights(1.0)}, np.random.default_rng(0))

@@ -46,7 +46,7 @@ def effect_of(fleet: Fleet, kind: str, first: Step, middle: Path, last: Step | N
     """
     services, legs = list(fleet.evaluator.needs_of(kind)), fleet.problem.legs
     gives, km_before, km_after, seconds_after = effect = np.zeros((4, len(services)))
-    seconds_after -= legs[first].arrival if isinstance(first, int) else 0
+    seconds_after -= (began := legs[first].arrival if isinstance(first, int) else 0)
     for before, after in pairwise((first, *middle) if last is None else (first, *middle, last)):
         link = fleet.links.link(kind, before, after)
         km_after += link.km
@@ -55,7 +55,7 @@ def effect_of(fleet: Fleet, kind: str, first: Step, middle: Path, last: Step | N
             if isinstance(after, int) and service in legs[after].services:
                 km_before[n] = km_before[n] if gives[n] else km_after[n]
                 gives[n], km_after[n], seconds_after[n] = 1, 0, -legs[after].arrival
-    seconds_after += legs[last].arrival if isinstance(last, int) else 0
+    seconds_after += legs[last].arrival if isinstance(last, int) else began
     return effect
 
 
@@ -88,10 +88,13 @@ class ShortestPath:
         return float(counters.head_km), float(counters.visited)
 
     def _rest(self, service: str) -> tuple[float, float]:
-        """The kilometres and seconds from the tail's arrival to the end of its interval."""
+        """The kilometres and seconds from the last trip's arrival to the end of its interval."""
         tail, fleet = self.stretch.tail, self.fleet
         if tail is None:
-            return fleet.evaluator.closing(self._needs[service])
+            km, margin_ends = fleet.evaluator.closing(self._needs[service])
+            last = self.stretch.trips[-1].step if self.stretch.trips else self.stretch.head.step
+            arrival = fleet.problem.legs[last].arrival if isinstance(last, int) else 0
+            return km, max(0.0, margin_ends - arrival)
         if tail.row < 0 or (counters := fleet.cuts.counters(service, tail.row)).ring:
             return 0.0, 0.0
         assert isinstance(tail.step, int)

@@ -150,8 +150,10 @@ def kept_in_time(problem: Problem, solution: Solution, below: float) -> Solution
         return solution
     rise = _RISE_AFTER_AN_INCIDENT if problem.is_after_incident else _RISE
     local_search = LocalSearch(problem, solution, PenaltyManager(1, rise=rise), below, seed=0)
-    least, fruitless = local_search.cost - LEAST_GAIN, 0
-    least_excess = inf
+    if any(node.link.cost == inf for node in local_search.fleet.nodes):
+        # It breaks some other rule, which is for the checker to name.
+        return solution
+    least, least_excess, fruitless = local_search.cost - LEAST_GAIN, inf, 0
     for _ in range(_MOST_ROUNDS):
         excess = sum(interval.excess for interval in local_search.fleet.overdue)
         fruitless = 0 if excess < _PROGRESS * least_excess else fruitless + 1

@@ -69,12 +69,13 @@ def best_swaps(
                 yield exchange, float(luck[n])
 
 
-def possible_pairs(fleet: Fleet, kind: str, cuts: Cuts, is_freed: Array) -> Pairs:
+def possible_pairs(
+    fleet: Fleet, kind: str, cuts: Cuts, is_freed: Array, at_one_station: bool = False
+) -> Pairs:
     """Each freed cut of a type, with each cut whose unit could swap with its own in time."""
-    table, (first, second) = (
-        fleet.cuts,
-        _at_the_same_time(cuts, cuts.type == fleet.cuts.types[kind], is_freed),
-    )
+    table = fleet.cuts
+    groups = cuts.day * len(table.stations) + cuts.origin if at_one_station else cuts.day
+    first, second = _at_the_same_time(cuts, cuts.type == table.types[kind], is_freed, groups)
     for _ in range(2):
         seconds = table.seconds[cuts.day[first], cuts.origin[first], cuts.destination[second]]
         waits_too_long = (seconds == 0) & (cuts.turn_at[second] > cuts.expiry[first])
@@ -91,18 +92,21 @@ def possible_pairs(fleet: Fleet, kind: str, cuts: Cuts, is_freed: Array) -> Pair
     return Pairs(first, second, empty_km[0], empty_km[1], extra_cost)
 
 
-def _at_the_same_time(cuts: Cuts, is_open: Array, is_freed: Array) -> tuple[Array, Array]:
+def _at_the_same_time(
+    cuts: Cuts, is_open: Array, is_freed: Array, groups: Array
+) -> tuple[Array, Array]:
+    """The pairs within each group of cuts."""
     firsts, seconds = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
-    for day in np.unique(cuts.day[is_open & is_freed]):
-        that_day = np.flatnonzero(is_open & (cuts.day == day))
-        own = that_day[is_freed[that_day]]
-        overlap = cuts.ready[own, None] <= cuts.due[that_day]
-        overlap &= cuts.due[own, None] >= cuts.ready[that_day]
+    for number in np.unique(groups[is_open & is_freed]):
+        group = np.flatnonzero(is_open & (groups == number))
+        own = group[is_freed[group]]
+        overlap = cuts.ready[own, None] <= cuts.due[group]
+        overlap &= cuts.due[own, None] >= cuts.ready[group]
         # Two freed cuts make one pair.
-        overlap &= ~is_freed[that_day] | (own[:, None] < that_day)
+        overlap &= ~is_freed[group] | (own[:, None] < group)
         rows, columns = np.nonzero(overlap)
         firsts.append(own[rows])
-        seconds.append(that_day[columns])
+        seconds.append(group[columns])
     return np.concatenate(firsts), np.concatenate(seconds)
 
 

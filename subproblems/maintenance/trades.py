@@ -21,6 +21,11 @@ from subproblems.maintenance.waits import Stop
 
 _TAKERS, _RESERVES = 3, 2
 _MOST_GIVEN_BACK = 30
+"""In steps."""
+_LOOK_BACK = 2 * HOUR
+"""A taker may give up trips that leave so long before those that it takes."""
+_WITH_WORK_IN_RETURN = 3.0
+"""Such a trade is taken to be so many times as dear as one with an idle unit."""
 
 
 class Trades:
@@ -37,17 +42,12 @@ class Trades:
         if (head := given[0].fixed_before()) is None or head in given:
             return
         giver = Stretch.between(head, given[-1].fixed_after())
-        budget = scoring.penalty_of(
-            dict.fromkeys(it for node in given for it in node.intervals.values())
-        )
+        intervals = dict.fromkeys(it for node in given for it in node.intervals.values())
+        budget = scoring.penalty_of(intervals)
         costs = {kind: self._extra_cost(giver, kind) for kind in self.problem.unit_costs}
         costs = {kind: cost for kind, cost in costs.items() if cost < budget}
-        for taker, lap in (
-            *self._takers(giver, costs, scoring),
-            *self._reserves(giver, costs, budget),
-        ):
-            if exchange := self._traded(giver, taker, lap, scoring):
-                yield exchange
+        takers = [*self._takers(giver, costs, scoring), *self._reserves(giver, costs, budget)]
+        yield from filter(None, (self._traded(giver, *taker, scoring) for taker in takers))
 
     def _some_trips(self, interval: Interval) -> list[Node]:
         """A day's trips, its first or its last ones, some in between, or all from some trip on."""
@@ -94,53 +94,57 @@ class Trades:
         self, giver: Stretch, costs: dict[str, float], scoring: Scoring
     ) -> Iterator[tuple[Stretch, int]]:
         """Other units' work at the time of a stretch, and their lap in which that begins."""
+        (_, first_lap), (last, last_lap) = giver.trips[0], giver.trips[-1]
+        likely = (
+            head for kind, cost in costs.items() for head in self._heads(giver, kind, cost, scoring)
+        )
+        found = 0
+        for _, row, lap in sorted(likely):
+            taker = self._until(self.fleet.cuts.nodes[row], Stop(last, lap + last_lap - first_lap))
+            if taker and self._can_trade(giver, taker):
+                yield taker, lap
+                if (found := found + 1) == _TAKERS:
+                    return
+
+    def _heads(
+        self, giver: Stretch, kind: str, cost: float, scoring: Scoring
+    ) -> Iterator[tuple[float, int, int]]:
+        """For each unit of a type, its last trip from which it could reach a stretch.
+
+        Each comes as a random guess at what the trade costs, its row, and the stretch's lap.
+        """
         problem, table, cuts = self.problem, self.fleet.cuts, self.fleet.cuts.at()
         (first, first_lap), (last, last_lap) = giver.trips[0], giver.trips[-1]
         assert isinstance(first, int) and isinstance(last, int)
         start = problem.legs[first]
         end = problem.legs[last].arrival + (last_lap - first_lap) * self.links.period
-        origin, found = table.stations[start.origin or ""], list[tuple[float, int, int]]()
-        for kind, cost in costs.items():
-            rows = np.flatnonzero((cuts.type == table.types[kind]) & (cuts.next_trip > -inf))
-            way = start.day, cuts.origin[rows], origin
-            there = np.maximum(0, cuts.ready[rows]) + np.minimum(DAY, table.seconds[way])
-            laps = ((there > start.departure) | (cuts.day[rows] > start.day)).astype(int)
-            idle = cuts.next_trip[rows] - laps * self.links.period
-            is_last_before = (idle > start.departure - 2 * HOUR) & (problem.cyclic | (laps == 0))
-            if kind == giver.head.type:
-                # With work in return, that would be two swaps.
-                is_last_before &= idle > end
-            run = np.minimum(problem.unit_costs[kind], table.run_costs(kind, way))
-            outlook = (max(0, cost) + run + self.links.least_step) * np.where(idle > end, 1, 3)
-            outlook *= scoring.rng.lognormal(size=len(rows))
-            found += zip(*(x[is_last_before].tolist() for x in (outlook, rows, laps)), strict=True)
-        takers = (
-            (self._until(table.nodes[row], lap + last_lap - first_lap, last, giver), lap)
-            for _, row, lap in sorted(found)
-        )
-        yield from islice(((taker, lap) for taker, lap in takers if taker), _TAKERS)
+        rows = np.flatnonzero((cuts.type == table.types[kind]) & (cuts.next_trip > -inf))
+        way = start.day, cuts.origin[rows], table.stations[start.origin or ""]
+        could_be_there = np.maximum(0, cuts.ready[rows]) + np.minimum(DAY, table.seconds[way])
+        laps = ((could_be_there > start.departure) | (cuts.day[rows] > start.day)).astype(int)
+        idle_until = cuts.next_trip[rows] - laps * self.links.period
+        # With work in return, a trade within one type would be no more than two swaps.
+        must_idle_until = end if kind == giver.head.type else start.departure - _LOOK_BACK
+        fits = (idle_until > must_idle_until) & (problem.cyclic | (laps == 0))
+        run = np.minimum(problem.unit_costs[kind], table.run_costs(kind, way))
+        guess = (max(0, cost) + run + self.links.least_step) * scoring.rng.lognormal(size=len(rows))
+        guess[idle_until <= end] *= _WITH_WORK_IN_RETURN
+        return zip(guess[fits].tolist(), rows[fits].tolist(), laps[fits].tolist(), strict=True)
 
-    def _until(self, head: Node, lap: int, last: int, giver: Stretch) -> Stretch | None:
-        """A unit's work up to the first trip that it could run after another, in some lap."""
-        waits, passed, node = self.diversions.waits, 0, head
+    def _until(self, head: Node, taken: Stop) -> Stretch | None:
+        """A unit's work up to the first trip that it could run after one that it has taken."""
+        waits, lap, node = self.diversions.waits, 0, head
         for after in islice(head.onward(), _MOST_GIVEN_BACK):
-            passed += bool(node.link.shift)
-            if (
-                after.is_fixed
-                and not self._is_tied(node)
-                and waits.can_follow(head.type, Stop(last, lap), Stop(after.step, passed))
-            ):
-                break
+            lap += bool(node.link.shift)
+            can_be_cut = after.is_fixed and not self._is_tied(node)
+            if can_be_cut and waits.can_follow(head.type, taken, Stop(after.step, lap)):
+                return Stretch.between(head, after)
             node = after
-        else:
-            if node.next is not None:
-                return None
-            return self._if_the_giver_may(Stretch.between(head, None), giver)
-        return self._if_the_giver_may(Stretch.between(head, after), giver)
+        return None if node.next else Stretch.between(head, None)
 
-    def _if_the_giver_may(self, taker: Stretch, giver: Stretch) -> Stretch | None:
-        is_the_giver = not {giver.head, *giver.replaced}.isdisjoint((taker.head, *taker.replaced))
-        return None if is_the_giver or self._extra_cost(taker, giver.head.type) == inf else taker
+    def _can_trade(self, giver: Stretch, taker: Stretch) -> bool:
+        are_apart = {giver.head, *giver.replaced}.isdisjoint((taker.head, *taker.replaced))
+        return are_apart and self._extra_cost(taker, giver.head.type) < inf
 
     def _reserves(
         self, giver: Stretch, costs: dict[str, float], budget: float
@@ -182,11 +186,8 @@ class Trades:
         shift = lap - giver.trips[0].lap
         given = _in_other_laps(giver.trips, shift)
         given = given[1:] if taker.head.row < 0 and self.problem.cyclic else given
-        splices = []
-        for stretch in (
-            giver._replace(trips=_in_other_laps(taker.trips, -shift)),
-            taker._replace(trips=given),
-        ):
+        given_back, splices = _in_other_laps(taker.trips, -shift), []
+        for stretch in (giver._replace(trips=given_back), taker._replace(trips=given)):
             if (splice := next(self.diversions.best(stretch, scoring, 1), None)) is None:
                 return None
             splices.append(splice)

@@ -73,6 +73,14 @@ def test_the_plan_has_the_cheapest_visits_that_do():
     assert plan.bound >= ONE_UNIT + 0.01 * 560 / 7 - 1e-6
 
 
+def test_a_limit_on_hours_is_kept_up_to_the_last_trip_of_a_period():
+    instance = shuttle(WASH, rules=NOT_CYCLIC, services=[CLEANING], fleet=1)
+    start = with_visits("wash/1#3", cyclic=False)
+    result = rs.improve(instance, start, workers=0, iterations=0, solver="scip")
+    assert [row["flow_by"] for row in result.subproblems] == ["given"]
+    assert len(visits_to(result.plan, "wash")) == 2
+
+
 @pytest.mark.parametrize(("cost", "visits"), [(0, 7), (500, 0)])
 def test_a_workshop_is_a_siding_only_where_that_pays(cost, visits):
     """The turn at B is too long, so the unit waits in the workshop, or another one goes back."""
@@ -307,8 +315,10 @@ def uneven(**tables):
 
 @pytest.mark.parametrize("limit", [{}, {"max_km": 2000}])
 def test_a_cycle_joins_a_types_rotations_into_one(limit):
-    plan = planned(uneven(unit_types=[kind(**limit)], workshops=[slot(places=2)] if limit else []))
+    instance = uneven(unit_types=[kind(**limit)], workshops=[slot(places=2)] if limit else [])
+    plan = planned(instance)
     assert [len(cycle) for cycle in cycles(plan.rotations)] == [2]
+    assert rs.improve(instance, plan, workers=0, iterations=1).plan.rotations == plan.rotations
 
 
 def test_named_units_run_as_equally_far_as_is_free():
