@@ -22,7 +22,7 @@ from solvers.lp.reduced_costs import reduced_costs_of
 from solvers.lp.relaxation import Relaxation
 from solvers.mip import highs_mip
 from solvers.mip.flows import model_days, resolved_flow
-from solvers.mip.pure_flow import flow_optimum
+from solvers.mip.pure_flow import flow_optimum, whole_optimum
 
 RESISTS_MENDING = "the plan that was given resists mending, so a new one is made"
 _NEW_FLOW = "choosing nights and empty runs afresh"
@@ -83,14 +83,24 @@ class FirstPlan(MasterKind):
         """One that avoids the trains whose units went overdue. A large one changes only those."""
         flows = self.state.flows
         problem = avoiding_trouble(problem, flows.blamed)
-        if not self._is_small and flows.blamed and flows.last_failed:
-            self.tell(Doing("choosing other trains where units went overdue"))
-            freed = {leg for leg, _ in flows.blamed}
-            if (flow := resolved_flow(problem, flows.last_failed, effort, freed=freed)) is not None:
-                self.tell(Found(flow, DIVE, "master start"))
-                return
         other = shaken(problem, self.finished, self.options.seed)
-        self._plan(other, other, "master start", effort)
+        self.tell(Doing("choosing other trains where units went overdue"))
+        flow = None
+        if self.params.sizes.is_modest(problem):
+            flow = self._with_visits_for_all(other, effort)
+        if flow is None and flows.blamed and flows.last_failed:
+            freed = {leg for leg, _ in flows.blamed}
+            flow = resolved_flow(problem, flows.last_failed, effort, freed=freed)
+        if flow is None:
+            self._plan(other, other, "master start", effort)
+        else:
+            self.tell(Found(flow, "highs", "master start"))
+
+    def _with_visits_for_all(self, problem: Problem, effort: Effort) -> Solution | None:
+        """Branch and bound keeps whole numbers of visits, which rounding an LP may not."""
+        formulation = Pooled(problem).wanting_spare_visits(insists=True)
+        values, _ = whole_optimum(formulation.program, effort.at_most(self.params.first_plan.retry))
+        return None if values is None else formulation.solution(values)
 
     def _plan(
         self, problem: Problem, steering: Problem, how: str, effort: Effort

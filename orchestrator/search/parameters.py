@@ -113,6 +113,8 @@ class FirstPlanParams:
     flows_if_small: int = 20
     flows: int = 8
     """How many flows are tried, if maintenance cannot repair them."""
+    retry: float = 4.0
+    """What branch and bound gets for each of those, on a modest problem."""
 
 
 @dataclass(frozen=True)

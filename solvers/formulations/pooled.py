@@ -18,6 +18,7 @@ from circulation.errors import SolverError
 from circulation.problem import Composition, Problem, Solution, Way
 from circulation.problem.chaining import Link, link_up
 from circulation.problem.long_trains import needs_shortlists, parts_in
+from circulation.problem.variants import elastic_price
 from solvers.formulations.counted_legs import is_counted
 from solvers.formulations.exceptions import Exceptions
 from solvers.formulations.formulation import Charge, Formulation
@@ -82,7 +83,7 @@ class Pooled(Formulation):
         self._add_cover()
         self._add_limits()
         self.program.costs = self.costs_in(problem)
-        self.visits_lacking, self._km_rows = ask_for_visits(self)
+        self.visits_lacking, self._units_unserved, self._km_rows = ask_for_visits(self)
         if empty_runs:
             self._add_empty_runs(self.network.transfers.empty_runs)
 
@@ -156,11 +157,16 @@ class Pooled(Formulation):
             self.station_days[day, station] = StationDay(self.program, self.network, station, day)
         return self.station_days[day, station]
 
-    def wanting_spare_visits(self) -> Self:
-        """A copy that pays a little to have visits to spare. It gives no bound."""
+    def wanting_spare_visits(self, insists: bool = False) -> Self:
+        """A copy that pays a little to have visits to spare. It gives no bound.
+
+        If it `insists`, it pays much for each unit to have its own.
+        """
         steered = copy.copy(self)
         steered.program = self.program.copy(())
         steered.program.charge(self.visits_lacking, 1.0)
+        if insists:
+            steered.program.charge(self._units_unserved, elastic_price(self.problem))
         return steered
 
     def with_empty_runs(self, chosen: Indices) -> Self:

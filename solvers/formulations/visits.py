@@ -48,13 +48,15 @@ class VisitRows(NamedTuple):
 
     lacking: Terms
     """What a first flow should pay for having no visits to spare. It is not in the objective."""
+    unserved: Terms
+    """The visits that a cycle lacks, if each unit works all the time. That is no rule either."""
     by_km: list[tuple[str, int, float]]
     """Each row for kilometres: its type, its number, and what an empty one adds to it."""
 
 
 def ask_for_visits(formulation: Formulation) -> VisitRows:
     """Add the rows. They count empty kilometres only once those have their columns."""
-    problem, program, rows = formulation.problem, formulation.program, VisitRows({}, [])
+    problem, program, rows = formulation.problem, formulation.program, VisitRows({}, {}, [])
     stray_cost, trip_cost = (
         problem.limits.stray_cost,
         _trip_cost(problem) if problem.most_wear else 0.0,
@@ -76,7 +78,22 @@ def ask_for_visits(formulation: Formulation) -> VisitRows:
         for share, worth in _MARGINS.items():
             for column in program.overflow(*need.row(share, settled), 0.0, "visits", integer=False):
                 rows.lacking[column] = worth * trip_cost
+    for need in _of_each_unit(formulation) if problem.cyclic else ():
+        rows.unserved.update(dict.fromkeys(program.overflow(*need.row(), 0.0, "visits", False), 1))
     return rows
+
+
+def _of_each_unit(formulation: Formulation) -> Iterator[Need]:
+    """A visit for each unit every `max_hours`, and not only for those that are out at the peak."""
+    problem = formulation.problem
+    for kind, own in problem.most_wear.items():
+        units = formulation.usage.get(Limit.fleet(kind), {})
+        for service, most in own.items():
+            places = (n for n in problem.visits if service in problem.legs[n].services)
+            runs = (entry for place in places for entry in formulation.runs[place].items())
+            if most.seconds < inf:
+                made = total(*(scaled(run, train.count(kind)) for train, run in runs))
+                yield Need(kind, service, scaled(units, problem.days * DAY / most.seconds), made)
 
 
 def with_places_allotted(formulation: Formulation, values: Sequence[float]) -> Program:

@@ -3,7 +3,7 @@
 That is nearly a pure flow, so its LP is quick and needs little rounding.
 """
 
-from collections.abc import Collection, Container, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -32,12 +32,12 @@ def resolved_flow(
     solution: Solution,
     effort: Effort,
     following: Collection[int] = (),
-    freed: Container[int] = (),
+    freed: Collection[int] = (),
 ) -> Solution | None:
     """The same trains in the best flow. A leg that has not got its usual train may take that.
 
     The usual workings are the commonest, or those of the days that it is `following`. The
-    `freed` legs may take any train.
+    `freed` legs may take any train, since their units were overdue.
     """
     problem, trains = with_usual_workings(problem, solution, following), compositions(solution)
 
@@ -55,7 +55,9 @@ def resolved_flow(
         narrow = with_likely_routes(narrow, ways_in_use(problem, solution).union(to_visits))
     flow = Pooled(narrow)
     revised = partial(with_places_allotted, flow) if problem.most_wear else None
-    values = rounded_down(flow.wanting_spare_visits().program, [], effort, revised, minds_ties=True)
+    values = rounded_down(
+        flow.wanting_spare_visits(insists=bool(freed)).program, [], effort, revised, minds_ties=True
+    )
     return None if values is None else flow.solution(values)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from circulation.model.clock import DAY, HOUR
 from circulation.problem import Limit, Night
 from subproblems.maintenance.diversions import Diversions
-from subproblems.maintenance.exchanges import Exchange, exchange_of
+from subproblems.maintenance.exchanges import Exchange, Splice, exchange_of
 from subproblems.maintenance.intervals import Interval, Node
 from subproblems.maintenance.scoring import Scoring
 from subproblems.maintenance.stretches import Stretch
@@ -39,9 +39,14 @@ class Trades:
         """A few trades for one run of an interval's trips, which is chosen at random."""
         if not (given := self._some_trips(interval)):
             return
-        if (head := given[0].fixed_before()) is None or head in given:
-            return
-        giver = Stretch.between(head, given[-1].fixed_after())
+        head = given[0].fixed_before()
+        if head is None or head in given:
+            # They are all that a cycle has, so its units are given up.
+            first_night = next(node.next for node in given[0].backward() if node.link.shift)
+            assert first_night is not None
+            giver = Stretch.between(first_night, first_night)
+        else:
+            giver = Stretch.between(head, given[-1].fixed_after())
         intervals = dict.fromkeys(it for node in given for it in node.intervals.values())
         budget = scoring.penalty_of(intervals)
         costs = {kind: self._extra_cost(giver, kind) for kind in self.problem.unit_costs}
@@ -186,12 +191,19 @@ class Trades:
         shift = lap - giver.trips[0].lap
         given = _in_other_laps(giver.trips, shift)
         given = given[1:] if taker.head.row < 0 and self.problem.cyclic else given
-        given_back, splices = _in_other_laps(taker.trips, -shift), []
-        for stretch in (giver._replace(trips=given_back), taker._replace(trips=given)):
-            if (splice := next(self.diversions.best(stretch, scoring, 1), None)) is None:
-                return None
-            splices.append(splice)
-        return exchange_of(self.fleet, splices)
+        taking = next(self.diversions.best(taker._replace(trips=given), scoring, 1), None)
+        if giver.head.is_fixed:
+            giver = giver._replace(trips=_in_other_laps(taker.trips, -shift))
+            giving = next(self.diversions.best(giver, scoring, 1), None) if taking else None
+        else:
+            giving = None if taker.trips else self._standing(giver)
+        return exchange_of(self.fleet, [giving, taking]) if giving and taking else None
+
+    def _standing(self, cycle: Stretch) -> Splice:
+        """A whole cycle, from its night 0, as one unit that never moves."""
+        station = self.problem.place_after(cycle.head.step)[1]
+        nights = tuple(Night(day, station) for day in range(1, self.problem.days + 1))
+        return Splice(cycle.head, nights, cycle.head, cycle.replaced)
 
 
 def _in_other_laps(trips: Sequence[Stop], more: int) -> tuple[Stop, ...]:
