@@ -125,12 +125,16 @@ def most_wear(instance: Instance) -> dict[str, dict[str, Wear]]:
 
 def too_long_for(trip: Trip, limits: Mapping[str, Mapping[str, Wear]]) -> set[str]:
     """The types that could not run a trip even if they came straight from the workshop."""
-    seconds = trip.arrival - trip.departure
-    return {
-        kind
-        for kind, own in limits.items()
-        if any(trip.km > most.km or seconds > most.seconds for most in own.values())
-    }
+    return {kind for kind, own in limits.items() if any(limits_beyond(trip, own))}
+
+
+def limits_beyond(trip: Trip, limits: Mapping[str, Wear]) -> Iterator[str]:
+    """The limits of one type's services that a trip exceeds on its own, in words."""
+    for service, most in limits.items():
+        if trip.km > most.km:
+            yield f"max_km for {service}"
+        if trip.arrival - trip.departure > most.seconds:
+            yield f"max_hours for {service}"
 
 
 def _places_on_trips(instance: Instance) -> int:

@@ -7,7 +7,7 @@ from circulation.checking.balance import unbalanced_stations
 from circulation.model.instance import Instance, Trip
 from circulation.model.timetable import dated
 from circulation.problem import Problem
-from circulation.problem.building import most_wear, too_long_for, trains_for
+from circulation.problem.building import limits_beyond, most_wear, too_long_for, trains_for
 
 
 def impossible_trips(instance: Instance, problem: Problem) -> list[str]:
@@ -25,9 +25,11 @@ def _shortfall(instance: Instance, trip: Trip) -> str:
         return "its list of types is empty"
     if not (trains := list(trains_for(trip, instance.unit_types))):
         return f"every type that it allows is longer than its max_length, {trip.max_length:g}"
-    unfit = too_long_for(trip, most_wear(instance))
+    limits = most_wear(instance)
+    unfit = too_long_for(trip, limits).intersection(k for t in trains for k in t.composition)
     if not (trains := [train for train in trains if unfit.isdisjoint(train.composition)]):
-        return "it alone is beyond max_km or max_hours, for every type that it allows"
+        beyond = sorted({limit for kind in unfit for limit in limits_beyond(trip, limits[kind])})
+        return f"it alone is beyond {' or '.join(beyond)}, with every type that it allows"
     seats, bikes = (
         max(most) for most in zip(*(t.carries(instance.rules) for t in trains), strict=True)
     )

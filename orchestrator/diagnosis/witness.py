@@ -102,9 +102,11 @@ class Witness:
         if limit.what == "length":
             longest = max(kind.length for kind in self.instance.unit_types)
             room = longest * self.problem.limits.range(limit)[1]
+            # Misses count in whole units of the longest type, so less length than this may do.
+            length = longest * self.used[limit]
             return (
-                f"The stabling_length at {limit.where} is {room:g}, which is {verdict}: units of "
-                f"length {longest * self.used[limit]:g} {need} {self._stand(limit.night, nights)}."
+                f"The stabling_length at {limit.where} is {room:g}, which is too short. With "
+                f"{length:g}, the units fit that {need} {self._stand(limit.night, nights)}."
             )
         standing = f"{count(used, 'unit')} {need} {self._stand(limit.night, nights)}"
         if not limit.type:

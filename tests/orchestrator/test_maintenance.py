@@ -186,7 +186,7 @@ def test_the_closing_units_begin_the_next_period(cli):
         (shuttle(slot(days=[1]), max_hours=48), "Type u is about"),
         (shuttle(slot(days=[1, 2, 3]), max_km=180, fleet=1), "Type u is about 1 workshop visit"),
         (shuttle(slot(), max_km=240, rules=NOT_CYCLIC, units=FLEET[:1]), "their limit: worn"),
-        (shuttle(slot(), max_km=29), "it alone is beyond max_km"),
+        (shuttle(slot(), max_km=29), "it alone is beyond max_km for inspection, with"),
         (shuttle(rules=NOT_CYCLIC, units=FLEET[2:]), "needs 1 more unit of type u at A"),
     ],
 )

@@ -1,6 +1,7 @@
 """Several services as a user meets them: small cases whose right values are plain."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -156,8 +157,10 @@ def test_short_sidings_take_shorter_units(room, types):
     assert ("".join(r.type for r in plan.rotations), plan.status) == (types, "optimal")
     shorter = edited(instance, lambda data: data["stations"][0].update(stabling_length=119))
     assert "there is room for 119" in rs.check(shorter, plan)[0].message
-    with pytest.raises(rs.NoPlanError, match="The stabling_length at A is 119"):
+    with pytest.raises(rs.NoPlanError, match="at A is 119, which is too short") as refusal:
         planned(shorter)
+    enough = int(re.search(r"With (\d+), the units fit", str(refusal.value))[1])
+    assert planned(edited(instance, lambda d: d["stations"][0].update(stabling_length=enough)))
 
 
 def pair_at_a_halt(places, can_couple=False):
