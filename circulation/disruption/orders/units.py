@@ -57,16 +57,18 @@ def empty_runs(change: Change) -> Iterator[Instruction]:
 
 
 def _after_the_last_trip(rotations: Iterable[Rotation], steps: Mapping[str, Trip]) -> set[str]:
-    """The steps after which their unit runs no trip that day."""
-    found = set()
+    """The steps after which none of their units runs a trip that day."""
+    found, before_a_trip = set(), set()
     for rotation in rotations:
         worked = set()
         for step in (steps[name] for name in reversed(rotation.trips) if name in steps):
             if step.in_service:
                 worked.add(step.day)
-            elif step.day not in worked:
+            elif step.day in worked:
+                before_a_trip.add(step.id)
+            else:
                 found.add(step.id)
-    return found
+    return found - before_a_trip
 
 
 def visits(change: Change) -> Iterator[Instruction]:
@@ -100,9 +102,8 @@ def takeovers(change: Change) -> Iterator[Instruction]:
             trip = change.trips[name or ""]
             if not change.is_ahead(trip.id) or (previous, name) in planned.get(unit, ()):
                 continue
-            held = change.was.get(trip.id, [])
-            replaced = (other for other in held if other not in change.now_on[trip.id])
-            owner, first = unit if unit in held else next(replaced, None), position
+            owner = _in_place_of(unit, change.was.get(trip.id, []), change.now_on[trip.id])
+            first = position
             while owner and position < len(own) and own[position] in planned[owner]:
                 position += 1
             is_reserve = previous is None and unit not in change.day.in_force
@@ -116,6 +117,15 @@ def takeovers(change: Change) -> Iterator[Instruction]:
                 if position > first:
                     text += f", and {count(position - first, 'more trip')} of that rotation"
             yield change.leaving(trip, "reserve" if is_reserve else "take", [unit], text)
+
+
+def _in_place_of(unit: str, was: Sequence[str], now: Sequence[str]) -> str | None:
+    """Whose place on a trip a unit has: its own, or that of one who has left the train."""
+    if unit in was:
+        return unit
+    newcomers = (other for other in now if other not in was)
+    leavers = [other for other in was if other not in now]
+    return dict(zip(newcomers, leavers, strict=False)).get(unit)
 
 
 def couplings(change: Change) -> Iterator[Instruction]:
