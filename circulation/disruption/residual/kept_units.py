@@ -50,6 +50,11 @@ class KeptUnits:
         """The own types of those of some units that are kept."""
         return [self._kept[unit].own_type for unit in units if unit in self._kept]
 
+    @property
+    def own_types(self) -> list[str]:
+        """Those of all kept units."""
+        return self.among(self._kept)
+
     def as_real(self, train: Composition) -> Composition:
         """A train in the instance's types."""
         return tuple(sorted(map(self.real_types.__getitem__, train))) if self._kept else train
@@ -58,7 +63,7 @@ class KeptUnits:
         self, train: Composition, kept: Sequence[str]
     ) -> Iterator[tuple[Composition, int]]:
         """A train with any of some kept units in place of its own, and how many are left out."""
-        for size in range(len(kept) + 1):
+        for size in range(min(len(kept), len(train)) + 1):
             for aboard in combinations(kept, size):
                 if includes(train, self.as_real(aboard)):
                     units = list(train)
@@ -78,11 +83,11 @@ class KeptUnits:
                     yield Stable(night, nights[night] or home, rotation.type), own_type
 
     def pinned(self, problem: Problem, solution: Solution) -> Problem:
-        """The problem in which they must run what they do in a solution."""
+        """The problem in which they must run the trips that they do in a solution."""
         legs = list(problem.legs)
         kept_work = compositions(rotation for rotation in solution if self.is_kept(rotation.type))
         for index, kept in kept_work.items():
-            if legs[index].origin:
+            if legs[index].origin and not legs[index].is_visit:
                 costs = {c: cost for c, cost in legs[index].costs.items() if includes(c, kept)}
                 legs[index] = replace(legs[index], costs=costs, skip=inf)
         return replace(problem, legs=tuple(legs)) if kept_work else problem

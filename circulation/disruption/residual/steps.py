@@ -44,7 +44,9 @@ class StepRanking:
         """A step at some time, given its leg in the whole period and its position when on time."""
         planned, first = _train(self._in_force, on_time), _train(self._at_first, on_time)
         own_units = [rotation.unit for rotation in self._in_force.get(on_time, ())]
-        kept = self._kept_units.among(own_units)
+        # A kept unit keeps its trips, but may go into any slot.
+        kept = [] if step.is_visit else self._kept_units.among(own_units)
+        may_run = self._kept_units.own_types if step.is_visit else kept
         trains = {}
         for train, cost, is_crowded in self._trains(step, leg):
             tiers = Tiers(
@@ -53,12 +55,12 @@ class StepRanking:
                 unlike_first_plan=train != first,
                 objective=cost,
             )
-            if not kept:
+            if not may_run:
                 trains[train] = tiers
                 continue
             # Work that a kept unit gives up weighs as much as a misplaced unit.
-            for formed, left_out in self._kept_units.ways_to_form(train, kept):
-                trains[formed] = tiers._replace(misplaced=left_out)
+            for formed, left_out in self._kept_units.ways_to_form(train, may_run):
+                trains[formed] = tiers._replace(misplaced=left_out) if kept else tiers
         if step.in_service and step.departure < self.day.notice_ends:
             trains = self._of_own_units(trains, own_units, leg)
         unrun = Tiers(

@@ -11,6 +11,8 @@ from tests.orchestrator.test_maintenance import NOT_CYCLIC, shuttle
 from tests.orchestrator.test_services import FUEL, PUMP, with_visits
 from tests.support.helpers import CASES, incident
 
+KEEP = {"policy": {"keep": ["u-1"]}}
+
 
 def case(name):
     folder = CASES / "incidents" / name
@@ -38,12 +40,15 @@ def test_an_empty_run_may_not_be_put_on_a_day_whose_night_is_over():
     assert "leaves when its day and night are over" in fault.message
 
 
-@pytest.mark.parametrize("solver", ["auto", "sa"])
-def test_a_unit_that_is_too_late_for_its_visit_gets_another(solver):
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(("solver", "is_kept"), [("auto", False), ("sa", False), ("auto", True)])
+def test_a_unit_that_is_too_late_for_its_visit_gets_another(solver, is_kept):
     pumps = PUMP | {"until": "14:00", "minutes": 30}
     instance = shuttle(pumps, rules=NOT_CYCLIC, services=[FUEL], fleet=1)
     plan = with_visits(*(f"pump/1#{day}" for day in range(1, 8)), cyclic=False)
     late = incident("08:10", {"kind": "delay", "trip": "out", "minutes": 240})
+    if is_kept:
+        late = rs.Incident.model_validate(late.model_dump(mode="json") | KEEP)
     answer = rs.reschedule(instance, plan, late, workers=0, solver=solver, iterations=0).plan
     assert answer.uncovered == ()
     assert any("goes into the workshop for fuel" in order.text for order in answer.instructions)
