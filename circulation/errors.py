@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class RailstitchError(Exception):
@@ -41,6 +41,11 @@ def suggest(word: str, known: Iterable[str], closeness: float = 0.6) -> str:
 def count(number: int, noun: str) -> str:
     """'1 unit', '2 units'."""
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def joined(names: Sequence[str]) -> str:
+    """All names as a sentence has them: `a, b and c`."""
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def listed(names: Iterable[object], most: int = 4) -> str:

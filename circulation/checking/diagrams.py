@@ -10,6 +10,7 @@ from typing import NamedTuple
 from circulation.checking.checker import Checker
 from circulation.checking.counters import cycles
 from circulation.checking.regularity import Irregular, followers_in
+from circulation.errors import joined
 from circulation.model.clock import DAYS_A_WEEK
 from circulation.model.instance import Instance, Trip
 from circulation.model.plan import Rotation, trains, types_on
@@ -163,11 +164,7 @@ class Diagrams:
         if len(set(needs)) > 1 and types_on(self._on, trip.id) != types_on(self._on, usual.id):
             yield "it needs another train that day"
         for unit, visit in self._visits_near([trip, *there]):
-            goes = (
-                f"has {' and '.join(visit.does)}"
-                if self.instance.services
-                else "visits the workshop"
-            )
+            goes = f"has {joined(visit.does)}" if self.instance.services else "visits the workshop"
             yield f"{unit} {goes} at {visit.origin} at {visit.clock(visit.departure)}"
 
     def _others_near(self, trip: Trip, followers: Sequence[Trip]) -> Iterator[Trip]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from circulation.checking.checker import Checker
 from circulation.checking.mileage import Spell, spells
+from circulation.errors import joined
 from circulation.model.clock import format_time
 from circulation.model.plan import Rotation, trains
 from circulation.model.services import Service, Workshop
@@ -104,7 +105,7 @@ def _hours(row: Workshop) -> str:
 
 
 def _offer(row: Workshop, names_services: bool) -> str:
-    words = [" and ".join(row.does)] if names_services else []
+    words = [joined(row.does)] if names_services else []
     words += [f"in slots of {row.minutes:g} minutes"] if row.minutes else []
     return ", ".join([*words, f"{row.cost:,g} a visit"] if row.cost else words)
 

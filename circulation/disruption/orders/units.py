@@ -7,7 +7,7 @@ from math import inf
 
 from circulation.checking.nights import StockKey, nights_of
 from circulation.disruption.orders.change import Change, bound_for
-from circulation.errors import count
+from circulation.errors import count, joined
 from circulation.model.clock import format_time
 from circulation.model.instance import Trip
 from circulation.model.plan import Instruction, Rotation
@@ -78,7 +78,7 @@ def visits(change: Change) -> Iterator[Instruction]:
     for name, visit in change.checker.visits.items():
         was, now = change.was.get(name, []), change.now_on.get(name, [])
         for unit in sorted({*was} ^ {*now}):
-            purpose = f" for {' and '.join(visit.does)}" if change.day.instance.services else ""
+            purpose = f" for {joined(visit.does)}" if change.day.instance.services else ""
             text = f"{unit} misses its visit {visit.name}{purpose}"
             if unit in now:
                 until = visit.clock(visit.arrival)
